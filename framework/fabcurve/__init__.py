@@ -1,0 +1,22 @@
+"""Cycle time-throughput curves for factories, from as few simulations as will do.
+
+This module is for running studies. `fabcurve.plugin` is for writing plugins.
+"""
+
+from fabcurve._answer import Estimate
+from fabcurve._errors import FabcurveError, InputError, RunError
+from fabcurve._loop import run
+from fabcurve._result import Result, load
+from fabcurve._simulate import Simulation, simulate
+
+__all__ = [
+    "Estimate",
+    "FabcurveError",
+    "InputError",
+    "Result",
+    "RunError",
+    "Simulation",
+    "load",
+    "run",
+    "simulate",
+]

@@ -1,0 +1,3 @@
+from fabcurve._cli import main
+
+main()

@@ -1,0 +1,98 @@
+"""What a procedure concludes, as plain data that needs no plugin to read."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from attrs import field, frozen
+
+from fabcurve._arrays import Floats
+
+Status = Literal["done", "short", "unstable"]
+Quantity = Literal["mean", "sd", "wip", "percentile"]
+
+_GRID_POINTS = 129
+
+
+class Estimate(NamedTuple):
+    """A value with its 95% interval: floats, or arrays if asked about an array."""
+
+    value: Any
+    low: Any
+    high: Any
+
+
+def _table(values: Any) -> tuple[float, ...]:
+    return tuple(float(f"{value:.9g}") for value in values)
+
+
+def logit(share: Any) -> Floats:
+    return np.asarray(np.log(share) - np.log1p(-np.asarray(share)))
+
+
+def load_grid(span: tuple[float, float]) -> Floats:
+    """The loads at which to tabulate a curve: denser where cycle time changes faster."""
+    grid = 1 / (1 + np.exp(-np.linspace(logit(span[0]), logit(span[1]), _GRID_POINTS)))
+    grid[[0, -1]] = span
+    return np.asarray(grid)
+
+
+@frozen(kw_only=True)
+class Curve:
+    """A quantity and its 95% band, tabulated at rising loads."""
+
+    quantity: Quantity = "mean"
+    percentile: float | None = None
+    product: str | None = None
+    """None: over all lots."""
+    loads: tuple[float, ...] = field(converter=_table)
+    value: tuple[float, ...] = field(converter=_table)
+    low: tuple[float, ...] = field(converter=_table)
+    high: tuple[float, ...] = field(converter=_table)
+    formula: str = ""
+    shown: bool = True
+    """False for a curve that is kept only to answer questions between the ones asked for."""
+
+    @property
+    def label(self) -> str:
+        if self.percentile is None:
+            return {"mean": "mean", "sd": "standard deviation", "wip": "WIP"}[self.quantity]
+        digits = f"{self.percentile:g}"
+        is_teen = digits[-2:-1] == "1"
+        ending = "th" if is_teen else {"1": "st", "2": "nd", "3": "rd"}.get(digits[-1], "th")
+        return f"{digits}{ending} percentile"
+
+    def at(self, loads: Floats) -> Floats:
+        """Value, low and high. Cycle times are nearly straight in these coordinates."""
+        table = np.array([self.value, self.low, self.high])
+        scale = table[0] if table[0].min() > 0 else np.ones(len(self.loads))
+        wanted, known = logit(loads), logit(self.loads)
+        level = np.exp(np.interp(wanted, known, np.log(scale)))
+        return np.array([level * np.interp(wanted, known, row / scale) for row in table])
+
+
+@frozen(kw_only=True)
+class DesignPoint:
+    """The replications at one load, and the mean cycle time that they show by themselves."""
+
+    load: float
+    replications: int
+    warmup: int
+    length: int
+    mean: float | None = None
+    half_width: float | None = None
+
+
+@frozen(kw_only=True)
+class Answer:
+    """A procedure's conclusion, final or so far."""
+
+    status: Status = "short"
+    curves: tuple[Curve, ...] = field(default=(), converter=tuple)
+    design: tuple[DesignPoint, ...] = field(default=(), converter=tuple)
+    precision: float | None = None
+    """The relative half-width reached."""
+    target: float | None = None
+    """The relative half-width aimed at."""
+    warnings: tuple[str, ...] = field(default=(), converter=tuple)

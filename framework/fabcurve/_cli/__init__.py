@@ -1,0 +1,48 @@
+"""The `fabcurve` command."""
+
+from __future__ import annotations
+
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from fabcurve._cli import catalog, query, run, simulate
+from fabcurve._cli.output import say
+from fabcurve._errors import FabcurveError, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (run.run, query.query, simulate.simulate, catalog.plugins, catalog.examples):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"fabcurve {metadata.version('fabcurve')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Cycle time-throughput curves for factories. Try: fabcurve run wafer-fab"""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a name may not fit the terminal's encoding
+    try:
+        app(arguments, prog_name="fabcurve")
+    except FabcurveError as error:
+        say(f"Error: {error}", style="red", stderr=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

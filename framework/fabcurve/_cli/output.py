@@ -1,0 +1,68 @@
+"""Writing to the terminal. Users' text is never read as markup or as control codes."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Annotated
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Replaces the study's seed.")]
+StudyArgument = Annotated[str, typer.Argument(help="A study file, or an example's name.")]
+
+
+def plain(text: str) -> Text:
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text))
+
+
+def say(text: str = "", *, style: str = "", stderr: bool = False) -> None:
+    Console(stderr=stderr).print(plain(text), style=style or None, soft_wrap=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}", style="yellow", stderr=True)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:
+    """The first `left` columns are text, and the rest are figures."""
+    columns = [
+        Column(plain(title), justify="left" if place < left else "right", overflow="fold")
+        for place, title in enumerate(header)
+    ]
+    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(plain, row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = max(console.width, 120)
+    console.print(table)
+    console.print()
+
+
+def show_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+@contextmanager
+def models_print_to_stderr() -> Iterator[None]:
+    """Keep standard output for the answer, whatever a model or its libraries print."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

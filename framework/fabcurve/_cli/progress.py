@@ -1,0 +1,82 @@
+"""The live display. It listens to the loop's events as any plugin could."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from fabcurve._answer import Answer
+from fabcurve._cli.output import plain
+from fabcurve._jobs import Batch, Replication
+from fabcurve._registry import hookimpl
+
+
+class Progress:
+    """One line that updates in a terminal, and a line for each fit anywhere else."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True)
+        self._stage = "starting"
+        self._answer = Answer()
+        self._lots = self._lots_at_fit = self._batch_end = 0
+        self._timed_lots = 0
+        self._first_finish: float | None = None
+        self.reused = 0
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        if not self._console.is_terminal:
+            yield
+            return
+        with Live(get_renderable=self.line, console=self._console, transient=True):
+            yield
+
+    @hookimpl
+    def fabcurve_batch_proposed(self, batch: Batch, lots: int) -> None:
+        self._stage, self._batch_end = batch.stage, self._lots + lots
+
+    @hookimpl
+    def fabcurve_replication_finished(self, replication: Replication, stored: bool) -> None:
+        self._lots += replication.lots
+        if stored:
+            self.reused += 1
+        elif self._first_finish is None:
+            self._first_finish = time.monotonic()  # leaves starting and compiling out of the pace
+        else:
+            self._timed_lots += replication.lots
+
+    @hookimpl
+    def fabcurve_model_fitted(self, answer: Answer) -> None:
+        self._answer, self._lots_at_fit = answer, self._lots
+        if not self._console.is_terminal:
+            self._console.print(self.line(), soft_wrap=True)
+
+    def line(self) -> Text:
+        parts = [self._stage, f"{self._lots:,} lots"]
+        reached, target = self._answer.precision, self._answer.target
+        if reached is not None:
+            parts.append(f"precision {reached:.1%}" + (f", aim {target:.1%}" if target else ""))
+        if (seconds := self._seconds_left()) is not None:
+            parts.append(f"about {_duration(seconds)} left")
+        return plain(" | ".join(parts))
+
+    def _seconds_left(self) -> float | None:
+        """Precision goes with the square root of the effort, which foretells the total."""
+        reached, target = self._answer.precision, self._answer.target
+        if self._first_finish is None or not self._timed_lots:
+            return None
+        foreseen = self._lots_at_fit * (reached / target) ** 2 if reached and target else 0
+        left = max(foreseen, self._batch_end) - self._lots
+        pace = (time.monotonic() - self._first_finish) / self._timed_lots
+        return left * pace if left > 0 else None
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

@@ -1,0 +1,92 @@
+"""`fabcurve simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated
+
+import attrs
+import typer
+
+from fabcurve import _simulate
+from fabcurve._cli.output import (
+    AsJson,
+    Seed,
+    StudyArgument,
+    models_print_to_stderr,
+    say,
+    show_json,
+    show_table,
+    warn,
+)
+from fabcurve._errors import InputError
+from fabcurve._units import DisplayUnits, display_units, number
+
+_STATIONS_SHOWN = 20
+
+
+def simulate(
+    study: StudyArgument,
+    length: Annotated[str, typer.Option(help='Such as "2 weeks", warm-up included.')],
+    warmup: Annotated[str, typer.Option(help="Time discarded at the start.")] = "0",
+    load: Annotated[
+        float | None, typer.Option(help="A share of capacity. [default: the model's own rate]")
+    ] = None,
+    seed: Seed = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a study's simulator once."""
+    try:
+        with models_print_to_stderr():
+            run = _simulate.simulate(study, length=length, warmup=warmup, load=load, seed=seed)
+    except InputError as error:
+        if error.key and not error.file:
+            error.key = f"--{error.key}"
+        raise
+    if as_json:
+        show_json(attrs.asdict(run))
+    else:
+        _show(run)
+    warn(run.warnings)
+
+
+def _show(run: _simulate.Simulation) -> None:
+    times = [product["cycle_time"] for product in run.products.values() if product["lots"]]
+    units = display_units(run.time_unit, min(times, default=1.0))
+    show_table(
+        ["product", "lots", f"mean cycle time ({units.time_label})"],
+        [
+            [name, f"{p['lots']:,}", number(p["cycle_time"] * units.time) if p["lots"] else "-"]
+            for name, p in run.products.items()
+        ],
+    )
+    if run.stations:
+        _show_stations(run.stations, units)
+    capacity = f", of a capacity of {number(run.capacity * units.rate)}" if run.capacity else ""
+    say(f"Throughput: {number(run.throughput * units.rate)} {units.rate_label}{capacity}.")
+    steps = f"{run.lot_steps:,} lot-steps " if run.lot_steps else ""
+    say(f"Simulated {steps}in {number(run.seconds, 2)} s. One run has no error bars.")
+
+
+def _show_stations(stations: Mapping[str, Mapping[str, float]], units: DisplayUnits) -> None:
+    def cell(key: str, value: float | None) -> str:
+        if value is None:
+            return "-"
+        if key in ("busy", "down", "idle"):
+            return f"{value:.1%}"
+        if isinstance(value, int):
+            return f"{value:,}"
+        return number(value * (units.time if key == "wait" else 1), 3)
+
+    keys = list(dict.fromkeys(key for figures in stations.values() for key in figures))
+    ranked = sorted(stations, key=lambda name: stations[name].get("idle", 0))
+    titles = [f"wait ({units.time_label})" if k == "wait" else k.replace("_", " ") for k in keys]
+    show_table(
+        ["station", *titles],
+        [
+            [name, *(cell(k, stations[name].get(k)) for k in keys)]
+            for name in ranked[:_STATIONS_SHOWN]
+        ],
+    )
+    if len(ranked) > _STATIONS_SHOWN:
+        say(f"{len(ranked) - _STATIONS_SHOWN:,} less loaded stations are in --json.")

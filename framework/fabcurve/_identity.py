@@ -1,0 +1,85 @@
+"""What makes two studies the same study, so that their replications may share a folder."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from fabcurve._code import Code
+from fabcurve._options import option_fields
+from fabcurve._study import Study
+
+
+def describe_study(study: Study) -> dict[str, Any]:
+    """The seed, and every option that differs from its default.
+
+    Leaving defaults out lets a later release add options. The executor and the caps change no
+    replication, and a study may move to another folder, so they and the paths are left out too.
+    """
+    described: dict[str, Any] = {"seed": study.settings.seed}
+    for kind, choice in study.choices.items():
+        if kind != "executor":
+            options = _plain(choice.component) if attrs.has(type(choice.component)) else {}
+            described[kind] = {"use": choice.entry.name, **options}
+    return described
+
+
+def fingerprint(study: Study) -> dict[str, str]:
+    """A digest of each file that the study's components read."""
+    paths = list(study.model.files)
+    for choice in study.choices.values():
+        for field in option_fields(type(choice.component)).values():
+            value = getattr(choice.component, field.name)
+            paths += [
+                v for v in (value if isinstance(value, tuple) else [value]) if isinstance(v, Path)
+            ]
+    digests: dict[str, str] = {}
+    for path in dict.fromkeys(path.resolve() for path in paths):
+        inside = sorted(file for file in path.rglob("*") if file.is_file())
+        for file in inside if path.is_dir() else [path]:
+            name = file.relative_to(path.parent).as_posix()
+            with file.open("rb") as content:
+                digest = hashlib.file_digest(content, "sha256").hexdigest()
+            digests[name] = digests.get(name, "") + digest
+    return digests
+
+
+def differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> list[str]:
+    """Each key that differs, with both values."""
+    found = []
+    for key in {**stored, **new}:
+        before, now = stored.get(key, "the default"), new.get(key, "the default")
+        if isinstance(before, Mapping) and isinstance(now, Mapping):
+            found += differences(before, now, f"{prefix}{key}.")
+        elif before != now:
+            found.append(f"{prefix}{key} was {before} and is now {now}")
+    return found
+
+
+def _plain(value: Any) -> Any:
+    if attrs.has(type(value)) and not isinstance(value, Code):
+        return {
+            name: _plain(getattr(value, field.name))
+            for name, field in option_fields(type(value)).items()
+            if getattr(value, field.name) != _default(field)
+        }
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return value.name
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _default(field: attrs.Attribute[Any]) -> Any:
+    default: Any = field.default
+    if hasattr(default, "factory") and not default.takes_self:
+        return default.factory()
+    return default

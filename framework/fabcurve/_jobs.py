@@ -1,0 +1,125 @@
+"""Replications: how procedures ask for them, and what comes back."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal
+
+import attrs
+from attrs import frozen
+
+from fabcurve._schedule import Schedule
+from fabcurve._simulator import LotLog, ModelInfo, Request
+
+Summary = dict[str, Any]
+
+
+@frozen(eq=False)
+class Trace:
+    """A finished run, as a measure sees it. `log.product` is always set."""
+
+    model: ModelInfo
+    request: Request
+    log: LotLog
+    counted: slice
+    """The lots of the log that were released inside the window."""
+
+
+class Measure(ABC):
+    """Boils a run down to a small summary, in the worker. Subclass it as an attrs class."""
+
+    ending: ClassVar[Literal["counted", "window", "drain"]] = "counted"
+    """Run until the counted lots finish; until the window closes; or until the factory empties."""
+
+    @abstractmethod
+    def summarize(self, trace: Trace) -> Summary:
+        """Plain data that JSON can hold."""
+
+
+@frozen(kw_only=True)
+class Runs:
+    """Replications at one design point: a load, or a schedule of release rates."""
+
+    purpose: str
+    numbers: range
+    measure: Measure
+    length: float
+    """Counted after the warm-up."""
+    warmup: float = 0
+    unit: Literal["lots", "time"] = "lots"
+    load: float | None = None
+    schedule: Schedule | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if (self.load is None) == (self.schedule is None):
+            raise TypeError("Runs takes either a load or a schedule")
+
+    @property
+    def point(self) -> str:
+        if self.load is not None:
+            return f"load {self.load:.12g}"
+        assert self.schedule is not None
+        rates = " ".join(f"{rate:.12g}" for rate in self.schedule.rates)
+        return f"rates {rates} per {self.schedule.period:.12g}"
+
+    def jobs(self, capacity: float | None) -> Iterator[Job]:
+        schedule = self.schedule
+        if schedule is None:
+            assert self.load is not None
+            assert capacity is not None
+            schedule = Schedule((float(self.load * capacity),))
+        kind = type(self.measure)
+        options = attrs.asdict(self.measure) if attrs.has(kind) else {}  # type: ignore[arg-type]
+        settings = json.dumps(
+            [kind.__name__, options, float(self.warmup), float(self.length), self.unit]
+        )
+        return (Job(self, number, schedule, settings) for number in self.numbers)
+
+
+@frozen
+class Job:
+    """One replication to run. Executors pass it on without looking inside."""
+
+    runs: Runs
+    number: int
+    schedule: Schedule
+    settings: str
+
+    @property
+    def key(self) -> tuple[str, str, int, str]:
+        return self.runs.purpose, self.runs.point, self.number, self.settings
+
+    @property
+    def expected_lots(self) -> int:
+        span = self.runs.warmup + self.runs.length
+        return max(1, round(span if self.runs.unit == "lots" else self.schedule.lots_by(span)))
+
+
+@frozen
+class Outcome:
+    """What a job gave: the lots simulated, and the summary as JSON."""
+
+    lots: int
+    summary: str
+
+
+@frozen
+class Replication:
+    """A finished replication."""
+
+    runs: Runs
+    number: int
+    lots: int
+    summary: Summary
+
+
+@frozen
+class Batch:
+    """The replications that a procedure wants next, under the name of its stage."""
+
+    stage: str
+    runs: tuple[Runs, ...] = attrs.field(converter=tuple)
+    divisible: bool = False
+    """Part of it is still of use, if the cap on effort doesn't allow all."""

@@ -1,0 +1,200 @@
+"""The one loop: a procedure proposes, an executor simulates, the store remembers."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeVar
+
+import attrs
+
+from fabcurve._answer import Answer
+from fabcurve._capacity import find_capacity
+from fabcurve._errors import RunError
+from fabcurve._identity import describe_study, fingerprint
+from fabcurve._jobs import Batch, Job, Outcome, Replication
+from fabcurve._procedure import Context, RunJobs, Steps
+from fabcurve._registry import Registry
+from fabcurve._replicate import Replicator
+from fabcurve._result import Result, Stage, save
+from fabcurve._store import Store, open_store
+from fabcurve._study import Source, Study, read_study
+
+T = TypeVar("T")
+
+
+def run(
+    study: Source,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    plugins: Iterable[object] = (),
+) -> Result:
+    """Run a study: a file, an example's name, or a dict of the same shape as the file.
+
+    `out` keeps a run folder, and resumes the study if the folder already holds part of it.
+    `plugins` are objects with hook implementations, for this run alone.
+    """
+    registry = Registry(plugins)
+    checked = read_study(study, registry, seed=seed, workers=workers)
+    return run_study(checked, registry, None if out is None else Path(out))
+
+
+def run_study(study: Study, registry: Registry, folder: Path | None) -> Result:
+    described = describe_study(study)
+    work = Replicator(study.component("simulator"), study.model, study.settings.seed)
+    with open_store(folder, described, fingerprint(study)) as store:
+        registry.hook.fabcurve_study_started(study=described, folder=folder)
+        with study.component("executor").start(work) as run_jobs:
+            loop = Loop(study, store, run_jobs, registry.hook)
+            answer = loop.answer()
+        result = Result(
+            name=study.name,
+            replications=sum(point.replications for point in answer.design),
+            lots=loop.lots,
+            capacity=loop.capacity,
+            time_unit=study.model.time_unit,
+            products=tuple(study.model.products),
+            stages=tuple(loop.stages),
+            study=described,
+            versions=_versions(study),
+            **attrs.asdict(answer, recurse=False),
+        )
+        try:
+            if folder is not None:
+                save(result, folder)
+            registry.hook.fabcurve_study_finished(result=result, folder=folder)
+        except OSError as error:
+            raise RunError(
+                f"{error.filename or folder}: cannot be written ({error.strerror}). "
+                "Mend that and run again: the replications are stored."
+            ) from error
+    return result
+
+
+class _CapReached(Exception):
+    pass
+
+
+class Loop:
+    def __init__(self, study: Study, store: Store, run_jobs: RunJobs, hook: Any) -> None:
+        self._study = study
+        self._store = store
+        self._run_jobs = run_jobs
+        self._hook = hook
+        self._best = Answer()
+        self._stage = ""
+        self._cap = ""
+        self._notes: list[str] = []
+        self.capacity = study.model.capacity
+        self.lots = 0
+        self.replications = 0
+        self.stages: list[Stage] = []
+
+    def answer(self) -> Answer:
+        """The procedure's answer, or its best so far if the cap on effort comes first."""
+        study = self._study
+        try:
+            capacity = self.find_capacity()
+            context = Context(model=study.model, capacity=capacity, components=study.helpers)
+            answer = self._drive(study.component("procedure").steps(context))
+        except _CapReached:
+            reached = "short of the precision" if self._best.curves else "before the first fit"
+            warning = (
+                f"The study stopped {reached}, at its cap of {self._cap} = "
+                f"{getattr(study.settings, self._cap):,}. Raise that at the top of the study "
+                "file, and run again to go on from here."
+            )
+            warnings = (warning, *self._best.warnings)
+            answer = attrs.evolve(self._best, status="short", warnings=warnings)
+        return attrs.evolve(answer, warnings=(*answer.warnings, *self._notes))
+
+    def find_capacity(self) -> float:
+        if self.capacity is None:
+            found = self._drive(find_capacity())
+            self.capacity = found.rate
+            self._notes.append(
+                f"The capacity was found by simulation, to about {2 * found.relative_error:.1%}. "
+                "Loads are shares of that estimate, so near capacity rely on the release rates."
+            )
+        return self.capacity
+
+    def _drive(self, steps: Steps[T]) -> T:
+        reply: Any = None
+        while True:
+            try:
+                step = steps.send(reply)
+            except StopIteration as stop:
+                return stop.value  # type: ignore[no-any-return]
+            if isinstance(step, Answer):
+                self._best, reply = step, []
+                replications = sum(point.replications for point in step.design)
+                self.stages.append(Stage(self._stage, replications, self.lots, step.precision))
+                self._hook.fabcurve_model_fitted(answer=step)
+            else:
+                reply = self._simulate(self._within_cap(step))
+
+    def _within_cap(self, batch: Batch) -> Batch:
+        """The batch, or the same share of each of its runs if the cap allows only that."""
+        if self._cap:
+            raise _CapReached
+        counts = [max(0, runs.numbers.stop - runs.numbers.start) for runs in batch.runs]
+        firsts = [next(runs.jobs(self.capacity), None) for runs in batch.runs]
+        lots = sum(n * job.expected_lots for n, job in zip(counts, firsts, strict=True) if job)
+        if not lots:
+            raise RunError(f'the procedure proposed an empty batch in "{batch.stage}".')
+        settings = self._study.settings
+        share, cap = min(
+            ((settings.max_lots - self.lots) / lots, "max_lots"),
+            ((settings.max_replications - self.replications) / sum(counts), "max_replications"),
+        )
+        if share >= 1:
+            return batch
+        self._cap = cap
+        parts = [
+            attrs.evolve(runs, numbers=runs.numbers[: int(share * count)])
+            for runs, count in zip(batch.runs, counts, strict=True)
+            if share * count >= 1
+        ]
+        if not (parts and batch.divisible):
+            raise _CapReached
+        return attrs.evolve(batch, runs=parts)
+
+    def _simulate(self, batch: Batch) -> list[Replication]:
+        """The batch's replications in its own order, whichever finished first."""
+        self._stage = batch.stage
+        jobs = [job for runs in batch.runs for job in runs.jobs(self.capacity)]
+        self._hook.fabcurve_batch_proposed(batch=batch, lots=sum(j.expected_lots for j in jobs))
+        done: dict[int, Replication] = {}
+        for place, job in enumerate(jobs):
+            if outcome := self._store.find(job):
+                done[place] = self._accept(job, outcome, stored=True)
+        missing = [place for place in range(len(jobs)) if place not in done]
+        # Longest first, so that no worker is left alone with a long job at the end.
+        missing.sort(key=lambda place: -jobs[place].expected_lots)
+        for chunk in self._run_jobs([jobs[place] for place in missing]) if missing else ():
+            finished = [(missing[index], outcome) for index, outcome in chunk]
+            self._store.add((jobs[place], outcome) for place, outcome in finished)
+            for place, outcome in finished:
+                done[place] = self._accept(jobs[place], outcome, stored=False)
+        return [done[place] for place in range(len(jobs))]
+
+    def _accept(self, job: Job, outcome: Outcome, *, stored: bool) -> Replication:
+        replication = Replication(job.runs, job.number, outcome.lots, json.loads(outcome.summary))
+        self.lots += outcome.lots
+        self.replications += 1
+        self._hook.fabcurve_replication_finished(replication=replication, stored=stored)
+        return replication
+
+
+def _versions(study: Study) -> dict[str, str]:
+    core = {name: metadata.version(name) for name in ("fabcurve", "numpy", "scipy")}
+    return core | {
+        f"{kind} {choice.entry.name}": choice.entry.source
+        for kind, choice in study.choices.items()
+        if kind != "executor"
+    }

@@ -1,0 +1,79 @@
+"""What is derived from a lot log."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve._arrays import Floats
+from fabcurve._errors import RunError
+from fabcurve._jobs import Measure, Summary, Trace
+
+
+@frozen
+class CycleTimes(Measure):
+    """The count and mean cycle time of the counted lots: "all", and each of "products"."""
+
+    def summarize(self, trace: Trace) -> Summary:
+        log, counted = trace.log, trace.counted
+        times = log.finish[counted] - log.release[counted]
+        if not np.isfinite(times.sum()):
+            raise RunError(
+                f"{np.sum(~np.isfinite(times)):,} of {times.size:,} lots never finished. Either "
+                "the model loses lots, or it starves some of them at this load."
+            )
+        summary: Summary = {"all": self._describe(times)}
+        if len(trace.model.products) > 1:
+            assert log.product is not None
+            summary["products"] = {
+                name: self._describe(times[log.product[counted] == place])
+                for place, name in enumerate(trace.model.products)
+            }
+        return summary
+
+    def _describe(self, times: Floats) -> Summary:
+        return {"count": times.size, "mean": float(times.mean()) if times.size else None}
+
+
+@frozen
+class WipPath(Measure):
+    """Time-average WIP in equal steps from time 0 to the end of the window."""
+
+    steps: int
+    ending: ClassVar[Literal["window"]] = "window"
+
+    def summarize(self, trace: Trace) -> Summary:
+        return {"wip": np.round(wip_path(trace, self.steps), 6).tolist()}
+
+
+@frozen
+class Output(Measure):
+    """Lots finished per time unit, from the first finish until the factory has emptied."""
+
+    ending: ClassVar[Literal["drain"]] = "drain"
+
+    def summarize(self, trace: Trace) -> Summary:
+        finish = trace.log.finish[np.isfinite(trace.log.finish)]
+        if 2 * finish.size < trace.log.finish.size:
+            raise RunError(
+                f"only {finish.size:,} of {trace.log.finish.size:,} lots finished. "
+                "The model must report each lot's finish."
+            )
+        return {"lots": finish.size - 1, "time": float(np.ptp(finish))}
+
+
+def wip_path(trace: Trace, steps: int) -> Floats:
+    edges = np.linspace(0, trace.request.window[1], steps + 1)
+    finish = trace.log.finish[np.isfinite(trace.log.finish)]
+    return _mean_count(trace.log.release, edges) - _mean_count(finish, edges)
+
+
+def _mean_count(events: Floats, edges: Floats) -> Floats:
+    """The time average, in each step, of the number of events so far."""
+    steps = len(edges) - 1
+    position = events[events < edges[-1]] / edges[1]
+    step = np.minimum(position.astype(np.intp), steps - 1)
+    so_far = np.cumsum(np.bincount(step, minlength=steps))
+    return np.asarray(so_far - np.bincount(step, position - step, minlength=steps))

@@ -1,0 +1,58 @@
+"""Options: fields of attrs classes that carry their own help and bounds."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from fabcurve._errors import InputError
+
+_BOUNDS: dict[str, Callable[[Any, Any], bool]] = {
+    "above": operator.gt,
+    "at least": operator.ge,
+    "below": operator.lt,
+    "at most": operator.le,
+}
+
+
+def option(
+    *,
+    default: Any = attrs.NOTHING,
+    help: str,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> Any:
+    """Declare an option. Without a default it is required. Bounds hold for each item of a list."""
+    given = zip(_BOUNDS, (above, at_least, below, at_most), strict=True)
+    bounds = {word: limit for word, limit in given if limit is not None}
+    return attrs.field(
+        default=default,
+        kw_only=True,
+        validator=_check_bounds if bounds else None,
+        metadata={"help": help, "bounds": bounds},
+    )
+
+
+def describe_bounds(field: attrs.Attribute[Any]) -> str:
+    bounds = field.metadata.get("bounds", {})
+    return " and ".join(f"{word} {limit:,}" for word, limit in bounds.items())
+
+
+def _check_bounds(_: object, field: attrs.Attribute[Any], value: Any) -> None:
+    if value is None:
+        return
+    for item in value if isinstance(value, tuple | list) else (value,):
+        if not all(_BOUNDS[word](item, limit) for word, limit in field.metadata["bounds"].items()):
+            raise InputError(f"must be {describe_bounds(field)}, not {item:g}.", key=field.name)
+
+
+def option_fields(cls: type) -> dict[str, attrs.Attribute[Any]]:
+    """A class's options by name, with their types resolved."""
+    if not attrs.has(cls):
+        return {}
+    return {field.alias: field for field in attrs.fields(attrs.resolve_types(cls)) if field.init}

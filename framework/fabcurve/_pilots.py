@@ -1,0 +1,132 @@
+"""Pilot runs: is there a steady state at a load, and how soon is it reached?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve._arrays import Floats
+from fabcurve._jobs import Batch, Runs
+from fabcurve._measures import WipPath
+from fabcurve._procedure import Context, Steps
+
+PILOT = "pilot"
+
+_REPLICATIONS = 4
+_STEPS = 250
+_LENGTHS = (2_000, 8_000, 32_000, 128_000, 512_000, 2_048_000)
+_MEMORIES_PER_PILOT = 20
+_MEMORIES_PER_WARMUP = 4
+# A large factory takes thousands of lots to fill, and looks unstable until it has.
+_SHORTEST_PROOF_OF_GROWTH = 32_000
+
+
+@frozen(kw_only=True)
+class Pilot:
+    """What the pilots at one load showed."""
+
+    load: float
+    warmup: int = 0
+    """The lots to discard."""
+    noise: float = 0.0
+    """The relative variance of a run's mean cycle time, times the lots that it counts."""
+    unstable: str = ""
+    """If there is no steady state: what was seen, and the cure."""
+
+
+def run_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
+    """Lengthen the pilots at each load until they settle or prove unstable. Use `yield from`."""
+    if context.model.independent_lots:
+        return [Pilot(load=load) for load in loads]
+    found: dict[float, Pilot] = {}
+    growth = dict.fromkeys(loads, 0.0)
+    for length in _LENGTHS:
+        pending = [load for load in loads if load not in found]
+        if not pending:
+            break
+        numbers, measure = range(_REPLICATIONS), WipPath(_STEPS)
+        done = yield Batch(
+            "pilots",
+            [
+                Runs(purpose=PILOT, load=load, numbers=numbers, length=length, measure=measure)
+                for load in pending
+            ],
+        )
+        for load in pending:
+            paths = np.array([run.summary["wip"] for run in done if run.runs.load == load])
+            before, growth[load] = growth[load], wip_growth(paths, length)
+            if not growth[load]:
+                if pilot := _settled(load, paths, length):
+                    found[load] = pilot
+            # Near capacity a stable queue also grows at first, but ever more slowly.
+            elif length >= _SHORTEST_PROOF_OF_GROWTH and growth[load] > 0.7 * before > 0:
+                found[load] = Pilot(load=load, unstable=_growth_message(load, growth[load]))
+    return [found.get(load) or Pilot(load=load, unstable=_unsettled(load)) for load in loads]
+
+
+def wip_growth(paths: Floats, lots: float) -> float:
+    """WIP gained per lot released, if it grows markedly in every path, and 0 if not."""
+    _, second, third, last = (part.mean(axis=1) for part in np.array_split(paths, 4, axis=1))
+    if np.all(last > 1.3 * second) and second.mean() < third.mean() < last.mean():
+        return float((last - second).mean() / (lots / 2))
+    return 0.0
+
+
+def _settled(load: float, paths: Floats, length: int) -> Pilot | None:
+    cut = truncation_point(paths.mean(axis=0))
+    steady = paths[:, cut:]
+    memory = correlation_time(steady)
+    if cut > _STEPS / 3 or steady.shape[1] < _MEMORIES_PER_PILOT * memory:
+        return None
+    lots_per_step = length / _STEPS
+    level = float(steady.mean())
+    return Pilot(
+        load=load,
+        warmup=math.ceil(lots_per_step * max(2 * cut, _MEMORIES_PER_WARMUP * memory)),
+        noise=2 * memory * lots_per_step * float(steady.var()) / level**2 if level > 0 else 0.0,
+    )
+
+
+def truncation_point(path: Floats) -> int:
+    """MSER (White 1997): the cut, in the first half, that leaves the least standard error.
+
+    MSER also cuts off chance peaks, which are no bias in a run that starts empty. So the cut is at
+    most twice the time that the path takes to first reach its later level.
+    """
+    half = len(path) // 2
+    errors = [path[cut:].var() / (len(path) - cut) for cut in range(half + 1)]
+    first_reach = int(np.argmax(path >= path[half:].mean() * (1 - 1e-9)))
+    return min(int(np.argmin(errors)), 2 * first_reach)
+
+
+def correlation_time(paths: Floats) -> float:
+    """The integral of the autocorrelation, in steps, up to where it first falls to zero."""
+    deviations = paths - paths.mean()
+    total = float(np.sum(deviations**2))
+    memory = 0.5
+    if total <= 1e-8 * float(np.sum(paths**2)):
+        return memory
+    for lag in range(1, paths.shape[1]):
+        correlation = float(np.sum(deviations[:, lag:] * deviations[:, :-lag])) / total
+        if correlation <= 0:
+            break
+        memory += correlation
+    return memory
+
+
+def _growth_message(load: float, growth: float) -> str:
+    return (
+        f"Load {load:g} is unstable: WIP keeps growing, by {1000 * growth:.3g} lots for each "
+        f"1,000 released. The model sustains about load {load * (1 - growth):.2f}. "
+        "Keep the range below that, or check the capacity."
+    )
+
+
+def _unsettled(load: float) -> str:
+    return (
+        f"Load {load:g} is unstable, or too near capacity to tell: WIP reached no steady state "
+        f"in runs of {_LENGTHS[-1]:,} lots. Lower the top of the range."
+    )

@@ -1,0 +1,66 @@
+"""The contracts of procedures and executors."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, ClassVar, TypeAlias, TypeVar
+
+from attrs import frozen
+
+from fabcurve._answer import Answer
+from fabcurve._jobs import Batch, Job, Outcome, Replication
+from fabcurve._simulator import ModelInfo
+
+T = TypeVar("T")
+
+Steps: TypeAlias = Generator[Batch | Answer, list[Replication], T]
+"""A generator that yields batches, is sent their replications, and returns a T."""
+
+
+@frozen
+class Need:
+    """A component that a procedure works with: the class it must be, and the default's name."""
+
+    base: type
+    default: str
+
+
+@frozen(kw_only=True)
+class Context:
+    """What a procedure is given."""
+
+    model: ModelInfo
+    capacity: float
+    components: Mapping[str, Any]
+    """By kind ("metamodel", "criterion", "optimizer"): those in the procedure's `needs`."""
+
+
+class Procedure(ABC):
+    """Decides what to simulate. Subclass it as an attrs class, whose fields are its options."""
+
+    needs: ClassVar[Mapping[str, Need]] = {}
+
+    def check(self, model: ModelInfo) -> None:  # noqa: B027
+        """Raise InputError if the options don't suit the model. Called before any simulation."""
+
+    @abstractmethod
+    def steps(self, context: Context) -> Steps[Answer]:
+        """Yield a Batch to get its replications; yield an Answer to record the best so far.
+
+        The same replications must lead to the same next step: a study resumes by replaying them.
+        """
+
+
+Work: TypeAlias = Callable[[Job], Outcome]
+RunJobs: TypeAlias = Callable[[Sequence[Job]], Iterator[list[tuple[int, Outcome]]]]
+"""Runs jobs, and yields them as they finish, in any order: each one's position and outcome."""
+
+
+class Executor(ABC):
+    """Decides where replications run. Subclass it as an attrs class."""
+
+    @abstractmethod
+    def start(self, work: Work) -> AbstractContextManager[RunJobs]:
+        """Get ready to apply `work` to jobs, and leave nothing running afterwards."""

@@ -1,0 +1,123 @@
+"""Running one replication: drawing releases, calling the simulator and checking its log."""
+
+from __future__ import annotations
+
+import json
+import math
+
+import attrs
+import numpy as np
+from attrs import frozen
+
+from fabcurve._arrays import Floats
+from fabcurve._errors import RunError, explain
+from fabcurve._jobs import Job, Outcome, Trace
+from fabcurve._schedule import release_products, release_times
+from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
+from fabcurve._streams import Streams
+
+MAX_LOTS_PER_RUN = 100_000_000
+_LEAST_TAIL = 256
+
+
+@frozen
+class Replicator:
+    """All that a worker needs to turn a job into its outcome."""
+
+    simulator: Simulator
+    model: ModelInfo
+    seed: int
+
+    def __call__(self, job: Job) -> Outcome:
+        try:
+            trace, lots = self.trace(job)
+            summary = job.runs.measure.summarize(trace)
+            return Outcome(lots, json.dumps(summary, separators=(",", ":"), allow_nan=False))
+        except Exception as error:
+            raise RunError(
+                f"{job.runs.purpose} replication {job.number} at {job.runs.point} "
+                f"(seed {self.seed}) failed: {explain(error)}"
+            ) from error
+
+    def trace(self, job: Job) -> tuple[Trace, int]:
+        """The run, and the lots simulated for it.
+
+        Releases must go on until the counted lots finish, or the slow ones would meet an emptying
+        factory. If they ran out too early, the same run is repeated with more.
+        """
+        waits = job.runs.measure.ending == "counted" and not self.model.independent_lots
+        tail = max(_LEAST_TAIL, job.expected_lots // 16) if waits else 0
+        longest_tail = min(max(4 * job.expected_lots, 100_000), MAX_LOTS_PER_RUN)
+        lots = 0
+        while True:
+            request = self._request(job, tail)
+            log = _checked(self.simulator.run(request), request, self.model)
+            trace = Trace(self.model, request, log, _counted(log, request))
+            last = np.fmax.reduce(log.finish, initial=request.window[1])
+            lots += int(np.searchsorted(log.release, last, side="right"))
+            latest = np.max(log.finish[trace.counted], initial=0.0)
+            if not waits or latest <= request.release_times[-1]:
+                return trace, lots
+            if tail >= longest_tail:
+                late = log.finish > request.release_times[-1]
+                log = attrs.evolve(log, finish=np.where(late, np.nan, log.finish))
+                return attrs.evolve(trace, log=log), lots
+            tail = min(8 * tail, longest_tail)
+
+    def _request(self, job: Job, tail: int) -> Request:
+        runs = job.runs
+        if job.expected_lots > MAX_LOTS_PER_RUN:
+            raise RunError(f"one run may release at most {MAX_LOTS_PER_RUN:,} lots. Shorten it.")
+        streams = Streams(self.seed, runs.purpose, runs.point, job.number)
+        if runs.unit == "lots":
+            counted = range(int(runs.warmup), int(runs.warmup) + int(runs.length))
+            times = release_times(job.schedule, self.model.release, streams, counted.stop + tail)
+            window = (float(times[counted.start]), float(times[counted.stop - 1]))
+        else:
+            window = (runs.warmup, runs.warmup + runs.length)
+            times = self._releases_until(job, streams, window[1], tail)
+            counted = range(*np.searchsorted(times, window, side="right").tolist())
+        shares = list(self.model.products.values())
+        return Request(
+            release_times=times,
+            products=release_products(shares, self.model.release, streams, len(times)),
+            counted=range(0) if runs.measure.ending == "window" else counted,
+            window=window,
+            schedule=job.schedule,
+            streams=streams,
+            drain=runs.measure.ending == "drain",
+        )
+
+    def _releases_until(self, job: Job, streams: Streams, end: float, tail: int) -> Floats:
+        spare = 16 + 6 * math.isqrt(job.expected_lots)
+        while True:
+            count = job.expected_lots + spare + tail
+            times = release_times(job.schedule, self.model.release, streams, count)
+            needed = int(np.searchsorted(times, end, side="right")) + tail
+            if needed < count:
+                return times[:needed]
+            spare *= 4
+
+
+def _checked(log: LotLog, request: Request, model: ModelInfo) -> LotLog:
+    if not isinstance(log, LotLog):
+        raise RunError(f"the simulator returned {type(log).__name__}. Return a LotLog.")
+    product = request.products if log.product is None else np.asarray(log.product)
+    if log.product is None and len(model.products) == 1 and len(product) != log.release.size:
+        product = np.zeros(log.release.size, dtype=np.int32)
+    if not (log.release.ndim == 1 and log.release.shape == log.finish.shape == product.shape):
+        raise RunError("the lot log needs one release, finish and product for each lot.")
+    if log.release is not request.release_times and not np.all(np.diff(log.release) >= 0):
+        raise RunError("the lot log must list lots in order of release.")
+    if np.any(log.finish < log.release):
+        raise RunError("a lot finished before its release. Log finish times, not cycle times.")
+    if log.product is not None and not np.isin(product, range(len(model.products))).all():
+        raise RunError("a lot's product is not a position in the model's list of products.")
+    return attrs.evolve(log, product=product.astype(np.int32, copy=False))
+
+
+def _counted(log: LotLog, request: Request) -> slice:
+    if log.release is request.release_times or np.array_equal(log.release, request.release_times):
+        return slice(request.counted.start, request.counted.stop)
+    start, end = request.window
+    return slice(np.searchsorted(log.release, start), np.searchsorted(log.release, end, "right"))

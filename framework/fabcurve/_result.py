@@ -1,0 +1,165 @@
+"""A study's result: what it can be asked, and its file."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import cattrs
+import numpy as np
+from attrs import field, frozen
+from numpy.typing import ArrayLike
+
+from fabcurve._answer import Curve, DesignPoint, Estimate, Quantity, Status, logit
+from fabcurve._arrays import Floats
+from fabcurve._errors import InputError, suggest
+from fabcurve._units import DisplayUnits, display_units
+
+FORMAT = 1
+RESULT_FILE = "result.json"
+STORE_FILE = "run.sqlite"
+
+_ROUNDING = 1e-9
+
+
+@frozen
+class Stage:
+    """The effort and the precision at one fit."""
+
+    name: str
+    replications: int
+    lots: int
+    precision: float | None
+
+
+@frozen(kw_only=True)
+class Result:
+    """What a study found. Times are in `time_unit`, and `capacity` is lots per time unit."""
+
+    name: str
+    status: Status
+    replications: int
+    """Those in the design; pilots are not counted."""
+    lots: int
+    """All that were simulated, pilots and warm-up included."""
+    capacity: float | None
+    time_unit: str
+    precision: float | None
+    target: float | None
+    warnings: tuple[str, ...]
+    products: tuple[str, ...] = field(repr=False)
+    design: tuple[DesignPoint, ...] = field(repr=False)
+    stages: tuple[Stage, ...] = field(repr=False)
+    study: Mapping[str, Any] = field(repr=False)
+    versions: Mapping[str, str] = field(repr=False)
+    curves: tuple[Curve, ...] = field(repr=False)
+
+    def mean(self, load: ArrayLike, product: str | None = None) -> Estimate:
+        """The mean cycle time at a load or an array of loads; without a product, over all lots."""
+        return _estimate(_read(self._curves("mean", product)[0], load))
+
+    def percentile(
+        self, percentile: float, load: ArrayLike, product: str | None = None
+    ) -> Estimate:
+        """A percentile (such as 95) of cycle time."""
+        curves = sorted(self._curves("percentile", product), key=lambda c: c.percentile or 0)
+        levels = np.array([curve.percentile for curve in curves], dtype=float)
+        if not levels[0] - _ROUNDING <= percentile <= levels[-1] + _ROUNDING:
+            raise InputError(
+                f"percentile {percentile:g} is outside the fitted range, {levels[0]:g} to "
+                f"{levels[-1]:g}. Run a study whose percentiles include it."
+            )
+        place = float(np.interp(logit(percentile / 100), logit(levels / 100), range(len(levels))))
+        below, above = _read(curves[int(place)], load), _read(curves[int(np.ceil(place))], load)
+        return _estimate(below + (above - below) * (place % 1))
+
+    @property
+    def units(self) -> DisplayUnits:
+        """The units that tables and charts use."""
+        means = [point.mean for point in self.design if point.mean is not None]
+        return display_units(self.time_unit, min(means, default=1 / (self.capacity or 1)))
+
+    def _curves(self, quantity: Quantity, product: str | None) -> list[Curve]:
+        if not self.curves:
+            raise InputError(
+                " ".join([f"this study has no curve ({self.status}).", *self.warnings])
+            )
+        if product is not None and product not in self.products:
+            alike = [name for name in self.products if name.lower() == product.strip().lower()]
+            if len(alike) != 1:
+                cure = suggest(product, self.products)
+                raise InputError(f'no product is named "{product}". {cure}')
+            product = alike[0]
+        wanted = product if len(self.products) > 1 else None
+        of_product = [curve for curve in self.curves if curve.product == wanted]
+        if not of_product:
+            raise InputError(f'too few lots of "{product}" were simulated to fit its curve.')
+        found = [curve for curve in of_product if curve.quantity == quantity]
+        if not found:
+            raise InputError(f"this study fitted no {quantity} curve. Run one that does.")
+        return found
+
+
+def _read(curve: Curve, load: ArrayLike) -> Floats:
+    try:
+        loads = np.asarray(load, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"a load must be a number, not {load!r}.") from None
+    low, high = curve.loads[0], curve.loads[-1]
+    outside = loads[~((loads >= low - _ROUNDING) & (loads <= high + _ROUNDING))]
+    if outside.size:
+        raise InputError(
+            f"load {outside[0]:g} is outside the fitted range, {low:g} to {high:g}. "
+            "Run a study whose range includes it."
+        )
+    return curve.at(loads)
+
+
+def _estimate(rows: Floats) -> Estimate:
+    return Estimate(*(rows.tolist() if rows.ndim == 1 else rows))
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Write a file so that a kill at any moment leaves the old one or the new one."""
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_text(text, encoding="utf-8", newline="")
+    partial.replace(path)
+
+
+def save(result: Result, folder: Path) -> None:
+    document = {"format": FORMAT, **attrs.asdict(result)}
+    lines = [f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items()]
+    write_atomically(folder / RESULT_FILE, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """The result in a run folder. Needs none of the plugins that made it."""
+    path = Path(folder)
+    if path.name != RESULT_FILE:
+        path /= RESULT_FILE
+    try:
+        document = json.loads(path.read_bytes())
+        check_format(document["format"], path)
+        return cattrs.structure(document, Result)
+    except InputError:
+        raise
+    except OSError:
+        if os.path.exists(path.with_name(STORE_FILE)):  # noqa: PTH110 - never raises
+            problem = "this study has not finished. Run it again to resume."
+        else:
+            problem = "is not a run folder. Give the folder that `fabcurve run` wrote."
+        raise InputError(problem, file=folder) from None  # type: ignore[arg-type]
+    except (ValueError, LookupError, TypeError, cattrs.BaseValidationError):
+        raise InputError("is damaged. Run the study again to rebuild it.", file=path) from None
+
+
+def check_format(version: object, path: Path) -> None:
+    if version != FORMAT:
+        raise InputError(
+            f"has format {version}, and this fabcurve reads format {FORMAT}. Upgrade fabcurve.",
+            file=path,
+        )

@@ -1,0 +1,149 @@
+"""One plain run of a study's simulator."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from attrs import frozen
+
+from fabcurve._errors import FabcurveError, InputError, RunError, explain
+from fabcurve._jobs import Job, Runs, Trace
+from fabcurve._loop import Loop
+from fabcurve._measures import CycleTimes, WipPath, wip_path
+from fabcurve._options import option
+from fabcurve._pilots import wip_growth
+from fabcurve._reading import read_options
+from fabcurve._registry import Registry
+from fabcurve._replicate import MAX_LOTS_PER_RUN, Replicator
+from fabcurve._store import open_store
+from fabcurve._study import Source, Study, StudyFile, read_study
+from fabcurve._units import Duration
+
+
+@frozen
+class _Arguments:
+    load: float | None = option(default=None, help="Share of capacity.", above=0, below=1)
+    length: Duration = option(help="Time simulated, warm-up included.", above=0)
+    warmup: Duration = option(help="Time discarded.", at_least=0)
+
+
+@frozen(kw_only=True)
+class Simulation:
+    """What one run showed, for the lots released after the warm-up."""
+
+    products: Mapping[str, Mapping[str, Any]]
+    """By name: "cycle_time", the mean (None if there were no lots), and "lots"."""
+    stations: Mapping[str, Mapping[str, float]]
+    lot_steps: int
+    seconds: float
+    """Simulating alone: not reading the model, nor compiling."""
+    throughput: float
+    """Lots finished per time unit, after the warm-up."""
+    capacity: float | None
+    time_unit: str
+    warnings: tuple[str, ...]
+
+
+def simulate(
+    study: Source,
+    *,
+    length: float | str,
+    warmup: float | str = 0,
+    load: float | None = None,
+    seed: int | None = None,
+    plugins: Iterable[object] = (),
+) -> Simulation:
+    """Run a study's simulator once, at a load or else at the model's own release rate."""
+    registry = Registry(plugins)
+    checked = read_study(study, registry, seed=seed, simulator_only=True)
+    model = checked.model
+    given = {"load": load, "length": length, "warmup": warmup}
+    arguments = read_options(_Arguments, given, time_unit=model.time_unit)
+    if arguments.warmup >= arguments.length:
+        raise InputError("must be shorter than the length, which includes it.", key="warmup")
+    if load is None and model.schedule is None:
+        raise InputError("is needed, because the model has no release rate of its own.", key="load")
+    work = Replicator(checked.component("simulator"), model, checked.settings.seed)
+    capacity = model.capacity
+    if load is not None and capacity is None:
+        capacity = _find_capacity(checked, work, registry)
+    runs = Runs(
+        purpose="simulate",
+        numbers=range(1),
+        measure=CycleTimes(),
+        warmup=arguments.warmup,
+        length=arguments.length - arguments.warmup,
+        unit="time",
+        load=arguments.load,
+        schedule=model.schedule if load is None else None,
+    )
+    trace, seconds = _timed(work, next(runs.jobs(capacity)))
+    start, end = trace.request.window
+    finished = np.count_nonzero((trace.log.finish > start) & (trace.log.finish <= end))
+    return Simulation(
+        products=_by_product(trace),
+        stations=trace.log.stations,
+        lot_steps=int(trace.log.lot_steps),
+        seconds=seconds,
+        throughput=float(finished / (end - start)),
+        capacity=capacity,
+        time_unit=model.time_unit,
+        warnings=tuple(_doubts(trace, capacity)),
+    )
+
+
+def _find_capacity(study: Study, work: Replicator, registry: Registry) -> float:
+    with open_store(None, {}, {}) as store:
+        return Loop(
+            attrs.evolve(study, settings=StudyFile(simulator={})),  # caps are for studies
+            store,
+            lambda jobs: ([(place, work(job))] for place, job in enumerate(jobs)),
+            registry.hook,
+        ).find_capacity()
+
+
+def _timed(work: Replicator, job: Job) -> tuple[Trace, float]:
+    if job.expected_lots > MAX_LOTS_PER_RUN:
+        raise InputError(f"would release over {MAX_LOTS_PER_RUN:,} lots. Shorten it.", key="length")
+    try:
+        # A run of one lot first, so that loading and compiling are not timed.
+        one_lot = attrs.evolve(job.runs, warmup=0, length=1, unit="lots", measure=WipPath(1))
+        work.trace(attrs.evolve(job, runs=one_lot))
+        start = time.perf_counter()
+        trace, _ = work.trace(job)
+        return trace, time.perf_counter() - start
+    except FabcurveError:
+        raise
+    except Exception as error:
+        raise RunError(f"the simulator failed: {explain(error)}") from error
+
+
+def _by_product(trace: Trace) -> dict[str, dict[str, Any]]:
+    log, counted = trace.log, trace.counted
+    assert log.product is not None
+    times = log.finish[counted] - log.release[counted]
+    products = {}
+    for place, name in enumerate(trace.model.products):
+        own = times[(log.product[counted] == place) & np.isfinite(times)]
+        products[name] = {"cycle_time": float(own.mean()) if own.size else None, "lots": own.size}
+    return products
+
+
+def _doubts(trace: Trace, capacity: float | None) -> Iterable[str]:
+    schedule = trace.request.schedule
+    if capacity is not None and schedule.mean_rate >= capacity:
+        yield (
+            f"Releases average {schedule.mean_rate / capacity:.0%} of capacity, so there is no "
+            "steady state: a longer run would give longer cycle times."
+        )
+    elif len(schedule.rates) == 1:
+        path = wip_path(trace, 4)
+        # Steady growth from empty makes the last quarter 7/3 of the second.
+        if wip_growth(path[np.newaxis], 1) and path[3] > 2 * path[1] and path[3] > 20:
+            yield "WIP was still growing at the end. Run longer to see whether it settles."
+    if lost := np.count_nonzero(~np.isfinite(trace.log.finish[trace.counted])):
+        yield f"{lost:,} lots never finished and are left out, so the cycle times are too low."

@@ -1,0 +1,95 @@
+"""What a simulator is asked, and what it answers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from fabcurve._arrays import Floats, Ints
+from fabcurve._distributions import POISSON, Distribution
+from fabcurve._schedule import Schedule
+from fabcurve._streams import Streams
+from fabcurve._units import NO_UNIT
+
+
+@frozen(kw_only=True)
+class ModelInfo:
+    """What a simulator knows about its model without running it."""
+
+    time_unit: str = NO_UNIT
+    products: Mapping[str, float] = field(factory=lambda: {"lot": 1.0})
+    """Each product's share of the releases."""
+    capacity: float | None = None
+    """The highest sustainable release rate, in lots per time unit. None: find it by simulation."""
+    release: Distribution = POISSON
+    """The shape of the gaps between releases."""
+    schedule: Schedule | None = None
+    """The model's own release rates, for plain runs."""
+    files: tuple[Path, ...] = ()
+    """Files that the model reads, besides its `Path` options. A change makes it another model."""
+    independent_lots: bool = False
+    """Lots don't affect each other, so one lot with no warm-up is a replication."""
+
+
+def _floats(values: Any) -> Floats:
+    return np.asarray(values, dtype=np.float64)
+
+
+@frozen(kw_only=True, eq=False)
+class LotLog:
+    """Each lot's release time, finish time and product, in order of release."""
+
+    release: Floats = field(converter=_floats)
+    finish: Floats = field(converter=_floats)
+    """NaN for a lot that had not finished when the run stopped."""
+    product: Ints | None = None
+    """Positions in `ModelInfo.products`. None: the request's products."""
+    lot_steps: int = 0
+    """Processing steps finished, summed over lots."""
+    stations: Mapping[str, Mapping[str, float]] = field(factory=dict)
+    """Statistics by station, over the request's window."""
+    controls: Mapping[str, float] = field(factory=dict)
+    """Control variates: figures of this run whose expectation is exactly zero."""
+
+
+@frozen(kw_only=True, eq=False)
+class Request:
+    """One run, starting empty at time 0.
+
+    It may stop once the clock has passed `window` and the `counted` lots have finished. Later
+    releases are there to keep the factory loaded until then. Once they run out it may stop too,
+    unless `drain` asks it to go on until no more lots can finish.
+    """
+
+    release_times: Floats
+    products: Ints
+    counted: range
+    window: tuple[float, float]
+    schedule: Schedule
+    streams: Streams
+    drain: bool = False
+
+
+class Simulator(ABC):
+    """A factory model. Subclass it as an attrs class, whose fields are its options."""
+
+    @abstractmethod
+    def run(self, request: Request) -> LotLog:
+        """Simulate the releases, with randomness from `request.streams` alone."""
+
+    def describe(self) -> ModelInfo:
+        """Check the model, and tell what is known of it. Called once, before any run."""
+        return ModelInfo()
+
+    def exact_mean(self, load: float) -> float | None:
+        """The steady-state mean cycle time, where theory has it."""
+        return None
+
+    def exact_percentile(self, percentile: float, load: float) -> float | None:
+        """A steady-state percentile (0 to 100) of cycle time, where theory has it."""
+        return None

@@ -1,0 +1,120 @@
+"""The run folder's SQLite file: the study, and each replication's summary."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from fabcurve._errors import InputError, RunError
+from fabcurve._identity import differences
+from fabcurve._jobs import Job, Outcome
+from fabcurve._result import FORMAT, RESULT_FILE, STORE_FILE, check_format
+
+_SCHEMA = (
+    "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    """CREATE TABLE replication (
+        purpose TEXT NOT NULL, point TEXT NOT NULL, number INTEGER NOT NULL,
+        settings TEXT NOT NULL, lots INTEGER NOT NULL, summary TEXT NOT NULL,
+        PRIMARY KEY (purpose, point, number, settings))""",
+)
+_ELSEWHERE = "It is left as it is. Choose another folder with --out, or delete this one."
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def find(self, job: Job) -> Outcome | None:
+        row = self._connection.execute(
+            "SELECT lots, summary FROM replication "
+            "WHERE purpose = ? AND point = ? AND number = ? AND settings = ?",
+            job.key,
+        ).fetchone()
+        return Outcome(*row) if row else None
+
+    def add(self, finished: Iterable[tuple[Job, Outcome]]) -> None:
+        rows = [(*job.key, outcome.lots, outcome.summary) for job, outcome in finished]
+        with self._connection:
+            self._connection.executemany("INSERT INTO replication VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+
+@contextmanager
+def open_store(
+    folder: Path | None, study: Mapping[str, Any], files: Mapping[str, str]
+) -> Iterator[Store]:
+    """The folder's store, locked against other runs. Without a folder, a temporary one."""
+    if folder is not None:
+        _prepare(folder)
+    path = folder / STORE_FILE if folder else ""
+    try:
+        with closing(sqlite3.connect(path, timeout=1)) as connection:
+            # The operating system drops this lock when the process dies, however it dies.
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+            with connection:
+                connection.execute("BEGIN EXCLUSIVE")
+                _claim(connection, {"format": FORMAT, "study": study, "files": files}, folder)
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = NORMAL")
+            yield Store(connection)
+            connection.execute("PRAGMA journal_mode = DELETE")
+    except sqlite3.Error as error:
+        raise _explain(error, path) from error
+
+
+def _prepare(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        names = [path.name for path in folder.iterdir()]
+    except OSError as error:
+        raise InputError(
+            f"cannot be a run folder ({error.strerror}). Choose another with --out.", file=folder
+        ) from None
+    at_risk = [name for name in names if name == RESULT_FILE or name.endswith((".csv", ".html"))]
+    if at_risk and STORE_FILE not in names:
+        raise InputError(
+            f"is not a run folder, and its {at_risk[0]} could be overwritten. "
+            "Choose a new or empty folder with --out.",
+            file=folder,
+        )
+
+
+def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path | None) -> None:
+    if not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        for statement in _SCHEMA:
+            connection.execute(statement)
+    else:
+        assert folder is not None
+        rows = connection.execute("SELECT key, value FROM meta")
+        stored = {key: json.loads(value) for key, value in rows}
+        check_format(stored.get("format"), folder)
+        # A run that failed before its first replication leaves nothing to protect.
+        if connection.execute("SELECT 1 FROM replication").fetchone():
+            _check_same(stored, meta, folder)
+            return
+    new_rows = [(key, json.dumps(value)) for key, value in meta.items()]
+    connection.executemany("REPLACE INTO meta VALUES (?, ?)", new_rows)
+
+
+def _check_same(stored: Mapping[str, Any], meta: Mapping[str, Any], folder: Path) -> None:
+    if changes := differences(stored["study"], meta["study"]):
+        raise InputError(
+            f"holds a different study: {'; '.join(changes[:4])}. {_ELSEWHERE}", file=folder
+        )
+    before, now = stored["files"], meta["files"]
+    if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
+        raise InputError(
+            f"was run before {', '.join(changed[:4])} changed. {_ELSEWHERE}", file=folder
+        )
+
+
+def _explain(error: sqlite3.Error, path: Path | str) -> Exception:
+    name = getattr(error, "sqlite_errorname", "")
+    if name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+        return InputError("is in use by another run. Wait for it, or use --out.", file=path)
+    if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_ERROR")):
+        return InputError(f"is damaged, or not from fabcurve ({error}). {_ELSEWHERE}", file=path)
+    return RunError(f"{path}: cannot be written ({error}). Mend that, and run again to resume.")

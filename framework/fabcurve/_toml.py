@@ -1,0 +1,75 @@
+"""Reading TOML files as people really save them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from fabcurve._errors import InputError
+
+MAX_BYTES = 20_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNREADABLE = "\ufffd"
+_HINTS = (
+    (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
+    (r"[\u00a0\u202f]", "It holds a non-breaking space; type a plain one."),
+    (r'"[^"]*\\', "Write paths with forward slashes."),
+    (r"=\s*-?\d+,\d", "Write decimals with a point, and no commas in large numbers."),
+    (r"=\s*[\d.]+\s*%", "Write a share, such as 0.03 for 3%."),
+    (r"=\s*[\d.]*\s*[A-Za-z]", "Put text in quotes; write true and false in lower case."),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The file's tables. Takes UTF-8, UTF-16 and UTF-32, with any line ends."""
+    text = re.sub(r"\r+\n?", "\n", _decode(_read_bytes(path))).lstrip("\ufeff")
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_explain(error, text), file=path) from None
+    except (RecursionError, ValueError):
+        raise InputError("a value is too long or nested too deeply to read.", file=path) from None
+    # Bytes of an unknown code page do no harm in comments, but names must not be guessed.
+    if _UNREADABLE in text and _UNREADABLE in repr(tables):
+        line = next(n for n, row in enumerate(text.split("\n"), 1) if _UNREADABLE in row)
+        raise InputError(
+            "this is not UTF-8, so its accented letters are ambiguous. Save the file as UTF-8.",
+            key=f"line {line}",
+            file=path,
+        )
+    return tables
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.", file=path) from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_BYTES // 10**6} MB.", file=path)
+    return data
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return data.decode(encoding, errors="replace")
+
+
+def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    lines = text.rstrip("\n").split("\n")
+    line = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
+    cure = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Mend that line.")
+    return f"not valid TOML: {error}, in {line.strip()[:80]!r}. {cure}"

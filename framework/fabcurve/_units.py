@@ -1,0 +1,102 @@
+"""Time units: reading durations, and choosing units that people read easily."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NewType
+
+from attrs import frozen
+
+from fabcurve._errors import InputError, suggest
+
+Duration = NewType("Duration", float)
+"""An option in the model's time unit. Files may also give it as text such as "2 h"."""
+
+TimeUnit = NewType("TimeUnit", str)
+"""An option that names a time unit: s, min, h, day or week, in any usual spelling."""
+
+NO_UNIT = TimeUnit("time unit")
+
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "day": 86_400, "week": 604_800}
+_SPELLINGS = {
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "day": "d day days",
+    "week": "w wk wks week weeks",
+}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_DURATION = re.compile(r"([-+]?[\d.,_]+(?:e[-+]?\d+)?)\s*([^\W\d]*)", re.IGNORECASE)
+
+
+def parse_unit(text: str) -> TimeUnit:
+    word = text.strip().lower()
+    if word == NO_UNIT:
+        return NO_UNIT
+    if word not in _UNITS:
+        raise InputError(f'"{text}" is not a time unit. Choose from: {", ".join(_SECONDS)}.')
+    return TimeUnit(_UNITS[word])
+
+
+def parse_duration(text: str, time_unit: str) -> float:
+    """Text such as "2 h" or "90", as a number of `time_unit`."""
+    match = _DURATION.fullmatch(text.strip())
+    if not match:
+        raise InputError(f'"{text}" is not a duration. Write a number, or text such as "2 h".')
+    amount, word = _parse_amount(match[1]), match[2].lower()
+    if not word:
+        return amount
+    if word not in _UNITS:
+        raise InputError(f'"{match[2]}" is not a time unit. {suggest(word, _SECONDS)}')
+    if time_unit not in _SECONDS:
+        raise InputError(
+            f'"{text}" has a unit, but the model has none. '
+            "Write a plain number, or set the model's time_unit."
+        )
+    return amount * _SECONDS[_UNITS[word]] / _SECONDS[time_unit]
+
+
+def _parse_amount(digits: str) -> float:
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):
+        raise InputError(
+            f'"{digits}" could mean {digits.replace(",", "")} or {digits.replace(",", ".")}. '
+            "Write the one you mean."
+        )
+    try:
+        amount = float(digits.replace(",", "."))
+    except ValueError:
+        amount = math.nan
+    if not math.isfinite(amount):
+        raise InputError(f'"{digits}" is not a number. Write it like 1500 or 1.5.')
+    return amount
+
+
+@frozen
+class DisplayUnits:
+    """Units for tables and charts. Multiply a model's time by `time`, and its rate by `rate`."""
+
+    time: float
+    time_label: str
+    rate: float
+    rate_label: str
+
+
+def display_units(time_unit: str, typical_time: float) -> DisplayUnits:
+    """The units in which `typical_time` is a small number."""
+    if time_unit not in _SECONDS:
+        return DisplayUnits(1.0, "time units", 1.0, "lots per time unit")
+    own = _SECONDS[time_unit]
+    fitting = [unit for unit in ("min", "h", "day") if typical_time * own >= 3 * _SECONDS[unit]]
+    shown = fitting[-1] if fitting else "s"
+    period = {"s": "h", "min": "h", "h": "week", "day": "week"}[shown]
+    label = "days" if shown == "day" else shown
+    return DisplayUnits(own / _SECONDS[shown], label, _SECONDS[period] / own, f"lots/{period}")
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A figure for people: about `digits` significant digits, and no exponent if it can help it."""
+    if value == 0 or not 1e-5 < abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:,.{max(decimals, 0)}f}"

@@ -1,0 +1,74 @@
+"""The hooks that a plugin may implement, each marked with `fabcurve.plugin.hookimpl`.
+
+A plugin is a module named by an entry point in the group "fabcurve", or any object passed in
+`fabcurve.run(..., plugins=[...])`. An implementation takes only the arguments that it needs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    from fabcurve._answer import Answer
+    from fabcurve._jobs import Batch, Replication
+    from fabcurve._procedure import Executor, Procedure
+    from fabcurve._result import Result
+    from fabcurve._simulator import Simulator
+
+_hookspec = pluggy.HookspecMarker("fabcurve")
+
+
+class Hooks:
+    """Seven hooks register things by name, and five report the loop's events."""
+
+    @_hookspec
+    def fabcurve_simulators(self) -> Mapping[str, type[Simulator]] | None:
+        """Classes for `use` in [simulator]."""
+
+    @_hookspec
+    def fabcurve_procedures(self) -> Mapping[str, type[Procedure]] | None:
+        """Classes for `use` in [procedure]."""
+
+    @_hookspec
+    def fabcurve_metamodels(self) -> Mapping[str, type] | None:
+        """Classes for `use` in [metamodel]. Each procedure says which base class it needs."""
+
+    @_hookspec
+    def fabcurve_criteria(self) -> Mapping[str, type] | None:
+        """Classes for `use` in [criterion]."""
+
+    @_hookspec
+    def fabcurve_optimizers(self) -> Mapping[str, type] | None:
+        """Classes for `use` in [optimizer]."""
+
+    @_hookspec
+    def fabcurve_executors(self) -> Mapping[str, type[Executor]] | None:
+        """Classes for `use` in [executor]."""
+
+    @_hookspec
+    def fabcurve_examples(self) -> Mapping[str, Path] | None:
+        """Study files, each in a folder of its own. The first line, a comment, describes it."""
+
+    @_hookspec
+    def fabcurve_study_started(self, study: Mapping[str, Any], folder: Path | None) -> None:
+        """The study has been checked, and nothing simulated yet."""
+
+    @_hookspec
+    def fabcurve_batch_proposed(self, batch: Batch, lots: int) -> None:
+        """A batch of about `lots` lots comes next."""
+
+    @_hookspec
+    def fabcurve_replication_finished(self, replication: Replication, stored: bool) -> None:
+        """A replication is safe in the store. If `stored`, an earlier run had put it there."""
+
+    @_hookspec
+    def fabcurve_model_fitted(self, answer: Answer) -> None:
+        """The procedure has a better answer so far."""
+
+    @_hookspec
+    def fabcurve_study_finished(self, result: Result, folder: Path | None) -> None:
+        """The study has ended. Reports write their files to `folder`, if there is one."""

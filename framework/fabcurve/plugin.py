@@ -1,0 +1,87 @@
+"""All that a plugin may use. The built-in plugins use nothing else of the core."""
+
+from fabcurve._answer import Answer, Curve, DesignPoint, load_grid
+from fabcurve._arrays import Floats, Ints
+from fabcurve._code import Code
+from fabcurve._design import (
+    CurveFit,
+    CurveMetamodel,
+    Design,
+    DesignCriterion,
+    DesignOptimizer,
+    DesignProblem,
+    Linearization,
+    Sample,
+    Score,
+)
+from fabcurve._distributions import POISSON, Distribution, Releases
+from fabcurve._errors import InputError, RunError, located, suggest
+from fabcurve._jobs import Batch, Job, Measure, Outcome, Replication, Runs, Trace
+from fabcurve._measures import CycleTimes
+from fabcurve._options import option
+from fabcurve._pilots import Pilot, run_pilots
+from fabcurve._procedure import Context, Executor, Need, Procedure, RunJobs, Steps, Work
+from fabcurve._reading import read_file
+from fabcurve._registry import hookimpl
+from fabcurve._result import write_atomically
+from fabcurve._schedule import Schedule
+from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
+from fabcurve._streams import Streams
+from fabcurve._units import NO_UNIT, Duration, TimeUnit, number
+
+__all__ = [
+    "NO_UNIT",
+    "POISSON",
+    "Answer",
+    "Batch",
+    "Code",
+    "Context",
+    "Curve",
+    "CurveFit",
+    "CurveMetamodel",
+    "CycleTimes",
+    "Design",
+    "DesignCriterion",
+    "DesignOptimizer",
+    "DesignPoint",
+    "DesignProblem",
+    "Distribution",
+    "Duration",
+    "Executor",
+    "Floats",
+    "InputError",
+    "Ints",
+    "Job",
+    "Linearization",
+    "LotLog",
+    "Measure",
+    "ModelInfo",
+    "Need",
+    "Outcome",
+    "Pilot",
+    "Procedure",
+    "Releases",
+    "Replication",
+    "Request",
+    "RunError",
+    "RunJobs",
+    "Runs",
+    "Sample",
+    "Schedule",
+    "Score",
+    "Simulator",
+    "Steps",
+    "Streams",
+    "TimeUnit",
+    "Trace",
+    "Work",
+    "hookimpl",
+    "load_grid",
+    "located",
+    "number",
+    "option",
+    "read_file",
+    "run_pilots",
+    "suggest",
+    "write_atomically",
+]

@@ -1,0 +1,1 @@
+"""The built-in plugins. Their names and options are public; these modules are not."""

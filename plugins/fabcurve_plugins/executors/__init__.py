@@ -1,0 +1,1 @@
+"""Executors: each decides where replications run."""

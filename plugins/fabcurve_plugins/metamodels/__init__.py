@@ -1,0 +1,1 @@
+"""Metamodels: each fits a curve to replications."""

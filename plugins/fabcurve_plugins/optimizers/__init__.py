@@ -1,0 +1,1 @@
+"""Optimizers: each finds the design with the best score."""

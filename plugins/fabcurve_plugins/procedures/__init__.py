@@ -1,0 +1,1 @@
+"""Procedures: each decides what to simulate next, and when to stop."""

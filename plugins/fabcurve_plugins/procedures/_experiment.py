@@ -1,0 +1,174 @@
+"""The replications of a curve study, by load, and how long they are."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import Factory, define
+from scipy import special
+
+from fabcurve.plugin import (
+    Answer,
+    Batch,
+    Context,
+    DesignPoint,
+    InputError,
+    Measure,
+    Pilot,
+    Runs,
+    Sample,
+    Steps,
+    run_pilots,
+)
+from fabcurve_plugins.procedures._options import RunLengthOptions
+
+_WARMUPS_PER_RUN = 10
+_SHORTEST_RUN = 500
+_LONGEST_CHOSEN_RUN = 1_000_000
+
+
+class Unstable(Exception):
+    """A load has no steady state, so no curve may be fitted."""
+
+    def __init__(self, pilots: Sequence[Pilot]) -> None:
+        super().__init__()
+        self.answer = Answer(status="unstable", warnings=[pilot.unstable for pilot in pilots])
+
+
+@define
+class Point:
+    load: float
+    warmup: int
+    length: int
+    summaries: list[dict[str, Any]] = Factory(list)
+
+    @property
+    def count(self) -> int:
+        return len(self.summaries)
+
+    def parts(self, product: str | None) -> list[dict[str, Any]]:
+        """Each replication's summary of one product, or of all lots."""
+        return [
+            s["products"][product] if product and "products" in s else s["all"]
+            for s in self.summaries
+        ]
+
+    def sample(self, product: str | None) -> Sample:
+        means = [part["mean"] for part in self.parts(product) if part["count"]]
+        return Sample(self.load, np.array(means, dtype=float), self.length)
+
+
+@define
+class Experiment:
+    options: RunLengthOptions
+    context: Context
+    measure: Measure
+    points: list[Point] = Factory(list)
+    warnings: list[str] = Factory(list)
+
+    def pilots(self, loads: Sequence[float]) -> Steps[list[Pilot]]:
+        pilots = yield from run_pilots(self.context, loads)
+        if unstable := [pilot for pilot in pilots if pilot.unstable]:
+            raise Unstable(unstable)
+        return pilots
+
+    def add_point(self, pilot: Pilot, wanted_length: float) -> Point:
+        """A load with no replications yet. Its runs count `wanted_length` lots, if sound."""
+        options, rate = self.options, pilot.load * self.context.capacity
+        if self.context.model.independent_lots:
+            warmup, length = 0, 1
+        else:
+            rarest = self.context.model.products.get(options.product or "", 1)
+            shortest = max(_WARMUPS_PER_RUN * pilot.warmup, _SHORTEST_RUN, 50 / rarest)
+            length = _round_up(max(shortest, min(wanted_length, _LONGEST_CHOSEN_RUN)))
+            # Pilots are short and may underrate the warm-up; a long run can afford a margin.
+            warmup = _round_up(max(pilot.warmup, length / 25))
+        total = options.lots_per_replication or math.ceil((options.length or 0) * rate)
+        if options.warmup is not None:
+            warmup = round(options.warmup * rate)
+            if warmup < pilot.warmup / 2:
+                self.warnings.append(
+                    f"At load {pilot.load:g} the warm-up is {warmup:,} lots, but pilots ask for "
+                    f"{pilot.warmup:,}. Cycle times there may be too low."
+                )
+        elif total and warmup:
+            warmup = max(pilot.warmup, total // 25)
+        if total and total <= warmup:
+            raise InputError(
+                f"at load {pilot.load:g} a run of {total:,} lots ends within its warm-up of "
+                f"{warmup:,}. Lengthen it, or leave it to the pilots.",
+                key="procedure." + ("length" if options.length else "lots_per_replication"),
+            )
+        point = Point(pilot.load, warmup, total - warmup if total else length)
+        self.points = sorted([*self.points, point], key=lambda point: point.load)
+        return point
+
+    def replicate(self, stage: str, counts: Mapping[float, int], *, divisible: bool) -> Steps[None]:
+        """Bring each load up to its count of replications."""
+        runs = [
+            Runs(
+                purpose="curve",
+                load=point.load,
+                numbers=range(point.count, counts[point.load]),
+                warmup=point.warmup,
+                length=point.length,
+                measure=self.measure,
+            )
+            for point in self.points
+            if counts.get(point.load, 0) > point.count
+        ]
+        done = yield Batch(stage, runs, divisible=divisible)
+        by_load = {point.load: point for point in self.points}
+        for replication in done:
+            assert replication.runs.load is not None
+            by_load[replication.runs.load].summaries.append(replication.summary)
+
+    def samples(self, product: str | None) -> list[Sample]:
+        """The loads with two or more values; none at all unless both ends are among them."""
+        samples = [point.sample(product) for point in self.points]
+        if min(len(samples[0].values), len(samples[-1].values)) < 2:
+            return []
+        return [sample for sample in samples if len(sample.values) >= 2]
+
+    @property
+    def products(self) -> list[str | None]:
+        """Those that get curves of their own, after None for all lots."""
+        names = list(self.context.model.products)
+        return [None, *names] if len(names) > 1 else [None]
+
+    def design(self) -> list[DesignPoint]:
+        design = []
+        for point in self.points:
+            values = point.sample(None).values
+            if len(values):
+                design.append(
+                    DesignPoint(
+                        load=point.load,
+                        replications=point.count,
+                        warmup=point.warmup,
+                        length=point.length,
+                        mean=float(values.mean()),
+                        half_width=half_width(values) if len(values) > 1 else None,
+                    )
+                )
+        return design
+
+
+def half_width(values: np.ndarray[Any, Any]) -> float:
+    """Of the 95% interval for the mean of independent values."""
+    count = len(values)
+    return float(special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count))
+
+
+def lots_needed(pilot: Pilot, precision: float) -> float:
+    """About how many lots one load needs by itself."""
+    return pilot.noise * (1.96 / precision) ** 2
+
+
+def _round_up(lots: float) -> int:
+    """To two digits."""
+    unit: int = 10 ** max(len(str(math.ceil(lots))) - 2, 0)
+    return math.ceil(lots / unit) * unit

@@ -1,0 +1,72 @@
+"""The options that procedures for curves have in common."""
+
+from __future__ import annotations
+
+from attrs import frozen
+
+from fabcurve.plugin import Duration, InputError, ModelInfo, Procedure, option, suggest
+
+_NARROWEST_RANGE = 0.01
+
+
+@frozen
+class RunLengthOptions(Procedure):
+    """Options that override what the pilots would choose."""
+
+    warmup: Duration | None = option(
+        default=None, help="Time discarded from each run. Without it, pilots choose.", at_least=0
+    )
+    length: Duration | None = option(
+        default=None, help="The time of each run, warm-up included. Or pilots choose.", above=0
+    )
+    lots_per_replication: int | None = option(
+        default=None,
+        help="The same as `length`, but in lots.",
+        at_least=1,
+        at_most=100_000_000,
+    )
+    product: str | None = option(
+        default=None, help="The product whose precision counts. Without it, all lots together."
+    )
+
+    def check(self, model: ModelInfo) -> None:
+        if self.length is not None and self.lots_per_replication is not None:
+            raise InputError("says the same as lots_per_replication. Remove one.", key="length")
+        if self.length is not None and (self.warmup or 0) >= self.length:
+            raise InputError("must be shorter than the length, which includes it.", key="warmup")
+        if self.product is not None and self.product not in model.products:
+            cure = suggest(self.product, model.products)
+            raise InputError(f'no product is named "{self.product}". {cure}', key="product")
+
+
+@frozen
+class CurveOptions(RunLengthOptions):
+    load: tuple[float, float] = option(
+        default=(0.5, 0.95),
+        help="The lowest and highest release rate, as shares of capacity.",
+        above=0,
+        below=1,
+    )
+
+    def check(self, model: ModelInfo) -> None:
+        RunLengthOptions.check(self, model)
+        if self.load[1] - self.load[0] < _NARROWEST_RANGE - 1e-9:
+            raise InputError(
+                f"must rise by at least {_NARROWEST_RANGE}, such as [0.5, 0.95].", key="load"
+            )
+
+
+@frozen
+class PrecisionOptions(CurveOptions):
+    precision: float = option(
+        default=0.03,
+        help="The relative half-width of the 95% interval: 0.03 is 3%.",
+        at_least=0.0001,
+        below=1,
+    )
+    percentiles: tuple[float, ...] = option(
+        default=(),
+        help="Percentiles such as [50, 95]. Any between them can be asked for later.",
+        at_least=1,
+        at_most=99.9,
+    )

@@ -1,0 +1,1 @@
+"""Reports: each writes files when a study ends."""

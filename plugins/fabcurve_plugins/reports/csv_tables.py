@@ -1,0 +1,69 @@
+"""The report that writes a result's tables as CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fabcurve import Result
+from fabcurve.plugin import hookimpl, write_atomically
+
+_LOAD_STEP = 0.01
+
+
+@hookimpl
+def fabcurve_study_finished(result: Result, folder: Path | None) -> None:
+    if folder is None:
+        return
+    write_table(
+        folder / "curves.csv",
+        ["product", "quantity", "percentile", "load", "rate", "value", "low", "high", "time_unit"],
+        _curve_rows(result),
+    )
+    write_table(
+        folder / "design.csv",
+        ["load", "replications", "warmup_lots", "counted_lots", "mean", "half_width", "time_unit"],
+        [
+            (p.load, p.replications, p.warmup, p.length, p.mean, p.half_width, result.time_unit)
+            for p in result.design
+        ],
+    )
+    write_table(
+        folder / "stages.csv",
+        ["stage", "replications", "lots", "precision"],
+        [(s.name, s.replications, s.lots, s.precision) for s in result.stages],
+    )
+
+
+def _curve_rows(result: Result) -> Iterator[Sequence[object]]:
+    for curve in result.curves:
+        if not curve.shown:
+            continue
+        round_loads = np.round(np.arange(0, 1, _LOAD_STEP), 6)
+        low, high = curve.loads[0], curve.loads[-1]
+        loads = np.array([low, *round_loads[(round_loads > low) & (round_loads < high)], high])
+        for load, estimate in zip(loads.tolist(), curve.at(loads).T.tolist(), strict=True):
+            rate = load * (result.capacity or 0)
+            label = (curve.product, curve.quantity, curve.percentile)
+            yield *label, load, rate, *estimate, result.time_unit
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows([_cell(value) for value in row] for row in rows)
+    write_atomically(path, text.getvalue())
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    # A spreadsheet would run text that starts like this as a formula.
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value

@@ -1,0 +1,19 @@
+"""The report that writes one page, which works offline."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from fabcurve import Result
+from fabcurve.plugin import hookimpl, write_atomically
+
+
+@hookimpl
+def fabcurve_study_finished(result: Result, folder: Path | None) -> None:
+    if folder is None:
+        return
+    from fabcurve_plugins.reports._charts import curve_charts
+    from fabcurve_plugins.reports._pages import render
+
+    page = render("curves.html", curve_charts(result), result=result, units=result.units)
+    write_atomically(folder / "report.html", page)

@@ -1,0 +1,1 @@
+"""Simulators: each runs a release schedule and returns the lot log."""

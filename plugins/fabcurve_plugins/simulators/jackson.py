@@ -1,0 +1,51 @@
+"""The simulator `jackson`: the five-station line of Fowler et al. (2008), with its exact mean."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator, hookimpl
+
+# Machines, and lots per time unit for each.
+_STATIONS = ((1, 1.01), (5, 0.21), (4, 0.25), (4, 0.2525), (3, 0.35))
+_CAPACITY = min(machines * rate for machines, rate in _STATIONS)
+
+
+@frozen
+class Jackson(Simulator):
+    """Five M/M/c stations in a line (Fowler et al. 2008), with an exact mean."""
+
+    def describe(self) -> ModelInfo:
+        return ModelInfo(capacity=_CAPACITY)
+
+    def run(self, request: Request) -> LotLog:
+        from fabcurve_plugins.simulators.queue.kernel import serve
+
+        release, counted = request.release_times, request.counted
+        clock = release.copy()
+        controls = {}
+        for number, (machines, rate) in enumerate(_STATIONS, 1):
+            work = request.streams.generator(f"processing {number}").standard_exponential(
+                len(clock)
+            )
+            if counted:
+                controls[f"work {number}"] = float(work[counted.start : counted.stop].mean() - 1)
+            order = np.argsort(clock, kind="stable")
+            clock[order] = serve(clock[order], work[order] / rate, machines, "fifo")
+        steps = len(_STATIONS) * len(clock)
+        return LotLog(release=release, finish=clock, lot_steps=steps, controls=controls)
+
+    def exact_mean(self, load: float) -> float:
+        from fabcurve_plugins.simulators.queue.theory import erlang_c
+
+        flow = load * _CAPACITY
+        return sum(
+            1 / rate + erlang_c(machines, flow / (machines * rate)) / (machines * rate - flow)
+            for machines, rate in _STATIONS
+        )
+
+
+@hookimpl
+def fabcurve_simulators() -> dict[str, type[Simulator]]:
+    return {"jackson": Jackson}

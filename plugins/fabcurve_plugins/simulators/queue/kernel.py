@@ -1,0 +1,52 @@
+"""Compiled queues. Each overwrites the processing times with the finish times."""
+
+from __future__ import annotations
+
+import heapq
+
+from fabcurve.plugin import Floats
+from fabcurve_plugins.simulators._compile import kernel
+
+
+def serve(arrivals: Floats, times: Floats, machines: int, rule: str) -> Floats:
+    if rule != "fifo":
+        _by_time(arrivals, times, machines, 1.0 if rule == "spt" else -1.0)
+    elif machines == 1:
+        _one_machine(arrivals, times)
+    else:
+        _in_order(arrivals, times, machines)
+    return times
+
+
+@kernel
+def _one_machine(arrivals: Floats, times: Floats) -> None:
+    free = 0.0
+    for lot in range(len(arrivals)):
+        free = max(free, arrivals[lot]) + times[lot]
+        times[lot] = free
+
+
+@kernel
+def _in_order(arrivals: Floats, times: Floats, machines: int) -> None:
+    free = [0.0] * machines
+    for lot in range(len(arrivals)):
+        times[lot] += max(free[0], arrivals[lot])
+        heapq.heapreplace(free, times[lot])
+
+
+@kernel
+def _by_time(arrivals: Floats, times: Floats, machines: int, sign: float) -> None:
+    free = [0.0] * machines
+    waiting = [(0.0, 0)][:0]  # numba needs to see an item's type
+    arrived = 0
+    now = 0.0
+    for _ in range(len(arrivals)):
+        now = max(now, free[0])
+        if not waiting:
+            now = max(now, arrivals[arrived])
+        while arrived < len(arrivals) and arrivals[arrived] <= now:
+            heapq.heappush(waiting, (sign * times[arrived], arrived))
+            arrived += 1
+        lot = heapq.heappop(waiting)[1]
+        times[lot] += now
+        heapq.heapreplace(free, times[lot])

@@ -1,0 +1,109 @@
+"""Feeding releases into a salabim model, and logging the finishes."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import salabim
+
+from fabcurve.plugin import LotLog, Request, RunError
+
+_PATIENCE_SECONDS = 60
+
+
+class Lot:
+    """What the model is handed at each release. It may set attributes of its own on it."""
+
+    def __init__(self, book: _Book, number: int, product: str, released: float) -> None:
+        self._book = book
+        self.number = number
+        self.product = product
+        self.released = released
+
+    def finish(self, steps: int = 0) -> None:
+        """Call when the lot leaves the factory; `steps` adds to the count of lot-steps."""
+        self._book.record(self.number, steps)
+
+
+class _Book:
+    def __init__(self, env: Any, request: Request) -> None:
+        self.env = env
+        self.finish = np.full(len(request.release_times), np.nan)
+        self.awaited = range(len(self.finish)) if request.drain else request.counted
+        self.left = len(self.awaited)
+        self.finished = 0
+        self.lot_steps = 0
+        self.wakes_main = False
+
+    def record(self, number: int, steps: int) -> None:
+        if not math.isnan(self.finish[number]):
+            raise RunError(f"lot {number} finished twice. Call lot.finish() once, at its end.")
+        self.finish[number] = self.env.now()
+        self.finished += 1
+        self.lot_steps += steps
+        self.left -= number in self.awaited
+        if self.wakes_main and not self.left:
+            self.wakes_main = False
+            self.env.main().activate()
+
+
+def run_releases(
+    env: Any,
+    release: Callable[[Lot], object],
+    products: Sequence[str],
+    request: Request,
+    yieldless: bool,
+) -> LotLog:
+    if not callable(release):
+        raise RunError("the model must return a function that takes a lot and releases it.")
+    if env.now() != 0 or salabim.default_env() is not env:
+        raise RunError("the model must use the environment that it is given, and not run it.")
+    book = _Book(env, request)
+
+    def releases() -> Iterator[float]:
+        lots = zip(request.release_times.tolist(), request.products.tolist(), strict=True)
+        for number, (moment, product) in enumerate(lots):
+            yield moment
+            release(Lot(book, number, products[product], moment))
+
+    (_YieldlessSource if yieldless else _YieldingSource)(env=env, moments=releases())
+    env.run(till=request.window[1])
+    book.wakes_main = True
+    if book.left:
+        env.run(till=max(float(request.release_times[-1]), env.now()))
+    if request.drain:
+        _drain(env, book)
+    book.wakes_main = False
+    return LotLog(
+        release=request.release_times, finish=book.finish.copy(), lot_steps=book.lot_steps
+    )
+
+
+def _drain(env: Any, book: _Book) -> None:
+    """Double the clock until lots stop finishing. Failures alone would keep it going for ever."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while book.left and env.peek() < math.inf:
+        before = book.finished
+        env.run(till=2 * max(env.now(), env.peek()))
+        if book.finished == before and 2 * before > len(book.finish):
+            return
+        if book.finished > before:
+            deadline = time.monotonic() + _PATIENCE_SECONDS
+        elif time.monotonic() > deadline or env.now() > 1e200:
+            return
+
+
+class _YieldlessSource(salabim.Component):  # type: ignore[misc]
+    def process(self, moments: Iterator[float]) -> None:
+        for moment in moments:
+            self.hold(till=moment)
+
+
+class _YieldingSource(salabim.Component):  # type: ignore[misc]
+    def process(self, moments: Iterator[float]) -> Iterator[None]:
+        for moment in moments:
+            yield self.hold(till=moment)
