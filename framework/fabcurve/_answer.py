@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -89,10 +90,10 @@ class Answer:
     """A procedure's conclusion, final or so far."""
 
     status: Status = "short"
-    curves: tuple[Curve, ...] = field(default=(), converter=tuple)
-    design: tuple[DesignPoint, ...] = field(default=(), converter=tuple)
+    curves: Sequence[Curve] = ()
+    design: Sequence[DesignPoint] = ()
     precision: float | None = None
     """The relative half-width reached."""
     target: float | None = None
     """The relative half-width aimed at."""
-    warnings: tuple[str, ...] = field(default=(), converter=tuple)
+    warnings: Sequence[str] = ()

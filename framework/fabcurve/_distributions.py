@@ -84,7 +84,7 @@ class Distribution:
             return "empirical", self.values
         if self.mean is None:
             return self._from_limits()
-        if self.dist == "constant" or self.sd == 0 or (self.mean == 0 and not self.sd):
+        if self.dist == "constant" or not (self.sd if self.sd is not None else self.mean):
             return "constant", (self.mean,)
         if self.dist == "exponential" or self.k == 1:
             return "exponential", (self.mean,)
@@ -126,7 +126,7 @@ class Distribution:
                 return generator.lognormal(p[0], p[1], size)
             case "weibull":
                 return p[1] * generator.weibull(p[0], size)
-        return np.asarray(p, dtype=float)[(generator.random(size) * len(p)).astype(int)]
+        return np.take(np.array(p, dtype=float), (generator.random(size) * len(p)).astype(int))
 
 
 @frozen
@@ -172,13 +172,13 @@ def _from_moments(family: Family, mean: float, sd: float) -> tuple[Family, tuple
 
 
 def _weibull_shape(variation: float) -> float:
-    from scipy.optimize import brentq
-
-    def excess(shape: float) -> float:
-        ratio = math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)
-        return ratio - math.log1p(variation**2)
-
-    return brentq(excess, 0.05, 1e7)
+    """By bisection: importing scipy's solvers would add half a second to every worker's start."""
+    low, high = 0.05, 1e7
+    for _ in range(60):
+        shape = math.sqrt(low * high)
+        spread = math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)
+        low, high = (shape, high) if spread > math.log1p(variation**2) else (low, shape)
+    return shape
 
 
 POISSON = Releases(dist="exponential", mean=Duration(1.0))

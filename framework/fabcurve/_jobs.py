@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Literal
 
 import attrs
@@ -120,6 +120,6 @@ class Batch:
     """The replications that a procedure wants next, under the name of its stage."""
 
     stage: str
-    runs: tuple[Runs, ...] = attrs.field(converter=tuple)
+    runs: Sequence[Runs]
     divisible: bool = False
     """Part of it is still of use, if the cap on effort doesn't allow all."""

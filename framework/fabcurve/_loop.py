@@ -62,7 +62,12 @@ def run_study(study: Study, registry: Registry, folder: Path | None) -> Result:
             stages=tuple(loop.stages),
             study=described,
             versions=_versions(study),
-            **attrs.asdict(answer, recurse=False),
+            status=answer.status,
+            precision=answer.precision,
+            target=answer.target,
+            warnings=tuple(answer.warnings),
+            design=tuple(answer.design),
+            curves=tuple(answer.curves),
         )
         try:
             if folder is not None:
@@ -101,7 +106,7 @@ class Loop:
         try:
             capacity = self.find_capacity()
             context = Context(model=study.model, capacity=capacity, components=study.helpers)
-            answer = self._drive(study.component("procedure").steps(context))
+            answer: Answer = self._drive(study.component("procedure").steps(context))
         except _CapReached:
             reached = "short of the precision" if self._best.curves else "before the first fit"
             warning = (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import numbers
 import types
 from collections.abc import Mapping
@@ -71,9 +70,9 @@ class _Reader:
             self.converter.register_structure_hook(kind, hook)
         register = self.converter.register_structure_hook_func
         register(attrs.has, self.table)
-        register(lambda kind: get_origin(kind) is Literal, _choice)
-        register(lambda kind: get_origin(kind) in (tuple, list), self.items)
-        register(lambda kind: get_origin(kind) is dict, self.mapping)
+        register(lambda kind: _origin(kind) is Literal, _choice)
+        register(lambda kind: _origin(kind) in (tuple, list), self.items)
+        register(lambda kind: _origin(kind) is dict, self.mapping)
         register(_is_optional, self.optional)
         register(lambda kind: kind is Code, lambda value, _: parse_code(_text(value, str), folder))
 
@@ -91,12 +90,14 @@ class _Reader:
         for name, field in sorted(fields.items(), key=lambda item: item[0] != "time_unit"):
             if name in given:
                 with located(key=name):
-                    read[field.alias] = self.converter.structure(given[name], field.type or Any)
+                    read[field.alias or name] = self.converter.structure(
+                        given[name], field.type or Any
+                    )
             elif field.default is attrs.NOTHING:
                 cure = field.metadata.get("help", "")
                 raise InputError(f"is missing. Add it. {cure}".strip(), key=name)
             if name == "time_unit":
-                self.time_unit = read.get(name, field.default)
+                self.time_unit = str(read.get(name, field.default))
         return cls(**read)
 
     def items(self, value: object, kind: Any) -> Any:
@@ -151,6 +152,10 @@ class _Reader:
         raise InputError(f'"{path}" does not exist. {suggest(path.name, sorted(beside))}')
 
 
+def _origin(kind: Any) -> Any:
+    return get_origin(kind)
+
+
 def _is_optional(kind: Any) -> bool:
     members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else ()
     return len(members) == 2 and types.NoneType in members
@@ -166,7 +171,7 @@ def _number(value: object, _: object) -> float:
         raise _wrong_type("a number", value, "Write it without quotes, with a decimal point.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise _wrong_type("a number", value)
-    if not (abs(value) < 1e300 and math.isfinite(value)):
+    if not abs(cast(float, value)) < 1e300:
         raise _wrong_type("a finite number", value)
     return float(value)
 

@@ -43,7 +43,7 @@ class IntegratedVariance(DesignCriterion):
             weights /= model.value(loads) ** 2
         rows = model.gradient(loads) * np.sqrt(weights)[:, np.newaxis]
         # A triangle with the same sums of squares as all the nodes' rows.
-        compact = np.linalg.qr(rows, mode="r")
+        compact = np.asarray(np.linalg.qr(rows, mode="r"))
 
         def score(loads: Floats, shares: Floats) -> float:
             return float(np.log(model.variance(loads, shares, compact).sum()))

@@ -55,7 +55,7 @@ class Data:
         """The best coefficients for an exponent, and the weighted residuals."""
         root = np.sqrt(self.weights)
         rows = self.terms(self.loads, order, exponent) * root[:, np.newaxis]
-        coefficients = np.linalg.lstsq(rows, self.means * root)[0]
+        coefficients = np.asarray(np.linalg.lstsq(rows, self.means * root)[0], dtype=float)
         return coefficients, self.means * root - rows @ coefficients
 
 
@@ -127,8 +127,12 @@ class RationalFit(CurveFit):
 def fit_order(data: Data, order: int, start: float) -> RationalFit:
     """Least squares, from a starting exponent. For a given exponent the problem is linear."""
     size = float(np.sqrt(data.weights @ data.means**2)) or 1.0
+
+    def residuals(exponent: Floats) -> Floats:
+        return data.solve(order, exponent[0])[1] / size
+
     found = optimize.least_squares(
-        lambda exponent: data.solve(order, exponent[0])[1] / size,
+        residuals,
         [float(np.clip(start, *_EXPONENTS))],
         bounds=_EXPONENTS,
         xtol=1e-10,

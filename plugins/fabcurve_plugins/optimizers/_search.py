@@ -50,7 +50,7 @@ def improve(problem: DesignProblem, start: Design, *, loads: bool, shares: bool)
     point = (start.loads[fixed : fixed + moving] - low) / width
     if shares:
         point = np.append(point, np.sqrt(np.maximum((start.shares - problem.floors) / spare, 1e-4)))
-    found = minimize(
+    found = minimize(  # type: ignore[call-overload]
         lambda point: _score(problem, unpack(point)),
         point,
         method="SLSQP",

@@ -21,14 +21,13 @@ class Jackson(Simulator):
 
     def run(self, request: Request) -> LotLog:
         from fabcurve_plugins.simulators.queue.kernel import serve
+        from fabcurve_plugins.simulators.queue.ziggurat import exponential_times
 
         release, counted = request.release_times, request.counted
         clock = release.copy()
         controls = {}
         for number, (machines, rate) in enumerate(_STATIONS, 1):
-            work = request.streams.generator(f"processing {number}").standard_exponential(
-                len(clock)
-            )
+            work = exponential_times(request.streams.seed(f"processing {number}"), 1.0, len(clock))
             if counted:
                 controls[f"work {number}"] = float(work[counted.start : counted.stop].mean() - 1)
             order = np.argsort(clock, kind="stable")

@@ -49,10 +49,14 @@ class Queue(Simulator):
 
     def run(self, request: Request) -> LotLog:
         from fabcurve_plugins.simulators.queue.kernel import serve
+        from fabcurve_plugins.simulators.queue.ziggurat import exponential_times
 
         release, counted = request.release_times, request.counted
-        times = self.time.sample(request.streams.generator("processing"), len(release))
         mean, sd = self.time.moments()
+        if self.time.dist == "exponential":
+            times = exponential_times(request.streams.seed("processing"), mean, len(release))
+        else:
+            times = self.time.sample(request.streams.generator("processing"), len(release))
         controls = {}
         if counted and sd > 0:
             controls["work"] = float(times[counted.start : counted.stop].mean() / mean - 1)

@@ -1,0 +1,129 @@
+"""Speed and memory, each as a ratio to a baseline timed in the same run.
+
+python benchmarks/speed.py [kernel] [queue] [workers] [memory] [start]
+"""
+
+import os
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import simpy
+
+import fabcurve
+
+ROUNDS = 5
+MM1 = {"simulator": {"use": "queue"}}
+
+
+def ratio(name, ours, baseline, unit):
+    """Alternate the two, so that a busy moment on the machine hits both."""
+    pairs = [(ours(seed), baseline(seed)) for seed in range(ROUNDS)]
+    fast, slow = (statistics.median(side) for side in zip(*pairs, strict=True))
+    print(f"{name}: {fast / slow:,.0f} times ({fast:,.0f} against {slow:,.0f} {unit} a second)")
+
+
+def steps_per_second(study, length, load=0.85):
+    def measure(seed):
+        run = fabcurve.simulate(study, load=load, length=length, seed=seed)
+        return run.lot_steps / run.seconds
+
+    return measure
+
+
+def simpy_jobs_per_second(seed, jobs=50_000, load=0.85):
+    stream, env = random.Random(seed), simpy.Environment()
+    machine, cycle_times = simpy.Resource(env), []
+
+    def job():
+        released = env.now
+        with machine.request() as turn:
+            yield turn
+            yield env.timeout(stream.expovariate(1))
+        cycle_times.append(env.now - released)
+
+    def source():
+        for _ in range(jobs):
+            yield env.timeout(stream.expovariate(load))
+            env.process(job())
+
+    env.process(source())
+    start = time.perf_counter()
+    env.run()
+    return len(cycle_times) / (time.perf_counter() - start)
+
+
+def kernel():
+    ours = steps_per_second("wafer-fab", "4000 weeks")
+    baseline = steps_per_second("wafer-fab-salabim", "100 weeks")
+    ratio("factory kernel against the salabim fab", ours, baseline, "lot-steps")
+
+
+def queue():
+    ratio("queue against SimPy", steps_per_second(MM1, 1e6), simpy_jobs_per_second, "jobs")
+
+
+def command(*arguments, **environment):
+    """The seconds and the peak memory, in MB, of a command."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "fabcurve", *map(str, arguments)],
+            cwd=folder,
+            env=os.environ | environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        assert process.returncode == 0, arguments
+        return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def fab_study(folder, procedure):
+    command("examples", "wafer-fab", folder)
+    study = Path(folder, "study.toml")
+    study.write_text(
+        f'[simulator]\nuse = "factory"\nfile = "kayton.toml"\n[procedure]\n{procedure}'
+    )
+    return study
+
+
+def workers():
+    with tempfile.TemporaryDirectory() as folder:
+        study = fab_study(folder, 'use = "yan"\nprecision = 0.006')
+        command("simulate", study, "--load", 0.5, "--length", 1000)
+        one, two = (command("run", study, "--workers", count)[0] for count in (1, 2))
+    print(f"two workers against one: {one / two:.2f} times ({two:.1f} s against {one:.1f} s)")
+
+
+def memory():
+    peaks = []
+    for precision in (0.03, 0.03 / 12**0.5):
+        with tempfile.TemporaryDirectory() as folder:
+            options = f'use = "yan"\nprecision = {precision}\nlots_per_replication = 10_000'
+            study, out = fab_study(folder, options), Path(folder, "run")
+            peak = command("run", study, "--workers", 1, "--out", out)[1]
+            peaks.append((fabcurve.load(out).replications, peak))
+    (few, small), (many, large) = peaks
+    print(
+        f"{many / few:.1f} times the replications: {large / small:.2f} times the memory "
+        f"({many:,} in {large:.0f} MB against {few:,} in {small:.0f} MB)"
+    )
+
+
+def start():
+    arguments = ("simulate", "wafer-fab", "--load", 0.5, "--length", 1000)
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (command(*arguments, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    print(f"a first run, which compiles: {first:.1f} s; the next: {second:.1f} s")
+
+
+if __name__ == "__main__":
+    for benchmark in (kernel, queue, workers, memory, start):
+        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+            benchmark()

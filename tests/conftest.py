@@ -1,0 +1,33 @@
+import json
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from fabcurve._cli import main
+from support import EXAMPLES
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        document = json.loads(out) if "--json" in arguments and out else None
+        return SimpleNamespace(status=stop.value.code, out=out, err=err, json=document)
+
+    return run
+
+
+@pytest.fixture
+def fab(tmp_path):
+    """A copy of the wafer fab example."""
+    return shutil.copytree(EXAMPLES / "wafer-fab", tmp_path / "fab")

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from fabcurve.plugin import Sample
+from fabcurve_plugins.metamodels.rational import Rational
+
+LOADS = np.array([0.5, 0.65, 0.8, 0.9, 0.95])
+
+
+def curve(x, c0, c1, p):
+    return (c0 + c1 * x) / (1 - x) ** p
+
+
+def samples(seed, truth, count=30, q=1.5, sd=0.01):
+    random = np.random.default_rng(seed)
+    return [
+        Sample(x, random.normal(curve(x, *truth), sd / (1 - x) ** q / length**0.5, count), length)
+        for x, length in zip(LOADS, [1, 1, 2, 4, 4], strict=True)
+    ]
+
+
+def test_the_fit_and_its_interval_match_scipys():
+    data = samples(1, (3, 10, 0.6))
+    fit = Rational(max_order=1).fit(data)
+    first, last = (sample.length * sample.values.var(ddof=1) for sample in (data[0], data[-1]))
+    q = np.log(last / first) / (2 * np.log(0.5 / 0.05))
+    x, lengths = np.repeat(LOADS, 30), np.repeat([sample.length for sample in data], 30)
+    y = np.concatenate([sample.values for sample in data])
+    best, covariance = optimize.curve_fit(curve, x, y, (3, 10, 0.6), (1 - x) ** -q / lengths**0.5)
+    gradient = optimize.approx_fprime(best, lambda theta: curve(0.85, *theta))
+    value, reach = fit.band(np.array([0.85]))
+    assert value[0] == pytest.approx(curve(0.85, *best), rel=1e-7)
+    assert reach[0] == pytest.approx(
+        stats.t.ppf(0.975, 147) * np.sqrt(gradient @ covariance @ gradient), rel=1e-3
+    )
+    formula = fit.formula.replace(" x)", "*x)", 1).replace("^", "**")
+    assert eval(formula, {"x": 0.85}) == pytest.approx(value[0], rel=1e-5)
+
+
+def test_a_needless_term_is_added_one_time_in_twenty():
+    added = [Rational().fit(samples(seed, (1, 0, 1))).order > 0 for seed in range(300)]
+    assert abs(np.mean(added) - 0.05) < 3.5 * (0.05 * 0.95 / 300) ** 0.5
+
+
+def test_a_significant_last_term_asks_for_another_point():
+    data = samples(1, (3, 10, 0.6))
+    assert Rational().fit(data[::2]).needs_more_points
+    assert not Rational().fit(data).needs_more_points
+
+
+def test_no_variance_gives_no_nan():
+    value, reach = Rational().fit(samples(1, (2, 0, 0), sd=0)).band(LOADS)
+    assert value == pytest.approx(2)
+    assert np.all(reach < 1e-6)

@@ -1,0 +1,106 @@
+"""What several test files need."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import fabcurve
+import fabcurve_plugins.examples
+from fabcurve.plugin import Request, Schedule, Streams, hookimpl
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = Path(fabcurve_plugins.examples.__file__).parent
+
+
+def study(simulator=None, **procedure):
+    """A quick study of M/M/1, unless told otherwise."""
+    quick = {"use": "yan", "load": [0.5, 0.8], "precision": 0.05}
+    return {"simulator": simulator or {"use": "queue"}, "procedure": quick | procedure}
+
+
+def toml(value, top=True):
+    if isinstance(value, dict):
+        pairs = [f"{json.dumps(key)} = {toml(item, False)}" for key, item in value.items()]
+        return "\n".join(pairs) if top else "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(toml(item, False) for item in value) + "]"
+    return json.dumps(value)
+
+
+def write(path, tables):
+    path.write_text(toml(tables))
+    return path
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def request(times, products=None, *, number=0, window=None):
+    """A request to run the given releases to their end."""
+    return Request(
+        release_times=np.array(times, dtype=float),
+        products=np.array([0] * len(times) if products is None else products, dtype=np.int32),
+        counted=range(len(times)),
+        window=window or (0.0, float(times[-1])),
+        schedule=Schedule((1.0,)),
+        streams=Streams(1, "test", "", number),
+        drain=True,
+    )
+
+
+def mean_and_error(values):
+    values = np.asarray(values, dtype=float)
+    return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
+def assert_agrees(values, truth, truth_error=0.0):
+    """Independent values average to the truth, within four standard errors that are small."""
+    mean, error = mean_and_error(values)
+    assert np.all(np.abs(mean - truth) <= 4 * np.hypot(error, truth_error)), (mean, truth, error)
+    assert np.all(error <= 0.05 * np.abs(truth)), "too noisy to tell"
+
+
+def cycle_times(source, load, length, *, runs=16, product=None):
+    """The mean cycle time of independent plain runs."""
+    results = [
+        fabcurve.simulate(source, load=load, length=length, warmup=length / 10, seed=seed).products
+        for seed in range(runs)
+    ]
+    return [result[product or next(iter(result))]["cycle_time"] for result in results]
+
+
+def registering(hook, **classes):
+    """A plugin object that registers the classes."""
+    plugin = type("Plugin", (), {})()
+    setattr(plugin, f"fabcurve_{hook}", hookimpl(lambda: classes))
+    return plugin
+
+
+class Recorder:
+    def __init__(self):
+        self.events, self.simulated = [], []
+
+    @hookimpl
+    def fabcurve_study_started(self):
+        self.events.append("started")
+
+    @hookimpl
+    def fabcurve_batch_proposed(self, batch):
+        self.events.append(batch.stage)
+
+    @hookimpl
+    def fabcurve_replication_finished(self, replication, stored):
+        if not stored:
+            self.simulated.append(replication)
+
+    @hookimpl
+    def fabcurve_model_fitted(self):
+        self.events.append("fitted")
+
+    @hookimpl
+    def fabcurve_study_finished(self):
+        self.events.append("finished")
