@@ -4,18 +4,22 @@ This module is for running studies. `fabcurve.plugin` is for writing plugins.
 """
 
 from fabcurve._answer import Estimate
+from fabcurve._compare import compare
+from fabcurve._compare.findings import Comparison
 from fabcurve._errors import FabcurveError, InputError, RunError
 from fabcurve._loop import run
 from fabcurve._result import Result, load
 from fabcurve._simulate import Simulation, simulate
 
 __all__ = [
+    "Comparison",
     "Estimate",
     "FabcurveError",
     "InputError",
     "Result",
     "RunError",
     "Simulation",
+    "compare",
     "load",
     "run",
     "simulate",

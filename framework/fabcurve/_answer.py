@@ -32,6 +32,13 @@ def logit(share: Any) -> Floats:
     return np.asarray(np.log(share) - np.log1p(-np.asarray(share)))
 
 
+def percentile_label(percentile: float) -> str:
+    digits = f"{percentile:g}"
+    is_teen = digits[-2:-1] == "1"
+    ending = "th" if is_teen else {"1": "st", "2": "nd", "3": "rd"}.get(digits[-1], "th")
+    return f"{digits}{ending} percentile"
+
+
 def load_grid(span: tuple[float, float]) -> Floats:
     """The loads at which to tabulate a curve: denser where cycle time changes faster."""
     grid = 1 / (1 + np.exp(-np.linspace(logit(span[0]), logit(span[1]), _GRID_POINTS)))
@@ -52,6 +59,8 @@ class Curve:
     low: tuple[float, ...] = field(converter=_table)
     high: tuple[float, ...] = field(converter=_table)
     formula: str = ""
+    continuous: bool = True
+    """False for estimates at the listed loads alone, which say nothing of the loads between."""
     shown: bool = True
     """False for a curve that is kept only to answer questions between the ones asked for."""
 
@@ -59,10 +68,7 @@ class Curve:
     def label(self) -> str:
         if self.percentile is None:
             return {"mean": "mean", "sd": "standard deviation", "wip": "WIP"}[self.quantity]
-        digits = f"{self.percentile:g}"
-        is_teen = digits[-2:-1] == "1"
-        ending = "th" if is_teen else {"1": "st", "2": "nd", "3": "rd"}.get(digits[-1], "th")
-        return f"{digits}{ending} percentile"
+        return percentile_label(self.percentile)
 
     def at(self, loads: Floats) -> Floats:
         """Value, low and high. Cycle times are nearly straight in these coordinates."""

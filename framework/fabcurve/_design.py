@@ -31,14 +31,18 @@ class Linearization:
     noise: Callable[[Floats], Floats]
     """The variance of a replication's figure, times the lots that it counts."""
 
+    def rows(self, loads: Floats, lots: Floats) -> Floats:
+        """The gradient of each observation, over its standard error."""
+        weights = np.sqrt(np.maximum(lots, 0) / self.noise(loads))
+        return np.asarray(self.gradient(loads) * weights[:, np.newaxis])
+
     def information(self, loads: Floats, lots: Floats) -> tuple[Floats, Floats]:
         """The information matrix of counting `lots` at `loads`: eigenvalues, and vectors as rows.
 
         The matrix itself is too ill-conditioned to form. A design that cannot estimate every
         parameter gets tiny eigenvalues, never zeros.
         """
-        rows = self.gradient(loads) * np.sqrt(np.maximum(lots, 0) / self.noise(loads))[:, None]
-        _, roots, vectors = np.linalg.svd(rows)
+        _, roots, vectors = np.linalg.svd(self.rows(loads, lots))
         roots = np.append(roots, np.zeros(len(vectors) - len(roots)))
         return roots**2 + (1e-13 * roots[0]) ** 2, vectors
 
@@ -58,6 +62,10 @@ class CurveFit(ABC):
     @abstractmethod
     def linearize(self, parameters: int | None = None) -> Linearization:
         """The fitted model; or, if it can grow, the model with that many parameters."""
+
+    def form_doubt(self, loads: Floats) -> Floats:
+        """The relative half-width that would remain if the samples had no noise."""
+        return np.zeros(len(loads))
 
     @property
     def formula(self) -> str:

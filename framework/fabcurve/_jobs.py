@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Protocol
 
 import attrs
 from attrs import frozen
@@ -48,6 +48,8 @@ class Runs:
     length: float
     """Counted after the warm-up."""
     warmup: float = 0
+    tail: int | None = None
+    """Lots released after the counted ones. None: as many as it takes for those to finish."""
     unit: Literal["lots", "time"] = "lots"
     load: float | None = None
     schedule: Schedule | None = None
@@ -64,7 +66,7 @@ class Runs:
         rates = " ".join(f"{rate:.12g}" for rate in self.schedule.rates)
         return f"rates {rates} per {self.schedule.period:.12g}"
 
-    def jobs(self, capacity: float | None) -> Iterator[Job]:
+    def jobs(self, capacity: float | None) -> Iterator[ReplicationJob]:
         schedule = self.schedule
         if schedule is None:
             assert self.load is not None
@@ -73,14 +75,28 @@ class Runs:
         kind = type(self.measure)
         options = attrs.asdict(self.measure) if attrs.has(kind) else {}  # type: ignore[arg-type]
         settings = json.dumps(
-            [kind.__name__, options, float(self.warmup), float(self.length), self.unit]
+            [kind.__name__, options, float(self.warmup), float(self.length), self.tail, self.unit]
         )
-        return (Job(self, number, schedule, settings) for number in self.numbers)
+        return (ReplicationJob(self, number, schedule, settings) for number in self.numbers)
+
+
+class Job(Protocol):
+    """A piece of work. Executors pass it on, and need to know only its size and its name."""
+
+    @property
+    def expected_lots(self) -> int: ...
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def key(self) -> tuple[str, str, int, str]:
+        """Its identity in the store: purpose, point, number and settings."""
 
 
 @frozen
-class Job:
-    """One replication to run. Executors pass it on without looking inside."""
+class ReplicationJob:
+    """One replication to run."""
 
     runs: Runs
     number: int
@@ -92,9 +108,15 @@ class Job:
         return self.runs.purpose, self.runs.point, self.number, self.settings
 
     @property
+    def label(self) -> str:
+        return f"{self.runs.purpose} replication {self.number} at {self.runs.point}"
+
+    @property
     def expected_lots(self) -> int:
         span = self.runs.warmup + self.runs.length
-        return max(1, round(span if self.runs.unit == "lots" else self.schedule.lots_by(span)))
+        return max(1, round(span if self.runs.unit == "lots" else self.schedule.lots_by(span))) + (
+            self.runs.tail or 0
+        )
 
 
 @frozen

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,12 +15,11 @@ import attrs
 
 from fabcurve._answer import Answer
 from fabcurve._capacity import find_capacity
-from fabcurve._errors import RunError
+from fabcurve._errors import InputError, RunError, located
 from fabcurve._identity import describe_study, fingerprint
-from fabcurve._jobs import Batch, Job, Outcome, Replication
+from fabcurve._jobs import Batch, Outcome, Replication, ReplicationJob
 from fabcurve._procedure import Context, RunJobs, Steps
 from fabcurve._registry import Registry
-from fabcurve._replicate import Replicator
 from fabcurve._result import Result, Stage, save
 from fabcurve._store import Store, open_store
 from fabcurve._study import Source, Study, read_study
@@ -46,43 +47,41 @@ def run(
 
 def run_study(study: Study, registry: Registry, folder: Path | None) -> Result:
     described = describe_study(study)
-    work = Replicator(study.component("simulator"), study.model, study.settings.seed)
     with open_store(folder, described, fingerprint(study)) as store:
         registry.hook.fabcurve_study_started(study=described, folder=folder)
-        with study.component("executor").start(work) as run_jobs:
-            loop = Loop(study, store, run_jobs, registry.hook)
-            answer = loop.answer()
-        result = Result(
-            name=study.name,
-            replications=sum(point.replications for point in answer.design),
-            lots=loop.lots,
-            capacity=loop.capacity,
-            time_unit=study.model.time_unit,
-            products=tuple(study.model.products),
-            stages=tuple(loop.stages),
-            study=described,
-            versions=_versions(study),
-            status=answer.status,
-            precision=answer.precision,
-            target=answer.target,
-            warnings=tuple(answer.warnings),
-            design=tuple(answer.design),
-            curves=tuple(answer.curves),
-        )
-        try:
+        with study.component("executor").start(study.replicator) as run_jobs:
+            result = Loop(study, store, run_jobs, registry.hook).result()
+        with writing(folder):
             if folder is not None:
                 save(result, folder)
             registry.hook.fabcurve_study_finished(result=result, folder=folder)
-        except OSError as error:
-            raise RunError(
-                f"{error.filename or folder}: cannot be written ({error.strerror}). "
-                "Mend that and run again: the replications are stored."
-            ) from error
     return result
 
 
-class _CapReached(Exception):
-    pass
+@contextmanager
+def writing(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"{error.filename or folder}: cannot be written ({error.strerror}). "
+            "Mend that and run again: the replications are stored."
+        ) from error
+
+
+@contextmanager
+def private_loop(study: Study) -> Iterator[Loop]:
+    """A loop that runs in this process, keeps nothing and tells no listener."""
+
+    def run_here(jobs: Sequence[Any]) -> Iterator[list[tuple[int, Outcome]]]:
+        yield [(place, study.replicator(job)) for place, job in enumerate(jobs)]
+
+    with open_store(None, {}, {}) as store:
+        yield Loop(study, store, run_here, Registry(installed=False).hook)
+
+
+class CapReached(RunError):
+    """Its message ends a sentence that says what stopped."""
 
 
 class Loop:
@@ -94,33 +93,55 @@ class Loop:
         self._best = Answer()
         self._stage = ""
         self._cap = ""
+        procedure = study.choices.get("procedure")
+        self._budget: int | None = procedure.component.most_lots() if procedure else None
         self._notes: list[str] = []
         self.capacity = study.model.capacity
         self.lots = 0
         self.replications = 0
         self.stages: list[Stage] = []
 
-    def answer(self) -> Answer:
-        """The procedure's answer, or its best so far if the cap on effort comes first."""
+    def result(self) -> Result:
+        """The procedure's answer, or its best so far if a cap on effort comes first."""
         study = self._study
         try:
-            capacity = self.find_capacity()
-            context = Context(model=study.model, capacity=capacity, components=study.helpers)
-            answer: Answer = self._drive(study.component("procedure").steps(context))
-        except _CapReached:
-            reached = "short of the precision" if self._best.curves else "before the first fit"
-            warning = (
-                f"The study stopped {reached}, at its cap of {self._cap} = "
-                f"{getattr(study.settings, self._cap):,}. Raise that at the top of the study "
-                "file, and run again to go on from here."
-            )
-            warnings = (warning, *self._best.warnings)
+            with located(file=study.file):
+                answer: Answer = self.drive(study.component("procedure").steps(self.context()))
+        except CapReached as cap:
+            reached = "short of its aim" if self._best.curves else "before the first fit"
+            if self._best.target:
+                reached = "short of the precision"
+            warnings = (f"The study stopped {reached}, {cap}", *self._best.warnings)
             answer = attrs.evolve(self._best, status="short", warnings=warnings)
-        return attrs.evolve(answer, warnings=(*answer.warnings, *self._notes))
+        return Result(
+            name=study.name,
+            status=answer.status,
+            replications=sum(point.replications for point in answer.design),
+            lots=self.lots,
+            capacity=self.capacity,
+            time_unit=study.model.time_unit,
+            precision=answer.precision,
+            target=answer.target,
+            warnings=(*answer.warnings, *self._notes),
+            products=tuple(study.model.products),
+            design=tuple(answer.design),
+            stages=tuple(self.stages),
+            study=describe_study(study),
+            versions=_versions(study),
+            curves=tuple(answer.curves),
+        )
+
+    def context(self) -> Context:
+        return Context(
+            model=self._study.model,
+            capacity=self.find_capacity(),
+            components=self._study.helpers,
+            lots_simulated=lambda: self.lots,
+        )
 
     def find_capacity(self) -> float:
         if self.capacity is None:
-            found = self._drive(find_capacity())
+            found = self.drive(find_capacity())
             self.capacity = found.rate
             self._notes.append(
                 f"The capacity was found by simulation, to about {2 * found.relative_error:.1%}. "
@@ -128,7 +149,7 @@ class Loop:
             )
         return self.capacity
 
-    def _drive(self, steps: Steps[T]) -> T:
+    def drive(self, steps: Steps[T]) -> T:
         reply: Any = None
         while True:
             try:
@@ -146,12 +167,17 @@ class Loop:
     def _within_cap(self, batch: Batch) -> Batch:
         """The batch, or the same share of each of its runs if the cap allows only that."""
         if self._cap:
-            raise _CapReached
+            raise CapReached(self._cap)
         counts = [max(0, runs.numbers.stop - runs.numbers.start) for runs in batch.runs]
         firsts = [next(runs.jobs(self.capacity), None) for runs in batch.runs]
         lots = sum(n * job.expected_lots for n, job in zip(counts, firsts, strict=True) if job)
         if not lots:
             raise RunError(f'the procedure proposed an empty batch in "{batch.stage}".')
+        if self._budget is not None and self.lots + lots > self._budget:
+            raise InputError(
+                f'is too small: "{batch.stage}" needs {self.lots + lots:,} lots. Raise it.',
+                key="procedure.budget",
+            )
         settings = self._study.settings
         share, cap = min(
             ((settings.max_lots - self.lots) / lots, "max_lots"),
@@ -159,14 +185,17 @@ class Loop:
         )
         if share >= 1:
             return batch
-        self._cap = cap
+        self._cap = (
+            f"at its cap of {cap} = {getattr(settings, cap):,}. Raise that at the top of the "
+            "file, and run again to go on from here."
+        )
         parts = [
             attrs.evolve(runs, numbers=runs.numbers[: int(share * count)])
             for runs, count in zip(batch.runs, counts, strict=True)
             if share * count >= 1
         ]
         if not (parts and batch.divisible):
-            raise _CapReached
+            raise CapReached(self._cap)
         return attrs.evolve(batch, runs=parts)
 
     def _simulate(self, batch: Batch) -> list[Replication]:
@@ -188,7 +217,7 @@ class Loop:
                 done[place] = self._accept(jobs[place], outcome, stored=False)
         return [done[place] for place in range(len(jobs))]
 
-    def _accept(self, job: Job, outcome: Outcome, *, stored: bool) -> Replication:
+    def _accept(self, job: ReplicationJob, outcome: Outcome, *, stored: bool) -> Replication:
         replication = Replication(job.runs, job.number, outcome.lots, json.loads(outcome.summary))
         self.lots += outcome.lots
         self.replications += 1
@@ -196,8 +225,11 @@ class Loop:
         return replication
 
 
+_version = functools.cache(metadata.version)
+
+
 def _versions(study: Study) -> dict[str, str]:
-    core = {name: metadata.version(name) for name in ("fabcurve", "numpy", "scipy")}
+    core = {name: _version(name) for name in ("fabcurve", "numpy", "scipy")}
     return core | {
         f"{kind} {choice.entry.name}": choice.entry.source
         for kind, choice in study.choices.items()

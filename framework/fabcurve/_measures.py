@@ -8,13 +8,24 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
+from fabcurve._controls import control_variates
 from fabcurve._errors import RunError
+from fabcurve._histogram import bin_edges
 from fabcurve._jobs import Measure, Summary, Trace
 
 
-@frozen
+@frozen(kw_only=True)
 class CycleTimes(Measure):
-    """The count and mean cycle time of the counted lots: "all", and each of "products"."""
+    """The counted lots' "count", "mean", "variance", "third" central moment and "min".
+
+    They stand under "all", and by name under "products" if there are several. "late" counts the
+    lots that finished after the last release.
+    """
+
+    histogram: bool = False
+    """Also keep bin "edges", for percentiles."""
+    controls: bool = False
+    """Also keep control variates."""
 
     def summarize(self, trace: Trace) -> Summary:
         log, counted = trace.log, trace.counted
@@ -31,10 +42,27 @@ class CycleTimes(Measure):
                 name: self._describe(times[log.product[counted] == place])
                 for place, name in enumerate(trace.model.products)
             }
+        late = np.count_nonzero(log.finish[counted] > trace.request.release_times[-1])
+        if late and not trace.model.independent_lots:
+            summary["late"] = int(late)
+        if self.controls:
+            summary["controls"] = control_variates(trace)
         return summary
 
     def _describe(self, times: Floats) -> Summary:
-        return {"count": times.size, "mean": float(times.mean()) if times.size else None}
+        if not times.size:
+            return {"count": 0}
+        mean = float(times.mean())
+        deviations = times - mean
+        squares = deviations * deviations
+        described = {
+            "count": times.size,
+            "mean": mean,
+            "variance": float(squares.mean()),
+            "third": float(np.multiply(squares, deviations, out=deviations).mean()),
+            "min": float(times.min()),
+        }
+        return described | {"edges": bin_edges(times)} if self.histogram else described
 
 
 @frozen

@@ -67,6 +67,17 @@ def run_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
     return [found.get(load) or Pilot(load=load, unstable=_unsettled(load)) for load in loads]
 
 
+def judge_paths(load: float, paths: Floats, lots: int) -> Pilot | None:
+    """What the `WipPath`s of runs of `lots` lots show; None if they are too short to tell."""
+    growth = wip_growth(paths, lots)
+    if not growth:
+        return _settled(load, paths, lots)
+    # With no second length to compare, growth must be beyond a random walk's reach.
+    if lots >= _SHORTEST_PROOF_OF_GROWTH and growth > 4 / math.sqrt(lots):
+        return Pilot(load=load, unstable=_growth_message(load, growth))
+    return None
+
+
 def wip_growth(paths: Floats, lots: float) -> float:
     """WIP gained per lot released, if it grows markedly in every path, and 0 if not."""
     _, second, third, last = (part.mean(axis=1) for part in np.array_split(paths, 4, axis=1))
@@ -79,9 +90,9 @@ def _settled(load: float, paths: Floats, length: int) -> Pilot | None:
     cut = truncation_point(paths.mean(axis=0))
     steady = paths[:, cut:]
     memory = correlation_time(steady)
-    if cut > _STEPS / 3 or steady.shape[1] < _MEMORIES_PER_PILOT * memory:
+    if cut > paths.shape[1] / 3 or steady.shape[1] < _MEMORIES_PER_PILOT * memory:
         return None
-    lots_per_step = length / _STEPS
+    lots_per_step = length / paths.shape[1]
     level = float(steady.mean())
     return Pilot(
         load=load,

@@ -35,6 +35,8 @@ class Context:
     capacity: float
     components: Mapping[str, Any]
     """By kind ("metamodel", "criterion", "optimizer"): those in the procedure's `needs`."""
+    lots_simulated: Callable[[], int]
+    """So far, for any purpose."""
 
 
 class Procedure(ABC):
@@ -45,6 +47,10 @@ class Procedure(ABC):
     def check(self, model: ModelInfo) -> None:  # noqa: B027
         """Raise InputError if the options don't suit the model. Called before any simulation."""
 
+    def most_lots(self) -> int | None:
+        """The procedure's own `budget`, if it has one. No batch is started that would exceed it."""
+        return None
+
     @abstractmethod
     def steps(self, context: Context) -> Steps[Answer]:
         """Yield a Batch to get its replications; yield an Answer to record the best so far.
@@ -53,7 +59,8 @@ class Procedure(ABC):
         """
 
 
-Work: TypeAlias = Callable[[Job], Outcome]
+Work: TypeAlias = Callable[[Any], Outcome]
+"""Does one job. It can be pickled with cloudpickle."""
 RunJobs: TypeAlias = Callable[[Sequence[Job]], Iterator[list[tuple[int, Outcome]]]]
 """Runs jobs, and yields them as they finish, in any order: each one's position and outcome."""
 

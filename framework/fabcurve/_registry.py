@@ -40,14 +40,14 @@ class Entry:
 class Registry:
     """The installed plugins, and any `extra` objects. One that fails to load harms no other."""
 
-    def __init__(self, extra: Iterable[object] = ()) -> None:
+    def __init__(self, extra: Iterable[object] = (), *, installed: bool = True) -> None:
         self._manager = pluggy.PluginManager("fabcurve")
         self._manager.add_hookspecs(Hooks)
         self.hook = self._manager.hook
         self.entries: list[Entry] = []
         self.failures: dict[str, str] = {}
         # pluggy's own loader stops at the first broken plugin, and skips a repeated name.
-        for point, source in _entry_points():
+        for point, source in _entry_points() if installed else ():
             label = f"{point.name} ({source})"
             try:
                 self._add(point.load(), label, source)

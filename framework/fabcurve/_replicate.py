@@ -11,8 +11,9 @@ from attrs import frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._errors import RunError, explain
-from fabcurve._jobs import Job, Outcome, Trace
-from fabcurve._schedule import release_products, release_times
+from fabcurve._jobs import Outcome, ReplicationJob, Runs, Trace
+from fabcurve._measures import WipPath
+from fabcurve._schedule import Schedule, release_products, release_times
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._streams import Streams
 
@@ -28,25 +29,31 @@ class Replicator:
     model: ModelInfo
     seed: int
 
-    def __call__(self, job: Job) -> Outcome:
+    def __call__(self, job: ReplicationJob) -> Outcome:
         try:
             trace, lots = self.trace(job)
             summary = job.runs.measure.summarize(trace)
             return Outcome(lots, json.dumps(summary, separators=(",", ":"), allow_nan=False))
         except Exception as error:
-            raise RunError(
-                f"{job.runs.purpose} replication {job.number} at {job.runs.point} "
-                f"(seed {self.seed}) failed: {explain(error)}"
-            ) from error
+            raise RunError(f"{job.label} (seed {self.seed}) failed: {explain(error)}") from error
 
-    def trace(self, job: Job) -> tuple[Trace, int]:
+    def warm_up(self) -> None:
+        """Run one lot, so that loading and compiling fall outside whatever is timed next."""
+        schedule = Schedule((0.5 * (self.model.capacity or 1),))
+        runs = Runs(
+            purpose="load", schedule=schedule, numbers=range(1), length=1, measure=WipPath(1)
+        )
+        self.trace(next(runs.jobs(None)))
+
+    def trace(self, job: ReplicationJob) -> tuple[Trace, int]:
         """The run, and the lots simulated for it.
 
         Releases must go on until the counted lots finish, or the slow ones would meet an emptying
         factory. If they ran out too early, the same run is repeated with more.
         """
         waits = job.runs.measure.ending == "counted" and not self.model.independent_lots
-        tail = max(_LEAST_TAIL, job.expected_lots // 16) if waits else 0
+        waits = waits and job.runs.tail is None
+        tail = max(_LEAST_TAIL, job.expected_lots // 16) if waits else job.runs.tail or 0
         longest_tail = min(max(4 * job.expected_lots, 100_000), MAX_LOTS_PER_RUN)
         lots = 0
         while True:
@@ -64,7 +71,7 @@ class Replicator:
                 return attrs.evolve(trace, log=log), lots
             tail = min(8 * tail, longest_tail)
 
-    def _request(self, job: Job, tail: int) -> Request:
+    def _request(self, job: ReplicationJob, tail: int) -> Request:
         runs = job.runs
         if job.expected_lots > MAX_LOTS_PER_RUN:
             raise RunError(f"one run may release at most {MAX_LOTS_PER_RUN:,} lots. Shorten it.")
@@ -85,10 +92,12 @@ class Replicator:
             window=window,
             schedule=job.schedule,
             streams=streams,
-            drain=runs.measure.ending == "drain",
+            drain=runs.measure.ending == "drain" or runs.tail is not None,
         )
 
-    def _releases_until(self, job: Job, streams: Streams, end: float, tail: int) -> Floats:
+    def _releases_until(
+        self, job: ReplicationJob, streams: Streams, end: float, tail: int
+    ) -> Floats:
         spare = 16 + 6 * math.isqrt(job.expected_lots)
         while True:
             count = job.expected_lots + spare + tail

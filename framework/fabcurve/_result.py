@@ -16,11 +16,12 @@ from numpy.typing import ArrayLike
 
 from fabcurve._answer import Curve, DesignPoint, Estimate, Quantity, Status, logit
 from fabcurve._arrays import Floats
-from fabcurve._errors import InputError, suggest
-from fabcurve._units import DisplayUnits, display_units
+from fabcurve._errors import InputError, located, suggest
+from fabcurve._units import DisplayUnits, display_units, parse_duration
 
 FORMAT = 1
 RESULT_FILE = "result.json"
+COMPARISON_FILE = "comparison.json"
 STORE_FILE = "run.sqlite"
 
 _ROUNDING = 1e-9
@@ -62,6 +63,42 @@ class Result:
         """The mean cycle time at a load or an array of loads; without a product, over all lots."""
         return _estimate(_read(self._curves("mean", product)[0], load))
 
+    def sd(self, load: ArrayLike, product: str | None = None) -> Estimate:
+        """The standard deviation of cycle time."""
+        return _estimate(_read(self._curves("sd", product)[0], load))
+
+    def wip(self, load: ArrayLike, product: str | None = None) -> Estimate:
+        """The mean number of lots in the factory."""
+        return _estimate(_read(self._curves("wip", product)[0], load))
+
+    def highest_load(
+        self, lead_time: float | str, percentile: float | None = None, product: str | None = None
+    ) -> Estimate | None:
+        """The highest load at which a percentile, or else the mean, is within the lead time.
+
+        None if no load in the fitted range is. The answer and its interval stop at the range's
+        ends: a `low` at the bottom may mean no load at all, and a `high` at the top may be higher.
+        """
+        with located(key="lead_time"):
+            limit = parse_duration(str(lead_time), self.time_unit)
+            if limit <= 0:
+                raise InputError("must be above 0.")
+        mean = self._curves("mean", product)[0]
+        if not mean.continuous:
+            raise InputError('this study estimated a few loads alone. Use the procedure "curve".')
+        places = np.linspace(logit(mean.loads[0]), logit(mean.loads[-1]), 8 * len(mean.loads) - 7)
+        loads = np.clip(1 / (1 + np.exp(-places)), mean.loads[0], mean.loads[-1])
+        loads[[0, -1]] = mean.loads[0], mean.loads[-1]
+        if percentile is None:
+            times = self.mean(loads, product)
+        else:
+            times = self.percentile(percentile, loads, product)
+        if times.value.min() > limit:
+            return None
+        return Estimate(
+            *(_last_within(loads, t, limit) for t in (times.value, times.high, times.low))
+        )
+
     def percentile(
         self, percentile: float, load: ArrayLike, product: str | None = None
     ) -> Estimate:
@@ -100,7 +137,10 @@ class Result:
             raise InputError(f'too few lots of "{product}" were simulated to fit its curve.')
         found = [curve for curve in of_product if curve.quantity == quantity]
         if not found:
-            raise InputError(f"this study fitted no {quantity} curve. Run one that does.")
+            option = " with `percentiles`" if quantity == "percentile" else ""
+            raise InputError(
+                f'this study fitted no {quantity} curve. Use the procedure "curve"{option}.'
+            )
         return found
 
 
@@ -116,7 +156,23 @@ def _read(curve: Curve, load: ArrayLike) -> Floats:
             f"load {outside[0]:g} is outside the fitted range, {low:g} to {high:g}. "
             "Run a study whose range includes it."
         )
+    if not curve.continuous:
+        missed = loads[np.abs(loads[..., None] - curve.loads).min(axis=-1) > _ROUNDING]
+        if missed.size:
+            raise InputError(
+                f"this study estimated only the loads {', '.join(map(str, curve.loads))}, and not "
+                f'{missed[0]:g}. Add it, or use the procedure "curve".'
+            )
     return curve.at(loads)
+
+
+def _last_within(loads: Floats, times: Floats, limit: float) -> float:
+    """With batching, times may fall before they rise, so search from the top."""
+    within = np.flatnonzero(times <= limit)
+    if not within.size:
+        return float(loads[0])
+    pair = slice(within[-1], within[-1] + 2)
+    return float(np.interp(limit, times[pair], loads[pair]))
 
 
 def _estimate(rows: Floats) -> Estimate:
@@ -148,7 +204,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
     except InputError:
         raise
     except OSError:
-        if os.path.exists(path.with_name(STORE_FILE)):  # noqa: PTH110 - never raises
+        if os.path.exists(path.with_name(COMPARISON_FILE)):  # noqa: PTH110
+            problem = "holds a comparison. Its figures are in report.html and the CSV files."
+        elif os.path.exists(path.with_name(STORE_FILE)):  # noqa: PTH110 - never raises
             problem = "this study has not finished. Run it again to resume."
         else:
             problem = "is not a run folder. Give the folder that `fabcurve run` wrote."

@@ -11,16 +11,15 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._errors import FabcurveError, InputError, RunError, explain
-from fabcurve._jobs import Job, Runs, Trace
-from fabcurve._loop import Loop
-from fabcurve._measures import CycleTimes, WipPath, wip_path
+from fabcurve._jobs import ReplicationJob, Runs, Trace
+from fabcurve._loop import private_loop
+from fabcurve._measures import CycleTimes, wip_path
 from fabcurve._options import option
 from fabcurve._pilots import wip_growth
 from fabcurve._reading import read_options
 from fabcurve._registry import Registry
 from fabcurve._replicate import MAX_LOTS_PER_RUN, Replicator
-from fabcurve._store import open_store
-from fabcurve._study import Source, Study, StudyFile, read_study
+from fabcurve._study import Source, StudyFile, read_study
 from fabcurve._units import Duration
 
 
@@ -67,10 +66,11 @@ def simulate(
         raise InputError("must be shorter than the length, which includes it.", key="warmup")
     if load is None and model.schedule is None:
         raise InputError("is needed, because the model has no release rate of its own.", key="load")
-    work = Replicator(checked.component("simulator"), model, checked.settings.seed)
     capacity = model.capacity
     if load is not None and capacity is None:
-        capacity = _find_capacity(checked, work, registry)
+        uncapped = attrs.evolve(checked, settings=StudyFile(simulator={}))
+        with private_loop(uncapped) as loop:
+            capacity = loop.find_capacity()
     runs = Runs(
         purpose="simulate",
         numbers=range(1),
@@ -81,7 +81,7 @@ def simulate(
         load=arguments.load,
         schedule=model.schedule if load is None else None,
     )
-    trace, seconds = _timed(work, next(runs.jobs(capacity)))
+    trace, seconds = _timed(checked.replicator, next(runs.jobs(capacity)))
     start, end = trace.request.window
     finished = np.count_nonzero((trace.log.finish > start) & (trace.log.finish <= end))
     return Simulation(
@@ -96,23 +96,11 @@ def simulate(
     )
 
 
-def _find_capacity(study: Study, work: Replicator, registry: Registry) -> float:
-    with open_store(None, {}, {}) as store:
-        return Loop(
-            attrs.evolve(study, settings=StudyFile(simulator={})),  # caps are for studies
-            store,
-            lambda jobs: ([(place, work(job))] for place, job in enumerate(jobs)),
-            registry.hook,
-        ).find_capacity()
-
-
-def _timed(work: Replicator, job: Job) -> tuple[Trace, float]:
+def _timed(work: Replicator, job: ReplicationJob) -> tuple[Trace, float]:
     if job.expected_lots > MAX_LOTS_PER_RUN:
         raise InputError(f"would release over {MAX_LOTS_PER_RUN:,} lots. Shorten it.", key="length")
     try:
-        # A run of one lot first, so that loading and compiling are not timed.
-        one_lot = attrs.evolve(job.runs, warmup=0, length=1, unit="lots", measure=WipPath(1))
-        work.trace(attrs.evolve(job, runs=one_lot))
+        work.warm_up()
         start = time.perf_counter()
         trace, _ = work.trace(job)
         return trace, time.perf_counter() - start

@@ -30,6 +30,8 @@ class ModelInfo:
     """The shape of the gaps between releases."""
     schedule: Schedule | None = None
     """The model's own release rates, for plain runs."""
+    processing_times: Mapping[str, float] = field(factory=dict)
+    """Each product's raw processing time."""
     files: tuple[Path, ...] = ()
     """Files that the model reads, besides its `Path` options. A change makes it another model."""
     independent_lots: bool = False
@@ -55,6 +57,11 @@ class LotLog:
     """Statistics by station, over the request's window."""
     controls: Mapping[str, float] = field(factory=dict)
     """Control variates: figures of this run whose expectation is exactly zero."""
+    work: Floats | None = None
+    """Each lot's work at the bottleneck, over its expectation, for stronger control variates.
+
+    It must be drawn independently for each lot, and affect nothing before that lot's release.
+    """
 
 
 @frozen(kw_only=True, eq=False)

@@ -7,12 +7,12 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from fabcurve._errors import InputError, RunError
 from fabcurve._identity import differences
 from fabcurve._jobs import Job, Outcome
-from fabcurve._result import FORMAT, RESULT_FILE, STORE_FILE, check_format
+from fabcurve._result import COMPARISON_FILE, FORMAT, RESULT_FILE, STORE_FILE, check_format
 
 _SCHEMA = (
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -24,7 +24,13 @@ _SCHEMA = (
 _ELSEWHERE = "It is left as it is. Choose another folder with --out, or delete this one."
 
 
-class Store:
+class Store(Protocol):
+    def find(self, job: Job) -> Outcome | None: ...
+
+    def add(self, finished: Iterable[tuple[Job, Outcome]]) -> None: ...
+
+
+class _SqliteStore:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
@@ -59,7 +65,7 @@ def open_store(
                 _claim(connection, {"format": FORMAT, "study": study, "files": files}, folder)
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = NORMAL")
-            yield Store(connection)
+            yield _SqliteStore(connection)
             connection.execute("PRAGMA journal_mode = DELETE")
     except sqlite3.Error as error:
         raise _explain(error, path) from error
@@ -73,7 +79,11 @@ def _prepare(folder: Path) -> None:
         raise InputError(
             f"cannot be a run folder ({error.strerror}). Choose another with --out.", file=folder
         ) from None
-    at_risk = [name for name in names if name == RESULT_FILE or name.endswith((".csv", ".html"))]
+    at_risk = [
+        name
+        for name in names
+        if name in (RESULT_FILE, COMPARISON_FILE) or name.endswith((".csv", ".html"))
+    ]
     if at_risk and STORE_FILE not in names:
         raise InputError(
             f"is not a run folder, and its {at_risk[0]} could be overwritten. "
@@ -100,6 +110,8 @@ def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path
 
 
 def _check_same(stored: Mapping[str, Any], meta: Mapping[str, Any], folder: Path) -> None:
+    if ("comparison" in stored["study"]) != ("comparison" in meta["study"]):
+        raise InputError(f"holds a different kind of study. {_ELSEWHERE}", file=folder)
     if changes := differences(stored["study"], meta["study"]):
         raise InputError(
             f"holds a different study: {'; '.join(changes[:4])}. {_ELSEWHERE}", file=folder

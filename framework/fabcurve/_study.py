@@ -8,13 +8,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from fabcurve._errors import FabcurveError, InputError, RunError, explain, located, suggest
 from fabcurve._options import option
 from fabcurve._procedure import Executor, Need, Procedure
 from fabcurve._reading import normal_keys, read_options
 from fabcurve._registry import Entry, Registry
+from fabcurve._replicate import Replicator
 from fabcurve._simulator import ModelInfo, Simulator
 from fabcurve._toml import read_toml
 from fabcurve._units import NO_UNIT
@@ -55,12 +56,17 @@ class Study:
     """A checked study."""
 
     name: str
+    file: str
     settings: StudyFile
     choices: Mapping[str, Choice]
     model: ModelInfo
 
     def component(self, kind: str) -> Any:
         return self.choices[kind].component
+
+    @property
+    def replicator(self) -> Replicator:
+        return Replicator(self.component("simulator"), self.model, self.settings.seed)
 
     @property
     def helpers(self) -> dict[str, Any]:
@@ -81,6 +87,14 @@ def find_study(source: str | os.PathLike[str], registry: Registry) -> tuple[Path
     raise InputError(f"there is no such study file or example. {cure}", file=path)
 
 
+def read_tables(source: Source, registry: Registry) -> tuple[Mapping[str, Any], Path | None, str]:
+    """The tables, their file if they have one, and their name."""
+    if isinstance(source, Mapping):
+        return source, None, "study"
+    file, name = find_study(source, registry)
+    return read_toml(file), file, name
+
+
 def read_study(
     source: Source,
     registry: Registry,
@@ -89,12 +103,7 @@ def read_study(
     workers: int | None = None,
     simulator_only: bool = False,
 ) -> Study:
-    file: Path | None = None
-    if isinstance(source, Mapping):
-        tables, name = source, "study"
-    else:
-        file, name = find_study(source, registry)
-        tables = read_toml(file)
+    tables, file, name = read_tables(source, registry)
     with located(file=file or "study"):
         tables = normal_keys(tables) | ({} if seed is None else {"seed": seed})
         if "station" in tables and "simulator" not in tables:
@@ -102,20 +111,31 @@ def read_study(
                 'this is a factory file. Name it in a study: [simulator] use = "factory", '
                 f'file = "{name}.toml".'
             )
+        if any(isinstance(tables.get(key), list) for key in ("method", "factory")):
+            raise InputError("this is a comparison. Use `fabcurve compare`.")
         settings = read_options(StudyFile, tables)
-        builder = _Builder(registry, file.parent if file else Path())
-        simulator = builder.choose("simulator", settings.simulator, Simulator)
-        with located(key="simulator"):
-            model = _describe(simulator.component)
-        choices = {"simulator": simulator}
-        if not simulator_only:
-            builder.time_unit = model.time_unit
-            choices |= builder.method(settings, model)
-            executor = dict(settings.executor or {})
-            if workers is not None:
-                executor = normal_keys(executor) | {"workers": workers}
-            choices["executor"] = builder.choose("executor", executor, Executor, "local")
-    return Study(name=name, settings=settings, choices=choices, model=model)
+        builder = Builder(registry, file.parent if file else Path())
+        study = build_study(settings, builder, name, file, simulator_only=simulator_only)
+        if simulator_only:
+            return study
+        return evolve(
+            study, choices={**study.choices, "executor": builder.executor(settings, workers)}
+        )
+
+
+def build_study(
+    settings: StudyFile, builder: Builder, name: str, file: Path | None, *, simulator_only: bool
+) -> Study:
+    builder.time_unit = NO_UNIT
+    choices = {"simulator": builder.choose("simulator", settings.simulator, Simulator)}
+    with located(key="simulator"):
+        model = _describe(choices["simulator"].component)
+    builder.time_unit = model.time_unit
+    if not simulator_only:
+        choices |= builder.method(settings, model)
+    return Study(
+        name=name, file=str(file or "study"), settings=settings, choices=choices, model=model
+    )
 
 
 def _describe(simulator: Simulator) -> ModelInfo:
@@ -127,7 +147,9 @@ def _describe(simulator: Simulator) -> ModelInfo:
         raise RunError(f"the simulator failed to describe its model: {explain(error)}") from error
 
 
-class _Builder:
+class Builder:
+    """Builds components from their tables."""
+
     def __init__(self, registry: Registry, folder: Path) -> None:
         self.registry = registry
         self.folder = folder
@@ -151,6 +173,11 @@ class _Builder:
             elif table is not None:
                 raise InputError(f'the procedure "{name}" uses none. Remove this table.', key=kind)
         return choices
+
+    def executor(self, settings: StudyFile, workers: int | None) -> Choice:
+        table = normal_keys(settings.executor or {})
+        override = {} if workers is None else {"workers": workers}
+        return self.choose("executor", table | override, Executor, "local")
 
     def choose(
         self, kind: str, table: Table, base: type, default: str = "", user: str = "fabcurve"

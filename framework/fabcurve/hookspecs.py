@@ -14,6 +14,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from fabcurve._answer import Answer
+    from fabcurve._compare.findings import Comparison
     from fabcurve._jobs import Batch, Replication
     from fabcurve._procedure import Executor, Procedure
     from fabcurve._result import Result
@@ -23,7 +24,7 @@ _hookspec = pluggy.HookspecMarker("fabcurve")
 
 
 class Hooks:
-    """Seven hooks register things by name, and five report the loop's events."""
+    """Seven hooks register things by name, and seven report events."""
 
     @_hookspec
     def fabcurve_simulators(self) -> Mapping[str, type[Simulator]] | None:
@@ -51,7 +52,7 @@ class Hooks:
 
     @_hookspec
     def fabcurve_examples(self) -> Mapping[str, Path] | None:
-        """Study files, each in a folder of its own. The first line, a comment, describes it."""
+        """Study or comparison files, copied out with their folder. Line one is a description."""
 
     @_hookspec
     def fabcurve_study_started(self, study: Mapping[str, Any], folder: Path | None) -> None:
@@ -72,3 +73,11 @@ class Hooks:
     @_hookspec
     def fabcurve_study_finished(self, result: Result, folder: Path | None) -> None:
         """The study has ended. Reports write their files to `folder`, if there is one."""
+
+    @_hookspec
+    def fabcurve_repeat_finished(self, done: int, total: int) -> None:
+        """A comparison of methods has this many of one model's repeats."""
+
+    @_hookspec
+    def fabcurve_comparison_finished(self, comparison: Comparison, folder: Path | None) -> None:
+        """A comparison has ended. Reports write their files to `folder`, if there is one."""

@@ -1,5 +1,6 @@
 """All that a plugin may use. The built-in plugins use nothing else of the core."""
 
+from fabcurve._allocation import AllocationCriterion, AllocationProblem
 from fabcurve._answer import Answer, Curve, DesignPoint, load_grid
 from fabcurve._arrays import Floats, Ints
 from fabcurve._code import Code
@@ -16,22 +17,26 @@ from fabcurve._design import (
 )
 from fabcurve._distributions import POISSON, Distribution, Releases
 from fabcurve._errors import InputError, RunError, located, suggest
+from fabcurve._estimates import PseudoValues, half_width, product_parts, pseudo_values
 from fabcurve._jobs import Batch, Job, Measure, Outcome, Replication, Runs, Trace
-from fabcurve._measures import CycleTimes
+from fabcurve._measures import CycleTimes, WipPath
 from fabcurve._options import option
-from fabcurve._pilots import Pilot, run_pilots
+from fabcurve._pilots import Pilot, judge_paths, run_pilots
 from fabcurve._procedure import Context, Executor, Need, Procedure, RunJobs, Steps, Work
-from fabcurve._reading import read_file
+from fabcurve._reading import read_file, read_options
 from fabcurve._registry import hookimpl
 from fabcurve._result import write_atomically
 from fabcurve._schedule import Schedule
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._streams import Streams
+from fabcurve._toml import read_toml
 from fabcurve._units import NO_UNIT, Duration, TimeUnit, number
 
 __all__ = [
     "NO_UNIT",
     "POISSON",
+    "AllocationCriterion",
+    "AllocationProblem",
     "Answer",
     "Batch",
     "Code",
@@ -60,6 +65,7 @@ __all__ = [
     "Outcome",
     "Pilot",
     "Procedure",
+    "PseudoValues",
     "Releases",
     "Replication",
     "Request",
@@ -74,13 +80,20 @@ __all__ = [
     "Streams",
     "TimeUnit",
     "Trace",
+    "WipPath",
     "Work",
+    "half_width",
     "hookimpl",
+    "judge_paths",
     "load_grid",
     "located",
     "number",
     "option",
+    "product_parts",
+    "pseudo_values",
     "read_file",
+    "read_options",
+    "read_toml",
     "run_pilots",
     "suggest",
     "write_atomically",

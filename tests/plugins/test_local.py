@@ -51,7 +51,7 @@ def test_a_class_defined_in_main_needs_no_guard(tmp_path, arguments):
     assert ran.stdout.splitlines() == ["top of the script", "7.0"], ran.stderr
 
 
-@pytest.mark.parametrize(("dies", "message"), [(True, "died at load.*status 3"), (False, "oops")])
+@pytest.mark.parametrize(("dies", "message"), [(True, "died.*at load.*status 3"), (False, "oops")])
 def test_a_failure_in_a_worker_stops_the_study(dies, message):
     @frozen
     class Faulty(Simulator):

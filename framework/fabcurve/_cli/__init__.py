@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from fabcurve._cli import catalog, query, run, simulate
+from fabcurve._cli import catalog, compare, query, run, simulate
 from fabcurve._cli.output import say
 from fabcurve._errors import FabcurveError, InputError
 
@@ -18,7 +18,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.run, query.query, simulate.simulate, catalog.plugins, catalog.examples):
+for command in (
+    run.run,
+    query.query,
+    simulate.simulate,
+    compare.compare,
+    catalog.plugins,
+    catalog.examples,
+):
     app.command()(command)
 
 

@@ -105,7 +105,8 @@ def examples(
     if as_json:
         show_json({"study": str(study)})
     else:
-        say(f"Copied. Edit it, then: fabcurve run {study}")
+        command = "run" if study.name == "study.toml" else "compare"
+        say(f"Copied. Edit it, then: fabcurve {command} {study}")
 
 
 def _first_line(study: Path) -> str:

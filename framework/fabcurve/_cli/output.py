@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +19,8 @@ from rich.text import Text
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Replaces the study's seed.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes. [default: one a core]")]
+Out = Annotated[Path | None, typer.Option(help="The run folder. [default: runs/NAME]")]
 StudyArgument = Annotated[str, typer.Argument(help="A study file, or an example's name.")]
 
 
@@ -27,6 +30,11 @@ def plain(text: str) -> Text:
 
 def say(text: str = "", *, style: str = "", stderr: bool = False) -> None:
     Console(stderr=stderr).print(plain(text), style=style or None, soft_wrap=True)
+
+
+def say_where(folder: Path) -> None:
+    report = folder / "report.html"
+    say(f"Report: {report}" if report.exists() else f"Run folder: {folder}")
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -45,7 +53,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: in
         table.add_row(*map(plain, row))
     console = Console()
     if not console.is_terminal:
-        console.width = max(console.width, 120)
+        console.width = max(console.width, 160)
     console.print(table)
     console.print()
 

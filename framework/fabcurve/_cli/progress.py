@@ -6,14 +6,29 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import typer
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
 from fabcurve._answer import Answer
-from fabcurve._cli.output import plain
+from fabcurve._cli.output import models_print_to_stderr, plain, say
 from fabcurve._jobs import Batch, Replication
-from fabcurve._registry import hookimpl
+from fabcurve._registry import Registry, hookimpl
+
+
+@contextmanager
+def watched() -> Iterator[Registry]:
+    """The plugins, with progress shown on standard error for as long as the block runs."""
+    progress = Progress()
+    try:
+        with models_print_to_stderr(), progress.shown():
+            yield Registry([progress])
+    except KeyboardInterrupt:
+        say("Stopped. Run the same command again to resume.", stderr=True)
+        raise typer.Exit(1) from None
+    if progress.reused:
+        say(f"{progress.reused:,} replications came from the run folder.", stderr=True)
 
 
 class Progress:
@@ -26,6 +41,8 @@ class Progress:
         self._lots = self._lots_at_fit = self._batch_end = 0
         self._timed_lots = 0
         self._first_finish: float | None = None
+        self._repeats = ""
+        self._repeats_start = (0, 0.0)
         self.reused = 0
 
     @contextmanager
@@ -38,6 +55,7 @@ class Progress:
 
     @hookimpl
     def fabcurve_batch_proposed(self, batch: Batch, lots: int) -> None:
+        self._repeats = ""
         self._stage, self._batch_end = batch.stage, self._lots + lots
 
     @hookimpl
@@ -56,7 +74,23 @@ class Progress:
         if not self._console.is_terminal:
             self._console.print(self.line(), soft_wrap=True)
 
+    @hookimpl
+    def fabcurve_repeat_finished(self, done: int, total: int) -> None:
+        if not self._repeats:
+            self._repeats_start = (done, time.monotonic())
+        first, start = self._repeats_start
+        self._repeats = f"{done:,} of {total:,} repeats"
+        if first < done < total:
+            left = (time.monotonic() - start) / (done - first) * (total - done)
+            self._repeats += f" | about {_duration(left)} left"
+        if not self._console.is_terminal and done % max(total // 5, 1) == 0:
+            self._console.print(self.line(), soft_wrap=True)
+        if done == total:
+            self._repeats = ""
+
     def line(self) -> Text:
+        if self._repeats:
+            return plain(self._repeats)
         parts = [self._stage, f"{self._lots:,} lots"]
         reached, target = self._answer.precision, self._answer.target
         if reached is not None:

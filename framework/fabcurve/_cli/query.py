@@ -8,36 +8,76 @@ from typing import Annotated
 import typer
 
 from fabcurve import _result
+from fabcurve._answer import Estimate
 from fabcurve._cli.output import AsJson, say, show_json, warn
-from fabcurve._errors import located
+from fabcurve._errors import InputError, located
+from fabcurve._result import Result
 from fabcurve._units import number
 
 
 def query(
     folder: Annotated[Path, typer.Argument(help="A run folder.")],
-    load: Annotated[float, typer.Option(help="The release rate, as a share of capacity.")],
+    load: Annotated[float | None, typer.Option(help="Ask for the cycle time here.")] = None,
+    lead_time: Annotated[
+        str | None, typer.Option(help='Ask for the highest load that keeps it, such as "2 days".')
+    ] = None,
     percentile: Annotated[float | None, typer.Option(help="Such as 95. [default: mean]")] = None,
     product: Annotated[str | None, typer.Option(help="[default: all lots]")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Read a cycle time, with its 95% interval, from a finished study."""
+    """Read a cycle time or a load, with its 95% interval, from a finished study."""
+    if (load is None) == (lead_time is None):
+        raise InputError("give either --load or --lead-time.")
     result = _result.load(folder)
+    what = "the mean" if percentile is None else f"percentile {percentile:g} of"
+    what += f" cycle time of {product}" if product else " cycle time"
+    estimate: Estimate | None
+    notes: list[str] = []
     with located(file=folder):
-        if percentile is None:
-            estimate = result.mean(load, product)
+        if load is not None:
+            ask = (
+                result.mean if percentile is None else lambda *a: result.percentile(percentile, *a)
+            )
+            estimate = ask(load, product)
+            sentence = _time_sentence(result, what, load, estimate)
         else:
-            estimate = result.percentile(percentile, load, product)
+            assert lead_time is not None
+            estimate = result.highest_load(lead_time, percentile, product)
+            sentence, notes = _load_sentence(result, f"{what} within {lead_time}", estimate)
     if as_json:
-        extras = {"time_unit": result.time_unit, "status": result.status}
-        show_json({**estimate._asdict(), **extras, "warnings": result.warnings})
-    else:
-        units = result.units
-        value, low, high = (number(part * units.time) for part in estimate)
-        what = "Mean" if percentile is None else f"Percentile {percentile:g} of"
-        rate = number(load * (result.capacity or 0) * units.rate)
-        say(
-            f"{what} cycle time{f' of {product}' if product else ''} at load {load:g} "
-            f"({rate} {units.rate_label}): {value} {units.time_label} "
-            f"(95% interval {low} to {high})."
-        )
-    warn(result.warnings)
+        figures = estimate._asdict() if estimate else dict.fromkeys(Estimate._fields)
+        extras = {"time_unit": result.time_unit, "status": result.status, "message": sentence}
+        show_json(figures | extras | {"warnings": [*notes, *result.warnings]})
+    if not as_json or estimate is None:
+        say(sentence, stderr=as_json)
+    warn([*notes, *result.warnings])
+    if estimate is None:
+        raise typer.Exit(1)
+
+
+def _rate(result: Result, load: float) -> str:
+    return f"{number(load * (result.capacity or 0) * result.units.rate)} {result.units.rate_label}"
+
+
+def _time_sentence(result: Result, what: str, load: float, estimate: Estimate) -> str:
+    value, low, high = (number(part * result.units.time) for part in estimate)
+    return (
+        f"At load {load:g} ({_rate(result, load)}), {what} is {value} {result.units.time_label} "
+        f"(95% interval {low} to {high})."
+    )
+
+
+def _load_sentence(result: Result, promise: str, found: Estimate | None) -> tuple[str, list[str]]:
+    bottom, top = result.curves[0].loads[0], result.curves[0].loads[-1]
+    if found is None:
+        return f"No load from {bottom:g} to {top:g} keeps {promise}.", []
+    notes = []
+    if found.high >= top:
+        notes.append(f"The fitted range ends at load {top:g}; a higher load may keep it too.")
+    if found.low <= bottom:
+        notes.append("Within the band, it may be that no load in the fitted range keeps it.")
+    sentence = (
+        f"The highest load that keeps {promise} is {found.value:.3f} "
+        f"({_rate(result, found.value)}; 95% interval {found.low:.3f} to {found.high:.3f})."
+    )
+    return sentence, notes

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
 
 import attrs
 import numpy as np
@@ -12,23 +11,21 @@ import typer
 from fabcurve._answer import Curve
 from fabcurve._cli.output import (
     AsJson,
+    Out,
     Seed,
     StudyArgument,
-    models_print_to_stderr,
+    Workers,
     say,
+    say_where,
     show_json,
     show_table,
     warn,
 )
-from fabcurve._cli.progress import Progress
+from fabcurve._cli.progress import watched
 from fabcurve._loop import run_study
-from fabcurve._registry import Registry
 from fabcurve._result import Result
 from fabcurve._study import read_study
 from fabcurve._units import number
-
-Workers = Annotated[int | None, typer.Option(min=1, help="Processes. [default: one a core]")]
-Out = Annotated[Path | None, typer.Option(help="The run folder. [default: runs/NAME]")]
 
 
 def run(
@@ -39,19 +36,10 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run a study. The same command again resumes it."""
-    progress = Progress()
-    try:
-        with models_print_to_stderr():
-            registry = Registry([progress])
-            checked = read_study(study, registry, seed=seed, workers=workers)
-            folder = out or Path("runs", checked.name)
-            with progress.shown():
-                result = run_study(checked, registry, folder)
-    except KeyboardInterrupt:
-        say("Stopped. Run the same command again to resume.", stderr=True)
-        raise typer.Exit(1) from None
-    if progress.reused:
-        say(f"{progress.reused:,} replications came from the run folder.", stderr=True)
+    with watched() as registry:
+        checked = read_study(study, registry, seed=seed, workers=workers)
+        folder = out or Path("runs", checked.name)
+        result = run_study(checked, registry, folder)
     if as_json:
         left_out = ("curves", "stages", "study", "versions")
         summary = {k: v for k, v in attrs.asdict(result).items() if k not in left_out}
@@ -84,15 +72,16 @@ def _show(result: Result, folder: Path) -> None:
     say(f"{result.status.capitalize()}: {', '.join(facts)}.", style="bold")
     if result.capacity:
         say(f"Capacity: {number(result.capacity * units.rate)} {units.rate_label}.")
-    report = folder / "report.html"
-    say(f"Report: {report}" if report.exists() else f"Run folder: {folder}")
+    say_where(folder)
 
 
 def _show_curves(result: Result, curves: list[Curve]) -> None:
     units, low, high = result.units, curves[0].loads[0], curves[0].loads[-1]
-    step = next(step for step in (0.1, 0.05, 0.02, 0.01, 0.002) if high - low > 3 * step)
-    inner = [x for x in np.arange(0, 1, step) if low + step / 4 < x < high - step / 4]
-    loads = np.array([low, *inner, high])
+    loads = np.array(curves[0].loads)
+    if curves[0].continuous:
+        step = next(step for step in (0.1, 0.05, 0.02, 0.01, 0.002) if high - low > 3 * step)
+        inner = [x for x in np.arange(0, 1, step) if low + step / 4 < x < high - step / 4]
+        loads = np.array([low, *inner, high])
     columns = [[f"{x:g}" for x in loads]]
     columns.append([number(x * (result.capacity or 0) * units.rate) for x in loads])
     header = ["load", units.rate_label]

@@ -1,4 +1,4 @@
-"""Runnable studies, one to a folder."""
+"""Runnable studies and comparisons."""
 
 from __future__ import annotations
 
@@ -9,4 +9,9 @@ from fabcurve.plugin import hookimpl
 
 @hookimpl
 def fabcurve_examples() -> dict[str, Path]:
-    return {path.parent.name: path for path in sorted(Path(__file__).parent.glob("*/study.toml"))}
+    here = Path(__file__).parent
+    studies = {path.parent.name: path for path in sorted(here.glob("*/study.toml"))}
+    return studies | {
+        "compare-factories": here / "wafer-fab" / "variants.toml",
+        "compare-methods": here / "methods" / "compare.toml",
+    }

@@ -111,7 +111,7 @@ class _Worker:
             self._process.stdin.flush()
 
     def obituary(self, jobs: Sequence[Job]) -> str:
-        place = f" at {jobs[self.chunk[0]].runs.point}" if self.chunk else ""
+        place = f" in or after {jobs[self.chunk[0]].label}," if self.chunk else ""
         return (
             f"a worker process died{place} with status {self._process.wait()}. "
             "Finished replications are kept. To see more, run again with one worker."

@@ -166,3 +166,18 @@ def select_forward(samples: Sequence[Sample], significance: float, max_order: in
             return fit
         fit = larger
     return evolve(fit, might_grow=fit.order < max_order)
+
+
+def select_backward(
+    samples: Sequence[Sample], exponent: float, noise_exponent: float, significance: float
+) -> RationalFit:
+    """With both exponents known, drop the highest term until it is significant."""
+    data = Data.of(samples, noise_exponent)
+
+    def fit_at(order: int) -> RationalFit:
+        return evolve(fit_with_exponent(data, order, exponent), exponent_is_known=True)
+
+    fit = fit_at(len(samples) - 1)
+    while fit.order > 0 and chance_of_gain(smaller := fit_at(fit.order - 1), fit) > significance:
+        fit = smaller
+    return fit

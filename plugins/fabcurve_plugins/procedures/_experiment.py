@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from attrs import Factory, define
-from scipy import special
 
 from fabcurve.plugin import (
     Answer,
@@ -21,21 +20,33 @@ from fabcurve.plugin import (
     Runs,
     Sample,
     Steps,
+    half_width,
+    product_parts,
     run_pilots,
 )
 from fabcurve_plugins.procedures._options import RunLengthOptions
 
+RAREST_DRIVER = 0.001
+"""A product with a smaller share decides the effort only if the user names it."""
+
 _WARMUPS_PER_RUN = 10
+_LOTS_OF_EACH_PRODUCT = 20
 _SHORTEST_RUN = 500
 _LONGEST_CHOSEN_RUN = 1_000_000
 
 
-class Unstable(Exception):
-    """A load has no steady state, so no curve may be fitted."""
-
+class _Unstable(Exception):
     def __init__(self, pilots: Sequence[Pilot]) -> None:
         super().__init__()
         self.answer = Answer(status="unstable", warnings=[pilot.unstable for pilot in pilots])
+
+
+def unless_unstable(steps: Steps[Answer]) -> Steps[Answer]:
+    """End with no curve at all, should any pilot find no steady state."""
+    try:
+        return (yield from steps)
+    except _Unstable as unstable:
+        return unstable.answer
 
 
 @define
@@ -43,21 +54,19 @@ class Point:
     load: float
     warmup: int
     length: int
+    tail: int | None
     summaries: list[dict[str, Any]] = Factory(list)
 
     @property
     def count(self) -> int:
         return len(self.summaries)
 
-    def parts(self, product: str | None) -> list[dict[str, Any]]:
-        """Each replication's summary of one product, or of all lots."""
-        return [
-            s["products"][product] if product and "products" in s else s["all"]
-            for s in self.summaries
-        ]
+    @property
+    def cost(self) -> int:
+        return self.warmup + self.length + (self.tail or 0)
 
     def sample(self, product: str | None) -> Sample:
-        means = [part["mean"] for part in self.parts(product) if part["count"]]
+        means = [part["mean"] for part in product_parts(self.summaries, product) if part["count"]]
         return Sample(self.load, np.array(means, dtype=float), self.length)
 
 
@@ -66,23 +75,33 @@ class Experiment:
     options: RunLengthOptions
     context: Context
     measure: Measure
+    fixed_tails: bool = False
+    """Make each run's cost known beforehand, for a budget."""
     points: list[Point] = Factory(list)
-    warnings: list[str] = Factory(list)
+    _warnings: list[str] = Factory(list)
+
+    @property
+    def warnings(self) -> list[str]:
+        late = [late_lots_warning(point.load, point.summaries) for point in self.points]
+        return [*self._warnings, *(warning for some in late for warning in some)]
 
     def pilots(self, loads: Sequence[float]) -> Steps[list[Pilot]]:
         pilots = yield from run_pilots(self.context, loads)
         if unstable := [pilot for pilot in pilots if pilot.unstable]:
-            raise Unstable(unstable)
+            raise _Unstable(unstable)
         return pilots
 
     def add_point(self, pilot: Pilot, wanted_length: float) -> Point:
         """A load with no replications yet. Its runs count `wanted_length` lots, if sound."""
         options, rate = self.options, pilot.load * self.context.capacity
         if self.context.model.independent_lots:
-            warmup, length = 0, 1
+            warmup, length = 0, _round_up(max(min(wanted_length, _LONGEST_CHOSEN_RUN), 1))
         else:
-            rarest = self.context.model.products.get(options.product or "", 1)
-            shortest = max(_WARMUPS_PER_RUN * pilot.warmup, _SHORTEST_RUN, 50 / rarest)
+            shares = self.context.model.products
+            common = [share for share in shares.values() if share >= RAREST_DRIVER]
+            rarest = shares[options.product] if options.product else min(common, default=1)
+            enough = min(_LOTS_OF_EACH_PRODUCT / rarest, _LONGEST_CHOSEN_RUN)
+            shortest = max(_WARMUPS_PER_RUN * pilot.warmup, _SHORTEST_RUN, enough)
             length = _round_up(max(shortest, min(wanted_length, _LONGEST_CHOSEN_RUN)))
             # Pilots are short and may underrate the warm-up; a long run can afford a margin.
             warmup = _round_up(max(pilot.warmup, length / 25))
@@ -90,7 +109,7 @@ class Experiment:
         if options.warmup is not None:
             warmup = round(options.warmup * rate)
             if warmup < pilot.warmup / 2:
-                self.warnings.append(
+                self._warnings.append(
                     f"At load {pilot.load:g} the warm-up is {warmup:,} lots, but pilots ask for "
                     f"{pilot.warmup:,}. Cycle times there may be too low."
                 )
@@ -102,7 +121,8 @@ class Experiment:
                 f"{warmup:,}. Lengthen it, or leave it to the pilots.",
                 key="procedure." + ("length" if options.length else "lots_per_replication"),
             )
-        point = Point(pilot.load, warmup, total - warmup if total else length)
+        tail = pilot.warmup if self.fixed_tails else None
+        point = Point(pilot.load, warmup, total - warmup if total else length, tail)
         self.points = sorted([*self.points, point], key=lambda point: point.load)
         return point
 
@@ -115,6 +135,7 @@ class Experiment:
                 numbers=range(point.count, counts[point.load]),
                 warmup=point.warmup,
                 length=point.length,
+                tail=point.tail,
                 measure=self.measure,
             )
             for point in self.points
@@ -157,10 +178,14 @@ class Experiment:
         return design
 
 
-def half_width(values: np.ndarray[Any, Any]) -> float:
-    """Of the 95% interval for the mean of independent values."""
-    count = len(values)
-    return float(special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count))
+def late_lots_warning(load: float, summaries: Sequence[Mapping[str, Any]]) -> list[str]:
+    late = sum(summary.get("late", 0) for summary in summaries)
+    if late <= 1e-3 * sum(summary["all"]["count"] for summary in summaries):
+        return []
+    return [
+        f"At load {load:g}, {late:,} counted lots outlasted the releases and met an emptying "
+        "factory, so the cycle time may be too low. Lengthen the runs."
+    ]
 
 
 def lots_needed(pilot: Pilot, precision: float) -> float:

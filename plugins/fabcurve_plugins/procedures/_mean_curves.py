@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
 
-from fabcurve.plugin import Curve, CurveFit, Floats, RunError, load_grid
-from fabcurve_plugins.procedures._experiment import Experiment, half_width
+import numpy as np
+from attrs import evolve
+
+from fabcurve.plugin import Context, Curve, CurveFit, RunError, Sample, half_width, load_grid
+from fabcurve_plugins.procedures._experiment import Experiment
+
+
+def too_few_lots(product: str | None) -> RunError:
+    return RunError(f'too few lots of "{product}" were released to go by. Lengthen the runs.')
 
 
 def fit_mean(experiment: Experiment, product: str | None) -> CurveFit:
     samples = experiment.samples(product)
     if not samples:
-        raise RunError(f'too few lots of "{product}" were released to fit. Lengthen the runs.')
+        raise too_few_lots(product)
     fit: CurveFit = experiment.context.components["metamodel"].fit(samples)
     return fit
 
@@ -32,35 +39,26 @@ def mean_curves(experiment: Experiment, span: tuple[float, float]) -> tuple[list
                 product=product, loads=loads, value=value, low=low, high=high, formula=fit.formula
             )
         )
+        curves.append(wip_curve(experiment.context, curves[-1]))
     return curves, warnings
 
 
-def doubts(
-    experiment: Experiment,
-    fit: CurveFit,
-    product: str | None,
-    span: tuple[float, float],
-    precision: float,
-    checked_at: Floats,
-) -> list[str]:
-    """Where the fit misses the simulated means, or is less precise than where it was checked."""
-    found = []
-    for sample in experiment.samples(product):
-        value, reach = (float(part[0]) for part in fit.band(np.array([sample.load])))
-        miss = abs(value - sample.values.mean())
-        if miss > max(reach + half_width(sample.values), precision * abs(value) / 2):
-            found.append(
-                f"The curve misses the simulated mean at load {sample.load:g} by "
-                f"{miss / sample.values.mean():.1%}, more than chance explains. "
-                "Its band is too narrow there."
-            )
-    loads = load_grid(span)
-    values, reaches = fit.band(loads)
-    widths = reaches / np.maximum(np.abs(values), 1e-300)
-    there = float(np.interp(checked_at[0], loads, widths))
-    if widths.max() > 1.25 * max(precision, there):
-        found.append(
-            f"The precision is checked at load {checked_at[0]:g} alone. "
-            f"At load {loads[widths.argmax()]:.2f} it is {widths.max():.1%}."
-        )
-    return found
+def wip_curve(context: Context, mean: Curve) -> Curve:
+    """Little's law."""
+    share = context.model.products[mean.product] if mean.product else 1
+    rates = share * context.capacity * np.array(mean.loads)
+    value, low, high = rates * [mean.value, mean.low, mean.high]
+    return evolve(mean, quantity="wip", value=value, low=low, high=high, formula="")
+
+
+def misses(fit: CurveFit, samples: Sequence[Sample], precision: float) -> list[str]:
+    """A warning for each simulated mean that the fit misses by enough to matter."""
+    values, reaches = fit.band(np.array([sample.load for sample in samples]))
+    return [
+        f"The curve misses the simulated mean at load {sample.load:g} by {miss / mean:.1%}, "
+        "more than chance explains. Its band is too narrow there."
+        for sample, value, reach in zip(samples, values, reaches, strict=True)
+        if (mean := sample.values.mean()) > 0
+        and (miss := abs(value - mean))
+        > max(reach + half_width(sample.values), max(precision / 2, 1e-3) * mean)
+    ]

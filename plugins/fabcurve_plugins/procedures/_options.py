@@ -9,6 +9,12 @@ from fabcurve.plugin import Duration, InputError, ModelInfo, Procedure, option, 
 _NARROWEST_RANGE = 0.01
 
 
+def check_product(product: str | None, model: ModelInfo) -> None:
+    if product is not None and product not in model.products:
+        cure = suggest(product, model.products)
+        raise InputError(f'no product is named "{product}". {cure}', key="product")
+
+
 @frozen
 class RunLengthOptions(Procedure):
     """Options that override what the pilots would choose."""
@@ -26,7 +32,7 @@ class RunLengthOptions(Procedure):
         at_most=100_000_000,
     )
     product: str | None = option(
-        default=None, help="The product whose precision counts. Without it, all lots together."
+        default=None, help="Let this product's precision alone decide the effort."
     )
 
     def check(self, model: ModelInfo) -> None:
@@ -34,9 +40,7 @@ class RunLengthOptions(Procedure):
             raise InputError("says the same as lots_per_replication. Remove one.", key="length")
         if self.length is not None and (self.warmup or 0) >= self.length:
             raise InputError("must be shorter than the length, which includes it.", key="warmup")
-        if self.product is not None and self.product not in model.products:
-            cure = suggest(self.product, model.products)
-            raise InputError(f'no product is named "{self.product}". {cure}', key="product")
+        check_product(self.product, model)
 
 
 @frozen
@@ -69,4 +73,16 @@ class PrecisionOptions(CurveOptions):
         help="Percentiles such as [50, 95]. Any between them can be asked for later.",
         at_least=1,
         at_most=99.9,
+    )
+
+
+@frozen
+class StagedOptions(PrecisionOptions):
+    """Of the procedures that start at both ends of the range."""
+
+    first_replications: int = option(
+        default=16, help="Replications of stage 0, half at each end.", at_least=4, at_most=10_000
+    )
+    caution: float = option(
+        default=5.0, help="One step narrows the interval by at most this factor.", above=1
     )

@@ -12,11 +12,13 @@ import numpy as np
 
 from fabcurve.plugin import Design, DesignProblem, Floats, Linearization, Score, Steps
 from fabcurve_plugins.procedures._experiment import Experiment, lots_needed
+from fabcurve_plugins.procedures._options import StagedOptions
 
 _LEAST_REPLICATIONS = 2
 _LEAST_GAP = 0.02
 """Between design points, as a share of the range."""
 _RUNS_AT_THE_TOP = 100
+_LEAST_STEP = 0.05
 
 
 def counted_lots(experiment: Experiment) -> Floats:
@@ -27,18 +29,40 @@ def loads_of(experiment: Experiment) -> Floats:
     return np.array([point.load for point in experiment.points])
 
 
-def add_ends(experiment: Experiment, span: tuple[float, float], precision: float) -> Steps[None]:
-    """Pilot both ends. The top's runs are short enough that it will take many of them."""
-    low, high = yield from experiment.pilots(span)
-    top = experiment.add_point(high, lots_needed(high, precision) / _RUNS_AT_THE_TOP)
-    experiment.add_point(low, min(lots_needed(low, precision) / 2, top.length))
+def stage_zero(experiment: Experiment, options: StagedOptions) -> Steps[None]:
+    """Simulate both ends. The top's runs are short enough that it will take many of them."""
+    low, high = yield from experiment.pilots(options.load)
+    top = experiment.add_point(high, lots_needed(high, options.precision) / _RUNS_AT_THE_TOP)
+    experiment.add_point(low, min(lots_needed(low, options.precision) / 2, top.length))
+    counts = dict.fromkeys(options.load, (options.first_replications + 1) // 2)
+    yield from experiment.replicate("stage 0", counts, divisible=False)
 
 
-def add_inner(experiment: Experiment, loads: Floats, precision: float) -> Steps[None]:
-    """Pilot new loads. They get few replications, so theirs are long, up to the top's length."""
-    for pilot in (yield from experiment.pilots([round(float(load), 4) for load in loads])):
-        longest = experiment.points[-1].length
-        experiment.add_point(pilot, min(lots_needed(pilot, precision) / 2, longest))
+def extend(
+    experiment: Experiment,
+    stage: str,
+    score: Score,
+    extra_lots: float,
+    new_points: int,
+    options: StagedOptions,
+) -> Steps[None]:
+    """Add points and lots to the design, and simulate them."""
+    if new_points:
+        loads = augment(experiment, score, extra_lots, new_points).loads[-new_points:]
+        # New loads get few replications, so theirs are long, up to the top's length.
+        for pilot in (yield from experiment.pilots(np.round(loads, 4).tolist())):
+            length = lots_needed(pilot, options.precision) / 2
+            experiment.add_point(pilot, min(length, experiment.points[-1].length))
+    counts = replication_counts(experiment, augment(experiment, score, extra_lots).shares)
+    if all(counts[point.load] == point.count for point in experiment.points):
+        counts[experiment.points[-1].load] += 1
+    yield from experiment.replicate(stage, counts, divisible=True)
+
+
+def further_lots(experiment: Experiment, needed: float, reached: float, precision: float) -> float:
+    """The papers' estimate ignores effort already misplaced, and can ask for none while short."""
+    spent = counted_lots(experiment).sum()
+    return float(max(needed - spent, _LEAST_STEP * spent if reached > precision else 0))
 
 
 def scorer(experiment: Experiment, model: Linearization) -> Score:
@@ -47,8 +71,19 @@ def scorer(experiment: Experiment, model: Linearization) -> Score:
     return score
 
 
-def solve(experiment: Experiment, score: Score, floors: Floats, new_points: int = 0) -> Design:
+def best_shares(experiment: Experiment, score: Score, loads: Floats) -> Floats:
+    """As if nothing had been simulated yet."""
+    return _solve(experiment, score, loads, 0 * loads, 0).shares
+
+
+def best_inner_loads(experiment: Experiment, score: Score, count: int) -> Floats:
     loads = loads_of(experiment)
+    return _solve(experiment, score, loads, np.zeros(len(loads) + count), count).loads[len(loads) :]
+
+
+def _solve(
+    experiment: Experiment, score: Score, loads: Floats, floors: Floats, new_points: int
+) -> Design:
     problem = DesignProblem(
         score=score,
         span=(loads[0], loads[-1]),
@@ -68,7 +103,7 @@ def augment(experiment: Experiment, score: Score, extra_lots: float, new_points:
     spent = np.append(counted_lots(experiment), np.zeros(new_points))
     floors = np.maximum(spent, _LEAST_REPLICATIONS * np.array(lengths))
     total = max(spent.sum() + extra_lots, floors.sum())
-    design = solve(experiment, score, floors / total, new_points)
+    design = _solve(experiment, score, loads_of(experiment), floors / total, new_points)
     return Design(design.loads, design.shares * total)
 
 

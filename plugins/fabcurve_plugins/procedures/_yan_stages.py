@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Steps
+from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Steps, load_grid
 from fabcurve_plugins.procedures import _planning as planning
-from fabcurve_plugins.procedures._experiment import Experiment, Unstable
-from fabcurve_plugins.procedures._mean_curves import doubts, fit_mean, mean_curves
+from fabcurve_plugins.procedures._experiment import Experiment, unless_unstable
+from fabcurve_plugins.procedures._mean_curves import fit_mean, mean_curves, misses
 
 if TYPE_CHECKING:
     from fabcurve_plugins.procedures.yan import Yan
@@ -25,16 +25,11 @@ class YanRun:
         self.at = np.array([options.load[1] if options.at is None else options.at])
 
     def steps(self) -> Steps[Answer]:
-        try:
-            return (yield from self._stages())
-        except Unstable as unstable:
-            return unstable.answer
+        return unless_unstable(self._stages())
 
     def _stages(self) -> Steps[Answer]:
         options, experiment = self.options, self.experiment
-        yield from planning.add_ends(experiment, options.load, options.precision)
-        first = dict.fromkeys(options.load, (options.first_replications + 1) // 2)
-        yield from experiment.replicate("stage 0", first, divisible=False)
+        yield from planning.stage_zero(experiment, options)
         stage, new_points = "stage 1", options.order
         fit = fit_mean(experiment, options.product)
         yield self._answer(fit)
@@ -52,33 +47,20 @@ class YanRun:
 
     def _extend(self, stage: str, fit: CurveFit, new_points: int) -> Steps[None]:
         experiment = self.experiment
-        extra = self._increment(fit)
         # Design for the largest model that the points can carry, or new ones would get nothing.
-        model = fit.linearize(len(experiment.points) + new_points)
-        score = planning.scorer(experiment, model)
-        if new_points:
-            loads = planning.augment(experiment, score, extra, new_points).loads[-new_points:]
-            yield from planning.add_inner(experiment, loads, self.options.precision)
-        lots = planning.augment(experiment, score, extra).shares
-        counts = planning.replication_counts(experiment, lots)
-        if all(counts[point.load] == point.count for point in experiment.points):
-            nearest = min(experiment.points, key=lambda point: abs(point.load - self.at[0]))
-            counts[nearest.load] += 1
-        yield from experiment.replicate(stage, counts, divisible=True)
+        score = planning.scorer(experiment, fit.linearize(len(experiment.points) + new_points))
+        extra = self._increment(fit)
+        yield from planning.extend(experiment, stage, score, extra, new_points, self.options)
 
     def _increment(self, fit: CurveFit) -> float:
         """The further lots to count, by (31) and (33) of appendix A.3."""
         experiment, options = self.experiment, self.options
         aim = max(options.precision, self._precision(fit) / options.caution)
         model, loads = fit.linearize(), planning.loads_of(experiment)
-        ideal = planning.solve(experiment, planning.scorer(experiment, model), 0 * loads)
-        variance = model.variance(loads, ideal.shares, model.gradient(self.at))[0]
+        ideal = planning.best_shares(experiment, planning.scorer(experiment, model), loads)
+        variance = model.variance(loads, ideal, model.gradient(self.at))[0]
         needed = variance * (1.96 / (aim * model.value(self.at)[0])) ** 2
-        spent = planning.counted_lots(experiment).sum()
-        if self._precision(fit) <= options.precision:
-            return max(float(needed - spent), 0.0)
-        # (33) ignores effort already misplaced, and so can ask for nothing while still short.
-        return max(float(needed - spent), 0.02 * spent)
+        return planning.further_lots(experiment, needed, self._precision(fit), options.precision)
 
     def _precision(self, fit: CurveFit) -> float:
         value, half_width = fit.band(self.at)
@@ -87,9 +69,15 @@ class YanRun:
     def _answer(self, fit: CurveFit) -> Answer:
         experiment, options = self.experiment, self.options
         curves, warnings = mean_curves(experiment, options.load)
-        warnings += doubts(
-            experiment, fit, options.product, options.load, options.precision, self.at
-        )
+        warnings += misses(fit, experiment.samples(options.product), options.precision)
+        loads = load_grid(options.load)
+        values, reaches = fit.band(loads)
+        widths = reaches / np.maximum(np.abs(values), 1e-300)
+        if widths.max() > 1.25 * max(options.precision, self._precision(fit)):
+            warnings.append(
+                f"The precision is checked at load {self.at[0]:g} alone. "
+                f"At load {loads[widths.argmax()]:.2f} it is {widths.max():.1%}."
+            )
         if options.percentiles:
             warnings.append('The procedure "yan" fits the mean alone, so `percentiles` is unused.')
         return Answer(

@@ -21,11 +21,11 @@ from fabcurve.plugin import (
     hookimpl,
     option,
 )
-from fabcurve_plugins.procedures._options import PrecisionOptions
+from fabcurve_plugins.procedures._options import StagedOptions
 
 
 @frozen
-class Yan(PrecisionOptions):
+class Yan(StagedOptions):
     """The mean curve in three stages, as published by Yang, Ankenman and Nelson (2007)."""
 
     needs: ClassVar[Mapping[str, Need]] = {
@@ -37,21 +37,15 @@ class Yan(PrecisionOptions):
     at: float | None = option(
         default=None, help="The load where the precision must hold. Without it, the highest."
     )
-    first_replications: int = option(
-        default=16, help="Replications of stage 0, half at each end.", at_least=4, at_most=10_000
-    )
     order: int = option(
         default=2,
         help="The highest order expected. The first design has two more points than this.",
         at_least=0,
         at_most=8,
     )
-    caution: float = option(
-        default=5.0, help="One step narrows the interval by at most this factor.", above=1
-    )
 
     def check(self, model: ModelInfo) -> None:
-        PrecisionOptions.check(self, model)
+        StagedOptions.check(self, model)
         if self.at is not None and not self.load[0] <= self.at <= self.load[1]:
             raise InputError("must lie in the range of loads.", key="at")
 

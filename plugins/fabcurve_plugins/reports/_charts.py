@@ -31,11 +31,17 @@ def _chart(result: Result, curves: Sequence[Curve]) -> Any:
     figure = blank_chart("Load (share of capacity)", f"Cycle time ({units.time_label})")
     for place, curve in enumerate(curves):
         band = units.time * np.array([curve.value, curve.low, curve.high])
-        add_band(figure, place, f"{curve.label}, with 95% band", np.array(curve.loads), band)
+        if curve.continuous:
+            add_band(figure, place, f"{curve.label}, with 95% band", np.array(curve.loads), band)
     points = [point for point in result.design if point.mean is not None]
     if curves[0].product is None:
         # Two replications give an interval so wide that it would flatten the chart.
-        bars = [(p.half_width or 0) * units.time if p.replications > 3 else 0 for p in points]
+        bars = [
+            (p.half_width or 0) * units.time
+            if p.replications > 3 or not curves[0].continuous
+            else 0
+            for p in points
+        ]
         figure.add_scatter(
             x=[point.load for point in points],
             y=[(point.mean or 0) * units.time for point in points],
@@ -46,8 +52,18 @@ def _chart(result: Result, curves: Sequence[Curve]) -> Any:
             marker={"color": "#222", "size": 8},
             name="simulated mean",
         )
+    elif not curves[0].continuous:
+        value, high = units.time * np.array([curves[0].value, curves[0].high])
+        bars = (high - value).tolist()
+        figure.add_scatter(
+            x=curves[0].loads,
+            y=value.tolist(),
+            error_y={"array": bars},
+            mode="markers",
+            name="mean",
+        )
     low, high = curves[0].loads[0], curves[0].loads[-1]
-    span = np.array([low, high]) + 0.03 * (high - low) * np.array([-1, 1])
+    span = np.array([low, high]) + 0.03 * (high - low or 1) * np.array([-1, 1])
     rates = (span * (result.capacity or 0) * units.rate).tolist()
     # plotly draws an axis only if some trace uses it.
     figure.add_scatter(x=rates, y=[None, None], xaxis="x2", showlegend=False, hoverinfo="skip")
@@ -93,13 +109,19 @@ def add_band(figure: Any, place: int, name: str, x: Floats, band: Floats) -> Non
         showlegend=False,
         legendgroup=group,
     )
+    hover = "%{y:.4g} (%{customdata[0]:.4g} to %{customdata[1]:.4g})"
+    add_line(figure, place, name, x, band[0], customdata=band[1:].T.tolist(), hovertemplate=hover)
+
+
+def add_line(figure: Any, place: int, name: str, x: Floats, y: Floats, **extras: Any) -> None:
+    colour, dash = _COLOURS[place % len(_COLOURS)], _DASHES[place % len(_DASHES)]
     figure.add_scatter(
         x=x.tolist(),
-        y=band[0].tolist(),
-        customdata=band[1:].T.tolist(),
-        hovertemplate="%{y:.4g} (%{customdata[0]:.4g} to %{customdata[1]:.4g})",
-        mode="lines",
-        line={"color": f"rgb({colour})", "dash": _DASHES[place % len(_DASHES)]},
+        y=y.tolist(),
+        mode="lines" if len(x) > 12 else "lines+markers",
+        line={"color": f"rgb({colour})", "dash": dash},
         name=html.escape(name, quote=False),  # plotly reads tags in its labels
-        legendgroup=group,
+        legendgroup=str(place),
+        showlegend=True,
+        **extras,
     )

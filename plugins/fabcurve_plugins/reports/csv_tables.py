@@ -7,9 +7,10 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+import attrs
 import numpy as np
 
-from fabcurve import Result
+from fabcurve import Comparison, Result
 from fabcurve.plugin import hookimpl, write_atomically
 
 _LOAD_STEP = 0.01
@@ -39,6 +40,36 @@ def fabcurve_study_finished(result: Result, folder: Path | None) -> None:
     )
 
 
+@hookimpl
+def fabcurve_comparison_finished(comparison: Comparison, folder: Path | None) -> None:
+    if folder is None:
+        return
+    scores, by_load, curves = [], [], []
+    for score in comparison.scores:
+        row: dict[str, object] = {}
+        for key, value in attrs.asdict(score).items():
+            if isinstance(value, dict):
+                row |= {key: value["value"], f"{key}_se": value["error"]}
+            elif key != "by_load":
+                row[key] = value
+        scores.append(row)
+        names = {"model": score.model, "method": score.method, "quantity": score.quantity}
+        by_load += [names | attrs.asdict(at_load) for at_load in score.by_load]
+    for variant in comparison.variants:
+        for kind, own in (("cycle time", variant.curves), ("difference", variant.differences)):
+            curves += [
+                {"factory": variant.name, "kind": kind, "quantity": curve.label}
+                | {"rate": curve.loads[place] * (comparison.capacity or 0)}
+                | {key: getattr(curve, key)[place] for key in ("value", "low", "high")}
+                | {"time_unit": comparison.time_unit}
+                for curve in own
+                for place in range(0, len(curve.loads), 4)
+            ]
+    for name, rows in (("scores", scores), ("scores_by_load", by_load), ("factories", curves)):
+        if rows:
+            write_table(folder / f"{name}.csv", list(rows[0]), (list(r.values()) for r in rows))
+
+
 def _curve_rows(result: Result) -> Iterator[Sequence[object]]:
     for curve in result.curves:
         if not curve.shown:
@@ -46,6 +77,7 @@ def _curve_rows(result: Result) -> Iterator[Sequence[object]]:
         round_loads = np.round(np.arange(0, 1, _LOAD_STEP), 6)
         low, high = curve.loads[0], curve.loads[-1]
         loads = np.array([low, *round_loads[(round_loads > low) & (round_loads < high)], high])
+        loads = loads if curve.continuous else np.array(curve.loads)
         for load, estimate in zip(loads.tolist(), curve.at(loads).T.tolist(), strict=True):
             rate = load * (result.capacity or 0)
             label = (curve.product, curve.quantity, curve.percentile)

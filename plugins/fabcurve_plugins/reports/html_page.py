@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from fabcurve import Result
+from fabcurve import Comparison, Result
 from fabcurve.plugin import hookimpl, write_atomically
 
 
@@ -16,4 +16,15 @@ def fabcurve_study_finished(result: Result, folder: Path | None) -> None:
     from fabcurve_plugins.reports._pages import render
 
     page = render("curves.html", curve_charts(result), result=result, units=result.units)
+    write_atomically(folder / "report.html", page)
+
+
+@hookimpl
+def fabcurve_comparison_finished(comparison: Comparison, folder: Path | None) -> None:
+    if folder is None:
+        return
+    from fabcurve_plugins.reports._comparison_charts import comparison_charts
+    from fabcurve_plugins.reports._pages import render
+
+    page = render("comparison.html", comparison_charts(comparison), comparison=comparison)
     write_atomically(folder / "report.html", page)

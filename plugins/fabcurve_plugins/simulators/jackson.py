@@ -23,17 +23,18 @@ class Jackson(Simulator):
         from fabcurve_plugins.simulators.queue.kernel import serve
         from fabcurve_plugins.simulators.queue.ziggurat import exponential_times
 
-        release, counted = request.release_times, request.counted
-        clock = release.copy()
-        controls = {}
+        release = request.release_times
+        clock, total_work = release.copy(), np.zeros(len(release))
         for number, (machines, rate) in enumerate(_STATIONS, 1):
             work = exponential_times(request.streams.seed(f"processing {number}"), 1.0, len(clock))
-            if counted:
-                controls[f"work {number}"] = float(work[counted.start : counted.stop].mean() - 1)
+            total_work += work
             order = np.argsort(clock, kind="stable")
             clock[order] = serve(clock[order], work[order] / rate, machines, "fifo")
-        steps = len(_STATIONS) * len(clock)
-        return LotLog(release=release, finish=clock, lot_steps=steps, controls=controls)
+        # The stations are nearly balanced, so each counts as the bottleneck.
+        count = len(_STATIONS)
+        return LotLog(
+            release=release, finish=clock, lot_steps=count * len(clock), work=total_work / count
+        )
 
     def exact_mean(self, load: float) -> float:
         from fabcurve_plugins.simulators.queue.theory import erlang_c

@@ -162,6 +162,13 @@ class Factory:
         total = sum(product.share for product in self.product)
         return {product.name: product.share / total for product in self.product}
 
+    @property
+    def processing_times(self) -> dict[str, float]:
+        totals = dict.fromkeys(self.shares, 0.0)
+        for visit in self.visits():
+            totals[self.product[visit.product].name] += visit.time.moments()[0]
+        return totals
+
     def visits(self) -> Iterator[Visit]:
         """Every step of every product, in order."""
         places = {station.name.lower(): place for place, station in enumerate(self.station)}

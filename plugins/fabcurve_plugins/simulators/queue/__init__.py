@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
+import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import (
@@ -44,24 +45,25 @@ class Queue(Simulator):
         if mean == 0:
             raise InputError("needs a mean above 0.", key="time")
         return ModelInfo(
-            time_unit=self.time_unit, capacity=self.machines / mean, release=self.release
+            time_unit=self.time_unit,
+            processing_times={"lot": mean},
+            capacity=self.machines / mean,
+            release=self.release,
         )
 
     def run(self, request: Request) -> LotLog:
         from fabcurve_plugins.simulators.queue.kernel import serve
         from fabcurve_plugins.simulators.queue.ziggurat import exponential_times
 
-        release, counted = request.release_times, request.counted
+        release = request.release_times
         mean, sd = self.time.moments()
         if self.time.dist == "exponential":
             times = exponential_times(request.streams.seed("processing"), mean, len(release))
         else:
             times = self.time.sample(request.streams.generator("processing"), len(release))
-        controls = {}
-        if counted and sd > 0:
-            controls["work"] = float(times[counted.start : counted.stop].mean() / mean - 1)
         finish = serve(release, times, self.machines, self.rule)
-        return LotLog(release=release, finish=finish, lot_steps=len(release), controls=controls)
+        work = np.multiply(times, 1 / mean, out=times) if sd > 0 else None
+        return LotLog(release=release, finish=finish, lot_steps=len(release), work=work)
 
     def exact_mean(self, load: float) -> float | None:
         from fabcurve_plugins.simulators.queue import theory

@@ -1,41 +1,44 @@
-"""Compiled queues. Each overwrites the processing times with the finish times."""
+"""Compiled queues: from arrival and processing times to finish times."""
 
 from __future__ import annotations
 
 import heapq
+
+import numpy as np
 
 from fabcurve.plugin import Floats
 from fabcurve_plugins.simulators._compile import kernel
 
 
 def serve(arrivals: Floats, times: Floats, machines: int, rule: str) -> Floats:
+    finish = np.empty(len(times))
     if rule != "fifo":
-        _by_time(arrivals, times, machines, 1.0 if rule == "spt" else -1.0)
+        _by_time(arrivals, times, finish, machines, 1.0 if rule == "spt" else -1.0)
     elif machines == 1:
-        _one_machine(arrivals, times)
+        _one_machine(arrivals, times, finish)
     else:
-        _in_order(arrivals, times, machines)
-    return times
+        _in_order(arrivals, times, finish, machines)
+    return finish
 
 
 @kernel
-def _one_machine(arrivals: Floats, times: Floats) -> None:
+def _one_machine(arrivals: Floats, times: Floats, finish: Floats) -> None:
     free = 0.0
     for lot in range(len(arrivals)):
         free = max(free, arrivals[lot]) + times[lot]
-        times[lot] = free
+        finish[lot] = free
 
 
 @kernel
-def _in_order(arrivals: Floats, times: Floats, machines: int) -> None:
+def _in_order(arrivals: Floats, times: Floats, finish: Floats, machines: int) -> None:
     free = [0.0] * machines
     for lot in range(len(arrivals)):
-        times[lot] += max(free[0], arrivals[lot])
-        heapq.heapreplace(free, times[lot])
+        finish[lot] = times[lot] + max(free[0], arrivals[lot])
+        heapq.heapreplace(free, finish[lot])
 
 
 @kernel
-def _by_time(arrivals: Floats, times: Floats, machines: int, sign: float) -> None:
+def _by_time(arrivals: Floats, times: Floats, finish: Floats, machines: int, sign: float) -> None:
     free = [0.0] * machines
     waiting = [(0.0, 0)][:0]  # numba needs to see an item's type
     arrived = 0
@@ -48,5 +51,5 @@ def _by_time(arrivals: Floats, times: Floats, machines: int, sign: float) -> Non
             heapq.heappush(waiting, (sign * times[arrived], arrived))
             arrived += 1
         lot = heapq.heappop(waiting)[1]
-        times[lot] += now
-        heapq.heapreplace(free, times[lot])
+        finish[lot] = now + times[lot]
+        heapq.heapreplace(free, finish[lot])

@@ -56,7 +56,7 @@ def _finish_draw(state: Any, widths: Floats) -> float:
     state = bits  # further bits come from a side stream
     while True:
         layer = np.int64(bits & np.uint64(_LAYERS - 1))
-        x = _unit(bits) * widths[layer]
+        x: float = _unit(bits) * widths[layer]
         if x < widths[layer + 1]:
             return passed + x
         state, bits = _advance(state)

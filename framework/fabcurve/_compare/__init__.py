@@ -1,0 +1,60 @@
+"""Alternatives side by side: methods on the same models, or variants of one factory."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import attrs
+
+from fabcurve._compare.factories import compare_factories
+from fabcurve._compare.file import Plan, read_plan
+from fabcurve._compare.findings import Comparison
+from fabcurve._compare.methods import compare_methods
+from fabcurve._compare.session import Dispatch, Session
+from fabcurve._errors import located
+from fabcurve._identity import describe_study, fingerprint
+from fabcurve._loop import writing
+from fabcurve._registry import Registry
+from fabcurve._result import COMPARISON_FILE, FORMAT, write_atomically
+from fabcurve._store import open_store
+from fabcurve._study import Source
+
+
+def compare(
+    comparison: Source,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    plugins: Iterable[object] = (),
+) -> Comparison:
+    """Run a comparison file, or a dict of the same shape. The arguments are those of `run`."""
+    registry = Registry(plugins)
+    plan = read_plan(comparison, registry, seed=seed, workers=workers)
+    return run_plan(plan, registry, None if out is None else Path(out))
+
+
+def run_plan(plan: Plan, registry: Registry, folder: Path | None) -> Comparison:
+    described = {
+        "comparison": plan.settings.identity(),
+        **{" / ".join(names): describe_study(study) for names, study in plan.studies.items()},
+    }
+    files = {
+        f"{name} of {names[0]}": digest
+        for names, study in plan.studies.items()
+        for name, digest in fingerprint(study).items()
+    }
+    with open_store(folder, described, files) as store:
+        registry.hook.fabcurve_study_started(study=described, folder=folder)
+        with plan.executor.start(Dispatch(plan.studies)) as run_jobs, located(file=plan.file):
+            session = Session(plan, store, run_jobs, registry.hook)
+            found = (compare_factories if plan.settings.factory else compare_methods)(session)
+        with writing(folder):
+            if folder is not None:
+                document = {"format": FORMAT, **attrs.asdict(found)}
+                write_atomically(folder / COMPARISON_FILE, json.dumps(document, allow_nan=False))
+            registry.hook.fabcurve_comparison_finished(comparison=found, folder=folder)
+    return found

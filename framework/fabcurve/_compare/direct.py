@@ -1,0 +1,75 @@
+"""Plain replications at given release rates, for references and for factories side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import Factory, define
+
+from fabcurve._arrays import Floats
+from fabcurve._errors import RunError
+from fabcurve._estimates import half_width, pseudo_values
+from fabcurve._jobs import Batch, Runs, Summary
+from fabcurve._measures import CycleTimes
+from fabcurve._pilots import Pilot
+from fabcurve._procedure import Steps
+from fabcurve._schedule import Schedule
+
+FIRST_REPLICATIONS = 24
+
+
+@define
+class DirectPoint:
+    rate: float
+    warmup: int
+    length: int
+    summaries: list[Summary] = Factory(list)
+
+    @classmethod
+    def after(
+        cls, pilots: Sequence[Pilot], rate: float, precision: float, share: float
+    ) -> DirectPoint:
+        """Run lengths that suit every pilot, and a product with that share of the lots."""
+        warmup = max(pilot.warmup for pilot in pilots)
+        need = max(pilot.noise for pilot in pilots) * (1.96 / precision) ** 2
+        length = min(max(10 * warmup, 1000, 20 / share, need / 500), max(10 * warmup, 10**6))
+        return cls(rate, max(warmup, math.ceil(length / 25)), math.ceil(length))
+
+    def values(self, product: str | None, percentiles: Sequence[float]) -> Floats:
+        """Pseudo-values: a row for the mean, then one for each percentile."""
+        found = pseudo_values(self.summaries, product, percentiles)
+        if found is None:
+            raise RunError(f'too few lots of "{product}" were released to compare.')
+        return np.vstack([found.mean, found.percentiles])
+
+
+def replicate(
+    purpose: str, points: Sequence[DirectPoint], counts: Sequence[int], *, histogram: bool
+) -> Steps[None]:
+    wanted = [(p, n) for p, n in zip(points, counts, strict=True) if n > len(p.summaries)]
+    runs = [
+        Runs(
+            purpose=purpose,
+            schedule=Schedule((point.rate,)),
+            numbers=range(len(point.summaries), count),
+            warmup=point.warmup,
+            length=point.length,
+            measure=CycleTimes(histogram=histogram, controls=True),
+        )
+        for point, count in wanted
+    ]
+    for done in (yield Batch(purpose, runs)):
+        wanted[runs.index(done.runs)][0].summaries.append(done.summary)
+
+
+def relative_width(rows: Floats, levels: Floats) -> float:
+    """The worst half-width among the rows, each as a share of its level."""
+    return max(half_width(row) / (level or 1.0) for row, level in zip(rows, levels, strict=True))
+
+
+def next_count(count: int, width: float, precision: float) -> int:
+    if width <= precision:
+        return count
+    return math.ceil(count * min(1.15 * (width / precision) ** 2, 4))

@@ -1,0 +1,67 @@
+"""The answers that methods are scored against: theory's, or else those of long runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fabcurve._arrays import Floats
+from fabcurve._compare.direct import (
+    FIRST_REPLICATIONS,
+    DirectPoint,
+    next_count,
+    relative_width,
+    replicate,
+)
+from fabcurve._errors import RunError
+from fabcurve._loop import CapReached, Loop
+from fabcurve._pilots import run_pilots
+from fabcurve._simulator import Simulator
+
+Truth = dict[float, Floats]
+"""By load: the mean, then each percentile."""
+
+
+def exact_truth(
+    simulator: Simulator, loads: Sequence[float], percentiles: Sequence[float]
+) -> Truth | None:
+    truth = {}
+    for load in loads:
+        row = [
+            simulator.exact_mean(load),
+            *(simulator.exact_percentile(p, load) for p in percentiles),
+        ]
+        if None in row:
+            return None
+        truth[load] = np.array(row, dtype=float)
+    return truth
+
+
+def reference_truth(
+    loop: Loop,
+    loads: Sequence[float],
+    percentiles: Sequence[float],
+    product: str | None,
+    precision: float,
+) -> tuple[Truth, float]:
+    """The truth from direct runs on streams of their own, and its worst relative half-width."""
+    context = loop.context()
+    pilots = loop.drive(run_pilots(context, loads))
+    if unstable := [pilot.unstable for pilot in pilots if pilot.unstable]:
+        raise RunError(f"there is no truth to compare with. {unstable[0]}")
+    share = context.model.products.get(product or "", 1)
+    points = [DirectPoint.after([p], p.load * context.capacity, precision, share) for p in pilots]
+    counts = [FIRST_REPLICATIONS] * len(points)
+    widths: list[float] = []
+    while not widths or max(widths) > precision:
+        try:
+            loop.drive(replicate("reference", points, counts, histogram=bool(percentiles)))
+        except CapReached:
+            if not widths:
+                raise
+            break
+        values = [point.values(product, percentiles) for point in points]
+        widths = [relative_width(rows, rows.mean(axis=1)) for rows in values]
+        counts = [next_count(n, w, precision) for n, w in zip(counts, widths, strict=True)]
+    return {load: rows.mean(axis=1) for load, rows in zip(loads, values, strict=True)}, max(widths)

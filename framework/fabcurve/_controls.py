@@ -1,0 +1,44 @@
+"""Control variates that any model gets for free from its releases.
+
+Each lot brings a surprise: more work than usual, or a shorter gap to the next release. Its
+expectation is zero whatever happened before, so it may be weighted by any function of the past,
+and the sum still has expectation zero (Henderson and Glynn 2002). A surprise costs most when WIP
+is high, so the weights are 1, WIP and WIP squared.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fabcurve._jobs import Trace
+
+_BLOCK = 8  # lots that share one reading of WIP
+
+
+def control_variates(trace: Trace) -> dict[str, float]:
+    """The simulator's own controls, and those of the releases if it used the ready-made ones."""
+    log, request = trace.log, trace.request
+    controls = {f"model {name}": float(value) for name, value in log.controls.items()}
+    first = request.counted.start
+    blocks = (min(request.counted.stop, len(request.release_times) - 1) - first) // _BLOCK
+    ready_made = log.release is request.release_times or np.array_equal(
+        log.release, request.release_times
+    )
+    if blocks < 1 or not ready_made or len(request.schedule.rates) > 1:
+        return controls
+    stop, rate = first + blocks * _BLOCK, request.schedule.mean_rate
+    edges = log.release[first : stop + 1 : _BLOCK]
+    surprises = np.zeros(blocks)
+    if trace.model.release.moments()[1] > 0:
+        surprises += _BLOCK - rate * np.diff(edges)
+    if log.work is not None:
+        load = rate / trace.model.capacity if trace.model.capacity else 1.0
+        surprises += load * (log.work[first:stop].reshape(blocks, _BLOCK).sum(axis=1) - _BLOCK)
+    if not surprises.any():
+        return controls
+    finished = np.searchsorted(np.sort(log.finish[:stop]), edges[:-1])
+    wip = np.arange(first, stop, _BLOCK) - finished
+    for power in range(3):
+        controls[f"wip^{power}"] = float(surprises.mean())
+        surprises *= wip
+    return controls

@@ -1,0 +1,116 @@
+"""Stochastic kriging (Ankenman, Nelson and Staum 2010), averaged over its hyperparameters.
+
+The curve's logarithm is a line in log(1 - x), plus a Gaussian process in the logit of x. No one
+smoothness is chosen: each on a grid counts by its likelihood, so the band carries that doubt too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from fabcurve.plugin import CurveFit, Floats, Linearization, Sample
+
+# Length scales, and how far the process bends over one unit of the logit. The least bend is not
+# zero: a curve that merely looks straight within its noise must not be trusted to be so.
+_SCALES, _BENDS = (
+    grid.ravel() for grid in np.meshgrid([0.5, 1.0, 2.0, 4.0, 8.0], np.geomspace(0.03, 3, 7))
+)
+_AMPLITUDES = _BENDS * np.maximum(_SCALES, 1) ** 2
+_LEAST_RELATIVE_ERROR = 1e-6
+_Z = 1.959964
+
+
+class KrigingFit(CurveFit):
+    def __init__(self, samples: Sequence[Sample]) -> None:
+        self._loads = np.array([sample.load for sample in samples])
+        self._lots = np.array([sample.length * len(sample.values) for sample in samples])
+        means = np.array([sample.values.mean() for sample in samples])
+        self._unit = float(np.abs(means).max()) or 1.0
+        means = np.maximum(means / self._unit, 1e-9)
+        errors = np.array([_standard_error(sample.values) for sample in samples]) / self._unit
+        self._noise = np.clip(errors / means, _LEAST_RELATIVE_ERROR, 10) ** 2
+        self._logs = np.log(means)
+        self._inverse, determinants = self._invert(self._noise)
+        count = len(samples)
+        misfit = self._inverse[:, :count, :count] @ self._logs @ self._logs
+        chances = np.exp(special.log_softmax(-(misfit + determinants) / 2))
+        likely = chances > 1e-4
+        self._kept = np.flatnonzero(likely)
+        self._chances = chances[likely] / chances[likely].sum()
+        self._inverse = self._inverse[likely]
+
+    _kept: slice | np.ndarray[tuple[int], np.dtype[np.intp]] = slice(None)
+
+    def _links(self, loads: Floats) -> Floats:
+        """For each hyperparameter and load: covariances with the design points, then the trend."""
+        distance = np.abs(special.logit(loads)[:, None] - special.logit(self._loads))
+        r = 5**0.5 * distance / _SCALES[self._kept, None, None]
+        matern = _AMPLITUDES[self._kept, None, None] ** 2 * (1 + r + r * r / 3) * np.exp(-r)
+        trend = np.column_stack([np.ones(len(loads)), np.log1p(-loads)])
+        return np.concatenate([matern, np.broadcast_to(trend, (len(r), *trend.shape))], axis=2)
+
+    def _invert(self, noise: Floats) -> tuple[Floats, Floats]:
+        """The inverse of the kriging equations, and their log determinant."""
+        count, links = len(noise), self._links(self._loads)
+        system = np.zeros((len(links), count + 2, count + 2))
+        system[:, :count] = links
+        system[:, count:, :count] = links[:, :, count:].transpose(0, 2, 1)
+        jitter = 1e-13 * _AMPLITUDES[self._kept, None] ** 2
+        system[:, range(count), range(count)] += noise + jitter
+        return np.asarray(np.linalg.inv(system), dtype=float), np.linalg.slogdet(system)[1]
+
+    def _posterior(self, loads: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+        """The mean and variance of the logarithm, over all hyperparameters."""
+        links = self._links(loads)
+        weights = links @ inverse
+        means = weights[:, :, : len(self._logs)] @ self._logs
+        variances = _AMPLITUDES[self._kept, None] ** 2 - np.sum(weights * links, axis=2)
+        mean = self._chances @ means
+        return mean, self._chances @ (np.maximum(variances, 0) + (means - mean) ** 2)
+
+    def band(self, loads: Floats) -> tuple[Floats, Floats]:
+        mean, variance = self._posterior(loads, self._inverse)
+        value = self._unit * np.exp(mean)
+        return value, value * _Z * np.sqrt(variance)
+
+    def form_doubt(self, loads: Floats) -> Floats:
+        links = self._links(loads)
+        exact = np.sum(links @ self._invert(0 * self._noise)[0] * links, axis=2)
+        variances = np.maximum(_AMPLITUDES[self._kept, None] ** 2 - exact, 0)
+        return np.asarray(_Z * np.sqrt(self._chances @ variances))
+
+    def linearize(self, parameters: int | None = None) -> Linearization:
+        """The parameters are the curve's values at evenly spread loads, joined by a spline."""
+        from scipy.interpolate import CubicSpline
+
+        known = special.logit(self._loads)
+        count = parameters or len(known)
+        knots = known if count == len(known) else np.linspace(known[0], known[-1], count)
+        spline = CubicSpline(knots, np.eye(count), bc_type="natural")
+
+        def value(loads: Floats) -> Floats:
+            return np.asarray(
+                self._unit * np.exp(np.interp(special.logit(loads), known, self._logs))
+            )
+
+        def noise(loads: Floats) -> Floats:
+            relative = np.interp(special.logit(loads), known, np.log(self._noise * self._lots))
+            return np.asarray(np.exp(relative) * value(loads) ** 2)
+
+        return Linearization(value, lambda x: spline(special.logit(x)) * value(x)[:, None], noise)
+
+
+def _standard_error(values: Floats) -> float:
+    """Widened, as Student's t would, by how little the values tell about their own variance.
+
+    Heavy tails tell less than their count suggests.
+    """
+    count, squares = len(values), (values - values.mean()) ** 2
+    if not squares.any():
+        return 0.0
+    kurtosis = float(np.mean((squares / squares.mean()) ** 2))
+    freedom = min(count - 1, 2 * count / max(kurtosis - 1, 1e-9))
+    return float(values.std(ddof=1) / count**0.5 * special.stdtrit(freedom, 0.975) / _Z)
