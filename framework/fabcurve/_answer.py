@@ -9,6 +9,7 @@ import numpy as np
 from attrs import field, frozen
 
 from fabcurve._arrays import Floats
+from fabcurve._errors import RunError
 
 Status = Literal["done", "short", "unstable"]
 Quantity = Literal["mean", "sd", "wip", "percentile"]
@@ -25,7 +26,11 @@ class Estimate(NamedTuple):
 
 
 def _table(values: Any) -> tuple[float, ...]:
-    return tuple(float(f"{value:.9g}") for value in values)
+    """Rounded to ten digits of the largest, which keeps result files short."""
+    table = np.asarray(values, dtype=float)
+    if not np.isfinite(table).all():
+        raise RunError("the fit gave a value that is not a number. Try another metamodel.")
+    return tuple(np.round(table, 9 - int(np.log10(np.abs(table).max() or 1))).tolist())
 
 
 def logit(share: Any) -> Floats:
@@ -87,6 +92,7 @@ class DesignPoint:
     replications: int
     warmup: int
     length: int
+    """In lots, of the latest replications."""
     mean: float | None = None
     half_width: float | None = None
 

@@ -12,6 +12,9 @@ import numpy as np
 
 from fabcurve._jobs import Trace
 
+FOR_SPREAD_ALONE = "wip^2"
+"""Its tails are so heavy that it costs means and percentiles more than it saves them."""
+
 _BLOCK = 8  # lots that share one reading of WIP
 
 

@@ -1,5 +1,6 @@
 """From the replications at one load to estimates of the mean, the spread and percentiles.
 
+Runs may differ in length.
 Each estimate comes as jackknife pseudo-values, one for each replication. Their mean is the
 estimate, their spread gives its error, and they pair up across runs on common random numbers.
 """
@@ -10,9 +11,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from fabcurve._arrays import Floats
+from fabcurve._controls import FOR_SPREAD_ALONE
 from fabcurve._histogram import PooledHistogram
 from fabcurve._jobs import Summary
 
@@ -54,11 +56,16 @@ def pseudo_values(
     offered = [one.get("controls", {}) for one in summaries]
     names = [name for name in offered[0] if all(name in one for one in offered)]
     names = names[: max(len(parts) // _REPLICATIONS_PER_CONTROL - 1, 0)]
-    controls = np.array([[one[name] for name in names] for one in offered])
-    controlled = _estimate(parts, percentiles, _Regression(controls))
-    if names and not _is_possible(controlled):
-        return _estimate(parts, percentiles, _Regression(controls[:, :0]))
-    return controlled
+    lengths = np.array([one["all"]["count"] for one in summaries], dtype=float)
+
+    def estimate(controls: Sequence[str], levels: Sequence[float]) -> PseudoValues:
+        table = np.array([[one[name] for name in controls] for one in offered])
+        return _estimate(parts, levels, _Regression(table * lengths[:, np.newaxis]))
+
+    found = estimate([name for name in names if name != FOR_SPREAD_ALONE], percentiles)
+    if FOR_SPREAD_ALONE in names:
+        found = evolve(found, sd=estimate(names, ()).sd)
+    return found if not names or _is_possible(found) else estimate((), percentiles)
 
 
 def _is_possible(values: PseudoValues) -> bool:

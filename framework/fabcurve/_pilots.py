@@ -18,7 +18,7 @@ PILOT = "pilot"
 _REPLICATIONS = 4
 _STEPS = 250
 _LENGTHS = (2_000, 8_000, 32_000, 128_000, 512_000, 2_048_000)
-_MEMORIES_PER_PILOT = 20
+_MEMORIES_PER_PILOT = 25
 _MEMORIES_PER_WARMUP = 4
 # A large factory takes thousands of lots to fill, and looks unstable until it has.
 _SHORTEST_PROOF_OF_GROWTH = 32_000
@@ -89,10 +89,13 @@ def wip_growth(paths: Floats, lots: float) -> float:
 def _settled(load: float, paths: Floats, length: int) -> Pilot | None:
     cut = truncation_point(paths.mean(axis=0))
     steady = paths[:, cut:]
-    memory = correlation_time(steady)
+    lots_per_step = length / paths.shape[1]
+    # Short pilots miss the rare long queues, and so underrate the memory. The time that spare
+    # capacity takes to work off a typical queue is far steadier, and near capacity it is as long.
+    clearing = 2 * float(steady.std()) * load / (1 - load) / lots_per_step
+    memory = max(correlation_time(steady), clearing)
     if cut > paths.shape[1] / 3 or steady.shape[1] < _MEMORIES_PER_PILOT * memory:
         return None
-    lots_per_step = length / paths.shape[1]
     level = float(steady.mean())
     return Pilot(
         load=load,

@@ -163,8 +163,8 @@ def _merged(
                 with located(key=part):
                     table = _merge(normal_keys(table or {}), normal_keys(changes), part, registry)
         parts[part] = table
-    caps = {"max_lots": settings.max_lots, "max_replications": settings.max_replications}
-    return StudyFile(seed=settings.seed, **caps, **parts)
+    kept = {key: getattr(settings, key) for key in ("seed", "max_lots", "max_replications")}
+    return StudyFile(**kept, **parts)
 
 
 def _merge(shared: Table, changes: Table, part: str, registry: Registry) -> Table:

@@ -78,7 +78,7 @@ def _shortfalls(names: Names, repeats: Repeats, answered: Repeats) -> Iterator[s
     if len(answered) < 2:
         raise RunError(f"{who} gave no curve ({repeats[0]['status']}). Run it alone to see why.")
     if len(answered) < len(repeats):
-        yield f"{who} gave no curve in {len(repeats) - len(answered)} repeats, which are not scored."
+        yield f"{who} gave no curve in {len(repeats) - len(answered)} repeats, left unscored."
     if short := sum(one["status"] != "done" for one in answered):
         yield f"{who} ended short of its aim in {short} repeats, which are scored all the same."
 

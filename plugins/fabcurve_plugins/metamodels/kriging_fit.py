@@ -19,6 +19,8 @@ _SCALES, _BENDS = (
     grid.ravel() for grid in np.meshgrid([0.5, 1.0, 2.0, 4.0, 8.0], np.geomspace(0.03, 3, 7))
 )
 _AMPLITUDES = _BENDS * np.maximum(_SCALES, 1) ** 2
+# Queueing curves are smooth, so short scales need evidence.
+_LOG_PRIORS = 3 * np.log(np.minimum(_SCALES, 2))
 _LEAST_RELATIVE_ERROR = 1e-6
 _Z = 1.959964
 
@@ -36,7 +38,7 @@ class KrigingFit(CurveFit):
         self._inverse, determinants = self._invert(self._noise)
         count = len(samples)
         misfit = self._inverse[:, :count, :count] @ self._logs @ self._logs
-        chances = np.exp(special.log_softmax(-(misfit + determinants) / 2))
+        chances = np.exp(special.log_softmax(_LOG_PRIORS - (misfit + determinants) / 2))
         likely = chances > 1e-4
         self._kept = np.flatnonzero(likely)
         self._chances = chances[likely] / chances[likely].sum()

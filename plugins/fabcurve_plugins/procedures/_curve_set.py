@@ -91,7 +91,10 @@ class CurveSet:
         def series(
             quantity: Literal["mean", "sd", "percentile"], level: float | None, rows: list[Floats]
         ) -> Series:
-            samples = [Sample(p.load, row, p.length) for p, row in zip(points, rows, strict=True)]
+            samples = [
+                Sample(p.load, row, p.counted // p.count)
+                for p, row in zip(points, rows, strict=True)
+            ]
             is_zero = any(
                 r.mean() <= 1e-6 * v.mean.mean() for r, v in zip(rows, values, strict=True)
             )

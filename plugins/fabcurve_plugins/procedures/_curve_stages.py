@@ -29,6 +29,7 @@ _SURPRISE = 1.7  # in 95% half-widths: about 1 chance in 1,000
 _MARGIN = 0.93  # aiming past the target avoids stopping only when the variance looks small
 _LARGEST_GAIN = 1.5
 _LARGEST_STEP = 4
+_RUNS_PER_STEP = 24
 
 
 class CurveRun:
@@ -55,7 +56,7 @@ class CurveRun:
                 checks = self._loads_beside(failed)
             elif reached <= self.options.precision:
                 return self._final(curves, "done")
-            elif self._form_doubt(curves).max() > self.options.precision / 2 and (
+            elif self._form_doubt(curves).max() > reached / 2 and (
                 checks := self._most_doubtful_load(curves)
             ):
                 continue
@@ -122,11 +123,14 @@ class CurveRun:
             widths = calibration * np.sqrt(model.variance(loads, lots, rows))
             if widths.max() <= aim:
                 break
-        counts = planning.replication_counts(experiment, lots)
         # Whatever the criterion prefers, the widest place must gain.
-        worst = logit(curves.grid[curves.widths.argmax()])
-        nearest = min(experiment.points, key=lambda point: abs(logit(point.load) - worst))
-        counts[nearest.load] = max(counts[nearest.load], math.ceil(1.15 * nearest.count))
+        nearest = np.abs(logit(loads) - logit(curves.grid[curves.widths.argmax()])).argmin()
+        lots[nearest] = max(lots[nearest], 1.15 * spent[nearest])
+        counts = {}
+        for point, more in zip(experiment.points, lots - spent, strict=True):
+            # Every run starts with a little bias, so narrower intervals need longer runs.
+            experiment.lengthen(point, max(more / _RUNS_PER_STEP, 1))
+            counts[point.load] = point.count + math.ceil(more / point.length)
         return counts
 
     def _design_model(self, curves: CurveSet) -> Linearization:

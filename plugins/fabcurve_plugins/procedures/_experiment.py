@@ -22,6 +22,7 @@ from fabcurve.plugin import (
     Steps,
     half_width,
     product_parts,
+    pseudo_values,
     run_pilots,
 )
 from fabcurve_plugins.procedures._options import RunLengthOptions
@@ -30,8 +31,9 @@ RAREST_DRIVER = 0.001
 """A product with a smaller share decides the effort only if the user names it."""
 
 _WARMUPS_PER_RUN = 10
+_LENGTH_PER_WARMUP = 20
 _LOTS_OF_EACH_PRODUCT = 20
-_SHORTEST_RUN = 500
+_SHORTEST_RUN = 1000
 _LONGEST_CHOSEN_RUN = 1_000_000
 
 
@@ -60,6 +62,11 @@ class Point:
     @property
     def count(self) -> int:
         return len(self.summaries)
+
+    @property
+    def counted(self) -> int:
+        """Lots, over all replications."""
+        return sum(summary["all"]["count"] for summary in self.summaries)
 
     @property
     def cost(self) -> int:
@@ -104,7 +111,7 @@ class Experiment:
             shortest = max(_WARMUPS_PER_RUN * pilot.warmup, _SHORTEST_RUN, enough)
             length = _round_up(max(shortest, min(wanted_length, _LONGEST_CHOSEN_RUN)))
             # Pilots are short and may underrate the warm-up; a long run can afford a margin.
-            warmup = _round_up(max(pilot.warmup, length / 25))
+            warmup = _round_up(max(pilot.warmup, length / _LENGTH_PER_WARMUP))
         total = options.lots_per_replication or math.ceil((options.length or 0) * rate)
         if options.warmup is not None:
             warmup = round(options.warmup * rate)
@@ -125,6 +132,15 @@ class Experiment:
         point = Point(pilot.load, warmup, total - warmup if total else length, tail)
         self.points = sorted([*self.points, point], key=lambda point: point.load)
         return point
+
+    def lengthen(self, point: Point, wanted_length: float) -> None:
+        """Make the point's next runs longer, and their warm-up too, unless the user set them."""
+        options = self.options
+        if options.length or options.lots_per_replication:
+            return
+        point.length = max(point.length, _round_up(min(wanted_length, _LONGEST_CHOSEN_RUN)))
+        if options.warmup is None and point.warmup:
+            point.warmup = max(point.warmup, _round_up(point.length / _LENGTH_PER_WARMUP))
 
     def replicate(self, stage: str, counts: Mapping[float, int], *, divisible: bool) -> Steps[None]:
         """Bring each load up to its count of replications."""
@@ -163,16 +179,15 @@ class Experiment:
     def design(self) -> list[DesignPoint]:
         design = []
         for point in self.points:
-            values = point.sample(None).values
-            if len(values):
+            if found := pseudo_values(point.summaries):
                 design.append(
                     DesignPoint(
                         load=point.load,
                         replications=point.count,
                         warmup=point.warmup,
                         length=point.length,
-                        mean=float(values.mean()),
-                        half_width=half_width(values) if len(values) > 1 else None,
+                        mean=float(found.mean.mean()),
+                        half_width=half_width(found.mean),
                     )
                 )
         return design

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -124,14 +125,16 @@ class MomentCurves:
         ]
         whitening = np.linalg.inv(np.linalg.cholesky(ends + 1e-7 * np.eye(3)))
 
-        def observed(loads: Floats, lots: Floats) -> Floats:
-            blocks = [m.rows(loads, lots) / scale for m, scale in zip(models, scales, strict=True)]
+        @functools.lru_cache(maxsize=4)  # a search often changes the shares alone
+        def per_lot(loads: tuple[float, ...]) -> Floats:
+            x = np.array(loads)
+            blocks = [m.rows(x, 1 + 0 * x) / scale for m, scale in zip(models, scales, strict=True)]
             return np.block(
-                [[w * block for w, block in zip(row, blocks, strict=True)] for row in whitening]
+                [[w * b for w, b in zip(row, blocks, strict=True)] for row in whitening]
             )
 
         return _ThreeMoments(
-            lambda x: np.interp(x, self.grid, values), gradient, np.ones_like, observed
+            lambda x: np.interp(x, self.grid, values), gradient, np.ones_like, per_lot
         )
 
 
@@ -139,10 +142,11 @@ class MomentCurves:
 class _ThreeMoments(Linearization):
     """Each replication observes three correlated figures, not one."""
 
-    observed: Callable[[Floats, Floats], Floats]
+    per_lot: Callable[[tuple[float, ...]], Floats]
 
     def rows(self, loads: Floats, lots: Floats) -> Floats:
-        return self.observed(loads, lots)
+        weights = np.tile(np.sqrt(np.maximum(lots, 0)), 3)
+        return np.asarray(self.per_lot(tuple(loads)) * weights[:, np.newaxis])
 
 
 def _correlation(values: Floats) -> Floats:

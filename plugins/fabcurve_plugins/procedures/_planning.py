@@ -18,11 +18,11 @@ _LEAST_REPLICATIONS = 2
 _LEAST_GAP = 0.02
 """Between design points, as a share of the range."""
 _RUNS_AT_THE_TOP = 100
-_LEAST_STEP = 0.05
+_LEAST_STEP = 0.1
 
 
 def counted_lots(experiment: Experiment) -> Floats:
-    return np.array([point.count * point.length for point in experiment.points], dtype=float)
+    return np.array([point.counted for point in experiment.points], dtype=float)
 
 
 def loads_of(experiment: Experiment) -> Floats:

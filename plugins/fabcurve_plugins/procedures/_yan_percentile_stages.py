@@ -25,7 +25,7 @@ class YanPercentilesRun:
         self.options = options
         self.experiment = Experiment(options, context, CycleTimes())
         self.asked = options.percentiles or _PAPERS_PERCENTILES
-        self.grid = load_grid(options.load)
+        self.grid = load_grid(options.load)[::4]  # each load takes a search for its distribution
 
     def steps(self) -> Steps[Answer]:
         return unless_unstable(self._stages())
