@@ -16,12 +16,16 @@ from fabcurve._arrays import Floats
 # Quantiles are nearly straight against the logit, in tails that fall off exponentially.
 _LOGITS = np.linspace(-8.0, 9.0, 69)
 _SHARES = 1 / (1 + np.exp(-_LOGITS))
+_FINE_LOGITS = np.linspace(_LOGITS[0], _LOGITS[-1], 4 * len(_LOGITS) - 3)
 _CANDIDATES = 600
 _DENSITY_WINDOW = 0.25
 
 
 def bin_edges(times: Floats) -> list[float]:
-    edges = np.sort(times)[(_SHARES * len(times)).astype(int)]
+    ordered = np.sort(times)
+    places = np.clip(_SHARES * len(times) - 0.5, 0, len(times) - 1)
+    below, above = ordered[places.astype(int)], ordered[np.ceil(places).astype(int)]
+    edges = below + (above - below) * (places % 1)
     digits = 6 - math.floor(math.log10(edges[len(edges) // 2] or 1.0))
     return [round(edge, digits) for edge in edges.tolist()]
 
@@ -30,7 +34,11 @@ class PooledHistogram:
     """Several runs' histograms, each with a weight. The weights sum to 1."""
 
     def __init__(self, edges: Sequence[Sequence[float]], weights: Floats) -> None:
-        self._edges = np.array(edges, dtype=float)
+        from scipy.interpolate import PchipInterpolator
+
+        # Straight lines between the edges would put a median 0.2% too high.
+        finer = PchipInterpolator(_LOGITS, np.array(edges, dtype=float), axis=1)(_FINE_LOGITS)
+        self._edges = np.maximum.accumulate(finer, axis=1)
         every = np.sort(self._edges, axis=None)
         times = every[np.linspace(0, len(every) - 1, _CANDIDATES).astype(int)]
         # Many lots may take exactly the same time, so look just below each candidate too.
@@ -40,7 +48,7 @@ class PooledHistogram:
 
     def shares_within(self, times: Floats) -> Floats:
         """For each run, the share of its lots that took at most each time."""
-        logits = np.array([np.interp(times, row, _LOGITS, -40, 40) for row in self._edges])
+        logits = np.array([np.interp(times, row, _FINE_LOGITS, -40, 40) for row in self._edges])
         return np.asarray(1 / (1 + np.exp(-logits)))
 
     def quantiles(self, shares: Floats) -> tuple[Floats, Floats]:

@@ -108,11 +108,13 @@ class KrigingFit(CurveFit):
 def _standard_error(values: Floats) -> float:
     """Widened, as Student's t would, by how little the values tell about their own variance.
 
-    Heavy tails tell less than their count suggests.
+    Heavy tails tell less than their count suggests. So does a study that stops once its variance
+    looks small, for which the degrees of freedom are halved.
     """
     count, squares = len(values), (values - values.mean()) ** 2
     if not squares.any():
         return 0.0
     kurtosis = float(np.mean((squares / squares.mean()) ** 2))
     freedom = min(count - 1, 2 * count / max(kurtosis - 1, 1e-9))
-    return float(values.std(ddof=1) / count**0.5 * special.stdtrit(freedom, 0.975) / _Z)
+    widening = special.stdtrit(max(freedom / 2, 1), 0.975) / _Z
+    return float(widening * values.std(ddof=1) / count**0.5)

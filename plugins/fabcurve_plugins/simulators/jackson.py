@@ -20,20 +20,22 @@ class Jackson(Simulator):
         return ModelInfo(capacity=_CAPACITY)
 
     def run(self, request: Request) -> LotLog:
-        from fabcurve_plugins.simulators.queue.kernel import serve
+        from fabcurve_plugins.simulators.queue.kernel import pass_station
         from fabcurve_plugins.simulators.queue.ziggurat import exponential_times
 
         release = request.release_times
         clock, total_work = release.copy(), np.zeros(len(release))
+        lots = np.arange(len(release), dtype=np.int32)
         for number, (machines, rate) in enumerate(_STATIONS, 1):
             work = exponential_times(request.streams.seed(f"processing {number}"), 1.0, len(clock))
             total_work += work
-            order = np.argsort(clock, kind="stable")
-            clock[order] = serve(clock[order], work[order] / rate, machines, "fifo")
+            pass_station(clock, lots, work, 1 / rate, machines)
+        finish = np.empty(len(clock))
+        finish[lots] = clock
         # The stations are nearly balanced, so each counts as the bottleneck.
         count = len(_STATIONS)
         return LotLog(
-            release=release, finish=clock, lot_steps=count * len(clock), work=total_work / count
+            release=release, finish=finish, lot_steps=count * len(clock), work=total_work / count
         )
 
     def exact_mean(self, load: float) -> float:

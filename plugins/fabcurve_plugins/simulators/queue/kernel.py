@@ -6,7 +6,7 @@ import heapq
 
 import numpy as np
 
-from fabcurve.plugin import Floats
+from fabcurve.plugin import Floats, Ints
 from fabcurve_plugins.simulators._compile import kernel
 
 
@@ -53,3 +53,24 @@ def _by_time(arrivals: Floats, times: Floats, finish: Floats, machines: int, sig
         lot = heapq.heappop(waiting)[1]
         finish[lot] = now + times[lot]
         heapq.heapreplace(free, finish[lot])
+
+
+@kernel
+def pass_station(clock: Floats, lots: Ints, work: Floats, scale: float, machines: int) -> None:
+    """Turn `lots` and their times from the order of arrival into the order of departure.
+
+    A lot overtakes only those on the other machines, so inserting it costs little.
+    """
+    free = np.zeros(machines)  # in rising order
+    for place in range(len(clock)):
+        lot = lots[place]
+        leaves = max(free[0], clock[place]) + scale * work[lot]
+        machine, slot = 0, place
+        while machine + 1 < machines and free[machine + 1] < leaves:
+            free[machine] = free[machine + 1]
+            machine += 1
+        free[machine] = leaves
+        while slot > 0 and clock[slot - 1] > leaves:
+            clock[slot], lots[slot] = clock[slot - 1], lots[slot - 1]
+            slot -= 1
+        clock[slot], lots[slot] = leaves, lot
