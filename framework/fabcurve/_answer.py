@@ -75,6 +75,16 @@ class Curve:
             return {"mean": "mean", "sd": "standard deviation", "wip": "WIP"}[self.quantity]
         return percentile_label(self.percentile)
 
+    def round_loads(self, about: int) -> list[float]:
+        """For a table of about that many rows: both ends, and round loads between them."""
+        if not self.continuous:
+            return list(self.loads)
+        low, high = self.loads[0], self.loads[-1]
+        steps = np.array([0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002])
+        step = steps[np.abs(np.log((high - low) / steps / about)).argmin()]
+        inner = np.round(np.arange(0, 1, step), 3)
+        return [low, *inner[(inner > low + step / 4) & (inner < high - step / 4)].tolist(), high]
+
     def at(self, loads: Floats) -> Floats:
         """Value, low and high. Cycle times are nearly straight in these coordinates."""
         table = np.array([self.value, self.low, self.high])

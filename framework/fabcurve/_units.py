@@ -100,3 +100,12 @@ def number(value: float, digits: int = 4) -> str:
         return f"{value:.{digits}g}"
     decimals = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:,.{max(decimals, 0)}f}"
+
+
+def plus_minus(value: float, reach: float) -> str:
+    """A figure and its half-width, to the decimals that the half-width supports."""
+    finest = max(reach, 1e-4 * abs(value))
+    if not 1e-7 < finest < 1e12:
+        return f"{number(value)} ± {number(reach, 2)}"
+    decimals = max(-math.floor(math.log10(finest / 3)), 0)
+    return f"{value:,.{decimals}f} ± {reach:,.{decimals}f}"

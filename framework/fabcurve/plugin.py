@@ -30,7 +30,7 @@ from fabcurve._schedule import Schedule
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._streams import Streams
 from fabcurve._toml import read_toml
-from fabcurve._units import NO_UNIT, Duration, TimeUnit, number
+from fabcurve._units import NO_UNIT, Duration, TimeUnit, number, plus_minus
 
 __all__ = [
     "NO_UNIT",
@@ -89,6 +89,7 @@ __all__ = [
     "located",
     "number",
     "option",
+    "plus_minus",
     "product_parts",
     "pseudo_values",
     "read_file",

@@ -48,7 +48,9 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: in
         Column(plain(title), justify="left" if place < left else "right", overflow="fold")
         for place, title in enumerate(header)
     ]
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(
+        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
     for row in rows:
         table.add_row(*map(plain, row))
     console = Console()

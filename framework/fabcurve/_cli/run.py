@@ -25,7 +25,7 @@ from fabcurve._cli.progress import watched
 from fabcurve._loop import run_study
 from fabcurve._result import Result
 from fabcurve._study import read_study
-from fabcurve._units import number
+from fabcurve._units import NO_UNIT, number, plus_minus
 
 
 def run(
@@ -54,7 +54,7 @@ def run(
 def _show(result: Result, folder: Path) -> None:
     units = result.units
     say()
-    curves = [c for c in result.curves if c.shown and c.product is None and c.quantity != "sd"]
+    curves = [c for c in result.curves if c.shown and c.product is None]
     if curves:
         _show_curves(result, curves)
     if result.design:
@@ -76,18 +76,18 @@ def _show(result: Result, folder: Path) -> None:
 
 
 def _show_curves(result: Result, curves: list[Curve]) -> None:
-    units, low, high = result.units, curves[0].loads[0], curves[0].loads[-1]
-    loads = np.array(curves[0].loads)
-    if curves[0].continuous:
-        step = next(step for step in (0.1, 0.05, 0.02, 0.01, 0.002) if high - low > 3 * step)
-        inner = [x for x in np.arange(0, 1, step) if low + step / 4 < x < high - step / 4]
-        loads = np.array([low, *inner, high])
+    units, loads = result.units, np.array(curves[0].round_loads(6))
     columns = [[f"{x:g}" for x in loads]]
     columns.append([number(x * (result.capacity or 0) * units.rate) for x in loads])
     header = ["load", units.rate_label]
     for curve in curves:
-        is_time = curve.quantity != "wip"
-        header.append(f"{curve.label} ({units.time_label if is_time else 'lots'})")
-        rows = curve.at(loads).T * (units.time if is_time else 1)
-        columns.append([f"{number(v)} ± {number(max(v - lo, hi - v), 2)}" for v, lo, hi in rows])
+        value, lower, upper = curve.at(loads)
+        if curve.quantity == "wip":
+            header.append("WIP")
+            columns.append([number(lots, 3) for lots in value])
+        else:
+            name = "sd" if curve.quantity == "sd" else curve.label.split()[0]
+            header.append(f"{name} ({units.time_label})" if result.time_unit != NO_UNIT else name)
+            reach = np.maximum(value - lower, upper - value)
+            columns.append(list(map(plus_minus, value * units.time, reach * units.time)))
     show_table(header, zip(*columns, strict=True))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from attrs import frozen
 
 from fabcurve._answer import Curve, Status
-from fabcurve._units import DisplayUnits, display_units, number
+from fabcurve._units import DisplayUnits, display_units, number, plus_minus
 
 
 @frozen
@@ -120,7 +120,7 @@ class Comparison:
         def cell(curve: Curve, place: int, sign: bool = False) -> str:
             value, reach = curve.value[place], curve.high[place] - curve.value[place]
             plus = "+" if sign and value > 0 else ""
-            return f"{plus}{number(value * units.time, 4 - sign)} ± {number(reach * units.time, 2)}"
+            return plus + plus_minus(value * units.time, reach * units.time)
 
         for row, first in enumerate(self.variants[0].curves if self.variants else ()):
             for place in range(0, len(first.loads), len(first.loads) // 4):

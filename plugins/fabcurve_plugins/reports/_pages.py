@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from fabcurve.plugin import number
+from fabcurve.plugin import number, plus_minus
 
 
 def render(template: str, charts: Mapping[str, Any], **values: object) -> str:
@@ -22,6 +22,7 @@ def render(template: str, charts: Mapping[str, Any], **values: object) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
+    environment.filters["plus_minus"] = plus_minus
     environment.filters["count"] = "{:,}".format
     environment.filters["share"] = lambda share: "" if share is None else f"{share:.1%}"
     return environment.get_template(template).render(

@@ -13,7 +13,7 @@ import numpy as np
 from fabcurve import Comparison, Result
 from fabcurve.plugin import hookimpl, write_atomically
 
-_LOAD_STEP = 0.01
+_ROWS_PER_CURVE = 50
 
 
 @hookimpl
@@ -74,10 +74,7 @@ def _curve_rows(result: Result) -> Iterator[Sequence[object]]:
     for curve in result.curves:
         if not curve.shown:
             continue
-        round_loads = np.round(np.arange(0, 1, _LOAD_STEP), 6)
-        low, high = curve.loads[0], curve.loads[-1]
-        loads = np.array([low, *round_loads[(round_loads > low) & (round_loads < high)], high])
-        loads = loads if curve.continuous else np.array(curve.loads)
+        loads = np.array(curve.round_loads(_ROWS_PER_CURVE))
         for load, estimate in zip(loads.tolist(), curve.at(loads).T.tolist(), strict=True):
             rate = load * (result.capacity or 0)
             label = (curve.product, curve.quantity, curve.percentile)
