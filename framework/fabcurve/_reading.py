@@ -94,8 +94,9 @@ class _Reader:
                         given[name], field.type or Any
                     )
             elif field.default is attrs.NOTHING:
-                cure = field.metadata.get("help", "")
-                raise InputError(f"is missing. Add it. {cure}".strip(), key=name)
+                about = field.metadata.get("help", "").rstrip(".")
+                cure = f": {about[0].lower()}{about[1:]}" if about else ""
+                raise InputError(f"is missing. Add it{cure}.", key=name)
             if name == "time_unit":
                 self.time_unit = str(read.get(name, field.default))
         return cls(**read)
@@ -168,7 +169,7 @@ def _wrong_type(wanted: str, value: object, cure: str = "") -> InputError:
 
 def _number(value: object, _: object) -> float:
     if isinstance(value, str):
-        raise _wrong_type("a number", value, "Write it without quotes, with a decimal point.")
+        raise _wrong_type("a number", value, "Leave out the quotes, and write decimals with a point.")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise _wrong_type("a number", value)
     if not abs(cast(float, value)) < 1e300:

@@ -20,6 +20,7 @@ _MARKS = (
 )
 _UNREADABLE = "\ufffd"
 _HINTS = (
+    (_UNREADABLE, "It is not UTF-8. Save the file as UTF-8."),
     (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes (").'),
     (r"[\u00a0\u202f]", "It holds a non-breaking space; type a plain one."),
     (r'"[^"]*\\', "Write paths with forward slashes."),
