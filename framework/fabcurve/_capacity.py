@@ -16,10 +16,12 @@ from fabcurve._schedule import Schedule
 CAPACITY = "capacity"
 
 _FLOOD_RATE = 1e9
-_ATTEMPTS = 12
+_ATTEMPTS = 16
 _LENGTH = 20_000
 _WANTED_ERROR = 0.001
-_MOST_REPLICATIONS = 24
+_MOST_LOTS = 480_000
+BIAS = 0.003
+"""Filling and emptying make the estimate low by up to about this share."""
 
 
 @frozen
@@ -27,6 +29,8 @@ class Capacity:
     rate: float
     relative_error: float
     """The standard error, as a share of the rate."""
+    lead_time: float
+    """Of the first lots, before the overload tells."""
 
 
 def find_capacity() -> Steps[Capacity]:
@@ -34,28 +38,35 @@ def find_capacity() -> Steps[Capacity]:
 
     A large overload would mislead: in a re-entrant line it starves the bottleneck's later visits.
     """
-    rough = yield from _output(_FLOOD_RATE, 200, range(1))
+    rough = yield from _output([_FLOOD_RATE], 200, range(1))
     rough = yield from _saturate(rough.rate, 1.3, 2_000, 2)
-    found = yield from _saturate(rough.rate, 1.05, _LENGTH, 4)
-    needed = math.ceil(4 * (found.relative_error / _WANTED_ERROR) ** 2)
-    if needed <= 4:
-        return found
-    numbers = range(4, 4 + min(needed, _MOST_REPLICATIONS))
-    return (yield from _output(1.05 * found.rate, _LENGTH, numbers))
+    # Filling and emptying must be a small part of a run, even in a large factory.
+    length = min(max(_LENGTH, 1000 * round(rough.rate * rough.lead_time / 3)), 50 * _LENGTH)
+    found = yield from _saturate(rough.rate, 1.05, length, 4)
+    wanted = math.ceil(4 * (found.relative_error / _WANTED_ERROR) ** 2)
+    count = max(min(wanted, _MOST_LOTS // length), 4)
+    # A burst fills the factory, and then the backlog holds about level.
+    rates = [1.25 * found.rate] + [1.01 * found.rate] * 19
+    return (yield from _output(rates, length, range(4, 4 + count)))
 
 
 def _saturate(rate: float, overload: float, length: int, count: int) -> Steps[Capacity]:
+    """Raise the rate, ever faster, until output falls behind; then come back to just above it."""
+    kept_up = 0
     for _ in range(_ATTEMPTS):
-        offered = overload * rate
-        found = yield from _output(offered, length, range(count))
-        if found.rate < offered / math.sqrt(overload):
+        offered = overload ** (1 + kept_up) * rate
+        found = yield from _output([offered], length, range(count))
+        if found.rate >= offered / math.sqrt(overload):
+            rate, kept_up = offered, kept_up + 1
+        elif offered > overload**2 * found.rate:
+            rate, kept_up = found.rate, 0
+        else:
             return found
-        rate = max(found.rate, offered)
     raise _no_limit()
 
 
-def _output(rate: float, length: int, numbers: range) -> Steps[Capacity]:
-    schedule = Schedule((float(f"{rate:.6g}"),))
+def _output(rates: list[float], length: int, numbers: range) -> Steps[Capacity]:
+    schedule = Schedule(tuple(float(f"{rate:.6g}") for rate in rates), length / sum(rates))
     runs = Runs(
         purpose=CAPACITY, schedule=schedule, numbers=numbers, length=length, measure=Output()
     )
@@ -64,7 +75,8 @@ def _output(rate: float, length: int, numbers: range) -> Steps[Capacity]:
     if not gaps.mean() > 2 / _FLOOD_RATE:
         raise _no_limit()
     error = gaps.std(ddof=1) / math.sqrt(len(gaps)) if len(gaps) > 1 else math.inf
-    return Capacity(float(1 / gaps.mean()), float(error / gaps.mean()))
+    lead_time = np.mean([run.summary["lead_time"] for run in done])
+    return Capacity(float(1 / gaps.mean()), float(error / gaps.mean()), float(lead_time))
 
 
 def _no_limit() -> RunError:

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import attrs
 
 from fabcurve._answer import Answer
-from fabcurve._capacity import find_capacity
+from fabcurve._capacity import BIAS, find_capacity
 from fabcurve._errors import InputError, RunError, located
 from fabcurve._identity import describe_study, fingerprint
 from fabcurve._jobs import Batch, Outcome, Replication, ReplicationJob
@@ -95,7 +95,7 @@ class Loop:
         self._cap = ""
         procedure = study.choices.get("procedure")
         self._budget: int | None = procedure.component.most_lots() if procedure else None
-        self._notes: list[str] = []
+        self.notes: list[str] = []
         self.capacity = study.model.capacity
         self.lots = 0
         self.replications = 0
@@ -107,6 +107,9 @@ class Loop:
         try:
             with located(file=study.file):
                 answer: Answer = self.drive(study.component("procedure").steps(self.context()))
+            if self._cap and self._budget is not None:  # part of its budget is unspent
+                self._best = answer
+                raise CapReached(self._cap)
         except CapReached as cap:
             reached = "short of its aim" if self._best.curves else "before the first fit"
             if self._best.target:
@@ -122,7 +125,7 @@ class Loop:
             time_unit=study.model.time_unit,
             precision=answer.precision,
             target=answer.target,
-            warnings=(*answer.warnings, *self._notes),
+            warnings=(*answer.warnings, *self.notes),
             products=tuple(study.model.products),
             design=tuple(answer.design),
             stages=tuple(self.stages),
@@ -143,8 +146,8 @@ class Loop:
         if self.capacity is None:
             found = self.drive(find_capacity())
             self.capacity = found.rate
-            self._notes.append(
-                f"The capacity was found by simulation, to about {2 * found.relative_error:.1%}. "
+            self.notes.append(
+                f"The capacity was found by simulation, to about {2 * found.relative_error + BIAS:.1%}. "
                 "Loads are shares of that estimate, so near capacity rely on the release rates."
             )
         return self.capacity

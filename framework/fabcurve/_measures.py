@@ -78,7 +78,7 @@ class WipPath(Measure):
 
 @frozen
 class Output(Measure):
-    """Lots finished per time unit, from the first finish until the factory has emptied."""
+    """Lots finished per time unit, as an overloaded factory runs and then empties."""
 
     ending: ClassVar[Literal["drain"]] = "drain"
 
@@ -89,7 +89,19 @@ class Output(Measure):
                 f"only {finish.size:,} of {trace.log.finish.size:,} lots finished. "
                 "The model must report each lot's finish."
             )
-        return {"lots": finish.size - 1, "time": float(np.ptp(finish))}
+        finish.sort()
+        # Leave out the stretches, at either end, where lots trickle out at under half the pace.
+        middle = finish[[finish.size // 10, finish.size // 2]]
+        pace = (finish.size // 2 - finish.size // 10) / max(float(np.ptp(middle)), 1e-100)
+        lead = np.arange(finish.size) - pace / 2 * finish
+        first = int(lead[: finish.size // 4].argmin())
+        last = finish.size // 2 + int(lead[finish.size // 2 :].argmax())
+        early = (trace.log.finish - trace.log.release)[: finish.size // 20]
+        return {
+            "lots": last - first,
+            "time": float(finish[last] - finish[first]),
+            "lead_time": float(np.nanmean(early)) if np.isfinite(early).any() else 0.0,
+        }
 
 
 def wip_path(trace: Trace, steps: int) -> Floats:

@@ -20,6 +20,7 @@ _STEPS = 250
 _LENGTHS = (2_000, 8_000, 32_000, 128_000, 512_000, 2_048_000)
 _MEMORIES_PER_PILOT = 25
 _MEMORIES_PER_WARMUP = 4
+_CYCLES_PER_PILOT = 8
 # A large factory takes thousands of lots to fill, and looks unstable until it has.
 _SHORTEST_PROOF_OF_GROWTH = 32_000
 
@@ -44,9 +45,13 @@ def run_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
     found: dict[float, Pilot] = {}
     growth = dict.fromkeys(loads, 0.0)
     for length in _LENGTHS:
-        pending = [load for load in loads if load not in found]
+        pending = [
+            load
+            for load in loads
+            if load not in found and length >= _CYCLES_PER_PILOT * _cycle_lots(context, load)
+        ]
         if not pending:
-            break
+            continue
         numbers, measure = range(_REPLICATIONS), WipPath(_STEPS)
         done = yield Batch(
             "pilots",
@@ -59,19 +64,23 @@ def run_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
             paths = np.array([run.summary["wip"] for run in done if run.runs.load == load])
             before, growth[load] = growth[load], wip_growth(paths, length)
             if not growth[load]:
-                if pilot := _settled(load, paths, length):
+                if pilot := _settled(load, paths, length, _cycle_lots(context, load)):
                     found[load] = pilot
             # Near capacity a stable queue also grows at first, but ever more slowly.
             elif length >= _SHORTEST_PROOF_OF_GROWTH and growth[load] > 0.7 * before > 0:
                 found[load] = Pilot(load=load, unstable=_growth_message(load, growth[load]))
-    return [found.get(load) or Pilot(load=load, unstable=_unsettled(load)) for load in loads]
+    return [
+        found.get(load) or Pilot(load=load, unstable=_unsettled(context, load)) for load in loads
+    ]
 
 
-def judge_paths(load: float, paths: Floats, lots: int) -> Pilot | None:
+def judge_paths(context: Context, load: float, paths: Floats, lots: int) -> Pilot | None:
     """What the `WipPath`s of runs of `lots` lots show; None if they are too short to tell."""
-    growth = wip_growth(paths, lots)
+    growth, cycle = wip_growth(paths, lots), _cycle_lots(context, load)
+    if lots < _CYCLES_PER_PILOT * cycle:
+        return None
     if not growth:
-        return _settled(load, paths, lots)
+        return _settled(load, paths, lots, cycle)
     # With no second length to compare, growth must be beyond a random walk's reach.
     if lots >= _SHORTEST_PROOF_OF_GROWTH and growth > 4 / math.sqrt(lots):
         return Pilot(load=load, unstable=_growth_message(load, growth))
@@ -86,7 +95,11 @@ def wip_growth(paths: Floats, lots: float) -> float:
     return 0.0
 
 
-def _settled(load: float, paths: Floats, length: int) -> Pilot | None:
+def _cycle_lots(context: Context, load: float) -> float:
+    return context.model.cycle * load * context.capacity
+
+
+def _settled(load: float, paths: Floats, length: int, cycle: float) -> Pilot | None:
     cut = truncation_point(paths.mean(axis=0))
     steady = paths[:, cut:]
     lots_per_step = length / paths.shape[1]
@@ -99,7 +112,7 @@ def _settled(load: float, paths: Floats, length: int) -> Pilot | None:
     level = float(steady.mean())
     return Pilot(
         load=load,
-        warmup=math.ceil(lots_per_step * max(2 * cut, _MEMORIES_PER_WARMUP * memory)),
+        warmup=math.ceil(max(lots_per_step * max(2 * cut, _MEMORIES_PER_WARMUP * memory), cycle)),
         noise=2 * memory * lots_per_step * float(steady.var()) / level**2 if level > 0 else 0.0,
     )
 
@@ -139,7 +152,12 @@ def _growth_message(load: float, growth: float) -> str:
     )
 
 
-def _unsettled(load: float) -> str:
+def _unsettled(context: Context, load: float) -> str:
+    if (cycle := _cycle_lots(context, load)) * _CYCLES_PER_PILOT > _LENGTHS[-1]:
+        return (
+            f"At load {load:g}, no steady state is within reach: the model's rarest events come "
+            f"only once in {cycle:,.0f} lots. Leave them out, and study them apart."
+        )
     return (
         f"Load {load:g} is unstable, or too near capacity to tell: WIP reached no steady state "
         f"in runs of {_LENGTHS[-1]:,} lots. Lower the top of the range."

@@ -169,7 +169,9 @@ def _wrong_type(wanted: str, value: object, cure: str = "") -> InputError:
 
 def _number(value: object, _: object) -> float:
     if isinstance(value, str):
-        raise _wrong_type("a number", value, "Leave out the quotes, and write decimals with a point.")
+        raise _wrong_type(
+            "a number", value, "Leave out the quotes, and write decimals with a point."
+        )
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise _wrong_type("a number", value)
     if not abs(cast(float, value)) < 1e300:

@@ -34,7 +34,7 @@ class Replicator:
             trace, lots = self.trace(job)
             summary = job.runs.measure.summarize(trace)
             return Outcome(lots, json.dumps(summary, separators=(",", ":"), allow_nan=False))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunError(f"{job.label} (seed {self.seed}) failed: {explain(error)}") from error
 
     def warm_up(self) -> None:
@@ -77,7 +77,12 @@ class Replicator:
             raise RunError(f"one run may release at most {MAX_LOTS_PER_RUN:,} lots. Shorten it.")
         streams = Streams(self.seed, runs.purpose, runs.point, job.number)
         if runs.unit == "lots":
-            counted = range(int(runs.warmup), int(runs.warmup) + int(runs.length))
+            first = int(runs.warmup)
+            if self.model.cycle and runs.tail is None and runs.measure.ending == "counted":
+                # Otherwise every run would catch the same part of a regular cycle.
+                cycle = self.model.cycle * job.schedule.mean_rate
+                first += int(min(cycle, runs.length) * streams.generator("phase").random())
+            counted = range(first, first + int(runs.length))
             times = release_times(job.schedule, self.model.release, streams, counted.stop + tail)
             window = (float(times[counted.start]), float(times[counted.stop - 1]))
         else:

@@ -103,6 +103,8 @@ class Result:
         self, percentile: float, load: ArrayLike, product: str | None = None
     ) -> Estimate:
         """A percentile (such as 95) of cycle time."""
+        if np.ndim(percentile) or isinstance(percentile, str | None):
+            raise InputError(f"a percentile must be one number, such as 95, not {percentile!r}.")
         curves = sorted(self._curves("percentile", product), key=lambda c: c.percentile or 0)
         levels = np.array([curve.percentile for curve in curves], dtype=float)
         if not levels[0] - _ROUNDING <= percentile <= levels[-1] + _ROUNDING:
@@ -126,6 +128,7 @@ class Result:
                 " ".join([f"this study has no curve ({self.status}).", *self.warnings])
             )
         if product is not None and product not in self.products:
+            product = str(product)
             alike = [name for name in self.products if name.lower() == product.strip().lower()]
             if len(alike) != 1:
                 cure = suggest(product, self.products)

@@ -106,7 +106,7 @@ def _timed(work: Replicator, job: ReplicationJob) -> tuple[Trace, float]:
         return trace, time.perf_counter() - start
     except FabcurveError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise RunError(f"the simulator failed: {explain(error)}") from error
 
 

@@ -32,6 +32,8 @@ class ModelInfo:
     """The model's own release rates, for plain runs."""
     processing_times: Mapping[str, float] = field(factory=dict)
     """Each product's raw processing time."""
+    cycle: float = 0.0
+    """The time between the rarest events that matter, such as long repairs. Runs span many."""
     files: tuple[Path, ...] = ()
     """Files that the model reads, besides its `Path` options. A change makes it another model."""
     independent_lots: bool = False

@@ -14,7 +14,7 @@ class Streams:
     """One replication's independent streams, by name.
 
     Use "processing" and "failures" for those, so that alternatives share random numbers.
-    "releases" and "products" are taken by the ready-made release times.
+    "releases", "products" and "phase" are taken by the ready-made release times.
     """
 
     study_seed: int

@@ -6,6 +6,8 @@ import pytest
 from attrs import frozen
 
 import fabcurve
+from fabcurve._compare.file import read_plan
+from fabcurve._registry import Registry
 from fabcurve.plugin import Answer, Curve, Procedure, hookimpl, load_grid, option
 from support import EXAMPLES, registering, study, write
 
@@ -126,3 +128,22 @@ def test_a_change_to_a_missing_station_is_refused():
     simulator["changes"] = {"station": {"s44": {"machines": 3}}}
     with pytest.raises(fabcurve.InputError, match=r'simulator\.changes\.station\.s44.*"s4"'):
         fabcurve.run(study(simulator))
+
+
+def test_shared_inner_tables_are_kept():
+    simulator = {"use": "factory", "file": EXAMPLES / "wafer-fab" / "kayton.toml"}
+    simulator["changes"] = {"station": {"s4": {"machines": 1}}}
+    factories = [{"name": "a"}, {"name": "b", "simulator": {"changes": {"rule": "spt"}}}]
+    plan = read_plan(
+        {"simulator": simulator, "factory": factories}, Registry(), seed=None, workers=1
+    )
+    assert [one.model.capacity for one in plan.studies.values()] == pytest.approx([1 / 160] * 2)
+
+
+def test_a_higher_cap_lets_short_repeats_go_on(tmp_path):
+    described = study(precision=0.02) | {"repeats": 2, "method": [{"name": "yan"}]}
+    assert (
+        fabcurve.compare(described | {"max_lots": 300_000}, workers=1, out=tmp_path).status
+        == "short"
+    )
+    assert fabcurve.compare(described, workers=1, out=tmp_path).status == "done"

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 import fabcurve
 from fabcurve._measures import _mean_count
 from fabcurve._pilots import correlation_time, truncation_point, wip_growth
-from support import study
+from support import study, write
 
 RANDOM = np.random.default_rng(1)
 
@@ -44,3 +44,17 @@ def test_overrides_are_used_and_a_short_warm_up_is_flagged():
     result = fabcurve.run(described, workers=1)
     assert (result.design[-1].warmup, result.design[-1].length) == (9, 4491)
     assert any("At load 0.9 the warm-up is 9 lots" in warning for warning in result.warnings)
+
+
+def test_rare_regular_failures_are_simulated(tmp_path):
+    station = {"name": "a", "time": 0.01, "failure": {"up": 95, "repair": 5}}
+    tables = {
+        "release": "constant",
+        "station": [station],
+        "product": [{"name": "p", "route": ["a"]}],
+    }
+    simulator = {"use": "factory", "file": write(tmp_path / "f.toml", tables)}
+    value, low, high = fabcurve.run(study(simulator, load=[0.2, 0.3]), workers=1).mean(0.3)
+    # Lots flow like a fluid: the queue builds for 5, and clears in 5 u / (1 - u).
+    exact = 0.01 + 5**2 / (2 * 100 * (1 - 0.3 * 0.95))
+    assert abs(value - exact) < high - low + 0.002 * exact  # whole lots are not quite a fluid

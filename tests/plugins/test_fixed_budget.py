@@ -151,3 +151,15 @@ def test_cheng_kleijnen_keeps_its_budget_and_finds_the_one_term_of_mm1():
     described["procedure"]["budget"] = 1000
     with pytest.raises(fabcurve.InputError, match=r"procedure\.budget: is too small"):
         fabcurve.run(described, workers=1)
+
+
+def test_a_cap_below_the_budget_makes_it_short():
+    procedure = {"use": "fixed-budget", "loads": [0.5], "budget": 2_000_000}
+    described = {"simulator": {"use": "queue"}, "criterion": {"use": "equal"}, "max_lots": 500_000}
+    result = fabcurve.run(described | {"procedure": procedure}, workers=1)
+    assert (result.status, result.lots) == ("short", 500_000)
+
+
+def test_batches_too_short_to_be_independent_are_flagged():
+    result = run(loads=[0.8], budget=200_000, replications=2000, batch_means=True)
+    assert any("too short to be independent" in warning for warning in result.warnings)

@@ -99,3 +99,16 @@ def test_an_error_in_the_model_names_its_line(tmp_path):
     edit(tmp_path / "line.py", "lot.finish()", "lot.finnish()")
     with pytest.raises(fabcurve.RunError, match=r"finnish.*line.py, line 9"):
         one_run(path)
+
+
+def test_a_seed_left_in_the_model_does_not_make_replications_alike(tmp_path):
+    path = model(tmp_path, release="constant")
+    edit(tmp_path / "line.py", 'print("building")', "sim.random_seed(42)")
+    assert one_run(path, seed=1) != one_run(path, seed=2)
+
+
+def test_a_model_that_exits_is_a_failure(tmp_path):
+    path = model(tmp_path)
+    edit(tmp_path / "line.py", 'print("building")', "raise SystemExit")
+    with pytest.raises(fabcurve.RunError, match="SystemExit"):
+        one_run(path)

@@ -39,6 +39,9 @@ class DirectPoint:
 
     def values(self, product: str | None, percentiles: Sequence[float]) -> Floats:
         """Pseudo-values: a row for the mean, then one for each percentile."""
+        late = sum(one.get("late", 0) for one in self.summaries)
+        if late > 1e-3 * self.length * len(self.summaries):
+            raise RunError(f"at rate {self.rate:.4g}, {late:,} lots outlasted the releases.")
         found = pseudo_values(self.summaries, product, percentiles)
         if found is None:
             raise RunError(f'too few lots of "{product}" were released to compare.')

@@ -81,7 +81,8 @@ def compare_factories(session: Session) -> Comparison:
     ]
     lots = sum(loop.lots for loop in loops.values())
     note = f"From {lots:,} lots. Each ± is a 95% interval."
-    return attrs.evolve(found, variants=tuple(variants), notes=(note,))
+    others = [f"{name}: {one}" for name, loop in loops.items() for one in loop.notes]
+    return attrs.evolve(found, variants=tuple(variants), notes=(note, *others))
 
 
 def _worst_width(values: Sequence[Floats]) -> float:

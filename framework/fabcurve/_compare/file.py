@@ -175,4 +175,11 @@ def _merge(shared: Table, changes: Table, part: str, registry: Registry) -> Tabl
             known = option_fields(registry.find(part, use).value)
             former = option_fields(registry.find(part, str(shared["use"])).value)
         shared = {key: value for key, value in shared.items() if key in known or key not in former}
-    return shared | changes
+    return _overlaid(shared, changes)
+
+
+def _overlaid(shared: Any, changes: Any) -> Any:
+    """Inner tables merge too. One that names its distribution starts afresh."""
+    if not (isinstance(shared, Mapping) and isinstance(changes, Mapping)) or "dist" in changes:
+        return changes
+    return {**shared, **{key: _overlaid(shared.get(key), value) for key, value in changes.items()}}

@@ -46,6 +46,7 @@ def compare_methods(session: Session) -> Comparison:
             notes.append(f"The truth for {model} is from {loop.lots:,} lots, to {reached:.2%}.")
             if reached > aim:
                 warnings.append(f"The truth for {model} stopped short at its cap. Raise max_lots.")
+        notes += [f"{model}: {note}" for note in loop.notes]
         for names, own in answered.items():
             scores += _scores(names, own, truth, levels)
     return Comparison(
@@ -62,8 +63,9 @@ def _run_repeats(
 ) -> dict[Names, Repeats]:
     settings = session.plan.settings
     count = _LOADS_WITH_THEORY if has_theory else _LOADS_WITHOUT
+    caps = (settings.max_lots, settings.max_replications)
     jobs = [
-        Addressed(names, Repeat(number, capacity, settings.loads, count, settings.product))
+        Addressed(names, Repeat(number, capacity, settings.loads, count, settings.product, caps))
         for number in range(settings.repeats)
         for names in entrants
     ]

@@ -63,6 +63,11 @@ class BudgetRun:
         else:
             yield from self._share_run_length(options.replications)
         answer = self._answer()
+        if (left := options.budget - self.context.lots_simulated()) > options.budget / 5:
+            warning = (
+                f"{left:,} lots of the budget are unspent. Shorter or fewer runs would fit it."
+            )
+            answer = attrs.evolve(answer, warnings=[*answer.warnings, warning])
         return answer if answer.status == "unstable" else attrs.evolve(answer, status="done")
 
     def _share_replications(self) -> Steps[None]:
@@ -151,13 +156,20 @@ class BudgetRun:
             warnings += late_lots_warning(one.load, one.values)
             if self.context.model.independent_lots:
                 continue
-            pilot = judge_paths(one.load, np.array(one.wip_paths), one.warmup + one.length)
+            pilot = judge_paths(
+                self.context, one.load, np.array(one.wip_paths), one.warmup + one.length
+            )
             if pilot is not None and pilot.unstable:
                 unstable.append(pilot.unstable)
             elif pilot is None or one.warmup < pilot.warmup / 2:
                 warnings.append(
                     f"At load {one.load:g} the runs are too short to be sure of a steady state, so "
                     "the cycle time may be too low. Raise lots_per_replication."
+                )
+            elif one.batches > 1 and one.length / one.batches < pilot.warmup:
+                warnings.append(
+                    f"At load {one.load:g} the batches are too short to be independent, so the "
+                    "interval is too narrow. Use fewer."
                 )
         if unstable:
             return Answer(status="unstable", warnings=unstable)

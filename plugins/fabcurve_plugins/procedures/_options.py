@@ -6,6 +6,7 @@ from attrs import frozen
 
 from fabcurve.plugin import Duration, InputError, ModelInfo, Procedure, option, suggest
 
+_LOWEST_LOAD = 0.001
 _NARROWEST_RANGE = 0.01
 
 
@@ -54,6 +55,8 @@ class CurveOptions(RunLengthOptions):
 
     def check(self, model: ModelInfo) -> None:
         RunLengthOptions.check(self, model)
+        if self.load[0] < _LOWEST_LOAD:
+            raise InputError(f"must start at {_LOWEST_LOAD} or more.", key="load")
         if self.load[1] - self.load[0] < _NARROWEST_RANGE - 1e-9:
             raise InputError(
                 f"must rise by at least {_NARROWEST_RANGE}, such as [0.5, 0.95].", key="load"

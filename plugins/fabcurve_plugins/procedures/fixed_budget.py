@@ -66,7 +66,7 @@ class FixedBudget(Procedure):
     )
 
     def __attrs_post_init__(self) -> None:
-        if not 0 < len(set(self.loads)) == len(self.loads) <= 200:
+        if not 0 < len({round(load, 8) for load in self.loads}) == len(self.loads) <= 200:
             raise InputError("must list from 1 to 200 loads, each once.", key="loads")
         if len(self.lots_per_replication) not in (0, 1, len(self.loads)):
             raise InputError(

@@ -56,6 +56,7 @@ class FactorySimulator(Simulator):
             products=factory.shares,
             capacity=capacity(factory),
             processing_times=factory.processing_times,
+            cycle=factory.cycle,
             release=factory.release,
             schedule=factory.rate.schedule() if factory.rate else None,
         )

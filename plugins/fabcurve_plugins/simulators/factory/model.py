@@ -169,6 +169,17 @@ class Factory:
             totals[self.product[visit.product].name] += visit.time.moments()[0]
         return totals
 
+    @property
+    def cycle(self) -> float:
+        """The longest time between failures, among those that add a thousandth to cycle time."""
+        cycles, quickest = [0.0], min(self.processing_times.values())
+        for failure in (station.failure for station in self.station if station.failure):
+            repair, sd = failure.repair.moments()
+            cycle = failure.up.moments()[0] + repair
+            if (repair**2 + sd**2) / (2 * cycle) > 1e-3 * quickest:
+                cycles.append(cycle)
+        return max(cycles)
+
     def visits(self) -> Iterator[Visit]:
         """Every step of every product, in order."""
         places = {station.name.lower(): place for place, station in enumerate(self.station)}

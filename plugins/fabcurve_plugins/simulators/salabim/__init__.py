@@ -12,6 +12,7 @@ from fabcurve.plugin import (
     NO_UNIT,
     POISSON,
     Code,
+    Duration,
     InputError,
     LotLog,
     ModelInfo,
@@ -49,6 +50,11 @@ class SalabimSimulator(Simulator):
     files: tuple[Path, ...] = option(
         default=(), help="Data files that the model reads, so that a change to them is noticed."
     )
+    cycle: Duration = option(
+        default=Duration(0.0),
+        help="The time between rare events that matter, such as long repairs. Runs span many.",
+        at_least=0,
+    )
     monitors: bool = option(
         default=False, help="Keep salabim's monitors on, for a model that reads them as it runs."
     )
@@ -67,11 +73,12 @@ class SalabimSimulator(Simulator):
             products={name: weight / total for name, weight in self.products.items()},
             capacity=self.capacity,
             release=self.release,
+            cycle=self.cycle,
             files=self.model.files(),
         )
 
     def run(self, request: Request) -> LotLog:
-        from fabcurve_plugins.simulators.salabim.environment import fresh_environment
+        from fabcurve_plugins.simulators.salabim.environment import fresh_environment, seed_globals
         from fabcurve_plugins.simulators.salabim.loading import load_model
         from fabcurve_plugins.simulators.salabim.running import run_releases
 
@@ -81,6 +88,7 @@ class SalabimSimulator(Simulator):
             request.streams, self.time_unit, yieldless=model.yieldless, monitors=self.monitors
         ) as env:
             release = model.build(env, **self.parameters, **streams)
+            seed_globals(request.streams, "processing")  # undoes any seed that the model set
             return run_releases(env, release, list(self.products), request, model.yieldless)
 
 

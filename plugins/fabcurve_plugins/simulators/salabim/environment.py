@@ -30,9 +30,13 @@ def fresh_environment(
             stack.enter_context(_monitors_off())
         stack.enter_context(_components_released())
         env = salabim.Environment(random_seed="", time_unit=_UNITS.get(time_unit, "n/a"))
-        random.seed(streams.seed("processing"))
-        np.random.seed(streams.seed("numpy") % 2**32)  # noqa: NPY002 - models may use it
+        seed_globals(streams, "building")
         yield env
+
+
+def seed_globals(streams: Streams, name: str) -> None:
+    random.seed(streams.seed(f"{name} random"))
+    np.random.seed(streams.seed(f"{name} numpy") % 2**32)  # noqa: NPY002 - models may use it
 
 
 @contextmanager
