@@ -146,8 +146,9 @@ class Loop:
         if self.capacity is None:
             found = self.drive(find_capacity())
             self.capacity = found.rate
+            error = 2 * found.relative_error + BIAS
             self.notes.append(
-                f"The capacity was found by simulation, to about {2 * found.relative_error + BIAS:.1%}. "
+                f"The capacity was found by simulation, to about {error:.1%}. "
                 "Loads are shares of that estimate, so near capacity rely on the release rates."
             )
         return self.capacity
