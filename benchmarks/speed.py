@@ -1,6 +1,6 @@
 """Speed and memory, each as a ratio to a baseline timed in the same run.
 
-python benchmarks/speed.py [kernel] [queue] [workers] [memory] [start]
+python benchmarks/speed.py [kernel] [queue] [workers] [memory] [start] [design]
 """
 
 import os
@@ -12,9 +12,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import attrs
 import simpy
 
 import fabcurve
+from fabcurve.plugin import hookimpl
+from fabcurve_plugins.optimizers.slsqp import Slsqp
 
 ROUNDS = 5
 MM1 = {"simulator": {"use": "queue"}}
@@ -95,7 +98,7 @@ def fab_study(folder, procedure):
 
 def workers():
     with tempfile.TemporaryDirectory() as folder:
-        study = fab_study(folder, 'use = "yan"\nprecision = 0.006')
+        study = fab_study(folder, 'use = "yan"\nprecision = 0.011')
         command("simulate", study, "--load", 0.5, "--length", 1000)
         one, two = (command("run", study, "--workers", count)[0] for count in (1, 2))
     print(f"two workers against one: {one / two:.2f} times ({two:.1f} s against {one:.1f} s)")
@@ -103,7 +106,7 @@ def workers():
 
 def memory():
     peaks = []
-    for precision in (0.03, 0.03 / 12**0.5):
+    for precision in (0.03, 0.03 / 6**0.5):
         with tempfile.TemporaryDirectory() as folder:
             options = f'use = "yan"\nprecision = {precision}\nlots_per_replication = 10_000'
             study, out = fab_study(folder, options), Path(folder, "run")
@@ -123,7 +126,31 @@ def start():
     print(f"a first run, which compiles: {first:.1f} s; the next: {second:.1f} s")
 
 
+def design():
+    """Placing three new loads beside the two ends, for the percentile criterion."""
+    seconds = []
+
+    @attrs.frozen
+    class Timed(Slsqp):
+        def solve(self, problem):
+            start = time.perf_counter()
+            found = Slsqp.solve(self, problem)
+            seconds.extend([time.perf_counter() - start] if problem.new_points else [])
+            return found
+
+    class Plugin:
+        @hookimpl
+        def fabcurve_optimizers(self):
+            return {"timed": Timed}
+
+    procedure = {"use": "yan-percentiles", "load": [0.7, 0.95], "precision": 0.1}
+    study = MM1 | {"procedure": procedure, "optimizer": {"use": "timed"}}
+    for seed in range(ROUNDS):
+        fabcurve.run(study, seed=seed, workers=1, plugins=[Plugin()])
+    print(f"the five-point design: {statistics.median(seconds):.2f} s, at most {max(seconds):.2f}")
+
+
 if __name__ == "__main__":
-    for benchmark in (kernel, queue, workers, memory, start):
+    for benchmark in (kernel, queue, workers, memory, start, design):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             benchmark()

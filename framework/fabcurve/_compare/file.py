@@ -175,7 +175,7 @@ def _merge(shared: Table, changes: Table, part: str, registry: Registry) -> Tabl
             known = option_fields(registry.find(part, use).value)
             former = option_fields(registry.find(part, str(shared["use"])).value)
         shared = {key: value for key, value in shared.items() if key in known or key not in former}
-    return _overlaid(shared, changes)
+    return dict(_overlaid(shared, changes))
 
 
 def _overlaid(shared: Any, changes: Any) -> Any:
