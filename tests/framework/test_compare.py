@@ -143,7 +143,9 @@ def test_shared_inner_tables_are_kept():
 def test_a_higher_cap_lets_short_repeats_go_on(tmp_path):
     described = study(precision=0.02) | {"repeats": 2, "method": [{"name": "yan"}]}
     assert (
-        fabcurve.compare(described | {"max_lots": 300_000}, workers=1, out=tmp_path).status
+        fabcurve.compare(
+            described | {"method": [{"name": "yan", "max_lots": 300_000}]}, workers=1, out=tmp_path
+        ).status
         == "short"
     )
     assert fabcurve.compare(described, workers=1, out=tmp_path).status == "done"

@@ -30,6 +30,7 @@ class Alternative:
     metamodel: Table | None = option(default=None, help="Changes to [metamodel].")
     criterion: Table | None = option(default=None, help="Changes to [criterion].")
     optimizer: Table | None = option(default=None, help="Changes to [optimizer].")
+    max_lots: int | None = option(default=None, help="Its own cap on each study.", at_least=1)
 
 
 @frozen
@@ -164,6 +165,7 @@ def _merged(
                     table = _merge(normal_keys(table or {}), normal_keys(changes), part, registry)
         parts[part] = table
     kept = {key: getattr(settings, key) for key in ("seed", "max_lots", "max_replications")}
+    kept["max_lots"] = layers[-1].max_lots or kept["max_lots"]
     return StudyFile(**kept, **parts)
 
 

@@ -63,9 +63,12 @@ def _run_repeats(
 ) -> dict[Names, Repeats]:
     settings = session.plan.settings
     count = _LOADS_WITH_THEORY if has_theory else _LOADS_WITHOUT
-    caps = (settings.max_lots, settings.max_replications)
+    own = {names: session.plan.studies[names].settings for names in entrants}
+    caps = {names: (one.max_lots, one.max_replications) for names, one in own.items()}
     jobs = [
-        Addressed(names, Repeat(number, capacity, settings.loads, count, settings.product, caps))
+        Addressed(
+            names, Repeat(number, capacity, settings.loads, count, settings.product, caps[names])
+        )
         for number in range(settings.repeats)
         for names in entrants
     ]

@@ -142,7 +142,11 @@ class Session:
         def run_jobs(jobs: Sequence[Job]) -> Any:
             return self.run_jobs([Addressed(names, job) for job in jobs])
 
-        return Loop(self.plan.studies[names], _Shelf(self.store, names), run_jobs, self.hook)
+        # A method's own cap is for its repeats, not for the runs that it is judged by.
+        study = self.plan.studies[names]
+        if self.plan.settings.method:
+            study = attrs.evolve(study, settings=self.plan.settings)
+        return Loop(study, _Shelf(self.store, names), run_jobs, self.hook)
 
     def outcomes(self, jobs: Sequence[Addressed]) -> list[Outcome]:
         """From the store where it has them."""
