@@ -51,6 +51,11 @@ class ChengKleijnenRun:
         length = 1 if experiment.context.model.independent_lots else self._left / _RUNS_IN_A_BUDGET
         points = [experiment.add_point(p, length) for p in (yield from experiment.pilots(loads))]
         needed = _FIRST_REPLICATIONS * sum(point.cost for point in points)
+        if needed > self._left and not (self.options.length or self.options.lots_per_replication):
+            # Keep the warm-ups, and count fewer lots after them.
+            for point in points:
+                point.length = max(point.warmup, int(point.length * self._left / needed / 2), 1)
+            needed = _FIRST_REPLICATIONS * sum(point.cost for point in points)
         if needed > self._left:
             raise InputError(
                 f"is too small: the first replications need {needed - self._left:,} more lots. "
