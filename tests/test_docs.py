@@ -67,6 +67,6 @@ def test_every_factory_key_hook_and_component_is_in_the_manual():
         assert re.search(rf"[`.\[]{field.name}[`.\]]", page("factories")), field.name
     for hook in (name for name in vars(Hooks) if name.startswith("fabcurve_")):
         assert f"`{hook}`" in page("plugins")
-    manual = page("studies") + page("methods") + page("comparing")
+    manual = page("studies") + page("methods") + page("comparing") + page("planning")
     for entry in Registry().entries:
         assert entry.kind == "example" or re.search(f'[`"]{entry.name}[`"]', manual), entry.name

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from attrs import field, frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._errors import RunError
+from fabcurve._jobs import LeadIn
+from fabcurve._units import plus_minus
 
 Status = Literal["done", "short", "unstable"]
 Quantity = Literal["mean", "sd", "wip", "percentile"]
@@ -23,6 +25,9 @@ class Estimate(NamedTuple):
     value: Any
     low: Any
     high: Any
+
+    def __float__(self) -> float:
+        return float(self.value)
 
 
 def _table(values: Any) -> tuple[float, ...]:
@@ -107,6 +112,74 @@ class DesignPoint:
     half_width: float | None = None
 
 
+@frozen
+class ScoredPlan:
+    """A plan, which is each period's expected releases, and how it fares."""
+
+    HEADER: ClassVar[tuple[str, ...]] = ("mean cost", "sd of cost", "fill rate (%)")
+
+    plan: tuple[float, ...]
+    cost_mean: Estimate
+    cost_sd: Estimate
+    fill_rate: Estimate
+    warnings: tuple[str, ...] = ()
+
+    def releases_text(self) -> str:
+        return ", ".join(f"{releases:g}" for releases in self.plan)
+
+    def cells(self) -> list[str]:
+        """For people, under `HEADER`."""
+        figures = ((self.cost_mean, 1), (self.cost_sd, 1), (self.fill_rate, 100))
+        return [
+            plus_minus(k * e.value, k * max(e.high - e.value, e.value - e.low)) for e, k in figures
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        figures = {
+            key: getattr(self, key)._asdict() for key in ("cost_mean", "cost_sd", "fill_rate")
+        }
+        return {"plan": self.plan, **figures, "warnings": self.warnings}
+
+
+@frozen
+class Band:
+    """Over time: the mean, and the range that holds 90% of outcomes."""
+
+    mean: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+@frozen(kw_only=True)
+class CheckedPlan:
+    """A plan as the metamodel and the simulator see it."""
+
+    name: str
+    predicted: ScoredPlan
+    simulated: ScoredPlan
+    bands: Mapping[str, Band] = field(factory=dict)
+    """The keys are "wip" and "stock" by step, and "output" by period."""
+
+
+@frozen(kw_only=True)
+class Planning:
+    """What a planning study found, and all that it takes to score further plans."""
+
+    period: float
+    demand: tuple[float, ...]
+    """Expected, by period."""
+    release: Mapping[str, Any]
+    lead_in: LeadIn
+    trained: tuple[float, float]
+    """The least and most releases a period that the metamodel has seen."""
+    fitted: Mapping[str, Any]
+    doubts: tuple[str, ...]
+    """Warnings that hold for every prediction."""
+    validation: tuple[CheckedPlan, ...]
+    front: tuple[ScoredPlan, ...]
+    chosen: tuple[CheckedPlan, ...] = ()
+
+
 @frozen(kw_only=True)
 class Answer:
     """A procedure's conclusion, final or so far."""
@@ -114,6 +187,9 @@ class Answer:
     status: Status = "short"
     curves: Sequence[Curve] = ()
     design: Sequence[DesignPoint] = ()
+    planning: Planning | None = None
+    replications: int | None = None
+    """Behind the fit, if `design` doesn't list them."""
     precision: float | None = None
     """The relative half-width reached."""
     target: float | None = None

@@ -66,6 +66,7 @@ def _plain(value: Any) -> Any:
             name: _plain(getattr(value, field.name))
             for name, field in option_fields(type(value)).items()
             if getattr(value, field.name) != _default(field)
+            and not field.metadata.get("may_change")
         }
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}

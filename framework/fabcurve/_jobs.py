@@ -8,7 +8,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Literal, Protocol
 
 import attrs
+import numpy as np
 from attrs import frozen
+from numpy.typing import NDArray
 
 from fabcurve._schedule import Schedule
 from fabcurve._simulator import LotLog, ModelInfo, Request
@@ -39,6 +41,22 @@ class Measure(ABC):
 
 
 @frozen(kw_only=True)
+class LeadIn:
+    """Steady releases before a schedule begins, which bring the factory to its starting state."""
+
+    rate: float
+    time: float
+    step: float
+    wip: int | None = None
+    """Begin the schedule early: after the step at which WIP comes nearest to this."""
+
+    def nearest_step(self, wip: NDArray[Any]) -> NDArray[np.intp]:
+        """For each row of WIP by step. The first steps don't count: all their lots are new."""
+        first = wip.shape[-1] // 12
+        return np.asarray(first + np.abs(wip[..., first:] - (self.wip or 0)).argmin(axis=-1))
+
+
+@frozen(kw_only=True)
 class Runs:
     """Replications at one design point: a load, or a schedule of release rates."""
 
@@ -53,6 +71,8 @@ class Runs:
     unit: Literal["lots", "time"] = "lots"
     load: float | None = None
     schedule: Schedule | None = None
+    lead_in: LeadIn | None = None
+    """For runs measured in time. It takes the place of the warm-up."""
 
     def __attrs_post_init__(self) -> None:
         if (self.load is None) == (self.schedule is None):
@@ -74,6 +94,8 @@ class Runs:
             schedule = Schedule((float(self.load * capacity),))
         kind = type(self.measure)
         options = attrs.asdict(self.measure) if attrs.has(kind) else {}  # type: ignore[arg-type]
+        if self.lead_in is not None:
+            options["lead-in"] = attrs.asdict(self.lead_in)
         settings = json.dumps(
             [kind.__name__, options, float(self.warmup), float(self.length), self.tail, self.unit]
         )
@@ -113,10 +135,11 @@ class ReplicationJob:
 
     @property
     def expected_lots(self) -> int:
-        span = self.runs.warmup + self.runs.length
-        return max(1, round(span if self.runs.unit == "lots" else self.schedule.lots_by(span))) + (
-            self.runs.tail or 0
-        )
+        runs = self.runs
+        span = runs.warmup + runs.length
+        lots = span if runs.unit == "lots" else self.schedule.lots_by(span)
+        before = runs.lead_in.rate * runs.lead_in.time if runs.lead_in else 0
+        return max(1, round(lots + before)) + (runs.tail or 0)
 
 
 @frozen

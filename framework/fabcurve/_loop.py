@@ -18,9 +18,9 @@ from fabcurve._capacity import BIAS, find_capacity
 from fabcurve._errors import InputError, RunError, located
 from fabcurve._identity import describe_study, fingerprint
 from fabcurve._jobs import Batch, Outcome, Replication, ReplicationJob
-from fabcurve._procedure import Context, RunJobs, Steps
+from fabcurve._procedure import Context, Planner, RunJobs, Steps
 from fabcurve._registry import Registry
-from fabcurve._result import Result, Stage, save
+from fabcurve._result import Origin, Result, Stage, save
 from fabcurve._store import Store, open_store
 from fabcurve._study import Source, Study, read_study
 
@@ -111,7 +111,7 @@ class Loop:
                 self._best = answer
                 raise CapReached(self._cap)
         except CapReached as cap:
-            reached = "short of its aim" if self._best.curves else "before the first fit"
+            reached = "short of its aim" if self.stages else "before the first fit"
             if self._best.target:
                 reached = "short of the precision"
             warnings = (f"The study stopped {reached}, {cap}", *self._best.warnings)
@@ -119,7 +119,7 @@ class Loop:
         return Result(
             name=study.name,
             status=answer.status,
-            replications=sum(point.replications for point in answer.design),
+            replications=_replications(answer),
             lots=self.lots,
             capacity=self.capacity,
             time_unit=study.model.time_unit,
@@ -132,6 +132,8 @@ class Loop:
             study=describe_study(study),
             versions=_versions(study),
             curves=tuple(answer.curves),
+            planning=answer.planning,
+            origin=_origin(study) if isinstance(study.component("procedure"), Planner) else None,
         )
 
     def context(self) -> Context:
@@ -139,6 +141,7 @@ class Loop:
             model=self._study.model,
             capacity=self.find_capacity(),
             components=self._study.helpers,
+            seed=self._study.settings.seed,
             lots_simulated=lambda: self.lots,
         )
 
@@ -162,7 +165,7 @@ class Loop:
                 return stop.value  # type: ignore[no-any-return]
             if isinstance(step, Answer):
                 self._best, reply = step, []
-                replications = sum(point.replications for point in step.design)
+                replications = _replications(step)
                 self.stages.append(Stage(self._stage, replications, self.lots, step.precision))
                 self._hook.fabcurve_model_fitted(answer=step)
             else:
@@ -227,6 +230,18 @@ class Loop:
         self.replications += 1
         self._hook.fabcurve_replication_finished(replication=replication, stored=stored)
         return replication
+
+
+def _replications(answer: Answer) -> int:
+    return answer.replications or sum(point.replications for point in answer.design)
+
+
+def _origin(study: Study) -> Origin:
+    def plain(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    tables = json.loads(json.dumps(attrs.asdict(study.settings), default=plain))
+    return Origin(folder=str(study.folder), tables=tables, files=fingerprint(study))
 
 
 _version = functools.cache(metadata.version)

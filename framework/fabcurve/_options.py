@@ -26,15 +26,19 @@ def option(
     at_least: float | None = None,
     below: float | None = None,
     at_most: float | None = None,
+    may_change: bool = False,
 ) -> Any:
-    """Declare an option. Without a default it is required. Bounds hold for each item of a list."""
+    """Declare an option. Without a default it is required. Bounds hold for each item of a list.
+
+    An option that `may_change` is no part of the study's identity: its run folder is reused.
+    """
     given = zip(_BOUNDS, (above, at_least, below, at_most), strict=True)
     bounds = {word: limit for word, limit in given if limit is not None}
     return attrs.field(
         default=default,
         kw_only=True,
         validator=_check_bounds if bounds else None,
-        metadata={"help": help, "bounds": bounds},
+        metadata={"help": help, "bounds": bounds, "may_change": may_change},
     )
 
 

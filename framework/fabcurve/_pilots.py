@@ -32,6 +32,8 @@ class Pilot:
     load: float
     warmup: int = 0
     """The lots to discard."""
+    wip: float = 0.0
+    """The mean in steady state."""
     noise: float = 0.0
     """The relative variance of a run's mean cycle time, times the lots that it counts."""
     unstable: str = ""
@@ -113,6 +115,7 @@ def _settled(load: float, paths: Floats, length: int, cycle: float) -> Pilot | N
     return Pilot(
         load=load,
         warmup=math.ceil(max(lots_per_step * max(2 * cut, _MEMORIES_PER_WARMUP * memory), cycle)),
+        wip=level,
         noise=2 * memory * lots_per_step * float(steady.var()) / level**2 if level > 0 else 0.0,
     )
 

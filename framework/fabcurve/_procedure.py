@@ -9,7 +9,8 @@ from typing import Any, ClassVar, TypeAlias, TypeVar
 
 from attrs import frozen
 
-from fabcurve._answer import Answer
+from fabcurve._answer import Answer, Planning, ScoredPlan
+from fabcurve._arrays import Floats
 from fabcurve._jobs import Batch, Job, Outcome, Replication
 from fabcurve._simulator import ModelInfo
 
@@ -35,6 +36,7 @@ class Context:
     capacity: float
     components: Mapping[str, Any]
     """By kind ("metamodel", "criterion", "optimizer"): those in the procedure's `needs`."""
+    seed: int
     lots_simulated: Callable[[], int]
     """So far, for any purpose."""
 
@@ -57,6 +59,18 @@ class Procedure(ABC):
 
         The same replications must lead to the same next step: a study resumes by replaying them.
         """
+
+
+class Planner(Procedure):
+    """A procedure whose answer has a `Planning`, with which it can score further plans."""
+
+    @abstractmethod
+    def predict(self, context: Context, planning: Planning, plan: Floats) -> ScoredPlan:
+        """On the metamodel. The context's model tells only its time unit and its releases."""
+
+    @abstractmethod
+    def simulate(self, context: Context, planning: Planning, plan: Floats) -> Steps[ScoredPlan]:
+        """On the simulator."""
 
 
 Work: TypeAlias = Callable[[Any], Outcome]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import numbers
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
@@ -23,14 +23,25 @@ T = TypeVar("T")
 
 
 def read_options(
-    cls: type[T], table: object, *, folder: Path = Path(), time_unit: str = NO_UNIT
+    cls: type[T],
+    table: object,
+    *,
+    folder: Path = Path(),
+    time_unit: str = NO_UNIT,
+    choose: Callable[[Any, Any], Any] | None = None,
 ) -> T:
     """Build `cls` from a table. Paths are relative to `folder`, and durations in `time_unit`.
 
     A class with an option `time_unit` reads its durations in that unit. A class with a static
     method `from_shorthand(value)`, which returns a table, also accepts a single value.
+    `choose(value, base)` builds an option that is itself a component, such as a `Demand`.
     """
-    return cast(T, _Reader(folder, time_unit).table(table, cls))
+    reader = _Reader(folder, time_unit)
+    if choose is not None:
+        reader.converter.register_structure_hook_func(
+            lambda kind: hasattr(kind, "plugin_kind"), choose
+        )
+    return cast(T, reader.table(table, cls))
 
 
 def read_file(cls: type[T], path: Path) -> T:

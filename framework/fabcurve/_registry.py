@@ -21,6 +21,8 @@ _HOOKS = {
     "metamodel": "fabcurve_metamodels",
     "criterion": "fabcurve_criteria",
     "optimizer": "fabcurve_optimizers",
+    "demand": "fabcurve_demands",
+    "objective": "fabcurve_objectives",
     "executor": "fabcurve_executors",
     "example": "fabcurve_examples",
 }

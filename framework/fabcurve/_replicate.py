@@ -55,9 +55,9 @@ class Replicator:
         waits = waits and job.runs.tail is None
         tail = max(_LEAST_TAIL, job.expected_lots // 16) if waits else job.runs.tail or 0
         longest_tail = min(max(4 * job.expected_lots, 100_000), MAX_LOTS_PER_RUN)
-        lots = 0
+        earlier, start, lots = self._lead_in(job)
         while True:
-            request = self._request(job, tail)
+            request = self._request(job, tail, earlier, start)
             log = _checked(self.simulator.run(request), request, self.model)
             trace = Trace(self.model, request, log, _counted(log, request))
             last = np.fmax.reduce(log.finish, initial=request.window[1])
@@ -71,11 +71,41 @@ class Replicator:
                 return attrs.evolve(trace, log=log), lots
             tail = min(8 * tail, longest_tail)
 
-    def _request(self, job: ReplicationJob, tail: int) -> Request:
+    def _lead_in(self, job: ReplicationJob) -> tuple[Floats, float, int]:
+        """The releases before the schedule begins, when it does, and the lots simulated to tell."""
+        lead_in = job.runs.lead_in
+        if lead_in is None or not lead_in.time:
+            return np.empty(0), 0.0, 0
+        runs = attrs.evolve(
+            job.runs,
+            schedule=Schedule((lead_in.rate,)),
+            load=None,
+            lead_in=None,
+            length=lead_in.time,
+            measure=WipPath(1),
+        )
+        alone, streams = next(runs.jobs(None)), self._streams(job)
+        times = self._releases_until(
+            alone, attrs.evolve(streams, purpose=f"before {runs.purpose}"), lead_in.time, 0
+        )
+        if lead_in.wip is None:
+            return times, lead_in.time, 0
+        # The real run repeats this one's random numbers, so it passes through the same state.
+        request = self._assemble(alone, streams, times, range(0), (0.0, lead_in.time))
+        finish = np.sort(_checked(self.simulator.run(request), request, self.model).finish)
+        ends = lead_in.step * np.arange(1, round(lead_in.time / lead_in.step) + 1)
+        wip = np.searchsorted(times, ends, "right") - np.searchsorted(finish, ends, "right")
+        start = float(ends[lead_in.nearest_step(wip)])
+        return times[times <= start], start, len(times)
+
+    def _streams(self, job: ReplicationJob) -> Streams:
+        return Streams(self.seed, job.runs.purpose, job.runs.point, job.number)
+
+    def _request(self, job: ReplicationJob, tail: int, earlier: Floats, start: float) -> Request:
         runs = job.runs
         if job.expected_lots > MAX_LOTS_PER_RUN:
             raise RunError(f"one run may release at most {MAX_LOTS_PER_RUN:,} lots. Shorten it.")
-        streams = Streams(self.seed, runs.purpose, runs.point, job.number)
+        streams = self._streams(job)
         if runs.unit == "lots":
             first = int(runs.warmup)
             if self.model.cycle and runs.tail is None and runs.measure.ending == "counted":
@@ -88,8 +118,20 @@ class Replicator:
         else:
             window = (runs.warmup, runs.warmup + runs.length)
             times = self._releases_until(job, streams, window[1], tail)
+            if start:
+                times, window = np.append(earlier, start + times), (start, start + window[1])
             counted = range(*np.searchsorted(times, window, side="right").tolist())
-        shares = list(self.model.products.values())
+        return self._assemble(job, streams, times, counted, window)
+
+    def _assemble(
+        self,
+        job: ReplicationJob,
+        streams: Streams,
+        times: Floats,
+        counted: range,
+        window: tuple[float, float],
+    ) -> Request:
+        runs, shares = job.runs, list(self.model.products.values())
         return Request(
             release_times=times,
             products=release_products(shares, self.model.release, streams, len(times)),

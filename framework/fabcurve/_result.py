@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,16 @@ import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from fabcurve._answer import Curve, DesignPoint, Estimate, Quantity, Status, logit
+from fabcurve._answer import (
+    Curve,
+    DesignPoint,
+    Estimate,
+    Planning,
+    Quantity,
+    ScoredPlan,
+    Status,
+    logit,
+)
 from fabcurve._arrays import Floats
 from fabcurve._errors import InputError, located, suggest
 from fabcurve._units import DisplayUnits, display_units, parse_duration
@@ -25,6 +34,8 @@ COMPARISON_FILE = "comparison.json"
 STORE_FILE = "run.sqlite"
 
 _ROUNDING = 1e-9
+_CONVERTER = cattrs.Converter()
+_CONVERTER.register_structure_hook(Estimate, lambda parts, _: Estimate(*parts))
 
 
 @frozen
@@ -35,6 +46,15 @@ class Stage:
     replications: int
     lots: int
     precision: float | None
+
+
+@frozen(kw_only=True)
+class Origin:
+    """The study itself, so that a planning result can build its components again."""
+
+    folder: str
+    tables: Mapping[str, Any]
+    files: Mapping[str, str]
 
 
 @frozen(kw_only=True)
@@ -58,6 +78,26 @@ class Result:
     study: Mapping[str, Any] = field(repr=False)
     versions: Mapping[str, str] = field(repr=False)
     curves: tuple[Curve, ...] = field(repr=False)
+    planning: Planning | None = field(default=None, repr=False)
+    origin: Origin | None = field(default=None, repr=False, eq=False)
+
+    @property
+    def front(self) -> tuple[ScoredPlan, ...]:
+        """The plans that no other beats in every objective, by rising fill rate."""
+        return self.planning.front if self.planning else ()
+
+    def evaluate(
+        self,
+        plan: ArrayLike,
+        *,
+        simulate: bool = False,
+        workers: int | None = None,
+        plugins: Iterable[object] = (),
+    ) -> ScoredPlan:
+        """Score each period's releases on the metamodel, or else on the simulator."""
+        from fabcurve._evaluate import evaluate  # which builds on this module
+
+        return evaluate(self, plan, simulate, workers, plugins)
 
     def mean(self, load: ArrayLike, product: str | None = None) -> Estimate:
         """The mean cycle time at a load or an array of loads; without a product, over all lots."""
@@ -123,6 +163,8 @@ class Result:
         return display_units(self.time_unit, min(means, default=1 / (self.capacity or 1)))
 
     def _curves(self, quantity: Quantity, product: str | None) -> list[Curve]:
+        if self.planning:
+            raise InputError("this study has plans, not curves. Use `evaluate`.")
         if not self.curves:
             raise InputError(
                 " ".join([f"this study has no curve ({self.status}).", *self.warnings])
@@ -196,14 +238,14 @@ def save(result: Result, folder: Path) -> None:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """The result in a run folder. Needs none of the plugins that made it."""
+    """The result in a run folder. Only `evaluate` needs the plugins that made it."""
     path = Path(folder)
     if path.name != RESULT_FILE:
         path /= RESULT_FILE
     try:
         document = json.loads(path.read_bytes())
         check_format(document["format"], path)
-        return cattrs.structure(document, Result)
+        return _CONVERTER.structure(document, Result)
     except InputError:
         raise
     except OSError:

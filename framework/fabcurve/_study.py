@@ -57,6 +57,7 @@ class Study:
 
     name: str
     file: str
+    folder: Path
     settings: StudyFile
     choices: Mapping[str, Choice]
     model: ModelInfo
@@ -95,6 +96,10 @@ def read_tables(source: Source, registry: Registry) -> tuple[Mapping[str, Any], 
     return read_toml(file), file, name
 
 
+def is_comparison(tables: Mapping[str, Any]) -> bool:
+    return any(isinstance(tables.get(key), list) for key in ("method", "factory"))
+
+
 def read_study(
     source: Source,
     registry: Registry,
@@ -111,7 +116,7 @@ def read_study(
                 'this is a factory file. Name it in a study: [simulator] use = "factory", '
                 f'file = "{name}.toml".'
             )
-        if any(isinstance(tables.get(key), list) for key in ("method", "factory")):
+        if is_comparison(tables):
             raise InputError("this is a comparison. Use `fabcurve compare`.")
         settings = read_options(StudyFile, tables)
         builder = Builder(registry, file.parent if file else Path())
@@ -134,7 +139,12 @@ def build_study(
     if not simulator_only:
         choices |= builder.method(settings, model)
     return Study(
-        name=name, file=str(file or "study"), settings=settings, choices=choices, model=model
+        name=name,
+        file=str(file or "study"),
+        folder=builder.folder.absolute(),
+        settings=settings,
+        choices=choices,
+        model=model,
     )
 
 
@@ -187,9 +197,23 @@ class Builder:
             with located(key="use"):
                 entry = self._entry(kind, options.pop("use", default), base, user)
             component = read_options(
-                entry.value, options, folder=self.folder, time_unit=self.time_unit
+                entry.value,
+                options,
+                folder=self.folder,
+                time_unit=self.time_unit,
+                choose=self._inner,
             )
         return Choice(entry, component)
+
+    def _inner(self, value: Any, base: Any) -> Any:
+        """A component inside another's options: a table, or just a name."""
+        kind, default = base.plugin_kind
+        options = normal_keys({"use": value} if isinstance(value, str) else value)
+        with located(key="" if isinstance(value, str) else "use"):
+            entry = self._entry(kind, options.pop("use", default), base, "this option")
+        return read_options(
+            entry.value, options, folder=self.folder, time_unit=self.time_unit, choose=self._inner
+        )
 
     def _entry(self, kind: str, name: object, base: type, user: str) -> Entry:
         fitting = [

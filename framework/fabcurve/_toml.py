@@ -30,9 +30,14 @@ _HINTS = (
 )
 
 
+def read_text(path: Path) -> str:
+    """Takes UTF-8, UTF-16 and UTF-32, with any line ends. Other bytes become U+FFFD."""
+    return re.sub(r"\r+\n?", "\n", _decode(_read_bytes(path))).lstrip("\ufeff")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    """The file's tables. Takes UTF-8, UTF-16 and UTF-32, with any line ends."""
-    text = re.sub(r"\r+\n?", "\n", _decode(_read_bytes(path))).lstrip("\ufeff")
+    """The file's tables."""
+    text = read_text(path)
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

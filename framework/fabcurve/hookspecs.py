@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fabcurve._answer import Answer
     from fabcurve._compare.findings import Comparison
     from fabcurve._jobs import Batch, Replication
+    from fabcurve._plans import Demand, Objective
     from fabcurve._procedure import Executor, Procedure
     from fabcurve._result import Result
     from fabcurve._simulator import Simulator
@@ -24,7 +25,7 @@ _hookspec = pluggy.HookspecMarker("fabcurve")
 
 
 class Hooks:
-    """Seven hooks register things by name, and seven report events."""
+    """Nine hooks register things by name, and seven report events."""
 
     @_hookspec
     def fabcurve_simulators(self) -> Mapping[str, type[Simulator]] | None:
@@ -45,6 +46,14 @@ class Hooks:
     @_hookspec
     def fabcurve_optimizers(self) -> Mapping[str, type] | None:
         """Classes for `use` in [optimizer]."""
+
+    @_hookspec
+    def fabcurve_demands(self) -> Mapping[str, type[Demand]] | None:
+        """Classes for `use` in a planning study's `demand`."""
+
+    @_hookspec
+    def fabcurve_objectives(self) -> Mapping[str, type[Objective]] | None:
+        """Classes for a planning study's `objectives`."""
 
     @_hookspec
     def fabcurve_executors(self) -> Mapping[str, type[Executor]] | None:

@@ -1,7 +1,17 @@
 """All that a plugin may use. The built-in plugins use nothing else of the core."""
 
 from fabcurve._allocation import AllocationCriterion, AllocationProblem
-from fabcurve._answer import Answer, Curve, DesignPoint, load_grid
+from fabcurve._answer import (
+    Answer,
+    Band,
+    CheckedPlan,
+    Curve,
+    DesignPoint,
+    Estimate,
+    Planning,
+    ScoredPlan,
+    load_grid,
+)
 from fabcurve._arrays import Floats, Ints
 from fabcurve._code import Code
 from fabcurve._design import (
@@ -18,17 +28,30 @@ from fabcurve._design import (
 from fabcurve._distributions import POISSON, Distribution, Releases
 from fabcurve._errors import InputError, RunError, located, suggest
 from fabcurve._estimates import PseudoValues, half_width, product_parts, pseudo_values
-from fabcurve._jobs import Batch, Job, Measure, Outcome, Replication, Runs, Trace
+from fabcurve._jobs import Batch, Job, LeadIn, Measure, Outcome, Replication, Runs, Trace
 from fabcurve._measures import CycleTimes, WipPath
 from fabcurve._options import option
 from fabcurve._pilots import Pilot, judge_paths, run_pilots
-from fabcurve._procedure import Context, Executor, Need, Procedure, RunJobs, Steps, Work
+from fabcurve._plans import (
+    Calendar,
+    Counts,
+    Demand,
+    Objective,
+    Outcomes,
+    Paths,
+    PlanMetamodel,
+    PlanOptimizer,
+    PlanProblem,
+    Sampler,
+)
+from fabcurve._procedure import Context, Executor, Need, Planner, Procedure, RunJobs, Steps, Work
 from fabcurve._reading import read_file, read_options
 from fabcurve._registry import hookimpl
 from fabcurve._result import write_atomically
 from fabcurve._schedule import Schedule
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._streams import Streams
+from fabcurve._table import read_numbers
 from fabcurve._toml import read_toml
 from fabcurve._units import NO_UNIT, Duration, TimeUnit, number, plus_minus
 
@@ -38,13 +61,18 @@ __all__ = [
     "AllocationCriterion",
     "AllocationProblem",
     "Answer",
+    "Band",
     "Batch",
+    "Calendar",
+    "CheckedPlan",
     "Code",
     "Context",
+    "Counts",
     "Curve",
     "CurveFit",
     "CurveMetamodel",
     "CycleTimes",
+    "Demand",
     "Design",
     "DesignCriterion",
     "DesignOptimizer",
@@ -52,18 +80,28 @@ __all__ = [
     "DesignProblem",
     "Distribution",
     "Duration",
+    "Estimate",
     "Executor",
     "Floats",
     "InputError",
     "Ints",
     "Job",
+    "LeadIn",
     "Linearization",
     "LotLog",
     "Measure",
     "ModelInfo",
     "Need",
+    "Objective",
     "Outcome",
+    "Outcomes",
+    "Paths",
     "Pilot",
+    "PlanMetamodel",
+    "PlanOptimizer",
+    "PlanProblem",
+    "Planner",
+    "Planning",
     "Procedure",
     "PseudoValues",
     "Releases",
@@ -73,8 +111,10 @@ __all__ = [
     "RunJobs",
     "Runs",
     "Sample",
+    "Sampler",
     "Schedule",
     "Score",
+    "ScoredPlan",
     "Simulator",
     "Steps",
     "Streams",
@@ -93,6 +133,7 @@ __all__ = [
     "product_parts",
     "pseudo_values",
     "read_file",
+    "read_numbers",
     "read_options",
     "read_toml",
     "run_pilots",

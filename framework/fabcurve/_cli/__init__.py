@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from fabcurve._cli import catalog, compare, query, run, simulate
+from fabcurve._cli import catalog, compare, evaluate, query, run, simulate
 from fabcurve._cli.output import say
 from fabcurve._errors import FabcurveError, InputError
 
@@ -21,6 +21,7 @@ app = typer.Typer(
 for command in (
     run.run,
     query.query,
+    evaluate.evaluate,
     simulate.simulate,
     compare.compare,
     catalog.plugins,

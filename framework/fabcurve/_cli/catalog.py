@@ -15,6 +15,8 @@ from fabcurve._cli.output import AsJson, say, show_json, show_table, warn
 from fabcurve._errors import InputError, suggest
 from fabcurve._options import describe_bounds, option_fields
 from fabcurve._registry import KINDS, Entry, Registry
+from fabcurve._study import is_comparison
+from fabcurve._toml import read_toml
 
 
 def plugins(
@@ -72,6 +74,13 @@ def _default(field: attrs.Attribute[Any]) -> str:
         return "required"
     if hasattr(default, "factory"):
         default = None if default.takes_self else default.factory()
+    if isinstance(default, tuple) and any(hasattr(one, "plugin_kind") for one in default):
+        default = [
+            entry.name
+            for one in default
+            for entry in Registry().entries
+            if entry.value is type(one)
+        ]
     if attrs.has(type(default)):
         default = {key: value for key, value in attrs.asdict(default).items() if value is not None}
     if isinstance(default, dict) and default:
@@ -105,7 +114,7 @@ def examples(
     if as_json:
         show_json({"study": str(study)})
     else:
-        command = "run" if study.name == "study.toml" else "compare"
+        command = "compare" if is_comparison(read_toml(study)) else "run"
         say(f"Copied. Edit it, then: fabcurve {command} {study}")
 
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import typer
 
-from fabcurve._answer import Curve
+from fabcurve._answer import CheckedPlan, Curve, Planning, ScoredPlan
 from fabcurve._cli.output import (
     AsJson,
     Out,
@@ -41,8 +41,10 @@ def run(
         folder = out or Path("runs", checked.name)
         result = run_study(checked, registry, folder)
     if as_json:
-        left_out = ("curves", "stages", "study", "versions")
+        left_out = ("curves", "stages", "study", "versions", "planning", "origin")
         summary = {k: v for k, v in attrs.asdict(result).items() if k not in left_out}
+        if result.planning:
+            summary |= _plans_json(result.planning)
         show_json(summary | {"folder": str(folder)})
     else:
         _show(result, folder)
@@ -57,6 +59,8 @@ def _show(result: Result, folder: Path) -> None:
     curves = [c for c in result.curves if c.shown and c.product is None]
     if curves:
         _show_curves(result, curves)
+    if result.planning:
+        _show_plans(result.planning)
     if result.design:
         show_table(
             ["simulated load", "replications", "warm-up (lots)", "counted (lots)"],
@@ -70,7 +74,9 @@ def _show(result: Result, folder: Path) -> None:
         aim = f" (aim {result.target:.1%})" if result.target else ""
         facts.insert(0, f"precision {result.precision:.1%}{aim}")
     say(f"{result.status.capitalize()}: {', '.join(facts)}.", style="bold")
-    if result.capacity:
+    if result.planning and result.capacity:
+        say(f"Capacity: {number(result.capacity * result.planning.period)} lots a period.")
+    elif result.capacity:
         say(f"Capacity: {number(result.capacity * units.rate)} {units.rate_label}.")
     say_where(folder)
 
@@ -91,3 +97,26 @@ def _show_curves(result: Result, curves: list[Curve]) -> None:
             reach = np.maximum(value - lower, upper - value)
             columns.append(list(map(plus_minus, value * units.time, reach * units.time)))
     show_table(header, zip(*columns, strict=True))
+
+
+def _show_plans(planning: Planning) -> None:
+    rows = []
+    for check in planning.chosen:
+        say(f"{check.name.capitalize()}: release {check.predicted.releases_text()}")
+        rows.append([check.name, "metamodel", *check.predicted.cells()])
+        rows.append(["", "simulator", *check.simulated.cells()])
+    say()
+    show_table(["plan", "by the", *ScoredPlan.HEADER], rows, left=2)
+    say(f"The front has {len(planning.front)} plans.")
+
+
+def _plans_json(planning: Planning) -> dict[str, object]:
+    def checked(one: CheckedPlan) -> dict[str, object]:
+        sides = {"predicted": one.predicted.as_json(), "simulated": one.simulated.as_json()}
+        return {"name": one.name, **sides}
+
+    return {
+        "front": [one.as_json() for one in planning.front],
+        "chosen": [checked(one) for one in planning.chosen],
+        "validation": [checked(one) for one in planning.validation],
+    }

@@ -11,7 +11,12 @@ from fabcurve.plugin import hookimpl
 def fabcurve_examples() -> dict[str, Path]:
     here = Path(__file__).parent
     studies = {path.parent.name: path for path in sorted(here.glob("*/study.toml"))}
-    return studies | {
-        "compare-factories": here / "wafer-fab" / "variants.toml",
-        "compare-methods": here / "methods" / "compare.toml",
-    }
+    plans = {path.stem: path for path in sorted(here.glob("wafer-fab/plan-*.toml"))}
+    return (
+        studies
+        | plans
+        | {
+            "compare-factories": here / "wafer-fab" / "variants.toml",
+            "compare-methods": here / "methods" / "compare.toml",
+        }
+    )

@@ -43,6 +43,14 @@ class _Unstable(Exception):
         self.answer = Answer(status="unstable", warnings=[pilot.unstable for pilot in pilots])
 
 
+def steady_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
+    """For use inside `unless_unstable`."""
+    pilots = yield from run_pilots(context, loads)
+    if unstable := [pilot for pilot in pilots if pilot.unstable]:
+        raise _Unstable(unstable)
+    return pilots
+
+
 def unless_unstable(steps: Steps[Answer]) -> Steps[Answer]:
     """End with no curve at all, should any pilot find no steady state."""
     try:
@@ -93,10 +101,7 @@ class Experiment:
         return [*self._warnings, *(warning for some in late for warning in some)]
 
     def pilots(self, loads: Sequence[float]) -> Steps[list[Pilot]]:
-        pilots = yield from run_pilots(self.context, loads)
-        if unstable := [pilot for pilot in pilots if pilot.unstable]:
-            raise _Unstable(unstable)
-        return pilots
+        return steady_pilots(self.context, loads)
 
     def add_point(self, pilot: Pilot, wanted_length: float) -> Point:
         """A load with no replications yet. Its runs count `wanted_length` lots, if sound."""

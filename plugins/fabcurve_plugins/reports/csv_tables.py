@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from fabcurve import Comparison, Result
-from fabcurve.plugin import hookimpl, write_atomically
+from fabcurve.plugin import Planning, ScoredPlan, hookimpl, write_atomically
 
 _ROWS_PER_CURVE = 50
 
@@ -19,6 +19,9 @@ _ROWS_PER_CURVE = 50
 @hookimpl
 def fabcurve_study_finished(result: Result, folder: Path | None) -> None:
     if folder is None:
+        return
+    if result.planning:
+        _write_plans(result.planning, folder)
         return
     write_table(
         folder / "curves.csv",
@@ -68,6 +71,25 @@ def fabcurve_comparison_finished(comparison: Comparison, folder: Path | None) ->
     for name, rows in (("scores", scores), ("scores_by_load", by_load), ("factories", curves)):
         if rows:
             write_table(folder / f"{name}.csv", list(rows[0]), (list(r.values()) for r in rows))
+
+
+def _write_plans(planning: Planning, folder: Path) -> None:
+    keys = ("cost_mean", "cost_sd", "fill_rate")
+    figures = [f"{key}{end}" for key in keys for end in ("", "_low", "_high")]
+
+    def cells(one: ScoredPlan) -> list[float]:
+        return [*(part for key in keys for part in getattr(one, key)), *one.plan]
+
+    periods = [f"period_{number + 1}" for number in range(len(planning.demand))]
+    write_table(folder / "front.csv", [*figures, *periods], map(cells, planning.front))
+    for name, checks in (("plans", planning.chosen), ("validation", planning.validation)):
+        periods = [f"period_{n + 1}" for n in range(len(checks[0].predicted.plan) if checks else 0)]
+        rows = [
+            [check.name, by, *cells(one)]
+            for check in checks
+            for by, one in (("metamodel", check.predicted), ("simulator", check.simulated))
+        ]
+        write_table(folder / f"{name}.csv", ["plan", "scored_by", *figures, *periods], rows)
 
 
 def _curve_rows(result: Result) -> Iterator[Sequence[object]]:

@@ -14,8 +14,12 @@ def fabcurve_study_finished(result: Result, folder: Path | None) -> None:
         return
     from fabcurve_plugins.reports._charts import curve_charts
     from fabcurve_plugins.reports._pages import render
+    from fabcurve_plugins.reports._plan_charts import plan_charts
 
-    page = render("curves.html", curve_charts(result), result=result, units=result.units)
+    if planning := result.planning:
+        page = render("plans.html", plan_charts(planning), result=result, planning=planning)
+    else:
+        page = render("curves.html", curve_charts(result), result=result, units=result.units)
     write_atomically(folder / "report.html", page)
 
 

@@ -1,0 +1,81 @@
+"""Scoring one more plan, from a finished planning study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fabcurve._answer import Planning, ScoredPlan
+from fabcurve._distributions import Releases
+from fabcurve._errors import InputError, located
+from fabcurve._identity import fingerprint
+from fabcurve._loop import Loop
+from fabcurve._procedure import Context
+from fabcurve._reading import read_options
+from fabcurve._registry import Registry
+from fabcurve._simulator import ModelInfo
+from fabcurve._store import open_store
+from fabcurve._study import Builder, StudyFile, build_study
+
+if TYPE_CHECKING:
+    from fabcurve._result import Result
+
+
+def evaluate(
+    result: Result, plan: ArrayLike, simulate: bool, workers: int | None, plugins: Iterable[object]
+) -> ScoredPlan:
+    planning, origin = result.planning, result.origin
+    if planning is None or origin is None:
+        reason = " ".join(result.warnings) if origin else 'Use the procedure "release-plan".'
+        raise InputError(f"this study has no model of plans. {reason}")
+    releases = _checked_plan(plan, planning)
+    registry = Registry(plugins)
+    builder = Builder(registry, Path(origin.folder))
+    settings = read_options(StudyFile, origin.tables)
+    if not simulate:
+        # The metamodel must answer even where the model's files are gone.
+        model = ModelInfo(
+            time_unit=result.time_unit, release=read_options(Releases, planning.release)
+        )
+        builder.time_unit = model.time_unit
+        with located(file=f"the study in {origin.folder}"):
+            chosen = {kind: one.component for kind, one in builder.method(settings, model).items()}
+        context = Context(
+            model=model,
+            capacity=result.capacity or 0,
+            components=chosen,
+            lots_simulated=lambda: 0,
+            seed=settings.seed,
+        )
+        return chosen["procedure"].predict(context, planning, releases)  # type: ignore[no-any-return]
+    with located(file=f"the study in {origin.folder}"):
+        study = build_study(settings, builder, result.name, None, simulator_only=False)
+        if fingerprint(study) != origin.files:
+            raise InputError("its model has changed since. Run it again, into a new folder.")
+    study = attrs.evolve(study, model=attrs.evolve(study.model, capacity=result.capacity))
+    executor = builder.executor(settings, workers).component
+    with open_store(None, {}, {}) as store, executor.start(study.replicator) as run_jobs:
+        loop = Loop(study, store, run_jobs, registry.hook)
+        return loop.drive(study.component("procedure").simulate(loop.context(), planning, releases))  # type: ignore[no-any-return]
+
+
+def _checked_plan(plan: ArrayLike, planning: Planning) -> np.typing.NDArray[np.float64]:
+    try:
+        releases = np.asarray(plan, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("must be a list of numbers.", key="plan") from None
+    if releases.shape != (len(planning.demand),):
+        raise InputError(
+            f"has {releases.size} periods, but the demand has {len(planning.demand)}. "
+            "Give one number for each, with a point for decimals.",
+            key="plan",
+        )
+    limit = 10 * planning.trained[1]
+    if not np.all((releases >= 0) & (releases <= limit)):
+        raise InputError(f"each period's releases must be from 0 to {limit:,.0f}.", key="plan")
+    return releases

@@ -1,0 +1,1 @@
+"""Demands: each draws futures of what customers will ask for."""

@@ -1,0 +1,36 @@
+"""The built-in objectives of release planning."""
+
+from __future__ import annotations
+
+from attrs import frozen
+
+from fabcurve.plugin import Objective, Outcomes, hookimpl
+
+
+@frozen
+class CostMean(Objective):
+    """A low mean cost."""
+
+    def value(self, outcomes: Outcomes) -> float:
+        return float(outcomes.cost.mean())
+
+
+@frozen
+class CostSd(Objective):
+    """A low standard deviation of cost."""
+
+    def value(self, outcomes: Outcomes) -> float:
+        return float(outcomes.cost.std(ddof=1))
+
+
+@frozen
+class FillRate(Objective):
+    """A high share of demand served when it falls due."""
+
+    def value(self, outcomes: Outcomes) -> float:
+        return 1 - float(outcomes.fill_rate.mean())
+
+
+@hookimpl
+def fabcurve_objectives() -> dict[str, type[Objective]]:
+    return {"cost_mean": CostMean, "cost_sd": CostSd, "fill_rate": FillRate}

@@ -1,0 +1,139 @@
+"""Scoring plans, on the metamodel or on the simulator."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from fabcurve.plugin import (
+    Calendar,
+    Context,
+    Floats,
+    LeadIn,
+    PlanMetamodel,
+    Planning,
+    Sampler,
+    ScoredPlan,
+    Steps,
+    Streams,
+)
+from fabcurve_plugins.procedures.release_plan.ledger import Market, estimates, runs_needed
+from fabcurve_plugins.procedures.release_plan.simulated import simulate_plans
+
+if TYPE_CHECKING:
+    from fabcurve_plugins.procedures.release_plan import ReleasePlan
+
+_FUTURES = 65_536
+_CELLS_PER_CHUNK = 2_000_000
+_FIRST_PATHS = 2048
+_MOST_PATHS = 200_000
+_FIRST_RUNS = 100
+_MOST_RUNS = 20_000
+_FUTURES_PER_RUN = 32  # a simulated path is dear, so it meets many futures
+_SIMULATORS_SLACK = 5
+
+
+def calendar_of(options: ReleasePlan, context: Context) -> Calendar:
+    return Calendar(
+        step=options.step, steps_per_period=options.steps_per_period, release=context.model.release
+    )
+
+
+def market_of(options: ReleasePlan, seed: int) -> Market:
+    dates = options.demand.shape[0] * options.demand.shape[1]
+    count = min(_FUTURES, 2 * (_CELLS_PER_CHUNK * 4 // dates))
+    return Market(
+        futures=options.demand.sample(Streams(seed, "demand", "", 0).generator("demand"), count),
+        stock=options.start.stock,
+        wip_cost=options.cost.wip,
+        stock_cost=options.cost.stock,
+    )
+
+
+@frozen(kw_only=True)
+class Judge:
+    metamodel: PlanMetamodel
+    fitted: Mapping[str, Any]
+    calendar: Calendar
+    lead_in: LeadIn
+    market: Market
+    trained: tuple[float, float]
+    precision: float
+    seed: int
+    doubts: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, options: ReleasePlan, context: Context, planning: Planning) -> Judge:
+        return cls(
+            metamodel=context.components["metamodel"],
+            fitted=planning.fitted,
+            calendar=calendar_of(options, context),
+            lead_in=planning.lead_in,
+            market=market_of(options, context.seed),
+            trained=planning.trained,
+            precision=options.precision,
+            seed=context.seed,
+            doubts=planning.doubts,
+        )
+
+    def rougher(self) -> Judge:
+        """For predictions that will stand beside the simulator's, which are rougher still."""
+        return evolve(self, precision=2 * self.precision)
+
+    def sampler(self, purpose: str, number: int, count: int, most_lots: float) -> Sampler:
+        streams = Streams(self.seed, purpose, "", number)
+        return self.metamodel.sampler(
+            self.fitted, self.calendar, self.lead_in, count, most_lots, streams
+        )
+
+    def chunk_size(self, periods: int, most_lots: float) -> int:
+        """Paths whose steps and lots fit comfortably in memory."""
+        cells = max(
+            periods * self.calendar.steps_per_period,
+            most_lots,
+            self.lead_in.time * max(self.lead_in.rate, 1 / self.calendar.step),
+        )
+        return int(np.clip(2 * (_CELLS_PER_CHUNK // (2 * cells)), 32, _FIRST_PATHS))
+
+    def predict(self, plan: Floats) -> ScoredPlan:
+        size, tallies = self.chunk_size(len(plan), plan.sum()), list[Floats]()
+
+        def extend_to(count: int) -> None:
+            while (done := size * len(tallies)) < count:
+                paths = self.sampler("predicting", len(tallies), size, plan.sum())(plan)
+                tallies.append(self.market.tally(plan, paths, done, 1))
+
+        extend_to(_FIRST_PATHS)
+        needed = runs_needed(tallies, self.precision)
+        extend_to(min(needed, _MOST_PATHS))
+        return self.scored(plan, tallies)
+
+    def scored(self, plan: Floats, tallies: Sequence[Floats]) -> ScoredPlan:
+        """A prediction, with the reasons to doubt it."""
+        low, high = self.trained
+        outside = np.flatnonzero((plan < low - 1e-9) | (plan > high + 1e-9)) + 1
+        warnings = list(self.doubts)
+        if outside.size:
+            warnings.append(
+                f"The plan is outside the trained range, {low:.4g} to {high:.4g} a period, in "
+                f"period {', '.join(map(str, outside))}. Check it with --simulate."
+            )
+        return ScoredPlan(tuple(plan.tolist()), *estimates(tallies), tuple(warnings))
+
+    def simulate(self, stage: str, plans: Sequence[Floats]) -> Steps[list[ScoredPlan]]:
+        tallies: list[list[Floats]] = [[] for _ in plans]
+        numbers = [range(_FIRST_RUNS)] * len(plans)
+        for _ in range(2):
+            found = yield from simulate_plans(stage, plans, numbers, self.calendar, self.lead_in)
+            for plan, paths, own, runs in zip(plans, found, tallies, numbers, strict=True):
+                if paths is not None:
+                    own.append(self.market.tally(plan, paths, runs.start, _FUTURES_PER_RUN))
+            needed = [runs_needed(own, _SIMULATORS_SLACK * self.precision) for own in tallies]
+            numbers = [range(_FIRST_RUNS, min(count, _MOST_RUNS)) for count in needed]
+        return [
+            ScoredPlan(tuple(plan.tolist()), *estimates(own))
+            for plan, own in zip(plans, tallies, strict=True)
+        ]

@@ -1,0 +1,117 @@
+"""From paths and demand to cost and fill rate: (6.3) to (6.7) of Li (2015)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve.plugin import Counts, Estimate, Floats, Paths
+from fabcurve_plugins.simulators._compile import kernel
+
+_CONTROLS = 8
+
+
+@kernel
+def _settle(output: Counts, demand: Floats, on_hand: Floats, held: Floats, late: Floats) -> None:
+    """Add up the lot-steps of stock and the demand served late. The last axis is the path."""
+    spacing = len(output) // len(demand)
+    for step in range(len(output)):
+        made = output[step]
+        for path in range(len(on_hand)):
+            on_hand[path] += made[path]
+        if (step + 1) % spacing == 0:
+            due = demand[step // spacing]
+            for path in range(len(on_hand)):
+                on_hand[path] -= due[path]
+                late[path] += min(max(-on_hand[path], 0.0), due[path])
+        for path in range(len(on_hand)):
+            held[path] += max(on_hand[path], 0.0)
+
+
+@frozen(kw_only=True, eq=False)
+class Market:
+    """The demand and the prices that a plan meets."""
+
+    futures: Floats
+    stock: float
+    wip_cost: float
+    stock_cost: float
+
+    def demand(self, first: int, count: int) -> Floats:
+        return self.futures.take(range(first, first + count), axis=0, mode="wrap")
+
+    def settle(self, paths: Paths, demand: Floats) -> tuple[Floats, Floats]:
+        """Cost and fill rate, a row for each path. Each path meets the same number of futures."""
+        count, output = len(paths.wip), np.ascontiguousarray(paths.output.T)
+        futures = np.ascontiguousarray(
+            demand.reshape(count, -1, demand.shape[1]).transpose(1, 2, 0)
+        )
+        held, late = np.zeros((2, len(futures), count))
+        for row, future in enumerate(futures):
+            _settle(output, future, np.full(count, float(self.stock)), held[row], late[row])
+        filled = 1 - late / np.maximum(futures.sum(axis=1), 1e-100)
+        wip = paths.wip.sum(axis=1, dtype=float)[:, np.newaxis]
+        return self.wip_cost * wip + self.stock_cost * held.T, filled.T
+
+    def tally(self, plan: Floats, paths: Paths, first: int, futures: int) -> Floats:
+        """A row for each path: mean cost, mean squared cost, fill rate, then control variates.
+
+        The controls are how far releases and demand so far have run ahead of their expectations.
+        """
+        count = len(paths.wip)
+        demand = self.demand(first * futures, count * futures)
+        cost, filled = self.settle(paths, demand)
+        surplus = paths.releases.T.reshape(len(plan), -1, count).sum(axis=1).T - plan
+        excess = (demand - self.futures.mean(axis=0)).reshape(count, futures, len(plan), -1)
+        periods = np.unique(np.linspace(0, len(plan) - 1, _CONTROLS).astype(int))
+        controls = [
+            np.cumsum(x, axis=1)[:, periods] for x in (surplus, excess.sum(axis=3).mean(axis=1))
+        ]
+        return np.column_stack(
+            [cost.mean(axis=1), (cost**2).mean(axis=1), filled.mean(axis=1), *controls]
+        )
+
+    def stock_paths(self, paths: Paths) -> Floats:
+        """Stock at the end of each step; negative for a backlog."""
+        demand, change = self.demand(0, len(paths.output)), paths.output.astype(float)
+        spacing = change.shape[1] // demand.shape[1]
+        change[:, spacing - 1 :: spacing] -= demand
+        return np.asarray(self.stock + np.cumsum(change, axis=1))
+
+
+def estimates(tallies: Sequence[Floats]) -> tuple[Estimate, Estimate, Estimate]:
+    """The mean cost, its standard deviation and the fill rate, with the controls regressed out."""
+    table = np.concatenate(tallies)
+    cost, square, filled = table[:, :3].T
+    controls = table[:, 3:]
+    controls = controls[:, controls.std(axis=0) > 1e-6]
+    columns = np.column_stack([np.ones(len(table)), controls])
+    solver = np.linalg.pinv(columns, rcond=1e-9)
+    leverage = np.einsum("ij,ji->i", columns, solver)
+
+    def fit(values: Floats) -> tuple[float, float]:
+        residuals = (values - columns @ (solver @ values)) / np.maximum(1 - leverage, 1e-3)
+        return float(solver[0] @ values), 1.96 * math.sqrt(np.sum((solver[0] * residuals) ** 2))
+
+    mean, mean_reach = fit(cost)
+    variance, reach = fit(square - 2 * mean * cost + mean**2)
+    rate, rate_reach = fit(filled)
+    return (
+        Estimate(max(mean, 0.0), max(mean - mean_reach, 0.0), mean + mean_reach),
+        Estimate(*(math.sqrt(max(variance + side * reach, 0)) for side in (0, -1, 1))),
+        Estimate(*(min(max(rate + side * rate_reach, 0.0), 1.0) for side in (0, -1, 1))),
+    )
+
+
+def runs_needed(tallies: Sequence[Floats], precision: float) -> int:
+    """The two-stage sample size of appendix H. The standard deviation gets twice the slack."""
+    mean, sd, rate = estimates(tallies)
+    widths = [
+        (mean.high - mean.value) / (mean.value or 1),
+        (sd.high - sd.value) / max(sd.value, 0.05 * mean.value, 1e-100) / 2,
+        (rate.high - rate.low) / 2,
+    ]
+    return math.ceil(sum(map(len, tallies)) * (float(max(widths)) / precision) ** 2)

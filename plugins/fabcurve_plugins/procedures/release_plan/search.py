@@ -1,0 +1,173 @@
+"""Online: the front of plans for today's demand, and the ones to choose from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fabcurve.plugin import (
+    Floats,
+    Objective,
+    Outcomes,
+    Paths,
+    PlanOptimizer,
+    PlanProblem,
+    ScoredPlan,
+    Streams,
+)
+from fabcurve_plugins.objectives import CostMean, CostSd, FillRate
+from fabcurve_plugins.procedures.release_plan.judge import Judge
+
+if TYPE_CHECKING:
+    from fabcurve_plugins.procedures.release_plan import ReleasePlan
+
+_SEARCH_PATHS = 128
+_FRONT_PATHS = 1024
+_USUAL_FILL_RATES = (0.9, 0.95, 0.99)
+# These are reported with control variates, and the front must be unbeaten in what is reported.
+_REPORTED = {CostMean: "cost_mean", CostSd: "cost_sd", FillRate: "fill_rate"}
+
+
+def find_front(
+    options: ReleasePlan, judge: Judge, optimizer: PlanOptimizer, capacity: float, lead: float
+) -> tuple[list[ScoredPlan], Floats]:
+    """The plans, by rising fill rate, and each one's first objective. `lead` is in periods."""
+    objectives = list(options.objectives)
+    if options.fill_rate is not None and FillRate() not in objectives:
+        objectives.append(FillRate())
+    periods, market = options.demand.shape[0], judge.market
+    most_lots = periods * options.releases[1]
+    sampler = judge.sampler("searching", 0, _SEARCH_PATHS, most_lots)
+    demand = market.demand(0, _SEARCH_PATHS)
+
+    def score(plans: Floats) -> Floats:
+        return np.array([_values(objectives, plan, sampler(plan), judge, demand) for plan in plans])
+
+    found = optimizer.solve(
+        PlanProblem(
+            periods=periods,
+            bounds=options.releases,
+            capacity=capacity,
+            objectives=len(objectives),
+            score=score,
+            hints=_following_demand(options, judge, capacity, lead),
+            seed=Streams(judge.seed, "searching", "", 0).seed("optimizer"),
+        )
+    )
+    plans = np.unique(rounded(found, options.releases), axis=0)
+    # The search favours plans that were lucky on its paths, so score them again on fresh ones.
+    size = min(judge.chunk_size(periods, most_lots), _FRONT_PATHS)
+    tallies: list[list[Floats]] = [[] for _ in plans]
+    values = np.zeros((len(plans), len(objectives)))
+    for chunk in range(math.ceil(_FRONT_PATHS / size)):
+        sampler, demand = (
+            judge.sampler("front", chunk, size, most_lots),
+            market.demand(chunk * size, size),
+        )
+        for row, plan in enumerate(plans):
+            paths = sampler(plan)
+            tallies[row].append(market.tally(plan, paths, chunk * size, 1))
+            values[row] += _values(objectives, plan, paths, judge, demand)
+    scored = [judge.scored(plan, own) for plan, own in zip(plans, tallies, strict=True)]
+    for column, objective in enumerate(objectives):
+        if name := _REPORTED.get(type(objective)):
+            sign = -1 if name == "fill_rate" else 1
+            values[:, column] = [sign * getattr(one, name).value for one in scored]
+    kept = sorted(unbeaten(values), key=lambda row: scored[row].fill_rate.value)
+    return [scored[row] for row in kept], values[kept, 0]
+
+
+def _values(
+    objectives: Sequence[Objective], plan: Floats, paths: Paths, judge: Judge, demand: Floats
+) -> list[float]:
+    cost, filled = judge.market.settle(paths, demand)
+    outcomes = Outcomes(plan, cost.ravel(), filled.ravel(), paths)
+    return [objective.value(outcomes) for objective in objectives]
+
+
+def unbeaten(values: Floats) -> list[int]:
+    """The rows that no other is at least as low as everywhere, and lower somewhere."""
+    return [
+        row
+        for row, own in enumerate(values)
+        if not np.any(np.all(values <= own, axis=1) & np.any(values < own, axis=1))
+    ]
+
+
+def rounded(plans: Floats, bounds: tuple[float, float]) -> Floats:
+    """To whole lots, unless those are coarser than a fiftieth of the range."""
+    decimals = max(0, math.ceil(-math.log10((bounds[1] - bounds[0]) / 50)))
+    return np.clip(np.round(plans, decimals), *bounds)
+
+
+def _following_demand(options: ReleasePlan, judge: Judge, capacity: float, lead: float) -> Floats:
+    """Plans that stay a lead time ahead of demand, each with another safety stock."""
+    periods, (low, high) = options.demand.shape[0], options.releases
+    futures = judge.market.futures[:4096]
+    so_far = np.cumsum(futures.reshape(len(futures), periods, -1).sum(axis=2), axis=1)
+    spread = np.sqrt(
+        so_far.var(axis=0)
+        + so_far.mean(axis=0)
+        * (judge.calendar.release.moments()[1] / judge.calendar.release.moments()[0]) ** 2
+    )
+    in_process = judge.lead_in.wip or judge.lead_in.rate * judge.calendar.period * lead
+    ends = np.arange(1, periods + 1)
+    plans = []
+    for safety in np.linspace(-2, 3.5, 23):
+        wanted = np.append(0, so_far.mean(axis=0) + safety * spread)
+        ahead = (
+            np.interp(ends + lead, range(periods + 1), wanted) - options.start.stock - in_process
+        )
+        # What a peak needs beyond capacity must be made earlier.
+        for period in range(periods - 2, -1, -1):
+            ahead[period] = max(ahead[period], ahead[period + 1] - min(high, 0.97 * capacity))
+        plan: list[float] = []
+        for total in ahead:
+            plan.append(
+                float(np.clip(total - sum(plan), low, min(high, max(low, 1.05 * capacity))))
+            )
+        plans.append(plan)
+    return np.array(plans)
+
+
+def choose(
+    options: ReleasePlan, judge: Judge, front: Sequence[ScoredPlan], firsts: Floats
+) -> tuple[dict[str, ScoredPlan], list[str]]:
+    """The plans to check on the simulator, by name; and a warning if none is good enough."""
+    if options.fill_rate is None:
+        nearest = {
+            min(front, key=lambda p: abs(p.fill_rate.value - rate)) for rate in _USUAL_FILL_RATES
+        }
+        picks = [judge.predict(np.array(one.plan)) for one in front if one in nearest]
+        return {f"fill rate {one.fill_rate.value:.1%}": one for one in picks}, []
+    target = options.fill_rate
+    order = np.argsort(firsts, kind="stable")
+    promising = [front[row] for row in order if front[row].fill_rate.high >= target]
+    for candidate in promising:
+        best = judge.predict(np.array(candidate.plan))
+        if best.fill_rate.value >= target:
+            cheaper = [front[row] for row in order if firsts[row] < firsts[front.index(candidate)]]
+            if cheaper:
+                short = max(cheaper, key=lambda one: one.fill_rate.value)
+                best = _between(judge, options, short, best, target)
+            return {f"best with a fill rate of {target:.4g} or more": best}, []
+    best = judge.predict(np.array(front[-1].plan))
+    warning = (
+        f"No plan found reaches a fill rate of {100 * target:.4g}%. The best has "
+        f"{best.fill_rate.value:.2%}. More stock at the start, or more capacity, would help."
+    )
+    return {"highest fill rate": best}, [warning]
+
+
+def _between(
+    judge: Judge, options: ReleasePlan, short: ScoredPlan, enough: ScoredPlan, target: float
+) -> ScoredPlan:
+    """The front has gaps. Move toward its next plan for as long as the fill rate allows."""
+    for _ in range(3):
+        middle = rounded((np.array(short.plan) + enough.plan) / 2, options.releases)
+        found = judge.predict(middle)
+        short, enough = (short, found) if found.fill_rate.value >= target else (found, enough)
+    return enough

@@ -1,0 +1,82 @@
+"""Paths from the simulator."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve.plugin import (
+    Batch,
+    Calendar,
+    Floats,
+    LeadIn,
+    Measure,
+    Paths,
+    Runs,
+    Schedule,
+    Steps,
+    Trace,
+)
+
+
+@frozen
+class StepCounts(Measure):
+    """The WIP at the window's start, and the releases and output in each of its steps."""
+
+    steps: int
+    ending: ClassVar[Literal["window"]] = "window"
+
+    def summarize(self, trace: Trace) -> dict[str, Any]:
+        # The margin keeps an event that falls exactly on a step's end inside that step.
+        edges = np.linspace(*trace.request.window, self.steps + 1) * (1 + 1e-12)
+        released = np.searchsorted(trace.log.release, edges, side="right")
+        finished = np.searchsorted(np.sort(trace.log.finish), edges, side="right")
+        return {
+            "wip": int(released[0] - finished[0]),
+            "releases": np.diff(released).tolist(),
+            "output": np.diff(finished).tolist(),
+        }
+
+
+def simulate_plans(
+    stage: str,
+    plans: Sequence[Floats],
+    numbers: Sequence[range],
+    calendar: Calendar,
+    lead_in: LeadIn | None,
+) -> Steps[list[Paths | None]]:
+    """Each plan's paths with those numbers; None where there are no numbers."""
+    runs = [
+        Runs(
+            purpose=stage,
+            # A schedule needs some releases, so a plan of none gets too few ever to happen.
+            schedule=Schedule(
+                tuple(np.maximum(plan / calendar.period, 1e-30).tolist()), calendar.period
+            ),
+            numbers=own,
+            lead_in=lead_in,
+            length=len(plan) * calendar.period,
+            unit="time",
+            measure=StepCounts(len(plan) * calendar.steps_per_period),
+        )
+        for plan, own in zip(plans, numbers, strict=True)
+    ]
+    done = iter((yield Batch(stage, runs)) if any(numbers) else ())
+    return [_paths([next(done).summary for _ in own]) if own else None for own in numbers]
+
+
+def _paths(summaries: Sequence[dict[str, Any]]) -> Paths:
+    releases, output, start = (
+        np.array([one[key] for one in summaries], dtype=np.float32)
+        for key in ("releases", "output", "wip")
+    )
+    return Paths(releases, output, start[:, np.newaxis] + np.cumsum(releases - output, axis=1))
+
+
+def joined(*parts: Paths | None) -> Paths:
+    present = [part for part in parts if part is not None]
+    names = ("releases", "output", "wip")
+    return Paths(*(np.concatenate([getattr(part, name) for part in present]) for name in names))

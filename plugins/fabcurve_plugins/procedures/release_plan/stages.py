@@ -1,0 +1,160 @@
+"""The stages of `release-plan`: train, validate, search, and check."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from fabcurve.plugin import (
+    Answer,
+    Band,
+    Calendar,
+    CheckedPlan,
+    Context,
+    Floats,
+    LeadIn,
+    Planning,
+    Steps,
+)
+from fabcurve_plugins.procedures._experiment import steady_pilots, unless_unstable
+from fabcurve_plugins.procedures.release_plan.judge import Judge, calendar_of, market_of
+from fabcurve_plugins.procedures.release_plan.search import choose, find_front
+from fabcurve_plugins.procedures.release_plan.training import (
+    Training,
+    failures,
+    train,
+    training_plans,
+    validate,
+)
+
+if TYPE_CHECKING:
+    from fabcurve_plugins.procedures.release_plan import ReleasePlan
+
+_LIGHT_LOAD = 0.6
+_LEAD_TIMES_PER_LEVEL = 3
+_STEPS_PER_LEVEL = 8
+_MARGIN = 0.05  # of the range of releases, trained beyond each bound
+
+
+def plan_releases(options: ReleasePlan, context: Context) -> Steps[Answer]:
+    return unless_unstable(_stages(options, context))
+
+
+def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
+    calendar, metamodel = calendar_of(options, context), context.components["metamodel"]
+    capacity = context.capacity * calendar.period
+    options.check(attrs.evolve(context.model, capacity=context.capacity))
+    [light] = yield from steady_pilots(context, [_LIGHT_LOAD])
+    lead = light.wip / (_LIGHT_LOAD * capacity)
+    hold = math.ceil(
+        max(_LEAD_TIMES_PER_LEVEL * lead, _STEPS_PER_LEVEL / calendar.steps_per_period)
+    )
+    low, high = options.releases
+    trained = (max(low - _MARGIN * (high - low), 0), high + _MARGIN * (high - low))
+    plans = training_plans(trained, capacity, hold, context.seed)
+    training = yield from train(plans, calendar, metamodel.training_precision)
+    lead_in, doubts = yield from _lead_in(options, context, calendar, training, trained, hold)
+    judge = Judge(
+        metamodel=metamodel,
+        fitted=metamodel.fit(training, calendar),
+        calendar=calendar,
+        lead_in=lead_in,
+        market=market_of(options, context.seed),
+        trained=trained,
+        precision=options.precision,
+        seed=context.seed,
+    )
+    validation = yield from validate(judge, capacity, hold)
+    if failed := failures(validation):
+        doubts.append(
+            f"The metamodel failed its validation: {'; '.join(failed[:3])}. "
+            "Rely on simulated figures alone."
+        )
+    judge = attrs.evolve(judge, doubts=tuple(doubts))
+    front, firsts = find_front(options, judge, context.components["optimizer"], capacity, lead)
+    chosen, unreached = choose(options, judge.rougher(), front, firsts)
+    planning = Planning(
+        period=calendar.period,
+        demand=tuple(
+            judge.market.futures.mean(axis=0).reshape(len(front[0].plan), -1).sum(axis=1).tolist()
+        ),
+        release=attrs.asdict(calendar.release),
+        lead_in=lead_in,
+        trained=trained,
+        fitted=judge.fitted,
+        doubts=judge.doubts,
+        validation=tuple(validation),
+        front=tuple(front),
+    )
+    runs = sum(len(paths.wip) for _, paths in training)
+    yield Answer(planning=planning, replications=runs, warnings=[*doubts, *unreached])
+    plans = [np.array(one.plan) for one in chosen.values()]
+    checks = [
+        CheckedPlan(name=name, predicted=predicted, simulated=simulated, bands=_bands(judge, plan))
+        for (name, predicted), plan, simulated in zip(
+            chosen.items(), plans, (yield from judge.simulate("checking", plans)), strict=True
+        )
+    ]
+    missed = [f"The simulator disagrees with the metamodel: {miss}." for miss in failures(checks)]
+    return Answer(
+        status="short" if failed or unreached or missed else "done",
+        planning=attrs.evolve(planning, chosen=tuple(checks)),
+        replications=runs,
+        warnings=[*doubts, *unreached, *missed],
+    )
+
+
+def _lead_in(
+    options: ReleasePlan,
+    context: Context,
+    calendar: Calendar,
+    training: Training,
+    trained: tuple[float, float],
+    hold: int,
+) -> Steps[tuple[LeadIn, list[str]]]:
+    """How the factory gets to its starting state, and a warning if training never went there."""
+    start, step, period = options.start, calendar.step, calendar.period
+    if not (start.wip or start.releases_per_period):
+        return LeadIn(rate=0.0, time=0.0, step=step), []
+    if start.releases_per_period:
+        rate = start.releases_per_period / period
+        [pilot] = yield from steady_pilots(context, [rate / context.capacity])
+        time = step * math.ceil(max(pilot.warmup / rate, hold * period) / step)
+        is_known = trained[0] <= start.releases_per_period <= trained[1]
+        lead_in = LeadIn(rate=rate, time=time, step=step)
+    else:
+        # Come to that WIP the way the training runs usually did.
+        wip = np.concatenate([paths.wip.ravel() for _, paths in training])
+        rates = np.concatenate(
+            [
+                np.tile(np.repeat(plan, calendar.steps_per_period), len(paths.wip))
+                for plan, paths in training
+            ]
+        )
+        distance = np.abs(wip - (start.wip or 0))
+        rate = float(rates[distance <= np.quantile(distance, 0.01)].mean()) / period
+        time = 12 * hold * period
+        if (start.wip or 0) > np.median(wip):
+            rate = max(rate, min(rate, context.capacity) + (start.wip or 0) / time)
+        is_known = (start.wip or 0) <= float(np.quantile(wip, 0.998))
+        lead_in = LeadIn(rate=float(f"{rate:.6g}"), time=time, step=step, wip=start.wip)
+    warning = "The starting state is outside what the metamodel was trained on. Widen `releases`."
+    return lead_in, [] if is_known else [warning]
+
+
+def _bands(judge: Judge, plan: Floats) -> dict[str, Band]:
+    paths = judge.sampler("bands", 0, judge.chunk_size(len(plan), plan.sum()), plan.sum())(plan)
+    by_period = paths.output.reshape(len(paths.output), len(plan), -1).sum(axis=2)
+    series = {"wip": paths.wip, "output": by_period, "stock": judge.market.stock_paths(paths)}
+    return {
+        name: Band(
+            *(
+                tuple(np.round(row.astype(float), 2).tolist())
+                for row in (values.mean(axis=0), *np.quantile(values, [0.05, 0.95], axis=0))
+            )
+        )
+        for name, values in series.items()
+    }

@@ -1,0 +1,118 @@
+"""Offline, once for a factory: training runs, and validation on plans that the fit never saw."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from fabcurve.plugin import Calendar, CheckedPlan, Floats, LeadIn, Paths, Steps, Streams
+from fabcurve_plugins.procedures.release_plan.judge import Judge
+from fabcurve_plugins.procedures.release_plan.ledger import Market
+from fabcurve_plugins.procedures.release_plan.simulated import joined, simulate_plans
+
+_PLANS = 48
+_LEVELS = 10
+_FIRST_RUNS = 6
+_MOST_RUNS = 150
+_VALIDATION_LEVELS = 6
+_VALIDATION_PRECISION = 0.006
+_FIVE_LEVELS = (0.5, 0.0, 1.0, 0.25, 0.75)  # appendix B of Li (2015): successive levels far apart
+
+Training = list[tuple[Floats, Paths]]
+
+
+def training_plans(
+    bounds: tuple[float, float], capacity: float, hold: int, seed: int
+) -> list[Floats]:
+    """The five-level design, then wider plans: an optimizer goes to swings and long overloads."""
+    low, high = bounds
+    random = Streams(seed, "training", "", 0).generator("plans")
+    stable = max(min(high, 0.95 * capacity), low)
+    plans = [np.repeat(low + (stable - low) * np.array(_FIVE_LEVELS), 2)]
+    plans += [np.resize([low, high], _LEVELS), np.repeat([high, low], _LEVELS // 2)]
+    while len(plans) < _PLANS:
+        centre = (
+            random.uniform(low, high)
+            if len(plans) % 2
+            else min(capacity, high) * random.uniform(0.8, 1.05)
+        )
+        spread = (high - low) * random.choice([0.1, 0.25, 0.5])
+        plans.append(np.clip(centre + spread * random.standard_normal(_LEVELS), low, high))
+    return [np.repeat(_rounded(plan), hold) for plan in plans]
+
+
+def _rounded(plan: Floats) -> Floats:
+    return np.array([float(f"{releases:.4g}") for releases in plan])
+
+
+def train(plans: Sequence[Floats], calendar: Calendar, precision: float) -> Steps[Training]:
+    """Each plan in two stages: the first tells how many runs make its mean WIP precise enough."""
+    numbers = [range(_FIRST_RUNS)] * len(plans)
+    first = yield from simulate_plans("training", plans, numbers, calendar, None)
+    variation = np.array([_variation(joined(paths)) for paths in first])
+    counts = np.minimum(np.ceil((variation / precision) ** 2), _MOST_RUNS).astype(int)
+    numbers = [range(_FIRST_RUNS, count) for count in counts.tolist()]
+    second = yield from simulate_plans("training", plans, numbers, calendar, None)
+    return [(plan, joined(a, b)) for plan, a, b in zip(plans, first, second, strict=True)]
+
+
+def _variation(paths: Paths) -> float:
+    """Where WIP varies most. Each level is pooled, since a few runs make single steps erratic."""
+    parts = np.array_split(paths.wip, _LEVELS, axis=1)
+    widest = max(parts, key=lambda part: part.var(axis=0, ddof=1).mean())
+    return math.sqrt(widest.var(axis=0, ddof=1).mean()) / max(float(widest.mean()), 1e-9)
+
+
+def validate(judge: Judge, capacity: float, hold: int) -> Steps[list[CheckedPlan]]:
+    """Each plan meets a demand of its own, so that the errors hold whatever the user's demand."""
+    low, high = judge.trained
+    random = Streams(judge.seed, "validation", "", 0).generator("plans")
+    near = float(np.clip(0.95 * capacity, low, high))
+    named = {
+        "gentle": np.linspace((3 * low + near) / 4, (low + 3 * near) / 4, _VALIDATION_LEVELS),
+        "near capacity": np.full(_VALIDATION_LEVELS, near),
+        "peak": np.array([near, high, high, near, low, near]),
+        "swinging": np.resize([(near + high) / 2, low], _VALIDATION_LEVELS),
+        "random": random.uniform(low, high, _VALIDATION_LEVELS),
+    }
+    lead_in = LeadIn(
+        rate=min((low + near) / 2, 0.7 * capacity) / judge.calendar.period,
+        time=hold * judge.calendar.period,
+        step=judge.calendar.step,
+    )
+    checks = []
+    for name, levels in named.items():
+        plan = np.repeat(_rounded(levels), hold)
+        due = np.full((1, len(plan)), 0.95 * min(plan.mean(), capacity))
+        market = Market(futures=due, stock=0.0, wip_cost=1.0, stock_cost=2.0)
+        own = attrs.evolve(judge, market=market, lead_in=lead_in, precision=_VALIDATION_PRECISION)
+        [simulated] = yield from own.simulate("validating", [plan])
+        checks.append(
+            CheckedPlan(name=name, predicted=own.rougher().predict(plan), simulated=simulated)
+        )
+    return checks
+
+
+def failures(checks: Sequence[CheckedPlan]) -> list[str]:
+    """Where the metamodel is further off than 3%, 10% or 3 points, beyond what noise explains."""
+    found = []
+    for check in checks:
+        for key, label, allowed in (
+            ("cost_mean", "mean cost", 0.03 * check.simulated.cost_mean.value),
+            (
+                "cost_sd",
+                "standard deviation of cost",
+                0.1 * max(check.simulated.cost_sd.value, 0.05 * check.simulated.cost_mean.value),
+            ),
+            ("fill_rate", "fill rate", 0.03),
+        ):
+            ours, theirs = getattr(check.predicted, key), getattr(check.simulated, key)
+            noise = math.hypot(ours.high - ours.low, theirs.high - theirs.low) / 2
+            if abs(ours.value - theirs.value) > allowed + noise:
+                found.append(
+                    f'{label} of "{check.name}" is {ours.value:,.4g} against {theirs.value:,.4g}'
+                )
+    return found
