@@ -1,6 +1,6 @@
 """Release planning on the wafer fab, beside tables 7.1 and 7.2 of Li (2015).
 
-python benchmarks/planning.py [accuracy] [speed]
+python benchmarks/planning.py [accuracy] [savings] [speed]
 """
 
 import sys
@@ -48,10 +48,10 @@ def deviations(result, name, plan):
 
 
 def saving(result, plan):
-    """Pick from the front by the metamodel, and judge both plans by the simulator."""
-    theirs, aim = simulated(result, plan, 0.003), result.evaluate(plan).fill_rate.value
-    for candidate in (one for one in result.front if one.fill_rate.value > aim):
-        ours = simulated(result, candidate.plan, 0.003)
+    """The cheapest plan of the front with as high a fill rate, by the metamodel."""
+    theirs = result.evaluate(plan)
+    for candidate in (one for one in result.front if one.fill_rate.high > theirs.fill_rate.value):
+        ours = result.evaluate(candidate.plan)
         if ours.fill_rate.value >= theirs.fill_rate.value:
             break
     print(
@@ -62,8 +62,16 @@ def saving(result, plan):
     )
 
 
-def accuracy(folder):
+def savings(folder):
     for scenario, plans in TABLE_7_2.items():
+        result = fabcurve.run(f"plan-{scenario}", out=folder, workers=1)
+        print(f"scenario {scenario}: {len(result.front)} plans")
+        for plan in plans:
+            saving(result, plan)
+
+
+def accuracy(folder):
+    for scenario in TABLE_7_2:
         result = fabcurve.run(f"plan-{scenario}", out=folder, workers=1)
         print(f"scenario {scenario}: {result.status}, from {result.replications:,} training runs")
         for factor in (1.05, 1, 0.95):
@@ -72,8 +80,6 @@ def accuracy(folder):
             )
         for name, plan in HARD.items() if scenario == 3 else ():
             deviations(result, f"  {name}", plan)
-        for plan in plans:
-            saving(result, plan)
 
 
 def speed(folder):
@@ -99,6 +105,6 @@ def speed(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as run_folder:
-        for benchmark in (accuracy, speed):
+        for benchmark in (accuracy, savings, speed):
             if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
                 benchmark(run_folder)

@@ -19,26 +19,46 @@ class Nsga2(PlanOptimizer):
     """A genetic search for the plans that no other beats in every objective."""
 
     population: int = option(default=60, help="Plans kept.", at_least=4, at_most=2000)
-    generations: int = option(default=20, help="Rounds of breeding.", at_least=1, at_most=10_000)
+    generations: int = option(default=10, help="Rounds of breeding.", at_least=1, at_most=10_000)
 
     def solve(self, problem: PlanProblem) -> Floats:
+        """The genes are the releases so far. Each period's stock depends mostly on that one
+        total, so plans can swap genes without spoiling the periods after.
+        """
         from pymoo.algorithms.moo.nsga2 import NSGA2
         from pymoo.core.evaluator import Evaluator
         from pymoo.core.problem import Problem
+        from pymoo.operators.crossover.sbx import SBX
+        from pymoo.operators.mutation.pm import PM
         from pymoo.problems.static import StaticProblem
 
-        low, high = problem.bounds
+        low, high = np.outer(problem.bounds, np.arange(1, problem.periods + 1))
         space = Problem(n_var=problem.periods, n_obj=problem.objectives, xl=low, xu=high)
-        search = NSGA2(pop_size=self.population, sampling=first_plans(problem))
+        search = NSGA2(
+            pop_size=self.population,
+            sampling=np.cumsum(first_plans(problem), axis=1),
+            crossover=SBX(eta=15),
+            mutation=PM(eta=60),
+        )
         search.setup(space, termination=("n_gen", self.generations + 1), seed=problem.seed % 2**32)
         # pymoo gives a short batch, or none, once it can breed no more distinct plans.
         while search.has_next() and (batch := search.ask()) is not None and len(batch):
-            scores = problem.score(batch.get("X"))
+            plans = _plans_of(batch.get("X"), problem.bounds)
+            batch.set("X", np.cumsum(plans, axis=1))
+            scores = problem.score(plans)
             if not np.isfinite(scores).all():
                 raise RunError("an objective gave a value that is not a finite number.")
             Evaluator().eval(StaticProblem(space, F=scores), batch)
             search.tell(infills=batch)
-        return np.asarray(search.opt.get("X"), dtype=float)
+        return _plans_of(search.opt.get("X"), problem.bounds)
+
+
+def _plans_of(totals: Floats, bounds: tuple[float, float]) -> Floats:
+    """The plans within the bounds that follow these running totals most closely."""
+    plans = np.zeros(totals.shape)
+    for period in range(totals.shape[1]):
+        plans[:, period] = np.clip(totals[:, period] - plans.sum(axis=1), *bounds)
+    return plans
 
 
 def first_plans(problem: PlanProblem) -> Floats:

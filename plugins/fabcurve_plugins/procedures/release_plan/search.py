@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,11 +20,13 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.objectives import CostMean, CostSd, FillRate
 from fabcurve_plugins.procedures.release_plan.judge import Judge
+from fabcurve_plugins.procedures.release_plan.polish import polished
 
 if TYPE_CHECKING:
     from fabcurve_plugins.procedures.release_plan import ReleasePlan
 
 _SEARCH_PATHS = 128
+_FUTURES_PER_PATH = 8  # futures are cheap, and too few let the search fit their chance patterns
 _FRONT_PATHS = 1024
 _USUAL_FILL_RATES = (0.9, 0.95, 0.99)
 # These are reported with control variates, and the front must be unbeaten in what is reported.
@@ -40,11 +42,13 @@ def find_front(
         objectives.append(FillRate())
     periods, market = options.demand.shape[0], judge.market
     most_lots = periods * options.releases[1]
-    sampler = judge.sampler("searching", 0, _SEARCH_PATHS, most_lots)
-    demand = market.demand(0, _SEARCH_PATHS)
 
-    def score(plans: Floats) -> Floats:
-        return np.array([_values(objectives, plan, sampler(plan), judge, demand) for plan in plans])
+    def scorer(wanted: Sequence[Objective], number: int, count: int) -> Callable[[Floats], Floats]:
+        sampler = judge.sampler("searching", number, count, most_lots)
+        demand = market.demand(0, count * _FUTURES_PER_PATH)
+        return lambda plans: np.array(
+            [_values(wanted, plan, sampler(plan), judge, demand) for plan in plans]
+        )
 
     found = optimizer.solve(
         PlanProblem(
@@ -52,11 +56,16 @@ def find_front(
             bounds=options.releases,
             capacity=capacity,
             objectives=len(objectives),
-            score=score,
+            score=scorer(objectives, 0, _SEARCH_PATHS),
             hints=_following_demand(options, judge, capacity, lead),
             seed=Streams(judge.seed, "searching", "", 0).seed("optimizer"),
         )
     )
+    if len(objectives) == 2 and all(one in objectives for one in (CostMean(), FillRate())):
+        better = polished(
+            found, scorer([CostMean(), FillRate()], 1, 2 * _SEARCH_PATHS), options.releases
+        )
+        found = np.concatenate([found, better])
     plans = np.unique(rounded(found, options.releases), axis=0)
     # The search favours plans that were lucky on its paths, so score them again on fresh ones.
     size = min(judge.chunk_size(periods, most_lots), _FRONT_PATHS)
@@ -98,9 +107,10 @@ def unbeaten(values: Floats) -> list[int]:
 
 
 def rounded(plans: Floats, bounds: tuple[float, float]) -> Floats:
-    """To whole lots, unless those are coarser than a fiftieth of the range."""
+    """To whole lots, or finer for a narrow range. Totals are rounded, so errors don't add up."""
     decimals = max(0, math.ceil(-math.log10((bounds[1] - bounds[0]) / 50)))
-    return np.clip(np.round(plans, decimals), *bounds)
+    totals = np.round(np.cumsum(plans, axis=-1), decimals)
+    return np.clip(np.round(np.diff(totals, prepend=0), decimals), *bounds)
 
 
 def _following_demand(options: ReleasePlan, judge: Judge, capacity: float, lead: float) -> Floats:
