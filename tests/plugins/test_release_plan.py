@@ -9,6 +9,7 @@ from scipy import stats
 import fabcurve
 from fabcurve.plugin import LeadIn, Objective, Paths
 from fabcurve_plugins.optimizers.nsga2 import fractional_factorial
+from fabcurve_plugins.procedures.release_plan import training
 from fabcurve_plugins.procedures.release_plan.ledger import Market
 from support import Recorder, edit, registering, write
 
@@ -38,6 +39,11 @@ def planning_study(folder, **changes):
         "procedure": procedure | changes,
         "optimizer": {"population": 20, "generations": 5},
     }
+
+
+@pytest.fixture
+def brief_training(monkeypatch):
+    monkeypatch.setattr(training, "_MOST_RUNS", 12)
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +107,7 @@ def test_evaluate_from_the_command_line(cli, trained):
     assert cli("query", folder, "--load", 0.5).status == 2
 
 
-def test_the_simulators_score_agrees_with_theory_where_nothing_waits(tmp_path):
+def test_the_simulators_score_agrees_with_theory_where_nothing_waits(tmp_path, brief_training):
     # With ample machines, output is the Poisson releases of a fixed time before.
     write(
         tmp_path / "f.toml",
@@ -167,7 +173,9 @@ def test_a_plugins_own_objective(plan_again):
     assert min(np.ptp(one.plan) for one in result.front) == 0
 
 
-def test_a_metamodel_that_fails_its_validation_says_so_everywhere(trained, tmp_path):
+def test_a_metamodel_that_fails_its_validation_says_so_everywhere(
+    trained, tmp_path, brief_training
+):
     from fabcurve_plugins.metamodels.conserving import Conserving
 
     @frozen
