@@ -31,11 +31,12 @@ class Estimate(NamedTuple):
 
 
 def _table(values: Any) -> tuple[float, ...]:
-    """Rounded to ten digits of the largest, which keeps result files short."""
+    """Rounded to ten digits of the smallest, which keeps result files short."""
     table = np.asarray(values, dtype=float)
     if not np.isfinite(table).all():
         raise RunError("the fit gave a value that is not a number. Try another metamodel.")
-    return tuple(np.round(table, 9 - int(np.log10(np.abs(table).max() or 1))).tolist())
+    smallest = np.abs(table[table != 0]).min(initial=1e15)
+    return tuple(np.round(table, min(9 - int(np.log10(smallest)), 100)).tolist())
 
 
 def logit(share: Any) -> Floats:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from fabcurve._histogram import PooledHistogram, bin_edges
 from fabcurve._registry import Registry
 from fabcurve._study import read_study
-from fabcurve.plugin import CycleTimes, Runs, pseudo_values
+from fabcurve.plugin import Curve, CycleTimes, Runs, pseudo_values
 from support import assert_agrees
 
 
@@ -75,3 +75,8 @@ def test_a_time_that_many_lots_share_is_found_exactly():
     times = np.append(np.full(600, 7.0), np.linspace(8, 20, 400))
     pooled = PooledHistogram([bin_edges(times)] * 2, np.array([0.5, 0.5]))
     assert np.ravel(pooled.quantiles(np.array([0.3]))) == pytest.approx([7, 0])
+
+
+def test_one_huge_entry_rounds_no_other_away():
+    curve = Curve(loads=[0.5, 0.6], value=[1.5, 2], low=[0, 0], high=[1.625, 1e14])
+    assert (curve.low, curve.high) == ((0, 0), (1.625, 1e14))

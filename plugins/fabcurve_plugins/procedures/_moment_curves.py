@@ -15,6 +15,7 @@ from fabcurve_plugins.procedures._experiment import Experiment
 from fabcurve_plugins.procedures._generalized_gamma import match_moments
 
 _LEAST_VARIATION = 1e-3
+_MOST_VARIANCE_MISFIT = 0.4  # on a log scale: about 20% in the standard deviation
 
 
 def raw_moments(parts: Sequence[dict[str, Any]]) -> Floats:
@@ -73,7 +74,11 @@ class MomentCurves:
         variance = np.maximum(np.where(impossible, seen_variance, variance), least_variance)
         third = np.where(impossible, np.maximum(seen_third, -(above**3)), third)
         self._law, met = match_moments(_raw(above, variance, third))
-        self.mended = (impossible | ~met) & ~self._is_constant
+        # The curves can also agree on a spread that the runs plainly don't have.
+        misfit = np.abs(np.log(variance / np.maximum(seen_variance, least_variance)))
+        at_design = np.interp(self.loads, self.grid, misfit)
+        is_off = np.interp(self.grid, self.loads, at_design) > _MOST_VARIANCE_MISFIT
+        self.doubtful = (impossible | ~met | is_off) & ~self._is_constant
         self._mean = mean
 
     def percentile(self, level: float) -> tuple[Floats, Floats]:

@@ -96,12 +96,12 @@ class YanPercentilesRun:
             percentiles = [self._curve(moments, product, p) for p in percentile_levels(self.asked)]
             own = [curve for curve in means if curve.product == product]
             curves += [own[0], *uncrossed(percentiles), *own[1:]]
-            if moments.mended.any():
-                loads = self.grid[moments.mended]
+            if moments.doubtful.any():
+                loads = self.grid[moments.doubtful]
                 warnings.append(
                     f"From load {loads[0]:.2f} to {loads[-1]:.2f}, the fitted moments of "
-                    f"{product or 'all lots'} suit no generalized gamma, and the nearest one is "
-                    'used. Do not trust the percentiles there; prefer the procedure "curve".'
+                    f"{product or 'all lots'} suit no generalized gamma, or miss the spread "
+                    'seen. Do not trust the percentiles there; prefer the procedure "curve".'
                 )
         return Answer(
             curves=curves,
@@ -113,7 +113,8 @@ class YanPercentilesRun:
 
     def _curve(self, moments: MomentCurves, product: str | None, level: float) -> Curve:
         value, slopes = moments.percentile(level)
-        reach = 1.96 * moments.standard_errors(slopes)
+        # At the edge of the family the error is unbounded; ten times the value says as much.
+        reach = np.minimum(1.96 * moments.standard_errors(slopes), 10 * value)
         return Curve(
             quantity="percentile",
             percentile=level,
