@@ -18,6 +18,11 @@ from fabcurve._registry import Registry
 from fabcurve._study import Builder, Source, Study, StudyFile, Table, build_study, read_tables
 
 _PARTS = ("simulator", "procedure", "metamodel", "criterion", "optimizer")
+_FACTORIES_ALONE = ("load", "percentiles", "precision")
+_METHODS_ALONE = (
+    *("model", "repeats", "loads", "reference_precision"),
+    *("procedure", "criterion", "optimizer"),
+)
 
 
 @frozen
@@ -68,18 +73,7 @@ class CompareFile(StudyFile):
             names = [one.name for one in getattr(self, kind)]
             if len(set(names)) < len(names) or len(names) > 100:
                 raise InputError("takes at most 100, each with a name of its own.", key=kind)
-        others = ("load", "percentiles", "precision")
-        if self.factory:
-            others = (
-                "model",
-                "repeats",
-                "loads",
-                "reference_precision",
-                "procedure",
-                "criterion",
-                "optimizer",
-            )  # type: ignore[assignment]
-        for key in others:
+        for key in _METHODS_ALONE if self.factory else _FACTORIES_ALONE:
             if getattr(self, key) != option_fields(CompareFile)[key].default:
                 cure = "Remove it." if self.factory else "For methods, move it into [procedure]."
                 raise InputError(f"does not apply to this kind of comparison. {cure}", key=key)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fabcurve.plugin import Answer, Context, CycleTimes, InputError, Steps, load_grid
 from fabcurve_plugins.procedures import _planning as planning
-from fabcurve_plugins.procedures._experiment import Experiment, unless_unstable
+from fabcurve_plugins.procedures._experiment import Experiment, steady_pilots, unless_unstable
 from fabcurve_plugins.procedures._mean_curves import fit_mean, mean_curves, misses
 
 if TYPE_CHECKING:
@@ -49,7 +49,10 @@ class ChengKleijnenRun:
     def _add(self, loads: list[float]) -> Steps[None]:
         experiment = self.experiment
         length = 1 if experiment.context.model.independent_lots else self._left / _RUNS_IN_A_BUDGET
-        points = [experiment.add_point(p, length) for p in (yield from experiment.pilots(loads))]
+        points = [
+            experiment.add_point(p, length)
+            for p in (yield from steady_pilots(experiment.context, loads))
+        ]
         needed = _FIRST_REPLICATIONS * sum(point.cost for point in points)
         if needed > self._left and not (self.options.length or self.options.lots_per_replication):
             # Keep the warm-ups, and count fewer lots after them.

@@ -13,7 +13,12 @@ from scipy.special import expit, logit
 from fabcurve.plugin import Answer, Context, CycleTimes, Floats, Linearization, Steps, half_width
 from fabcurve_plugins.procedures import _planning as planning
 from fabcurve_plugins.procedures._curve_set import CurveSet
-from fabcurve_plugins.procedures._experiment import Experiment, lots_needed, unless_unstable
+from fabcurve_plugins.procedures._experiment import (
+    Experiment,
+    lots_needed,
+    steady_pilots,
+    unless_unstable,
+)
 from fabcurve_plugins.procedures._mean_curves import misses
 
 if TYPE_CHECKING:
@@ -69,7 +74,7 @@ class CurveRun:
 
     def _add(self, stage: str, loads: Sequence[float]) -> Steps[CurveSet]:
         experiment = self.experiment
-        for pilot in (yield from experiment.pilots(loads)):
+        for pilot in (yield from steady_pilots(experiment.context, loads)):
             length = lots_needed(pilot, self.options.precision) / _RUNS_PER_NEED
             experiment.add_point(pilot, max(length, _INDEPENDENT_LOTS_PER_RUN))
         counts = dict.fromkeys(loads, _FIRST_REPLICATIONS)

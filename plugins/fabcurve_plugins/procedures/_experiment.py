@@ -100,9 +100,6 @@ class Experiment:
         late = [late_lots_warning(point.load, point.summaries) for point in self.points]
         return [*self._warnings, *(warning for some in late for warning in some)]
 
-    def pilots(self, loads: Sequence[float]) -> Steps[list[Pilot]]:
-        return steady_pilots(self.context, loads)
-
     def add_point(self, pilot: Pilot, wanted_length: float) -> Point:
         """A load with no replications yet. Its runs count `wanted_length` lots, if sound."""
         options, rate = self.options, pilot.load * self.context.capacity
