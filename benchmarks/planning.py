@@ -1,20 +1,27 @@
 """Release planning on the wafer fab, beside tables 7.1 and 7.2 of Li (2015).
 
-python benchmarks/planning.py [accuracy] [savings] [speed]
+python benchmarks/planning.py [accuracy] [stability] [savings] [speed]
 """
 
 import sys
 import tempfile
 import time
+import tomllib
+from pathlib import Path
 
 import attrs
 import numpy as np
+from scipy import stats
 
 import fabcurve
+import fabcurve_plugins.examples
 from fabcurve.plugin import POISSON, Calendar, Streams
 from fabcurve_plugins.metamodels.conserving import Conserving
+from fabcurve_plugins.metamodels.difference_equation import DifferenceEquation
 from speed import command
 
+FAB = Path(fabcurve_plugins.examples.__file__).parent / "wafer-fab"
+CALENDAR = Calendar(step=120, steps_per_period=84, release=POISSON)
 TABLE_7_2 = {
     1: [[76, 79, 84, 92, 108, 103, 109, 117], [101, 90, 78, 118, 100, 114, 112, 105]],
     2: [[88, 81, 85, 96, 110, 104, 111, 106], [90, 86, 106, 119, 120, 113, 116, 116]],
@@ -29,65 +36,105 @@ HARD = {
 }
 
 
-def simulated(result, plan, precision=0.0012):
+def simulated(result, plan, precision=0.0012, seed=1):
     tables = result.origin.tables
-    tighter = {**tables, "procedure": {**tables["procedure"], "precision": precision}}
+    tighter = {**tables, "seed": seed, "procedure": {**tables["procedure"], "precision": precision}}
     precise = attrs.evolve(result, origin=attrs.evolve(result.origin, tables=tighter))
     return precise.evaluate(plan, simulate=True, workers=1)
 
 
-def deviations(result, name, plan):
-    ours, truth = result.evaluate(plan), simulated(result, plan)
-    cells = []
-    for key in ("cost_mean", "cost_sd", "fill_rate"):
-        a, b = getattr(ours, key), getattr(truth, key)
-        scale = 100 / (1 if key == "fill_rate" else b.value)
-        noise = np.hypot(a.high - a.low, b.high - b.low) / 2
-        cells.append(f"{key} {scale * (a.value - b.value):+.2f} ± {scale * noise:.2f}")
-    print(f"{name:22}", *cells, sep="   ", flush=True)
+def deviations(name, plan, *results):
+    """Each metamodel less the simulator."""
+    truth = simulated(results[0], plan)
+    for result in results:
+        ours, cells = result.evaluate(plan), []
+        for key in ("cost_mean", "cost_sd", "fill_rate"):
+            a, b = getattr(ours, key), getattr(truth, key)
+            scale = 100 / (1 if key == "fill_rate" else b.value)
+            noise = np.hypot(a.high - a.low, b.high - b.low) / 2
+            cells.append(f"{key} {scale * (a.value - b.value):+.2f} ± {scale * noise:.2f}")
+        print(f"{name:22}{result.study['metamodel']['use']:20}", *cells, sep="   ", flush=True)
 
 
-def saving(result, plan):
-    """The cheapest plan of the front with as high a fill rate, by the metamodel."""
+def rival(result, plan):
+    """Of the front, the plan that beats this one most surely on the metamodel, in both respects."""
     theirs = result.evaluate(plan)
-    for candidate in (one for one in result.front if one.fill_rate.high > theirs.fill_rate.value):
-        ours = result.evaluate(candidate.plan)
-        if ours.fill_rate.value >= theirs.fill_rate.value:
-            break
+
+    def margin(ours):
+        saved = 1 - ours.cost_mean.value / theirs.cost_mean.value
+        served = 1 - (1 - ours.fill_rate.value) / (1 - theirs.fill_rate.value)
+        return min(saved, served / 4)  # a percent of cost buys about four of the shortfall
+
+    near = sorted(result.front, key=margin)[-5:]
+    return max((result.evaluate(one.plan) for one in near), key=margin).plan
+
+
+def saving(result, plan, seeds=range(100, 130)):
+    """Both plans on the simulator, in pairs of 100 runs with the same demand and random numbers."""
+    ours = rival(result, plan)
+    scores = [[simulated(result, one, 0.5, seed) for seed in seeds] for one in (plan, ours)]
+    cost = np.array([[one.cost_mean.value for one in row] for row in scores])
+    fill = np.array([[100 * one.fill_rate.value for one in row] for row in scores])
+    saved, gained = 100 * (cost[0] - cost[1]) / cost[0].mean(), fill[1] - fill[0]
     print(
-        f"  theirs {theirs.cost_mean.value:,.0f} at {theirs.fill_rate.value:.2%}; "
-        f"ours {ours.cost_mean.value:,.0f} at {ours.fill_rate.value:.2%}: "
-        f"saves {1 - ours.cost_mean.value / theirs.cost_mean.value:.1%}",
+        f"  theirs {cost[0].mean():,.0f} at {fill[0].mean():.2f}%; ours saves",
+        f"{saved.mean():.2f} ± {2.05 * stats.sem(saved):.2f}% and fills",
+        f"{gained.mean():+.3f} ± {2.05 * stats.sem(gained):.3f} points more: {ours}",
         flush=True,
     )
 
 
 def savings(folder):
     for scenario, plans in TABLE_7_2.items():
-        result = fabcurve.run(f"plan-{scenario}", out=folder, workers=1)
+        result = fabcurve.run(f"plan-{scenario}", out=f"{folder}/ours", workers=1)
         print(f"scenario {scenario}: {len(result.front)} plans")
         for plan in plans:
             saving(result, plan)
 
 
+def as_published(scenario, folder):
+    """With the dissertation's metamodel. Its front is not measured, so the search is brief."""
+    tables = tomllib.loads((FAB / f"plan-{scenario}.toml").read_text())
+    tables["simulator"]["file"] = FAB / "kayton.toml"
+    tables["procedure"]["objectives"] = ["cost_mean"]
+    changes = {"metamodel": {"use": "difference-equation"}, "optimizer": {"generations": 1}}
+    return fabcurve.run(tables | changes, out=f"{folder}/as-published", workers=1)
+
+
 def accuracy(folder):
     for scenario in TABLE_7_2:
-        result = fabcurve.run(f"plan-{scenario}", out=folder, workers=1)
-        print(f"scenario {scenario}: {result.status}, from {result.replications:,} training runs")
+        both = [
+            fabcurve.run(f"plan-{scenario}", out=f"{folder}/ours", workers=1),
+            as_published(scenario, folder),
+        ]
+        print(f"scenario {scenario}:", *(f"{r.status} from {r.replications:,} runs;" for r in both))
         for factor in (1.05, 1, 0.95):
             deviations(
-                result, f"  demand times {factor}", factor * np.round(result.planning.demand)
+                f"  demand times {factor}", factor * np.round(both[0].planning.demand), *both
             )
         for name, plan in HARD.items() if scenario == 3 else ():
-            deviations(result, f"  {name}", plan)
+            deviations(f"  {name}", plan, *both)
+
+
+def stability(folder):
+    planning = as_published(1, folder).planning
+    sampler = DifferenceEquation().sampler(
+        planning.fitted, CALENDAR, planning.lead_in, 16, 1120, Streams(1, "benchmark", "", 0)
+    )
+    plans = np.random.default_rng(1).uniform(60, 140, (1000, 8))
+    most = np.array([[np.abs(p.wip).max(), np.abs(p.output).max()] for p in map(sampler, plans)])
+    print(
+        f"{planning.fitted['families']}, lags {planning.fitted['lags']}:",
+        f"{np.isfinite(most).all(axis=1).sum()} of 1,000 random plans are finite;",
+        f"the most WIP and output in any path are {most.max(axis=0).round()}",
+    )
 
 
 def speed(folder):
-    planning = fabcurve.run("plan-1", out=folder).planning
-    calendar = Calendar(step=120, steps_per_period=84, release=POISSON)
+    planning = fabcurve.run("plan-1", out=f"{folder}/ours").planning
     plan, streams = np.full(8, 100.0), Streams(1, "benchmark", "", 0)
     start = time.perf_counter()
-    Conserving().sampler(planning.fitted, calendar, planning.lead_in, 4096, 800, streams)(plan)
+    Conserving().sampler(planning.fitted, CALENDAR, planning.lead_in, 4096, 800, streams)(plan)
     path = (time.perf_counter() - start) / 4096
     eight_weeks = {
         name: fabcurve.simulate(name, load=100 / 126, length=f"{8 * count} weeks").seconds / count
@@ -95,7 +142,7 @@ def speed(folder):
     }
     print(f"a path against the kernel: {eight_weeks['wafer-fab'] / path:.0f} times as fast")
     front, baseline = (
-        command("run", "plan-3", "--out", folder, "--workers", 1)[0],
+        command("run", "plan-3", "--out", f"{folder}/ours", "--workers", 1)[0],
         200 * eight_weeks["wafer-fab-salabim"],
     )
     print(
@@ -105,6 +152,6 @@ def speed(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as run_folder:
-        for benchmark in (accuracy, savings, speed):
+        for benchmark in (accuracy, stability, savings, speed):
             if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
                 benchmark(run_folder)

@@ -73,6 +73,8 @@ class Runs:
     schedule: Schedule | None = None
     lead_in: LeadIn | None = None
     """For runs measured in time. It takes the place of the warm-up."""
+    common: bool = False
+    """Share random numbers with the other points of this purpose, so that they compare closely."""
 
     def __attrs_post_init__(self) -> None:
         if (self.load is None) == (self.schedule is None):
@@ -96,6 +98,8 @@ class Runs:
         options = attrs.asdict(self.measure) if attrs.has(kind) else {}  # type: ignore[arg-type]
         if self.lead_in is not None:
             options["lead-in"] = attrs.asdict(self.lead_in)
+        if self.common:
+            options["common"] = True
         settings = json.dumps(
             [kind.__name__, options, float(self.warmup), float(self.length), self.tail, self.unit]
         )

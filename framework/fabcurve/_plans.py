@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from numpy.typing import NDArray
 
 from fabcurve._arrays import Floats
@@ -26,6 +26,7 @@ class Paths:
     output: Counts
     wip: Counts
     """At the end of the step."""
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 @frozen(kw_only=True)
@@ -66,6 +67,26 @@ class PlanMetamodel(ABC):
         streams: Streams,
     ) -> Sampler:
         """For `count` paths of plans that release at most `most_lots` in all."""
+
+
+class TimeSeries(ABC):
+    """A family of autoregressions whose weights vary with time. Subclass it as an attrs class.
+
+    A value is what carries over from earlier ones, plus an innovation. It is registered as a
+    metamodel, for other metamodels to name in their options.
+    """
+
+    plugin_kind: ClassVar[tuple[str, str]] = ("metamodel", "")
+
+    thinning: ClassVar[tuple[int, int] | None] = None
+    """Each unit of an earlier value carries over as a binomial count between these, whose mean is
+    the weight, and innovations are counts. None: earlier values are multiplied by their weights."""
+    dispersion: ClassVar[tuple[float, float]] = (0.0, np.inf)
+    """With thinning, the range of an innovation's variance over its mean."""
+
+    @abstractmethod
+    def innovations(self, mean: Floats, variance: Floats, normals: Floats) -> Floats:
+        """The values at the same quantiles as the standard normals. A row is a step."""
 
 
 class Demand(ABC):

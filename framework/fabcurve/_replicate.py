@@ -99,7 +99,8 @@ class Replicator:
         return times[times <= start], start, len(times)
 
     def _streams(self, job: ReplicationJob) -> Streams:
-        return Streams(self.seed, job.runs.purpose, job.runs.point, job.number)
+        point = "" if job.runs.common else job.runs.point
+        return Streams(self.seed, job.runs.purpose, point, job.number)
 
     def _request(self, job: ReplicationJob, tail: int, earlier: Floats, start: float) -> Request:
         runs = job.runs

@@ -43,6 +43,7 @@ from fabcurve._plans import (
     PlanOptimizer,
     PlanProblem,
     Sampler,
+    TimeSeries,
 )
 from fabcurve._procedure import Context, Executor, Need, Planner, Procedure, RunJobs, Steps, Work
 from fabcurve._reading import read_file, read_options
@@ -118,6 +119,7 @@ __all__ = [
     "Simulator",
     "Steps",
     "Streams",
+    "TimeSeries",
     "TimeUnit",
     "Trace",
     "WipPath",

@@ -173,6 +173,21 @@ def test_a_plugins_own_objective(plan_again):
     assert min(np.ptp(one.plan) for one in result.front) == 0
 
 
+def test_the_dissertations_metamodel_passes_validation_and_stays_finite(
+    trained, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(training, "_MOST_RUNS", 30)
+    described = planning_study(trained[1], precision=0.02, objectives=["cost_mean"])
+    described["metamodel"] = {"use": "difference-equation", "output": "n-inar"}
+    result = fabcurve.run(described, workers=1, out=tmp_path)
+    assert result.status == "done"
+    assert list(result.planning.fitted["families"]) == ["wip"]
+    # Far past the bounds, WIP can be no more than what was there and what was released.
+    flooded = fabcurve.load(tmp_path).evaluate([400, 0, 400])
+    assert 0 < flooded.cost_mean.value < 2 * 30 * 820
+    assert "outside the trained range" in flooded.warnings[-1]
+
+
 def test_a_metamodel_that_fails_its_validation_says_so_everywhere(
     trained, tmp_path, brief_training
 ):

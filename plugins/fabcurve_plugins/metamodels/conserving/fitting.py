@@ -34,8 +34,7 @@ def fit(training: Sequence[Paths]) -> dict[str, Any]:
     wip = np.concatenate([paths.wip for paths in training])
     lead = _light_lead_time(training)
     ages, rates = np.round(_AGES * lead).astype(np.int64), 1 / np.maximum(_SCALES * lead, 1.5)
-    features = _features(Memory(ages, rates, 1e9), releases, output)
-    most = float(np.quantile(features[:, 1 + REGIME_AGE], 0.998).round())
+    most = _most_mature(releases, wip + output, ages[REGIME_AGE])
     features = _features(Memory(ages, rates, most), releases, output)
     mature = features[:, 1 + REGIME_AGE].astype(int)
     output, available = output.ravel().astype(float), (wip + output).ravel()
@@ -64,6 +63,13 @@ def fit(training: Sequence[Paths]) -> dict[str, Any]:
         "rows_per_lot": rows_per_lot,
         "counts": counts.tolist(),
     }
+
+
+def _most_mature(releases: Array, available: Array, age: int) -> float:
+    """The WIP of at least that age that is hardly ever exceeded."""
+    so_far = np.cumsum(releases, axis=1)
+    young = so_far - np.pad(so_far, ((0, 0), (age, 0)))[:, : so_far.shape[1]]
+    return max(float(np.quantile(available - young, 0.998).round()), 0.0)
 
 
 def _features(memory: Memory, releases: Array, output: Array) -> Array:

@@ -100,22 +100,24 @@ class Judge:
 
     def predict(self, plan: Floats) -> ScoredPlan:
         size, tallies = self.chunk_size(len(plan), plan.sum()), list[Floats]()
+        warnings: dict[str, None] = {}
 
         def extend_to(count: int) -> None:
             while (done := size * len(tallies)) < count:
                 paths = self.sampler("predicting", len(tallies), size, plan.sum())(plan)
                 tallies.append(self.market.tally(plan, paths, done, 1))
+                warnings.update(dict.fromkeys(paths.warnings))
 
         extend_to(_FIRST_PATHS)
         needed = runs_needed(tallies, self.precision)
         extend_to(min(needed, _MOST_PATHS))
-        return self.scored(plan, tallies)
+        return self.scored(plan, tallies, list(warnings))
 
-    def scored(self, plan: Floats, tallies: Sequence[Floats]) -> ScoredPlan:
+    def scored(self, plan: Floats, tallies: Sequence[Floats], doubts: Sequence[str]) -> ScoredPlan:
         """A prediction, with the reasons to doubt it."""
         low, high = self.trained
         outside = np.flatnonzero((plan < low - 1e-9) | (plan > high + 1e-9)) + 1
-        warnings = list(self.doubts)
+        warnings = [*self.doubts, *doubts]
         if outside.size:
             warnings.append(
                 f"The plan is outside the trained range, {low:.4g} to {high:.4g} a period, in "
@@ -127,7 +129,9 @@ class Judge:
         tallies: list[list[Floats]] = [[] for _ in plans]
         numbers = [range(_FIRST_RUNS)] * len(plans)
         for _ in range(2):
-            found = yield from simulate_plans(stage, plans, numbers, self.calendar, self.lead_in)
+            found = yield from simulate_plans(
+                stage, plans, numbers, self.calendar, self.lead_in, common=True
+            )
             for plan, paths, own, runs in zip(plans, found, tallies, numbers, strict=True):
                 if paths is not None:
                     own.append(self.market.tally(plan, paths, runs.start, _FUTURES_PER_RUN))

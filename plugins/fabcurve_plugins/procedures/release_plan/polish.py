@@ -10,24 +10,24 @@ import numpy as np
 
 from fabcurve.plugin import Floats
 
-_SHORTFALLS = (0.25, 0.15, 0.09, 0.05, 0.03, 0.015, 0.007, 0.003, 0.001)
+_SHORTFALLS = (0.15, 0.09, 0.05, 0.03, 0.015, 0.007, 0.003, 0.001)
 _ROUNDS = 2
 _PROBE = 1 / 16  # of the range of releases
-_COST_SPACING = 0.008
-_MOST_BETWEEN = 16
+_COST_SPACING = 0.006
+_MOST_BETWEEN = 24
 
 Score = Callable[[Floats], Floats]
 """From rows of plans to rows of cost and the share not filled."""
 
 
 def polished(plans: Floats, score: Score, bounds: tuple[float, float]) -> Floats:
-    """Better plans near a few of the front's, and evenly spaced ones between them."""
+    """The plans, with those of high service replaced by a few better ones and plans between."""
     values = score(plans)
     rows = sorted(
         {int(np.abs(values[:, 1] - short).argmin()) for short in _SHORTFALLS},
         key=lambda row: values[row, 0],
     )
-    anchors = []
+    anchors: list[Floats] = []
     for place, row in enumerate(rows):
         dearer, cheaper = (
             values[rows[min(place + 1, len(rows) - 1)]],
@@ -36,28 +36,35 @@ def polished(plans: Floats, score: Score, bounds: tuple[float, float]) -> Floats
         if cheaper[1] > dearer[1] > 0 and values[row, 1] > 0:
             # Cost is about straight against the logarithm of the shortfall.
             price = (dearer[0] - cheaper[0]) / math.log(cheaper[1] / dearer[1]) / values[row, 1]
-            anchors.append(_descend(plans[row], score, price, bounds))
+            # The way that the last two anchors point is often a better start than the search's.
+            starts = [plans[(values @ [1, price]).argmin()], *anchors[-1:]]
+            starts += [2 * anchors[-1] - anchors[-2]] if len(anchors) > 1 else []
+            anchors.append(_descend(np.clip(starts, *bounds), score, price, bounds))
     if not anchors:
-        return plans[:0]
-    costs = score(np.array(anchors))[:, 0]
-    found = [np.array(anchors)]
-    for one, other in pairwise(np.argsort(costs)):
+        return plans
+    costs, shortfalls = score(np.array(anchors)).T
+    order = np.argsort(costs)
+    line = np.interp(values[:, 0], costs[order], np.log(shortfalls[order] + 1e-12), 1, 1)
+    found = [plans[np.log(values[:, 1] + 1e-12) < line], np.array(anchors)]
+    for one, other in pairwise(order):
         gap = (costs[other] - costs[one]) / max(costs[other], 1e-100)
         count = min(int(gap / _COST_SPACING), _MOST_BETWEEN)
         found.append(np.linspace(anchors[one], anchors[other], count + 2)[1:-1])
     return np.concatenate(found)
 
 
-def _descend(plan: Floats, score: Score, price: float, bounds: tuple[float, float]) -> Floats:
+def _descend(starts: Floats, score: Score, price: float, bounds: tuple[float, float]) -> Floats:
     """Moving releases into the next period changes little but that one's stock, so the second
     derivatives across such moves can be ignored.
     """
-    moves = _PROBE * (bounds[1] - bounds[0]) * (np.eye(len(plan)) - np.eye(len(plan), k=1))
+    periods = starts.shape[1]
+    moves = _PROBE * (bounds[1] - bounds[0]) * (np.eye(periods) - np.eye(periods, k=1))
 
     def total(plans: Floats) -> Floats:
         return np.asarray(score(np.clip(plans, *bounds)) @ [1, price])
 
-    here = total(plan[np.newaxis])[0]
+    totals = total(starts)
+    plan, here = starts[totals.argmin()], totals.min()
     for _ in range(_ROUNDS):
         up, down = total(plan + moves), total(plan - moves)
         steps = np.clip(
@@ -67,4 +74,4 @@ def _descend(plan: Floats, score: Score, price: float, bounds: tuple[float, floa
         if (totals := total(trials)).min() >= here:
             break
         plan, here = trials[totals.argmin()], totals.min()
-    return plan
+    return np.asarray(plan)

@@ -62,15 +62,15 @@ def find_front(
         )
     )
     if len(objectives) == 2 and all(one in objectives for one in (CostMean(), FillRate())):
-        better = polished(
+        found = polished(
             found, scorer([CostMean(), FillRate()], 1, 2 * _SEARCH_PATHS), options.releases
         )
-        found = np.concatenate([found, better])
     plans = np.unique(rounded(found, options.releases), axis=0)
     # The search favours plans that were lucky on its paths, so score them again on fresh ones.
     size = min(judge.chunk_size(periods, most_lots), _FRONT_PATHS)
     tallies: list[list[Floats]] = [[] for _ in plans]
     values = np.zeros((len(plans), len(objectives)))
+    doubts: list[Sequence[str]] = [()] * len(plans)
     for chunk in range(math.ceil(_FRONT_PATHS / size)):
         sampler, demand = (
             judge.sampler("front", chunk, size, most_lots),
@@ -78,9 +78,10 @@ def find_front(
         )
         for row, plan in enumerate(plans):
             paths = sampler(plan)
+            doubts[row] = paths.warnings
             tallies[row].append(market.tally(plan, paths, chunk * size, 1))
             values[row] += _values(objectives, plan, paths, judge, demand)
-    scored = [judge.scored(plan, own) for plan, own in zip(plans, tallies, strict=True)]
+    scored = [judge.scored(*one) for one in zip(plans, tallies, doubts, strict=True)]
     for column, objective in enumerate(objectives):
         if name := _REPORTED.get(type(objective)):
             sign = -1 if name == "fill_rate" else 1

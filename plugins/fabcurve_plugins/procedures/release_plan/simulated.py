@@ -46,7 +46,9 @@ def simulate_plans(
     plans: Sequence[Floats],
     numbers: Sequence[range],
     calendar: Calendar,
-    lead_in: LeadIn | None,
+    lead_in: LeadIn | None = None,
+    *,
+    common: bool = False,
 ) -> Steps[list[Paths | None]]:
     """Each plan's paths with those numbers; None where there are no numbers."""
     runs = [
@@ -58,6 +60,7 @@ def simulate_plans(
             ),
             numbers=own,
             lead_in=lead_in,
+            common=common,
             length=len(plan) * calendar.period,
             unit="time",
             measure=StepCounts(len(plan) * calendar.steps_per_period),

@@ -99,11 +99,12 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
         )
     ]
     missed = [f"The simulator disagrees with the metamodel: {miss}." for miss in failures(checks)]
+    caveats = dict.fromkeys(w for one in chosen.values() for w in one.warnings if w not in doubts)
     return Answer(
         status="short" if failed or unreached or missed else "done",
         planning=attrs.evolve(planning, chosen=tuple(checks)),
         replications=runs,
-        warnings=[*doubts, *unreached, *missed],
+        warnings=[*doubts, *unreached, *missed, *caveats],
     )
 
 

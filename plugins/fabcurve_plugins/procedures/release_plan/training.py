@@ -51,11 +51,11 @@ def _rounded(plan: Floats) -> Floats:
 def train(plans: Sequence[Floats], calendar: Calendar, precision: float) -> Steps[Training]:
     """Each plan in two stages: the first tells how many runs make its mean WIP precise enough."""
     numbers = [range(_FIRST_RUNS)] * len(plans)
-    first = yield from simulate_plans("training", plans, numbers, calendar, None)
+    first = yield from simulate_plans("training", plans, numbers, calendar)
     variation = np.array([_variation(joined(paths)) for paths in first])
     counts = np.minimum(np.ceil((variation / precision) ** 2), _MOST_RUNS).astype(int)
     numbers = [range(_FIRST_RUNS, count) for count in counts.tolist()]
-    second = yield from simulate_plans("training", plans, numbers, calendar, None)
+    second = yield from simulate_plans("training", plans, numbers, calendar)
     return [(plan, joined(a, b)) for plan, a, b in zip(plans, first, second, strict=True)]
 
 
