@@ -1,6 +1,8 @@
 """What several test files need."""
 
 import json
+import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -104,3 +106,13 @@ class Recorder:
     @hookimpl
     def fabcurve_study_finished(self):
         self.events.append("finished")
+
+
+def assert_ends(process_id):
+    """It is gone, or only waits to be reaped, within a few seconds."""
+    for _ in range(100):
+        state = subprocess.run(["ps", "-o", "stat=", "-p", str(process_id)], capture_output=True)
+        if state.stdout.strip()[:1] in (b"", b"Z"):
+            return
+        time.sleep(0.05)
+    raise AssertionError(f"process {process_id} is still running")

@@ -12,7 +12,7 @@ import fabcurve
 from fabcurve._compare.file import read_plan
 from fabcurve._registry import Registry
 from fabcurve.hookspecs import Hooks
-from fabcurve_plugins.simulators.factory import model
+from fabcurve_plugins.simulators.factory import model, routes, stations
 from support import EXAMPLES, ROOT, registering, study
 
 
@@ -62,11 +62,14 @@ def test_comparison_files_are_sound(monkeypatch):
 
 
 def test_every_factory_key_hook_and_component_is_in_the_manual():
-    classes = (model.Factory, model.Station, model.Product, model.Batching, model.Failure)
+    classes = [
+        one for part in (model, routes, stations) for one in vars(part).values() if attrs.has(one)
+    ]
+    classes = {one for one in classes if "factory" in one.__module__} - {model.Visit}
     for field in (field for cls in classes for field in attrs.fields(cls)):
         assert re.search(rf"[`.\[]{field.name}[`.\]]", page("factories")), field.name
     for hook in (name for name in vars(Hooks) if name.startswith("fabcurve_")):
         assert f"`{hook}`" in page("plugins")
-    manual = page("studies") + page("methods") + page("comparing") + page("planning")
+    manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     for entry in Registry().entries:
         assert entry.kind == "example" or re.search(f'[`"]{entry.name}[`"]', manual), entry.name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fabcurve._answer import Planning, ScoredPlan
+from fabcurve._arrays import Floats
 from fabcurve._distributions import Releases
 from fabcurve._errors import InputError, located
 from fabcurve._identity import fingerprint
@@ -21,13 +23,18 @@ from fabcurve._registry import Registry
 from fabcurve._simulator import ModelInfo
 from fabcurve._store import open_store
 from fabcurve._study import Builder, StudyFile, build_study
+from fabcurve._table import read_numbers, read_table
 
 if TYPE_CHECKING:
     from fabcurve._result import Result
 
 
 def evaluate(
-    result: Result, plan: ArrayLike, simulate: bool, workers: int | None, plugins: Iterable[object]
+    result: Result,
+    plan: ArrayLike | os.PathLike[str],
+    simulate: bool,
+    workers: int | None,
+    plugins: Iterable[object],
 ) -> ScoredPlan:
     planning, origin = result.planning, result.origin
     if planning is None or origin is None:
@@ -64,7 +71,20 @@ def evaluate(
         return loop.drive(study.component("procedure").simulate(loop.context(), planning, releases))  # type: ignore[no-any-return]
 
 
-def _checked_plan(plan: ArrayLike, planning: Planning) -> np.typing.NDArray[np.float64]:
+def _plan_in(file: Path) -> Floats:
+    """From a column "releases", or from the only row or column."""
+    table = read_table(file)
+    if table.has("releases"):
+        return table.numbers("releases")
+    numbers = read_numbers(file)
+    if min(numbers.shape) > 1:
+        raise InputError('must hold one plan: a row, or a column named "releases".', file=file)
+    return numbers.ravel()
+
+
+def _checked_plan(plan: ArrayLike | os.PathLike[str], planning: Planning) -> Floats:
+    if isinstance(plan, str | os.PathLike):
+        plan = _plan_in(Path(plan))
     try:
         releases = np.asarray(plan, dtype=float)
     except (TypeError, ValueError):

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 from fabcurve._code import Code
+from fabcurve._command import Command
 from fabcurve._options import option_fields
 from fabcurve._study import Study
 
@@ -61,7 +62,7 @@ def differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str =
 
 
 def _plain(value: Any) -> Any:
-    if attrs.has(type(value)) and not isinstance(value, Code):
+    if attrs.has(type(value)) and not isinstance(value, Code | Command):
         return {
             name: _plain(getattr(value, field.name))
             for name, field in option_fields(type(value)).items()

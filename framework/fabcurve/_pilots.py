@@ -19,6 +19,9 @@ _REPLICATIONS = 4
 _STEPS = 250
 _LENGTHS = (2_000, 8_000, 32_000, 128_000, 512_000, 2_048_000)
 _MEMORIES_PER_PILOT = 25
+# In a large factory WIP is a sum of many queues, with no rare peaks for a pilot to wait for.
+_LARGE_WIP = 300
+_MEMORIES_PER_CALM_PILOT = 10
 _MEMORIES_PER_WARMUP = 4
 _CYCLES_PER_PILOT = 8
 # A large factory takes thousands of lots to fill, and looks unstable until it has.
@@ -109,9 +112,11 @@ def _settled(load: float, paths: Floats, length: int, cycle: float) -> Pilot | N
     # capacity takes to work off a typical queue is far steadier, and near capacity it is as long.
     clearing = 2 * float(steady.std()) * load / (1 - load) / lots_per_step
     memory = max(correlation_time(steady), clearing)
-    if cut > paths.shape[1] / 3 or steady.shape[1] < _MEMORIES_PER_PILOT * memory:
-        return None
     level = float(steady.mean())
+    is_calm = level >= _LARGE_WIP and steady.std() < 0.1 * level
+    memories = _MEMORIES_PER_CALM_PILOT if is_calm else _MEMORIES_PER_PILOT
+    if cut > paths.shape[1] / 3 or steady.shape[1] < memories * memory:
+        return None
     return Pilot(
         load=load,
         warmup=math.ceil(max(lots_per_step * max(2 * cut, _MEMORIES_PER_WARMUP * memory), cycle)),

@@ -14,9 +14,9 @@ import cattrs
 import numpy as np
 
 from fabcurve._code import Code, parse_code
+from fabcurve._command import Command, parse_command
 from fabcurve._errors import InputError, located, suggest
 from fabcurve._options import option_fields
-from fabcurve._toml import read_toml
 from fabcurve._units import NO_UNIT, Duration, TimeUnit, parse_duration, parse_unit
 
 T = TypeVar("T")
@@ -42,12 +42,6 @@ def read_options(
             lambda kind: hasattr(kind, "plugin_kind"), choose
         )
     return cast(T, reader.table(table, cls))
-
-
-def read_file(cls: type[T], path: Path) -> T:
-    """Build `cls` from a TOML file."""
-    with located(file=path):
-        return read_options(cls, read_toml(path), folder=path.parent)
 
 
 def normal_keys(table: object) -> dict[str, Any]:
@@ -86,6 +80,7 @@ class _Reader:
         register(lambda kind: _origin(kind) is dict, self.mapping)
         register(_is_optional, self.optional)
         register(lambda kind: kind is Code, lambda value, _: parse_code(_text(value, str), folder))
+        register(lambda kind: kind is Command, lambda value, _: parse_command(value, folder))
 
     def table(self, value: object, cls: Any) -> Any:
         if isinstance(value, cls):

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
-from fabcurve._errors import RunError, explain
+from fabcurve._errors import InputError, RunError, explain
 from fabcurve._jobs import Outcome, ReplicationJob, Runs, Trace
 from fabcurve._measures import WipPath
 from fabcurve._schedule import Schedule, release_products, release_times
@@ -19,6 +19,7 @@ from fabcurve._streams import Streams
 
 MAX_LOTS_PER_RUN = 100_000_000
 _LEAST_TAIL = 256
+_LEAD_TIMES_IN_TAIL = 6
 
 
 @frozen
@@ -28,12 +29,15 @@ class Replicator:
     simulator: Simulator
     model: ModelInfo
     seed: int
+    plain: bool = False
 
     def __call__(self, job: ReplicationJob) -> Outcome:
         try:
             trace, lots = self.trace(job)
             summary = job.runs.measure.summarize(trace)
             return Outcome(lots, json.dumps(summary, separators=(",", ":"), allow_nan=False))
+        except InputError:
+            raise
         except (Exception, SystemExit) as error:
             raise RunError(f"{job.label} (seed {self.seed}) failed: {explain(error)}") from error
 
@@ -43,7 +47,7 @@ class Replicator:
         runs = Runs(
             purpose="load", schedule=schedule, numbers=range(1), length=1, measure=WipPath(1)
         )
-        self.trace(next(runs.jobs(None)))
+        attrs.evolve(self, plain=False).trace(next(runs.jobs(None)))
 
     def trace(self, job: ReplicationJob) -> tuple[Trace, int]:
         """The run, and the lots simulated for it.
@@ -53,7 +57,7 @@ class Replicator:
         """
         waits = job.runs.measure.ending == "counted" and not self.model.independent_lots
         waits = waits and job.runs.tail is None
-        tail = max(_LEAST_TAIL, job.expected_lots // 16) if waits else job.runs.tail or 0
+        tail = self._first_tail(job) if waits else job.runs.tail or 0
         longest_tail = min(max(4 * job.expected_lots, 100_000), MAX_LOTS_PER_RUN)
         earlier, start, lots = self._lead_in(job)
         while True:
@@ -70,6 +74,11 @@ class Replicator:
                 log = attrs.evolve(log, finish=np.where(late, np.nan, log.finish))
                 return attrs.evolve(trace, log=log), lots
             tail = min(8 * tail, longest_tail)
+
+    def _first_tail(self, job: ReplicationJob) -> int:
+        slowest = _LEAD_TIMES_IN_TAIL * max(self.model.processing_times.values(), default=0)
+        rate = min(job.schedule.mean_rate, self.model.capacity or math.inf)
+        return max(_LEAST_TAIL, job.expected_lots // 16, min(round(slowest * rate), 10**6))
 
     def _lead_in(self, job: ReplicationJob) -> tuple[Floats, float, int]:
         """The releases before the schedule begins, when it does, and the lots simulated to tell."""
@@ -141,6 +150,7 @@ class Replicator:
             schedule=job.schedule,
             streams=streams,
             drain=runs.measure.ending == "drain" or runs.tail is not None,
+            plain=self.plain,
         )
 
     def _releases_until(

@@ -88,13 +88,13 @@ class Result:
 
     def evaluate(
         self,
-        plan: ArrayLike,
+        plan: ArrayLike | os.PathLike[str],
         *,
         simulate: bool = False,
         workers: int | None = None,
         plugins: Iterable[object] = (),
     ) -> ScoredPlan:
-        """Score each period's releases on the metamodel, or else on the simulator."""
+        """Score each period's releases, or a CSV of them, on the metamodel or the simulator."""
         from fabcurve._evaluate import evaluate  # which builds on this module
 
         return evaluate(self, plan, simulate, workers, plugins)

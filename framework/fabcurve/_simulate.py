@@ -35,7 +35,7 @@ class Simulation:
     """What one run showed, for the lots released after the warm-up."""
 
     products: Mapping[str, Mapping[str, Any]]
-    """By name: "cycle_time", the mean (None if there were no lots), and "lots"."""
+    """By name: "cycle_time", the mean (None if there were no lots), "lots" and "throughput"."""
     stations: Mapping[str, Mapping[str, float]]
     lot_steps: int
     seconds: float
@@ -81,9 +81,10 @@ def simulate(
         load=arguments.load,
         schedule=model.schedule if load is None else None,
     )
-    trace, seconds = _timed(checked.replicator, next(runs.jobs(capacity)))
+    trace, seconds = _timed(attrs.evolve(checked.replicator, plain=True), next(runs.jobs(capacity)))
     start, end = trace.request.window
-    finished = np.count_nonzero((trace.log.finish > start) & (trace.log.finish <= end))
+    finish = np.append(trace.log.finish, trace.log.starting_finish)
+    finished = np.count_nonzero((finish > start) & (finish <= end))
     return Simulation(
         products=_by_product(trace),
         stations=trace.log.stations,
@@ -114,10 +115,17 @@ def _by_product(trace: Trace) -> dict[str, dict[str, Any]]:
     log, counted = trace.log, trace.counted
     assert log.product is not None
     times = log.finish[counted] - log.release[counted]
-    products = {}
+    products, (start, end) = {}, trace.request.window
     for place, name in enumerate(trace.model.products):
         own = times[(log.product[counted] == place) & np.isfinite(times)]
-        products[name] = {"cycle_time": float(own.mean()) if own.size else None, "lots": own.size}
+        finished = np.count_nonzero(
+            (log.product == place) & (log.finish > start) & (log.finish <= end)
+        )
+        products[name] = {
+            "cycle_time": float(own.mean()) if own.size else None,
+            "lots": own.size,
+            "throughput": float(finished / (end - start)),
+        }
     return products
 
 

@@ -53,6 +53,8 @@ class LotLog:
     """NaN for a lot that had not finished when the run stopped."""
     product: Ints | None = None
     """Positions in `ModelInfo.products`. None: the request's products."""
+    starting_finish: Floats = field(converter=_floats, default=())
+    """The finish times of any lots that were there at time 0."""
     lot_steps: int = 0
     """Processing steps finished, summed over lots."""
     stations: Mapping[str, Mapping[str, float]] = field(factory=dict)
@@ -82,6 +84,8 @@ class Request:
     schedule: Schedule
     streams: Streams
     drain: bool = False
+    plain: bool = False
+    """It is for `simulate`, and starts from the model's own starting WIP, if it has any."""
 
 
 class Simulator(ABC):

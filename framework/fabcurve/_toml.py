@@ -30,9 +30,12 @@ _HINTS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """Takes UTF-8, UTF-16 and UTF-32, with any line ends. Other bytes become U+FFFD."""
-    return re.sub(r"\r+\n?", "\n", _decode(_read_bytes(path))).lstrip("\ufeff")
+def read_text(path: Path, otherwise: str = "utf-8", limit: int = MAX_BYTES) -> str:
+    """Takes UTF-8, UTF-16, UTF-32 or else `otherwise`, with any line ends.
+
+    Bytes that cannot be read become U+FFFD.
+    """
+    return re.sub(r"\r+\n?", "\n", _decode(_read_bytes(path, limit), otherwise)).lstrip("\ufeff")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -55,22 +58,25 @@ def read_toml(path: Path) -> dict[str, Any]:
     return tables
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.", file=path) from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_BYTES // 10**6} MB.", file=path)
+    if len(data) > limit:
+        raise InputError(f"is larger than the limit of {limit // 10**6} MB.", file=path)
     return data
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, otherwise: str) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return data.decode(encoding, errors="replace")
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return data.decode(otherwise if encoding == "utf-8" else encoding, errors="replace")
 
 
 def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:

@@ -14,6 +14,7 @@ from fabcurve._answer import (
 )
 from fabcurve._arrays import Floats, Ints
 from fabcurve._code import Code
+from fabcurve._command import Command
 from fabcurve._design import (
     CurveFit,
     CurveMetamodel,
@@ -46,15 +47,15 @@ from fabcurve._plans import (
     TimeSeries,
 )
 from fabcurve._procedure import Context, Executor, Need, Planner, Procedure, RunJobs, Steps, Work
-from fabcurve._reading import read_file, read_options
+from fabcurve._reading import read_options
 from fabcurve._registry import hookimpl
 from fabcurve._result import write_atomically
 from fabcurve._schedule import Schedule
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._streams import Streams
-from fabcurve._table import read_numbers
+from fabcurve._table import Table, TableFormat, read_numbers, read_table
 from fabcurve._toml import read_toml
-from fabcurve._units import NO_UNIT, Duration, TimeUnit, number, plus_minus
+from fabcurve._units import NO_UNIT, Duration, TimeUnit, number, parse_duration, plus_minus
 
 __all__ = [
     "NO_UNIT",
@@ -67,6 +68,7 @@ __all__ = [
     "Calendar",
     "CheckedPlan",
     "Code",
+    "Command",
     "Context",
     "Counts",
     "Curve",
@@ -119,6 +121,8 @@ __all__ = [
     "Simulator",
     "Steps",
     "Streams",
+    "Table",
+    "TableFormat",
     "TimeSeries",
     "TimeUnit",
     "Trace",
@@ -131,12 +135,13 @@ __all__ = [
     "located",
     "number",
     "option",
+    "parse_duration",
     "plus_minus",
     "product_parts",
     "pseudo_values",
-    "read_file",
     "read_numbers",
     "read_options",
+    "read_table",
     "read_toml",
     "run_pilots",
     "suggest",

@@ -41,8 +41,8 @@ def test_scenarios_read_the_same_however_they_were_saved(tmp_path, text, encodin
     [
         ("1,2\n80,90\n", "line 1.*header"),
         ("w1;w2\n1,500;90\n", "line 2.*thousands or decimals"),
-        ("w1,w2,w3\n80,,90\n", "line 2.*not a number"),
-        ("w1,w2,w3\n1,2,3\n80,90\n1,2,3\n", "line 3.*2 cells"),
+        ("w1,w2,w3\n80,,90\n", "line 2, w2.*not a number"),
+        ("w1,w2,w3\n1,2,3\n80,90\n1,2,3\n", "line 3, w3.*not a number"),
         ("w1,w2\n80,-1\n", "due date 2.*negative"),
         ("", "empty"),
     ],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated
@@ -22,7 +23,9 @@ from fabcurve._errors import InputError, located
 
 def evaluate(
     folder: Annotated[Path, typer.Argument(help="The run folder of a planning study.")],
-    plan: Annotated[str, typer.Option(help="Each period's releases, such as 88,118,115.")],
+    plan: Annotated[
+        str, typer.Option(help="Each period's releases, such as 88,118,115; or a CSV file.")
+    ],
     simulate: Annotated[bool, typer.Option("--simulate", help="Use the simulator itself.")] = False,
     workers: Workers = None,
     as_json: AsJson = False,
@@ -30,9 +33,12 @@ def evaluate(
     """Score a release plan, on the metamodel or on the simulator."""
     result = _result.load(folder)
     try:
-        releases = [float(part) for part in re.split(r"[,;\s]+", plan.strip(" []"))]
+        words = re.split(r"[,;\s]+", plan.strip(" []"))
+        releases = plan if os.path.isfile(plan) else list(map(float, words))  # noqa: PTH113
     except ValueError:
-        raise InputError("must be numbers with commas between them.", key="--plan") from None
+        raise InputError(
+            "must be numbers with commas between them, or a CSV file.", key="--plan"
+        ) from None
     with models_print_to_stderr(), located(file=folder):
         scored = result.evaluate(releases, simulate=simulate, workers=workers)
     if as_json:

@@ -23,6 +23,8 @@ from fabcurve._errors import InputError
 from fabcurve._units import DisplayUnits, display_units, number
 
 _STATIONS_SHOWN = 20
+_SHARES = ("utilization", "busy", "setup", "down", "idle")
+_IN_JSON_ALONE = ("maintenance", "over_limit", "lots")
 
 
 def simulate(
@@ -72,14 +74,15 @@ def _show_stations(stations: Mapping[str, Mapping[str, float]], units: DisplayUn
     def cell(key: str, value: float | None) -> str:
         if value is None:
             return "-"
-        if key in ("busy", "down", "idle"):
+        if key in _SHARES:
             return f"{value:.1%}"
         if isinstance(value, int):
             return f"{value:,}"
         return number(value * (units.time if key == "wait" else 1), 3)
 
-    keys = list(dict.fromkeys(key for figures in stations.values() for key in figures))
-    ranked = sorted(stations, key=lambda name: stations[name].get("idle", 0))
+    every = dict.fromkeys(key for figures in stations.values() for key in figures)
+    keys = [key for key in every if key not in _IN_JSON_ALONE]
+    ranked = sorted(stations, key=lambda name: -stations[name].get("utilization", 0))
     titles = [f"wait ({units.time_label})" if k == "wait" else k.replace("_", " ") for k in keys]
     show_table(
         ["station", *titles],

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from attrs import frozen
 
-from fabcurve.plugin import Demand, Floats, InputError, hookimpl, option, read_numbers
+from fabcurve.plugin import Demand, Floats, InputError, TableFormat, hookimpl, option, read_numbers
 
 
 @frozen(slots=False)
@@ -17,6 +17,7 @@ class Scenarios(Demand):
 
     file: Path = option(help="The file. Its header names the due dates, such as week 1.")
     per_period: int = option(default=1, help="Due dates in a period.", at_least=1)
+    format: TableFormat = option(default=TableFormat(), help="decimal and encoding, if in doubt.")
 
     def __attrs_post_init__(self) -> None:
         if self._table.min() < 0:
@@ -30,7 +31,7 @@ class Scenarios(Demand):
 
     @functools.cached_property
     def _table(self) -> Floats:
-        return read_numbers(self.file)
+        return read_numbers(self.file, self.format)
 
     @property
     def shape(self) -> tuple[int, int]:

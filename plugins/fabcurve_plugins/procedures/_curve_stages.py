@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from fabcurve_plugins.procedures.curve import CurveProcedure
 
 _FIRST_REPLICATIONS = 20
+_BRIEF_REPLICATIONS = 10
+_LONG_WARMUP = 2000
 _FIRST_SPACING = 0.8  # between loads, in the logit
 _CLOSEST_SPACING = 0.02
 _MOST_POINTS = 24
@@ -73,11 +75,14 @@ class CurveRun:
                 curves = yield from self._fit()
 
     def _add(self, stage: str, loads: Sequence[float]) -> Steps[CurveSet]:
-        experiment = self.experiment
+        experiment, counts = self.experiment, {}
         for pilot in (yield from steady_pilots(experiment.context, loads)):
-            length = lots_needed(pilot, self.options.precision) / _RUNS_PER_NEED
-            experiment.add_point(pilot, max(length, _INDEPENDENT_LOTS_PER_RUN))
-        counts = dict.fromkeys(loads, _FIRST_REPLICATIONS)
+            needed = lots_needed(pilot, self.options.precision)
+            # A large factory is slow to fill but steady once full: warm-ups are most of its cost.
+            brief = pilot.warmup > max(_LONG_WARMUP, needed / _BRIEF_REPLICATIONS)
+            length = max(needed / _RUNS_PER_NEED, _INDEPENDENT_LOTS_PER_RUN)
+            experiment.add_point(pilot, length, brief=brief)
+            counts[pilot.load] = _BRIEF_REPLICATIONS if brief else _FIRST_REPLICATIONS
         yield from experiment.replicate(stage, counts, divisible=False)
         return (yield from self._fit())
 

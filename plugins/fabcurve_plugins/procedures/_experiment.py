@@ -31,6 +31,7 @@ RAREST_DRIVER = 0.001
 """A product with a smaller share decides the effort only if the user names it."""
 
 _WARMUPS_PER_RUN = 10
+_WARMUPS_PER_BRIEF_RUN = 2
 _LENGTH_PER_WARMUP = 20
 _LOTS_OF_EACH_PRODUCT = 20
 _SHORTEST_RUN = 1000
@@ -100,8 +101,11 @@ class Experiment:
         late = [late_lots_warning(point.load, point.summaries) for point in self.points]
         return [*self._warnings, *(warning for some in late for warning in some)]
 
-    def add_point(self, pilot: Pilot, wanted_length: float) -> Point:
-        """A load with no replications yet. Its runs count `wanted_length` lots, if sound."""
+    def add_point(self, pilot: Pilot, wanted_length: float, *, brief: bool = False) -> Point:
+        """A load with no replications yet. Its runs count `wanted_length` lots, if sound.
+
+        `brief` is for runs whose precision will come cheaply, beside their warm-up.
+        """
         options, rate = self.options, pilot.load * self.context.capacity
         if self.context.model.independent_lots:
             warmup, length = 0, _round_up(max(min(wanted_length, _LONGEST_CHOSEN_RUN), 1))
@@ -110,7 +114,8 @@ class Experiment:
             common = [share for share in shares.values() if share >= RAREST_DRIVER]
             rarest = shares[options.product] if options.product else min(common, default=1)
             enough = min(_LOTS_OF_EACH_PRODUCT / rarest, _LONGEST_CHOSEN_RUN)
-            shortest = max(_WARMUPS_PER_RUN * pilot.warmup, _SHORTEST_RUN, enough)
+            warmups = _WARMUPS_PER_BRIEF_RUN if brief else _WARMUPS_PER_RUN
+            shortest = max(warmups * pilot.warmup, _SHORTEST_RUN, enough)
             length = _round_up(max(shortest, min(wanted_length, _LONGEST_CHOSEN_RUN)))
             # Pilots are short and may underrate the warm-up; a long run can afford a margin.
             warmup = _round_up(max(pilot.warmup, length / _LENGTH_PER_WARMUP))

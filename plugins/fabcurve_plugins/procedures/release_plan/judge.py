@@ -30,7 +30,8 @@ _FUTURES = 65_536
 _CELLS_PER_CHUNK = 2_000_000
 _FIRST_PATHS = 2048
 _MOST_PATHS = 200_000
-_FIRST_RUNS = 100
+_FIRST_RUNS = (10, 100)
+_FIRST_LOTS = 120_000  # of each plan, between those
 _MOST_RUNS = 20_000
 _FUTURES_PER_RUN = 32  # a simulated path is dear, so it meets many futures
 _SIMULATORS_SLACK = 5
@@ -127,7 +128,8 @@ class Judge:
 
     def simulate(self, stage: str, plans: Sequence[Floats]) -> Steps[list[ScoredPlan]]:
         tallies: list[list[Floats]] = [[] for _ in plans]
-        numbers = [range(_FIRST_RUNS)] * len(plans)
+        first = int(np.clip(_FIRST_LOTS / (len(plans[0]) * self.trained[1]), *_FIRST_RUNS))
+        numbers = [range(first)] * len(plans)
         for _ in range(2):
             found = yield from simulate_plans(
                 stage, plans, numbers, self.calendar, self.lead_in, common=True
@@ -136,7 +138,7 @@ class Judge:
                 if paths is not None:
                     own.append(self.market.tally(plan, paths, runs.start, _FUTURES_PER_RUN))
             needed = [runs_needed(own, _SIMULATORS_SLACK * self.precision) for own in tallies]
-            numbers = [range(_FIRST_RUNS, min(count, _MOST_RUNS)) for count in needed]
+            numbers = [range(first, min(count, _MOST_RUNS)) for count in needed]
         return [
             ScoredPlan(tuple(plan.tolist()), *estimates(own))
             for plan, own in zip(plans, tallies, strict=True)

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
+from scipy import special
 
 from fabcurve.plugin import Counts, Estimate, Floats, Paths
 from fabcurve_plugins.simulators._compile import kernel
 
 _CONTROLS = 8
+_PATHS_PER_CONTROL = 5
 
 
 @kernel
@@ -88,13 +90,16 @@ def estimates(tallies: Sequence[Floats]) -> tuple[Estimate, Estimate, Estimate]:
     cost, square, filled = table[:, :3].T
     controls = table[:, 3:]
     controls = controls[:, controls.std(axis=0) > 1e-6]
+    if len(table) < _PATHS_PER_CONTROL * controls.shape[1]:
+        controls = controls[:, :0]
+    quantile = float(special.stdtrit(len(table) - controls.shape[1] - 1, 0.975))
     columns = np.column_stack([np.ones(len(table)), controls])
     solver = np.linalg.pinv(columns, rcond=1e-9)
     leverage = np.einsum("ij,ji->i", columns, solver)
 
     def fit(values: Floats) -> tuple[float, float]:
         residuals = (values - columns @ (solver @ values)) / np.maximum(1 - leverage, 1e-3)
-        return float(solver[0] @ values), 1.96 * math.sqrt(np.sum((solver[0] * residuals) ** 2))
+        return float(solver[0] @ values), quantile * math.sqrt(np.sum((solver[0] * residuals) ** 2))
 
     mean, mean_reach = fit(cost)
     variance, reach = fit(square - 2 * mean * cost + mean**2)

@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from fabcurve_plugins.procedures.release_plan import ReleasePlan
 
 _LIGHT_LOAD = 0.6
-_LEAD_TIMES_PER_LEVEL = 3
+_LEAD_TIMES_PER_LEVEL = (1.5, 3)
+_LOTS_PER_LEVEL = 1200  # between those, so that a large factory gets the fewer
 _STEPS_PER_LEVEL = 8
 _MARGIN = 0.05  # of the range of releases, trained beyond each bound
 
@@ -49,9 +50,8 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
     options.check(attrs.evolve(context.model, capacity=context.capacity))
     [light] = yield from steady_pilots(context, [_LIGHT_LOAD])
     lead = light.wip / (_LIGHT_LOAD * capacity)
-    hold = math.ceil(
-        max(_LEAD_TIMES_PER_LEVEL * lead, _STEPS_PER_LEVEL / calendar.steps_per_period)
-    )
+    leads = np.clip(_LOTS_PER_LEVEL / max(light.wip, 1), *_LEAD_TIMES_PER_LEVEL)
+    hold = math.ceil(max(leads * lead, _STEPS_PER_LEVEL / calendar.steps_per_period))
     low, high = options.releases
     trained = (max(low - _MARGIN * (high - low), 0), high + _MARGIN * (high - low))
     plans = training_plans(trained, capacity, hold, context.seed)

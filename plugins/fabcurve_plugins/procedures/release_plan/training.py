@@ -15,7 +15,8 @@ from fabcurve_plugins.procedures.release_plan.simulated import joined, simulate_
 
 _PLANS = 48
 _LEVELS = 10
-_FIRST_RUNS = 6
+_FIRST_RUNS = (2, 6)
+_FIRST_LOTS = 12_000  # of each plan, between those
 _MOST_RUNS = 150
 _VALIDATION_LEVELS = 6
 _VALIDATION_PRECISION = 0.006
@@ -41,7 +42,10 @@ def training_plans(
         )
         spread = (high - low) * random.choice([0.1, 0.25, 0.5])
         plans.append(np.clip(centre + spread * random.standard_normal(_LEVELS), low, high))
-    return [np.repeat(_rounded(plan), hold) for plan in plans]
+    held = np.repeat(plans, hold, axis=1)
+    if hold > 1:  # real plans change every period, however long the lead time
+        held[3::3] += (high - low) / 5 * random.standard_normal(held[3::3].shape)
+    return [_rounded(plan) for plan in np.clip(held, low, high)]
 
 
 def _rounded(plan: Floats) -> Floats:
@@ -50,11 +54,12 @@ def _rounded(plan: Floats) -> Floats:
 
 def train(plans: Sequence[Floats], calendar: Calendar, precision: float) -> Steps[Training]:
     """Each plan in two stages: the first tells how many runs make its mean WIP precise enough."""
-    numbers = [range(_FIRST_RUNS)] * len(plans)
+    runs = int(np.clip(_FIRST_LOTS / np.sum(plans, axis=1).mean(), *_FIRST_RUNS))
+    numbers = [range(runs)] * len(plans)
     first = yield from simulate_plans("training", plans, numbers, calendar)
     variation = np.array([_variation(joined(paths)) for paths in first])
     counts = np.minimum(np.ceil((variation / precision) ** 2), _MOST_RUNS).astype(int)
-    numbers = [range(_FIRST_RUNS, count) for count in counts.tolist()]
+    numbers = [range(runs, count) for count in counts.tolist()]
     second = yield from simulate_plans("training", plans, numbers, calendar)
     return [(plan, joined(a, b)) for plan, a, b in zip(plans, first, second, strict=True)]
 

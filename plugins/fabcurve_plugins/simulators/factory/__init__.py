@@ -2,34 +2,21 @@
 
 from __future__ import annotations
 
-import functools
 from pathlib import Path
 from typing import Any
 
 import attrs
 from attrs import frozen
 
-from fabcurve.plugin import (
-    LotLog,
-    ModelInfo,
-    Request,
-    Simulator,
-    hookimpl,
-    located,
-    option,
-    read_file,
-    read_options,
-    read_toml,
-)
-from fabcurve_plugins.simulators.factory.capacity import capacity
-from fabcurve_plugins.simulators.factory.changes import changed
+from fabcurve.plugin import Simulator, hookimpl, option
+from fabcurve_plugins.simulators.factory.files import read_factory_file
 from fabcurve_plugins.simulators.factory.model import Factory
-from fabcurve_plugins.simulators.factory.tables import Tables, build_tables
+from fabcurve_plugins.simulators.factory.simulator import KernelSimulator
 
 
 @frozen(slots=False)
-class FactorySimulator(Simulator):
-    """A factory file: re-entrant routes, batches, failures, priorities and dispatch rules."""
+class FactorySimulator(KernelSimulator):
+    """A factory file: re-entrant routes, batches, setups, outages, priorities and much else."""
 
     file: Path = option(help="The factory file.")
     changes: dict[str, Any] = option(
@@ -37,34 +24,8 @@ class FactorySimulator(Simulator):
         help='Replaces values of the file, such as { rule = "spt", station.s4.machines = 3 }.',
     )
 
-    @functools.cached_property
-    def _factory(self) -> Factory:
-        if not self.changes:
-            return read_file(Factory, self.file)
-        read_file(Factory, self.file)  # so that the file's own faults are told as the file's
-        with located(key="changes"):
-            return read_options(Factory, changed(read_toml(self.file), self.changes))
-
-    @functools.cached_property
-    def _tables(self) -> Tables:
-        return build_tables(self._factory)
-
-    def describe(self) -> ModelInfo:
-        factory = self._factory
-        return ModelInfo(
-            time_unit=factory.time_unit,
-            products=factory.shares,
-            capacity=capacity(factory),
-            processing_times=factory.processing_times,
-            cycle=factory.cycle,
-            release=factory.release,
-            schedule=factory.rate.schedule() if factory.rate else None,
-        )
-
-    def run(self, request: Request) -> LotLog:
-        from fabcurve_plugins.simulators.factory.running import run_factory
-
-        return run_factory(self._factory, self._tables, request)
+    def read(self) -> tuple[Factory, list[Path]]:
+        return read_factory_file(self.file).changed(self.changes)
 
 
 @hookimpl

@@ -1,30 +1,108 @@
-"""A factory's capacity, worked out from its file."""
+"""What can be worked out from a factory's file: its capacity, and its rarest events."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
-from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve_plugins.simulators.factory.model import Factory, Visit
+from fabcurve_plugins.simulators.factory.stations import Station
+
+_SETUP_DOUBT = 0.005  # setups may leave this share of the capacity in doubt
+
+Flow = tuple[Visit, float]
+"""A visit, and how often it is made for each lot released."""
 
 
 def capacity(factory: Factory) -> float | None:
     """The release rate that fills the bottleneck, with full batches and its availability.
 
-    None if the bottleneck might be a station whose batches mix steps of different times: its work
-    then depends on which lots happen to meet.
+    None if the bottleneck might be a station whose work depends on which lots happen to meet:
+    in batches that mix steps of different times, or in turns that need setups.
     """
-    shares = list(factory.shares.values())
-    families = defaultdict(list)
-    for visit in factory.visits():
-        families[visit.family].append((shares[visit.product], visit.time.moments()[0]))
-    least = [0.0] * len(factory.station)
-    most = [0.0] * len(factory.station)
-    for (place, *_), visits in families.items():
+    shares, urgent = [0.0] * len(factory.product), 0.0
+    lowest = min(product.priority for product in factory.product)
+    for product, owner, share in zip(
+        factory.product, factory.owners, factory.shares.values(), strict=True
+    ):
+        shares[owner] += share
+        urgent += share * (product.priority > lowest)
+    flows = defaultdict(list)
+    for visit in factory.visits:
+        flows[visit.station].append((visit, shares[visit.product] * visit.per_lot))
+    least, most = [], []
+    for place, own in flows.items():
         station = factory.station[place]
-        availability = station.failure.availability if station.failure else 1.0
-        slots = station.machines * station.batch.max * availability
-        longest = max(time for _, time in visits)
-        for share, time in visits:
-            least[place] += share * time / slots
-            most[place] += share * (longest if station.batch.max > 1 else time) / slots
+        work, more_work = _work(station, own)
+        setups, more_setups = _setup_work(station, own, urgent)
+        more_setups = max(more_setups - _SETUP_DOUBT * work, 0)
+        least.append((work + setups) / (station.machines * station.availability))
+        most.append(least[-1] * (1 + (more_work + more_setups) / (work + setups or 1)))
     return 1 / max(least) if max(most) <= max(least) else None
+
+
+def _work(station: Station, flows: Sequence[Flow]) -> tuple[float, float]:
+    """Machine time for each lot released; and how much more mixed batches might take."""
+    longest: dict[object, float] = defaultdict(float)
+    for visit, _ in flows:
+        longest[visit.family] = max(longest[visit.family], visit.mean)
+    per_wafer = sum(one.time.moments()[0] / one.wafers for one in station.maintenance if one.wafers)
+    handling, work, more = station.load_time + station.unload_time, 0.0, 0.0
+    for visit, flow in flows:
+        size, sharing = visit.batch.max, visit.batch.max if visit.step.per == "batch" else 1
+        time = visit.mean / sharing + handling / size
+        if station.cascading:
+            time = max(visit.interval or visit.mean, time / 2)
+        work += flow * (time + per_wafer * visit.wafers)
+        more += flow * (longest[visit.family] - visit.mean) / sharing * (size > 1)
+    return work, more
+
+
+def _setup_work(station: Station, flows: Sequence[Flow], urgent: float) -> tuple[float, float]:
+    """Setup time for each lot released, with long queues; and how much more it might be."""
+    setups, totals = station.setups, defaultdict[str, float](float)
+    for visit, flow in flows:
+        totals[visit.step.setup] += flow if visit.step.setup else 0
+    longest = {one.after: one.time for one in sorted(setups.times, key=lambda one: one.time)}
+    runs, total = dict(setups.min_run), sum(totals.values())
+    likely = more = 0.0
+    for visit, flow in flows:
+        setup, own = visit.step.setup, visit.step.setup_time
+        if totals[setup] in (0, total):
+            continue
+        time: float = longest.get(setup, 0) if own is None else own
+        if station.cascading:  # it overlaps the lot ahead
+            time = max(time + station.load_time + station.unload_time - visit.mean, 0)
+        time *= flow / visit.batch.max
+        changes = 1 / max(runs.get(setup, 1), 1)
+        if setups.choose_lot and own is None:
+            # Only lots that jump the queue force a change, and another change back.
+            more += time * min(changes, 2 * urgent)
+        elif own is not None and changes == 1:
+            # In random order, a lot finds its own setup as often as that is needed.
+            likely += time * (1 - totals[setup] / total)
+            more += time * totals[setup] / total
+        else:
+            more += time * changes
+    return likely, more
+
+
+def cycle(factory: Factory) -> float:
+    """The longest time between outages, among those that add a thousandth to cycle time."""
+    quickest = min(factory.processing_times.values())
+    return max(
+        (between for between, delay in _outages(factory) if delay > 1e-3 * quickest), default=0.0
+    )
+
+
+def _outages(factory: Factory) -> Iterator[tuple[float, float]]:
+    for station in factory.station:
+        if station.failure:
+            repair, sd = station.failure.repair.moments()
+            between = station.failure.up.moments()[0] + repair
+            yield between, (repair**2 + sd**2) / (2 * between)
+        for one in station.maintenance:
+            if one.every:  # the machines take it in turns
+                time, sd = one.time.moments()
+                between = one.every / station.machines
+                yield between, (time**2 + sd**2) / (2 * one.every * station.machines**2)

@@ -1,9 +1,9 @@
-"""A factory, as its file describes it."""
+"""A factory, as its file describes it, with the names in it looked up."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+import functools
+from collections.abc import Sequence
 
 from attrs import frozen
 
@@ -16,90 +16,16 @@ from fabcurve.plugin import (
     Releases,
     Schedule,
     TimeUnit,
+    located,
     option,
     suggest,
 )
+from fabcurve_plugins.simulators.factory.routes import Product, StartingLots, Step
+from fabcurve_plugins.simulators.factory.stations import MAX_MACHINES, Batching, Rule, Station
 
-Rule = Literal["fifo", "spt", "lpt", "edd", "cr"]
-
-MAX_MACHINES = 100_000
 MAX_STEPS = 200_000
-
-
-@frozen
-class Batching:
-    """Lots that a machine processes together."""
-
-    min: int = option(default=1, help="A batch starts once this many wait.", at_least=1)
-    max: int = option(help="The most lots in a batch.", at_least=1, at_most=100_000)
-    mix: Literal["any", "product", "step"] = option(
-        default="any", help="Which lots may share: any, those of one product, or at one step."
-    )
-
-    def __attrs_post_init__(self) -> None:
-        if self.min > self.max:
-            raise InputError(
-                f"a batch can never form: min ({self.min}) is above max ({self.max}). Lower it.",
-                key="min",
-            )
-
-
-@frozen
-class Failure:
-    """Breakdowns run on calendar time, hit idle machines too, and pause the lots in process."""
-
-    up: Distribution = option(help="From the end of a repair to the next failure.")
-    repair: Distribution = option(help="The time to repair.")
-
-    def __attrs_post_init__(self) -> None:
-        if self.up.moments()[0] == 0:
-            raise InputError("needs a mean above 0, or the machine never works.", key="up")
-
-    @property
-    def availability(self) -> float:
-        up = self.up.moments()[0]
-        return up / (up + self.repair.moments()[0])
-
-
-@frozen
-class Station:
-    """Identical machines with one queue."""
-
-    name: str = option(help="Its name in routes.")
-    machines: int = option(default=1, help="Parallel machines.", at_least=1, at_most=MAX_MACHINES)
-    time: Distribution | None = option(
-        default=None, help="The processing time of steps that give none."
-    )
-    batch: Batching = option(default=Batching(max=1), help="Lots processed together.")
-    failure: Failure | None = option(default=None, help="Each machine's breakdowns.")
-    rule: Rule | None = option(default=None, help="Replaces the factory's dispatch rule.")
-
-
-@frozen
-class Step:
-    """A visit to a station. In a file, the station's name will do."""
-
-    station: str = option(help="The station's name.")
-    time: Distribution | None = option(default=None, help="Replaces the station's time.")
-
-    @staticmethod
-    def from_shorthand(value: object) -> dict[str, Any]:
-        return {"station": value}
-
-
-@frozen
-class Product:
-    """Lots that follow one route."""
-
-    name: str = option(help="Its name in results.")
-    share: float = option(default=1.0, help="Its weight in the mix of releases.", above=0)
-    route: tuple[Step, ...] = option(help="The steps, in order.")
-    priority: int = option(
-        default=0, help="Higher goes first, whatever the rule.", at_least=-1000, at_most=1000
-    )
-    due: Duration | None = option(
-        default=None, help='From release to due date, for "edd" and "cr".', at_least=0
-    )
+_MAX_NAMES = 1000  # of locations, and of setups at one station
+_MAX_STARTING_LOTS = 10**6
 
 
 @frozen
@@ -120,17 +46,58 @@ class Rate:
 
 
 @frozen
+class Transport:
+    """Between two steps. Where none is given, it takes no time."""
+
+    origin: str = option(default="", help="The location left.")
+    destination: str = option(default="", help="The location reached.")
+    time: Distribution = option(help="The time.")
+
+
+@frozen(kw_only=True)
 class Visit:
     """A step with its names looked up."""
 
     product: int
+    """The one whose route it is."""
+    number: int
+    step: Step
     station: int
     time: Distribution
-    family: tuple[int, ...]
-    """Lots at visits of one family may share a batch."""
+    batch: Batching
+    wafers: int
+    per_lot: float
+    """How often a lot does it."""
+
+    @property
+    def family(self) -> tuple[int | str, ...]:
+        """Lots at visits of one family may share a batch."""
+        if self.batch.max == 1:
+            return (self.station,)
+        mix = "step" if self.step.batch else self.batch.mix
+        shared = {"any": (), "product": (self.product,), "step": (self.product, self.number)}[mix]
+        return (self.station, self.step.setup, *shared)
+
+    @property
+    def scale(self) -> int:
+        """A lot takes the time drawn, times this, plus `extra`."""
+        return self.wafers if self.step.per == "wafer" and not self.step.interval else 1
+
+    @property
+    def extra(self) -> float:
+        return (self.wafers - 1) * (self.step.interval or 0) * (self.step.per == "wafer")
+
+    @property
+    def mean(self) -> float:
+        return self.time.moments()[0] * self.scale + self.extra
+
+    @property
+    def interval(self) -> float:
+        """From a lot's start until the next can start; 0 if that is the lot's own time."""
+        return (self.step.interval or 0) + self.extra
 
 
-@frozen
+@frozen(slots=False)
 class Factory:
     """A factory file."""
 
@@ -146,16 +113,26 @@ class Factory:
     )
     station: tuple[Station, ...] = option(help="One [[station]] table for each station.")
     product: tuple[Product, ...] = option(help="One [[product]] table for each product.")
+    transport: tuple[Transport, ...] = option(default=(), help="Times between locations.")
+    wip: tuple[StartingLots, ...] = option(default=(), help="Where a plain run begins.")
 
     def __attrs_post_init__(self) -> None:
         _check_names("station", [station.name for station in self.station])
         _check_names("product", [product.name for product in self.product])
-        if sum(station.machines for station in self.station) > MAX_MACHINES:
-            raise InputError(f"the limit is {MAX_MACHINES:,} machines in all.", key="station")
-        if sum(len(product.route) for product in self.product) > MAX_STEPS:
-            raise InputError(f"the limit is {MAX_STEPS:,} steps in all.", key="product")
-        if not any([visit.time.moments()[0] for visit in self.visits()]):  # noqa: C419 - check all
+        for key, count, limit, what in (
+            ("station", sum(one.machines for one in self.station), MAX_MACHINES, "machines"),
+            ("station", len(self.locations), _MAX_NAMES, "locations"),
+            ("product", sum(len(one.route) for one in self.product), MAX_STEPS, "steps"),
+            ("wip", sum(one.lots for one in self.wip), _MAX_STARTING_LOTS, "lots"),
+        ):
+            if count > limit:
+                raise InputError(f"the limit is {limit:,} {what} in all.", key=key)
+        if not any(visit.mean * visit.per_lot for visit in self.visits):
             raise InputError("every step takes no time. Give one a time above 0.", key="station")
+        self._check_due_dates()
+        self._check_setups()
+        self._check_transport()
+        self._check_wip()
 
     @property
     def shares(self) -> dict[str, float]:
@@ -164,53 +141,127 @@ class Factory:
 
     @property
     def processing_times(self) -> dict[str, float]:
-        totals = dict.fromkeys(self.shares, 0.0)
-        for visit in self.visits():
-            totals[self.product[visit.product].name] += visit.time.moments()[0]
-        return totals
+        totals = [0.0] * len(self.product)
+        for visit in self.visits:
+            totals[visit.product] += visit.mean * visit.step.sample
+        return {
+            one.name: totals[owner] for one, owner in zip(self.product, self.owners, strict=True)
+        }
 
-    @property
-    def cycle(self) -> float:
-        """The longest time between failures, among those that add a thousandth to cycle time."""
-        cycles, quickest = [0.0], min(self.processing_times.values())
-        for failure in (station.failure for station in self.station if station.failure):
-            repair, sd = failure.repair.moments()
-            cycle = failure.up.moments()[0] + repair
-            if (repair**2 + sd**2) / (2 * cycle) > 1e-3 * quickest:
-                cycles.append(cycle)
-        return max(cycles)
+    @functools.cached_property
+    def locations(self) -> list[str]:
+        return list(dict.fromkeys(station.location.lower() for station in self.station))
 
-    def visits(self) -> Iterator[Visit]:
-        """Every step of every product, in order."""
+    def product_place(self, name: str) -> int:
+        if name.lower() not in self._product_places:
+            raise InputError(f'there is no product "{name}". {suggest(name, self.shares)}')
+        return self._product_places[name.lower()]
+
+    @functools.cached_property
+    def _product_places(self) -> dict[str, int]:
+        return {product.name.lower(): place for place, product in enumerate(self.product)}
+
+    @functools.cached_property
+    def owners(self) -> list[int]:
+        """For each product, the one whose route it follows."""
+        owners = []
+        for product in self.product:
+            with located(key=f'product["{product.name}"].route_of'):
+                owners.append(self.product_place(product.route_of or product.name))
+                if not self.product[owners[-1]].route:
+                    raise InputError("must name a product with a route of its own.")
+        return owners
+
+    @functools.cached_property
+    def visits(self) -> list[Visit]:
+        """Every step of every route, in order."""
         places = {station.name.lower(): place for place, station in enumerate(self.station)}
+        visits = []
         for owner, product in enumerate(self.product):
-            key = f'product["{product.name}"]'
-            if not product.route:
-                raise InputError("is empty. List the stations in order.", key=f"{key}.route")
+            counts = product.visits_per_lot()
             for number, step in enumerate(product.route, 1):
-                place = places.get(step.station.lower())
-                if place is None:
-                    cure = suggest(step.station, (station.name for station in self.station))
-                    raise InputError(
-                        f'there is no station "{step.station}". {cure}',
-                        key=f"{key}.route[{number}]",
+                with located(key=f'product["{product.name}"].route[{number}]'):
+                    if (place := places.get(step.station.lower())) is None:
+                        cure = suggest(step.station, (station.name for station in self.station))
+                        raise InputError(f'there is no station "{step.station}". {cure}')
+                    time, batch = _time_and_batch(step, self.station[place])
+                visits.append(
+                    Visit(
+                        product=owner,
+                        number=number,
+                        step=step,
+                        station=place,
+                        time=time,
+                        batch=batch,
+                        wafers=product.wafers,
+                        per_lot=counts[number - 1],
                     )
-                station = self.station[place]
-                time = step.time or station.time
-                if time is None:
+                )
+        return visits
+
+    @functools.cached_property
+    def setups(self) -> list[list[str]]:
+        """For each station, the setups that its steps need. The first is none."""
+        names: list[dict[str, None]] = [{"": None} for _ in self.station]
+        for visit in self.visits:
+            names[visit.station][visit.step.setup] = None
+        return [list(own) for own in names]
+
+    def _check_due_dates(self) -> None:
+        by_date = {
+            visit.product: self.station[visit.station].name
+            for visit in self.visits
+            if (self.station[visit.station].rule or self.rule) in ("edd", "cr")
+        }
+        for product, owner in zip(self.product, self.owners, strict=True):
+            if product.due is None and owner in by_date:
+                raise InputError(
+                    f'is missing, and station "{by_date[owner]}" dispatches by due date. '
+                    'Add it, such as due = "3 days".',
+                    key=f'product["{product.name}"].due',
+                )
+
+    def _check_setups(self) -> None:
+        known = [{(t.before, t.after) for t in one.setups.times} for one in self.station]
+        for visit in self.visits:
+            setup, names, pairs = visit.step.setup, self.setups[visit.station], known[visit.station]
+            key = f'product["{self.product[visit.product].name}"].route[{visit.number}].setup'
+            if len(names) > _MAX_NAMES:
+                raise InputError(f"the limit is {_MAX_NAMES:,} setups at a station.", key=key)
+            if setup and visit.step.setup_time is None and ("", setup) not in pairs:
+                for before in names[1:]:
+                    if before != setup and (before, setup) not in pairs:
+                        raise InputError(
+                            f'the change from "{before}" to "{setup}" has no time. Give one.',
+                            key=key,
+                        )
+
+    def _check_transport(self) -> None:
+        for number, transport in enumerate(self.transport, 1):
+            for name in (transport.origin, transport.destination):
+                if name.lower() not in self.locations:
                     raise InputError(
-                        f'has no time. Give one here, or to station "{station.name}".',
-                        key=f"{key}.route[{number}]",
+                        f'no station has the location "{name}". {suggest(name, self.locations)}',
+                        key=f"transport[{number}]",
                     )
-                if product.due is None and (station.rule or self.rule) in ("edd", "cr"):
-                    raise InputError(
-                        f'is missing, and station "{station.name}" dispatches by due date. '
-                        'Add it, such as due = "3 days".',
-                        key=f"{key}.due",
-                    )
-                mix = station.batch.mix if station.batch.max > 1 else "any"
-                shared = {"any": (), "product": (owner,), "step": (owner, number)}[mix]
-                yield Visit(owner, place, time, (place, *shared))
+
+    def _check_wip(self) -> None:
+        for number, lots in enumerate(self.wip, 1):
+            with located(key=f"wip[{number}]"):
+                steps = len(self.product[self.owners[self.product_place(lots.product)]].route)
+                if lots.step > steps:
+                    raise InputError(f"must be at most the route's {steps}.", key="step")
+
+
+def _time_and_batch(step: Step, station: Station) -> tuple[Distribution, Batching]:
+    time, batch = step.time or station.time, step.batch or station.batch
+    if time is None:
+        raise InputError(f'has no time. Give one here, or to station "{station.name}".')
+    if step.interval and not station.cascading:
+        raise InputError(f'needs station "{station.name}" to be cascading.', key="interval")
+    if batch.max > 1 and (station.cascading or step.same_machine_as):
+        raise InputError("a batch can neither cascade nor be tied to a machine. Remove one.")
+    return time, batch
 
 
 def _check_names(kind: str, names: Sequence[str]) -> None:

@@ -8,48 +8,74 @@ from fabcurve.plugin import LotLog, Request
 from fabcurve_plugins.simulators.factory.kernel import layout
 from fabcurve_plugins.simulators.factory.kernel.events import simulate
 from fabcurve_plugins.simulators.factory.model import Factory
-from fabcurve_plugins.simulators.factory.tables import Tables, records
+from fabcurve_plugins.simulators.factory.tables.rows import records
+
+_MACHINES_FOR_A_WHEEL = 64
+_CHANGING = (
+    "stations",
+    "families",
+    "queues",
+    "queue_links",
+    "machines",
+    "machine_links",
+    "services",
+    "wheel",
+    "due_stations",
+)
 
 
-def run_factory(factory: Factory, tables: Tables, request: Request) -> LotLog:
-    fab = _empty_fab(tables, request)
-    failure_seed = np.uint64(request.streams.seed("failures"))
-    simulate(fab, request.release_times, request.products, failure_seed)
+def run_factory(factory: Factory, tables: layout.Fab, request: Request) -> LotLog:
+    fab, released = _empty_fab(tables, request), len(request.release_times)
+    simulate(fab, request.release_times, request.products)
     return LotLog(
         release=request.release_times,
-        finish=fab.finish,
+        finish=fab.finish[:released],
+        starting_finish=fab.finish[released:],
         lot_steps=int(fab.run["lot_steps"][0]),
         stations=_station_statistics(factory, fab, request.window[1] - request.window[0]),
     )
 
 
-def _empty_fab(tables: Tables, request: Request) -> layout.Fab:
+def _empty_fab(tables: layout.Fab, request: Request) -> layout.Fab:
     run = {
         "window_start": request.window[0],
         "window_end": request.window[1],
         "seed": request.streams.seed("processing"),
+        "failure_seed": request.streams.seed("failures"),
         "counted_start": request.counted.start,
         "counted_stop": request.counted.stop,
         "counted_left": len(request.counted),
         "free_slot": layout.NONE,
+        "first_arrival": layout.NONE,
+        "ticks_per_time": _ticks_per_time(tables, request),
         "drain": request.drain,
     }
-    lots = len(request.release_times)
-    return layout.Fab(
+    starting_lots = tables.starting_lots[: None if request.plain else 0]
+    lots = len(request.release_times) + len(starting_lots)
+    return tables._replace(
+        **{name: _copy(getattr(tables, name)) for name in _CHANGING},
         run=records(layout.RUN, [run]),
-        laws=tables.laws,
-        values=tables.values,
-        products=tables.products,
-        steps=tables.steps,
-        stations=tables.stations.copy(),
-        families=tables.families.copy(),
-        queues=tables.queues.copy(),
-        machines=tables.machines.copy(),
+        starting_lots=starting_lots,
         lots=np.empty(lots, layout.LOT),
-        calendar=np.empty(len(tables.machines), layout.EVENT),
-        due_stations=np.empty(len(tables.stations), np.int32),
+        notes=np.empty((lots, tables.notes.shape[1])),
+        calendar=np.empty(lots + len(tables.machines) + 1, layout.EVENT),
+        later=np.empty(lots + len(tables.machines), layout.LATER),
         finish=np.full(lots, np.nan),
     )
+
+
+def _ticks_per_time(tables: layout.Fab, request: Request) -> float:
+    """About one for each event. It changes the speed, and no result."""
+    if len(tables.machines) < _MACHINES_FOR_A_WHEEL:
+        return 0.0
+    is_step = tables.steps["station"] != layout.NONE
+    released = request.schedule.mean_rate * is_step.sum() / (~is_step).sum()
+    return 2 * float(min(released, len(tables.machines) / tables.steps["mean"][is_step].mean()))
+
+
+def _copy(table: layout.Records) -> layout.Records:
+    """As bytes: numpy copies records field by field, which short runs would notice."""
+    return table.view(np.uint8).copy().view(table.dtype)
 
 
 def _station_statistics(
@@ -57,18 +83,23 @@ def _station_statistics(
 ) -> dict[str, dict[str, float]]:
     if span <= 0:
         return {}
-    totals = fab.stations[["busy", "down", "waited", "lots", "batches"]].tolist()
-    return {
-        station.name: {
+    found, names = {}, layout.STATION.names or ()
+    for station, row in zip(factory.station, fab.stations.tolist(), strict=True):
+        totals, time = dict(zip(names, row, strict=True)), span * station.machines
+        occupied, down = totals["occupied"] / time, (totals["down"] + totals["maintenance"]) / time
+        own = found[station.name] = {
             "machines": station.machines,
-            "busy": busy / (span * station.machines),
-            "down": down / (span * station.machines),
-            "idle": max(1 - (busy + down) / (span * station.machines), 0.0),
-            "wait": waited / max(lots, 1),
-            "lots": lots,
-            "batch_size": lots / max(batches, 1),
+            "utilization": occupied / max(1 - down, 1e-9),
+            "busy": max(occupied - totals["setup"] / time, 0.0),
+            "setup": totals["setup"] / time,
+            "down": down,
+            "idle": max(1 - occupied - down, 0.0),
+            "wait": totals["waited"] / max(totals["lots"], 1),
+            "lots": totals["lots"],
+            "batch_size": totals["lots"] / max(totals["batches"], 1),
         }
-        for station, (busy, down, waited, lots, batches) in zip(
-            factory.station, totals, strict=True
-        )
-    }
+        if station.maintenance:
+            own["maintenance"] = totals["maintenance"] / time
+        if totals["limits"]:
+            own["over_limit"] = totals["over_limit"] / totals["limits"]
+    return found

@@ -1,4 +1,4 @@
-"""At a station: joining the queue, choosing the next lots, and starting them."""
+"""At a station: joining the queue, and starting work."""
 
 from __future__ import annotations
 
@@ -6,34 +6,54 @@ from typing import Any
 
 from fabcurve_plugins.simulators._compile import inlined
 from fabcurve_plugins.simulators.factory.kernel.calendar import schedule
-from fabcurve_plugins.simulators.factory.kernel.failures import catch_up, work_until
+from fabcurve_plugins.simulators.factory.kernel.choosing import (
+    best_lot,
+    best_machine,
+    setup_time,
+)
 from fabcurve_plugins.simulators.factory.kernel.layout import (
-    CRITICAL_RATIO,
     FIFO,
+    FINISH,
     LPT,
     NONE,
     SPT,
+    WAKE,
     Fab,
 )
-from fabcurve_plugins.simulators.factory.kernel.queues import goes_before, pop, push
+from fabcurve_plugins.simulators.factory.kernel.outages import (
+    catch_up,
+    count_wafers,
+    in_window,
+    work_until,
+)
+from fabcurve_plugins.simulators.factory.kernel.queues import link, pop, push, unlink
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
 
 
 @inlined
-def _processing_time(fab: Fab, lot: Any) -> float:
+def _time_drawn(fab: Fab, lot: Any) -> float:
     """The same whenever it is asked for, so a rule can rank by it before the lot starts."""
-    key = subkey(subkey(fab.run[0].seed, lot.number), lot.steps_done)
-    return draw(fab.laws[fab.steps[lot.step].law], fab.values, key)
+    return draw(fab.laws[fab.steps[lot.step].law], fab.values, subkey(lot.seed, lot.steps_done))
 
 
 @inlined
 def mark_due(fab: Fab, place: int) -> None:
     """List a station for dispatching once all of this instant's events are through."""
     run, station = fab.run[0], fab.stations[place]
-    if station.idle != NONE and station.waiting >= station.batch_min and not station.is_due:
+    has_room = fab.machine_links[station.free].after != station.free
+    if has_room and station.waiting >= station.batch_min and not station.is_due:
         station.is_due = True
         fab.due_stations[run.due_stations] = place
         run.due_stations += 1
+
+
+@inlined
+def offer(fab: Fab, station: Any, place: int) -> None:
+    """List a machine as free, if it is."""
+    machine = fab.machines[place]
+    is_listed = fab.machine_links[place].after != place
+    if machine.held < station.places and not machine.is_asleep and not is_listed:
+        link(fab.machine_links, place, station.free)
 
 
 @inlined
@@ -46,64 +66,93 @@ def join_queue(fab: Fab, slot: int) -> None:
         lot.key = 0.0
     elif station.rule in (SPT, LPT):
         # A batch's time is not known before the batch forms, so rank by the step's mean.
-        time = step.mean if station.batch_max > 1 else _processing_time(fab, lot)
+        is_batch = station.batch_max > 1
+        time = step.mean if is_batch else _time_drawn(fab, lot) * step.scale + step.extra
         lot.key = time if station.rule == SPT else -time
     else:
         lot.key = lot.due
-    push(fab.lots, fab.queues[step.queue], slot, station.in_order)
-    fab.families[step.family].waiting += 1
+    lot.queue = step.queue
+    if step.tied_queue != NONE and fab.notes[slot, step.machine_note] >= 0:
+        lot.queue = step.tied_queue + int(fab.notes[slot, step.machine_note])
+    push(fab, slot, station.rule == FIFO)
+    fab.families[fab.queues[lot.queue].family].waiting += 1
     station.waiting += 1
     mark_due(fab, step.station)
 
 
 @inlined
-def _key_now(fab: Fab, station: Any, lot: Any) -> float:
-    if station.rule == CRITICAL_RATIO:
-        return float((lot.due - fab.run[0].now) / fab.steps[lot.step].work_left)
-    return float(lot.key)
+def _load(fab: Fab, station: Any, place: int, slot: int) -> tuple[int, float, int]:
+    """Load the lot and as many of its family as fit.
 
-
-@inlined
-def _best_lot(fab: Fab, station: Any, first_family: int, end_family: int, least: int) -> int:
-    """The lot that the rule prefers, among families with at least `least` waiting."""
-    best, best_key = NONE, 0.0
-    for place in range(first_family, end_family):
-        family = fab.families[place]
-        if family.waiting < least:
-            continue
-        for queue in range(family.first_queue, family.end_queue):
-            slot = fab.queues[queue].head
-            if slot != NONE:
-                key = _key_now(fab, station, fab.lots[slot])
-                if best == NONE or goes_before(fab.lots[slot], key, fab.lots[best], best_key):
-                    best, best_key = slot, key
-    return best
-
-
-@inlined
-def _load(fab: Fab, station: Any, machine: Any, slot: int) -> int:
-    """Load the lot and as many of its family as fit. Returns the lot with the longest step."""
-    run, lots = fab.run[0], fab.lots
-    place = fab.steps[lots[slot].step].family
-    size = min(fab.families[place].waiting, station.batch_max)
+    Returns the lot with the longest step, what its time is multiplied by, and the number of lots.
+    """
+    run, lots, machine = fab.run[0], fab.lots, fab.machines[place]
+    family = fab.queues[lots[slot].queue].family
+    size = min(fab.families[family].waiting, fab.families[family].most)
     counts = run.window_start <= run.now < run.window_end
-    machine.lots = slowest = previous = slot
+    lots[slot].machine = place
+    slowest = previous = slot
     for loaded in range(size):
         if loaded:
-            slot = _best_lot(fab, station, place, place + 1, 1)
+            slot = best_lot(fab, station, machine, family)
         step = fab.steps[lots[slot].step]
-        pop(lots, fab.queues[step.queue], station.in_order)
+        pop(fab, slot, station.rule == FIFO)
         lots[previous].next = slot
         lots[slot].next = NONE
         previous = slot
         if step.mean > fab.steps[lots[slowest].step].mean:
             slowest = slot
         station.waited += counts * (run.now - lots[slot].arrived)
-    fab.families[place].waiting -= size
+        count_wafers(machine, step.wafers)
+        if step.machine_note != NONE:
+            fab.notes[slot, step.machine_note] = place - station.first_machine
+        if step.limit_note != NONE and counts and fab.notes[slot, step.limit_note] >= 0:
+            station.limits += 1
+            station.over_limit += run.now > fab.notes[slot, step.limit_note] + step.limit
+    fab.families[family].waiting -= size
     station.waiting -= size
     station.lots += counts * size
     station.batches += counts
-    return slowest
+    step = fab.steps[lots[slowest].step]
+    return slowest, step.scale * (size if step.adds_up else 1), size
+
+
+@inlined
+def _set_up(fab: Fab, station: Any, machine: Any, lot: Any, size: int) -> float:
+    """Change the machine over for the lot, and return how long that takes."""
+    setup, step, time = fab.queues[lot.queue].setup, fab.steps[lot.step], 0.0
+    if setup:
+        if setup != machine.setup:
+            time = step.setup_time
+            if time < 0:
+                time = setup_time(fab, station, machine, setup)
+            machine.setup, machine.run_left = setup, step.min_run
+            station.setup += in_window(fab.run[0], fab.run[0].now, fab.run[0].now + time)
+        machine.run_left = max(machine.run_left - size, 0)
+    return time
+
+
+@inlined
+def _start(fab: Fab, station: Any, place: int, slot: int) -> None:
+    now, machine = fab.run[0].now, fab.machines[place]
+    slowest, scale, size = _load(fab, station, place, slot)
+    lot = fab.lots[slowest]
+    step = fab.steps[lot.step]
+    time = _time_drawn(fab, lot) * scale + step.extra
+    before = _set_up(fab, station, machine, lot, size) + station.load_time
+    rest = time + station.unload_time
+    if station.places == 1:
+        end = work_until(fab, machine, now, before + rest)
+    else:
+        # Setup and loading overlap the lot ahead, and processing follows it at its interval.
+        before, interval = max(before, machine.next_start - now), step.interval or time
+        shared = min(interval, rest)
+        middle = work_until(fab, machine, now, before + shared)
+        machine.next_start = middle + interval - shared
+        end = work_until(fab, machine, middle, rest - shared)
+    machine.held += 1
+    station.at_work += 1
+    schedule(fab, end, FINISH, slot)
 
 
 @inlined
@@ -111,17 +160,24 @@ def dispatch(fab: Fab, station: Any) -> None:
     """Start all the work that can start now."""
     now = fab.run[0].now
     station.is_due = False
-    while station.idle != NONE and station.waiting >= station.batch_min:
-        slot = _best_lot(fab, station, station.first_family, station.end_family, station.batch_min)
+    place = fab.machine_links[station.free].after
+    while place != station.free and station.waiting >= station.batch_min:
+        slot = best_lot(fab, station, fab.machines[place], NONE)
         if slot == NONE:
-            return
-        place = station.idle
+            if not (station.has_ties or station.stuck_at):
+                return
+            place = fab.machine_links[place].after
+            continue
+        queue = fab.queues[fab.lots[slot].queue]
+        if station.chooses_machine and queue.ring == station.queues:
+            place = best_machine(fab, station, place, queue)
         machine = fab.machines[place]
-        station.idle = machine.next_idle
+        unlink(fab.machine_links, place)
         catch_up(fab, machine, now)
-        # A machine found to be down comes back, empty, when its repair ends.
-        free_at = machine.repaired_at
-        if free_at <= now:
-            slowest = _load(fab, station, machine, slot)
-            free_at = work_until(fab, machine, _processing_time(fab, fab.lots[slowest]))
-        schedule(fab, free_at, place)
+        if machine.down_until > now:
+            machine.is_asleep = True
+            schedule(fab, machine.down_until, WAKE, place)
+        else:
+            _start(fab, station, place, slot)
+        offer(fab, station, place)
+        place = fab.machine_links[station.free].after

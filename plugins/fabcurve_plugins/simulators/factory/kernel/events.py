@@ -1,68 +1,56 @@
-"""The event loop: releases, and machines coming free."""
+"""The event loop: releases, arrivals, and machines coming free."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from fabcurve.plugin import Floats, Ints
 from fabcurve_plugins.simulators._compile import inlined, lean_kernel, source_digest
-from fabcurve_plugins.simulators.factory.kernel.calendar import next_time, take_next
-from fabcurve_plugins.simulators.factory.kernel.dispatch import dispatch, join_queue, mark_due
-from fabcurve_plugins.simulators.factory.kernel.failures import catch_up, draw_next_failure
-from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Fab
-from fabcurve_plugins.simulators.factory.kernel.sampling import subkey
+from fabcurve_plugins.simulators.factory.kernel.calendar import next_time, take_next, turn_wheel
+from fabcurve_plugins.simulators.factory.kernel.dispatch import (
+    dispatch,
+    join_queue,
+    mark_due,
+    offer,
+)
+from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, FINISH, NONE, Fab
+from fabcurve_plugins.simulators.factory.kernel.outages import begin_outages, catch_up
+from fabcurve_plugins.simulators.factory.kernel.routing import arrive, enter, move_on, send
 
 
 @inlined
-def _release(fab: Fab, number: int, product_place: int) -> None:
-    # Finished lots give their slots back, so the memory in use follows WIP, not the run's length.
-    run, product = fab.run[0], fab.products[product_place]
-    slot = run.free_slot
-    if slot == NONE:
-        slot = run.slots_used
-        run.slots_used += 1
-    else:
-        run.free_slot = fab.lots[slot].next
-    lot = fab.lots[slot]
-    lot.number = number
-    lot.steps_done = 0
-    lot.step = product.first_step
-    lot.rank = product.rank
-    lot.due = run.now + product.due
-    join_queue(fab, slot)
-
-
-@inlined
-def _move_on(fab: Fab, slot: int) -> None:
-    run, lot = fab.run[0], fab.lots[slot]
-    run.lot_steps += 1
-    if fab.steps[lot.step].is_last:
-        fab.finish[lot.number] = run.now
-        run.counted_left -= run.counted_start <= lot.number < run.counted_stop
-        lot.next = run.free_slot
-        run.free_slot = slot
-    else:
-        lot.step += 1
-        lot.steps_done += 1
-        join_queue(fab, slot)
-
-
-@inlined
-def _come_free(fab: Fab, place: int) -> None:
+def _happen(fab: Fab, kind: int, subject: int) -> None:
+    if kind == ARRIVE:
+        arrive(fab, subject)
+        return
+    place = fab.lots[subject].machine if kind == FINISH else subject
     machine = fab.machines[place]
     station = fab.stations[machine.station]
-    slot = machine.lots
-    while slot != NONE:
-        following = fab.lots[slot].next
-        _move_on(fab, slot)
-        slot = following
-    machine.lots = NONE
-    machine.next_idle = station.idle
-    station.idle = place
+    if kind == FINISH:
+        machine.held -= 1
+        station.at_work -= 1
+        while subject != NONE:
+            slot, subject = subject, fab.lots[subject].next
+            move_on(fab, slot)
+    else:
+        machine.is_asleep = False
+    offer(fab, station, place)
     mark_due(fab, machine.station)
+
+
+@inlined
+def _settle(fab: Fab) -> None:
+    """Once all that happens at this instant has happened, machines choose."""
+    run = fab.run[0]
+    while run.first_arrival != NONE:
+        slot = run.first_arrival
+        run.first_arrival = fab.lots[slot].next
+        join_queue(fab, slot)
+    for due in range(run.due_stations):
+        dispatch(fab, fab.stations[fab.due_stations[due]])
+    run.due_stations = 0
 
 
 @inlined
@@ -70,29 +58,28 @@ def _run(fab: Fab, release_times: Floats, products: Ints) -> None:
     run = fab.run[0]
     released, total = 0, len(release_times)
     next_release = release_times[0] if total else math.inf
-    while True:
-        now = min(next_release, next_time(fab))
-        if now == math.inf or (now > run.window_end and not run.counted_left and not run.drain):
-            return
+    for place in range(len(fab.starting_lots)):
+        arrive(fab, enter(fab, fab.starting_lots[place], total + place, -2 - place))
+    now = 0.0
+    while now < math.inf and (now <= run.window_end or run.counted_left or run.drain):
         run.now = now
         while next_time(fab) == now:
-            _come_free(fab, take_next(fab))
+            subject = take_next(fab)
+            _happen(fab, subject & 3, subject >> 2)
         while next_release == now:
-            _release(fab, released, products[released])
+            send(fab, enter(fab, fab.products[products[released]], released, released), NONE)
             released += 1
             next_release = release_times[released] if released < total else math.inf
-        for due in range(run.due_stations):
-            dispatch(fab, fab.stations[fab.due_stations[due]])
-        run.due_stations = 0
+        _settle(fab)
+        turn_wheel(fab)
+        now = min(next_release, next_time(fab))
 
 
-def _compiled(sources: int) -> Callable[[Fab, Floats, Ints, Any], int]:
+def _compiled(sources: int) -> Callable[[Fab, Floats, Ints], int]:
     # numba's cache watches this file alone. It does key on closures, so close over all sources.
-    def simulate(fab: Fab, release_times: Floats, products: Ints, failure_seed: Any) -> int:
+    def simulate(fab: Fab, release_times: Floats, products: Ints) -> int:
         for place in range(len(fab.machines)):
-            machine = fab.machines[place]
-            machine.seed = subkey(failure_seed, machine.seed)
-            draw_next_failure(fab, machine)
+            begin_outages(fab, fab.machines[place])
         _run(fab, release_times, products)
         for place in range(len(fab.machines)):
             catch_up(fab, fab.machines[place], fab.run[0].window_end)

@@ -33,71 +33,127 @@ def _record(**fields: str) -> np.dtype[Any]:
 
 # a, b and c are the canonical parameters; for an empirical law, its start and count in `values`.
 LAW = _record(a="f8", b="f8", c="f8", family="i8")
-PRODUCT = _record(due="f8", first_step="i4", rank="i4")
+# A lot as it enters: a product's, or one of the starting WIP.
+ENTRY = _record(due="f8", step="i4", rank="i4")
+# After each route comes a step whose station is NONE.
 STEP = _record(
     mean="f8",
     work_left="f8",  # mean processing time from this step on
+    scale="f8",
+    extra="f8",
+    interval="f8",  # 0: the processing time
+    sample="f8",
+    rework="f8",
+    setup_time="f8",  # negative: the station's times hold
+    limit="f8",
     law="i4",
     station="i4",
-    family="i4",
+    location="i4",
     queue="i4",
-    is_last="i4",
+    tied_queue="i4",  # the first machine's, if the step is tied to one
+    wafers="i4",
+    adds_up="i4",  # the time of a batch is the sum over its lots
+    rework_to="i4",
+    min_run="i4",
+    machine_note="i4",  # these three are places among a lot's notes
+    finish_note="i4",
+    limit_note="i4",
 )
 STATION = _record(
-    busy="f8",
+    occupied="f8",
+    setup="f8",
     down="f8",
+    maintenance="f8",
     waited="f8",
     lots="i8",
     batches="i8",
+    limits="i8",
+    over_limit="i8",
+    load_time="f8",
+    unload_time="f8",
     waiting="i4",
-    idle="i4",  # the top of a stack of machines
+    at_work="i4",  # lots or batches on its machines
+    free="i4",  # its ring of machines with room, by how long they have had it
+    queues="i4",  # its ring of queues that hold lots
     rule="i4",
-    in_order="i4",  # first come, first served, with no priorities: a list will do for a heap
-    batch_min="i4",
-    batch_max="i4",
-    first_family="i4",
-    end_family="i4",
+    batch_min="i4",  # the least of any step
+    batch_max="i4",  # the most
+    places="i4",  # lots or batches that a machine holds
+    first_machine="i4",
+    first_setup="i4",  # where its square of setup times starts
+    setups="i4",
+    chooses_lot="i4",
+    chooses_machine="i4",
+    has_ties="i4",
+    stuck_at="i4",  # with so many waiting and none at work, a minimum run is given up; 0: no runs
     up_law="i4",
+    first_up_law="i4",
     repair_law="i4",
+    services="i4",
     is_due="i4",  # already listed for dispatching at this instant
 )
-# Lots that may share a batch. Under critical ratio a family has a queue for each step.
-FAMILY = _record(waiting="i4", first_queue="i4", end_queue="i4")
-QUEUE = _record(head="i4", tail="i4")
+# Lots that may share a batch.
+FAMILY = _record(waiting="i4", least="i4", most="i4")
+# Lots whose order among themselves is the same for any machine at any time.
+QUEUE = _record(head="i4", tail="i4", family="i4", setup="i4", ring="i4")
+LINK = _record(before="i4", after="i4")
 MACHINE = _record(
     fails_at="f8",
-    repaired_at="f8",
+    service_at="f8",
+    down_until="f8",
+    busy_until="f8",
+    next_start="f8",  # of processing, on a cascading machine
+    wafers="f8",
+    service_wafers="f8",
     seed="u8",
-    failures="i8",
+    failures="i4",
     station="i4",
-    next_idle="i4",
-    lots="i4",  # the head of the list in process
+    held="i4",
+    is_asleep="i4",  # found to be down, and in the calendar for when it is back
+    setup="i4",
+    run_left="i4",
+    queues="i4",  # its ring of queues of lots that are tied to it
+    first_service="i4",
 )
+# One machine's maintenance of one kind. `due` and `every` are times or wafers.
+SERVICE = _record(due="f8", every="f8", law="i4", by_wafers="i4", done="i8")
 LOT = _record(
     key="f8",
     arrived="f8",
     due="f8",
+    seed="u8",
     number="i4",
     steps_done="i4",
     step="i4",
     rank="i4",
     next="i4",  # in a list, a batch or the free slots; in a heap, the next sibling
     child="i4",
+    queue="i4",
+    machine="i4",
 )
-EVENT = _record(time="f8", machine="i8")
+# What happens is the subject's remainder by 4. The quotient is a lot's slot, or a machine.
+EVENT = _record(time="f8", subject="i8")
+LATER = _record(time="f8", subject="i4", next="i4")
+FINISH, ARRIVE, WAKE = range(3)
 RUN = _record(
     now="f8",
     window_start="f8",
     window_end="f8",
     seed="u8",
+    failure_seed="u8",
     lot_steps="i8",
     counted_start="i8",
     counted_stop="i8",
     counted_left="i8",
-    events="i8",
+    ticks_per_time="f8",
+    tick="i8",
+    events="i8",  # in the heap
+    later="i8",  # on the wheel
     due_stations="i8",
     slots_used="i8",
     free_slot="i8",
+    first_arrival="i8",  # a list of the lots that reach a queue at this instant
+    last_arrival="i8",
     drain="i8",
 )
 
@@ -108,13 +164,24 @@ class Fab(NamedTuple):
     run: Records
     laws: Records
     values: Records
+    """Of empirical laws, and the setup times."""
+    transport: Records
+    """Laws, by origin and destination."""
     products: Records
+    starting_lots: Records
     steps: Records
     stations: Records
     families: Records
     queues: Records
+    queue_links: Records
     machines: Records
+    machine_links: Records
+    services: Records
     lots: Records
+    notes: Records
+    """By lot: machines that it is tied to, and when it finished steps that start a limit."""
     calendar: Records
+    wheel: Records
+    later: Records
     due_stations: Records
     finish: Records

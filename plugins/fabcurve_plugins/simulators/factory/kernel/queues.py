@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from fabcurve_plugins.simulators._compile import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Records
+from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Fab, Records
 
 
 @inlined
@@ -21,23 +21,53 @@ def goes_before(one: Any, one_key: float, other: Any, other_key: float) -> bool:
 
 
 @inlined
-def push(lots: Records, queue: Any, slot: int, in_order: bool) -> None:
-    lots[slot].next = NONE
-    lots[slot].child = NONE
-    if queue.head == NONE:
-        queue.head = slot
-    elif in_order:
-        lots[queue.tail].next = slot
-    else:
-        queue.head = _meld(lots, queue.head, slot)
-    queue.tail = slot
+def link(links: Records, node: int, before: int) -> None:
+    """Put a node into a ring, just before another."""
+    links[node].before, links[node].after = links[before].before, before
+    links[links[node].before].after = node
+    links[before].before = node
 
 
 @inlined
-def pop(lots: Records, queue: Any, in_order: bool) -> int:
-    slot: int = queue.head
-    queue.head = lots[slot].next if in_order else _meld_siblings(lots, lots[slot].child)
-    return slot
+def unlink(links: Records, node: int) -> None:
+    """Take a node out of its ring. One that is in none is a ring by itself."""
+    links[links[node].before].after = links[node].after
+    links[links[node].after].before = links[node].before
+    links[node].before = links[node].after = node
+
+
+@inlined
+def push(fab: Fab, slot: int, in_order: bool) -> None:
+    lots, lot = fab.lots, fab.lots[slot]
+    queue = fab.queues[lot.queue]
+    lot.next = lot.child = NONE
+    if queue.head == NONE:
+        queue.head = queue.tail = slot
+        link(fab.queue_links, lot.queue, queue.ring)
+    elif not in_order:
+        queue.head = _meld(lots, queue.head, slot)
+    elif lots[queue.tail].rank <= lot.rank:
+        lots[queue.tail].next = slot
+        queue.tail = slot
+    elif lot.rank < lots[queue.head].rank:
+        lot.next = queue.head
+        queue.head = slot
+    else:
+        ahead = lots[queue.head]
+        while lots[ahead.next].rank <= lot.rank:
+            ahead = lots[ahead.next]
+        lot.next = ahead.next
+        ahead.next = slot
+
+
+@inlined
+def pop(fab: Fab, slot: int, in_order: bool) -> None:
+    """Remove a lot that is first in its queue."""
+    lot = fab.lots[slot]
+    queue = fab.queues[lot.queue]
+    queue.head = lot.next if in_order else _meld_siblings(fab.lots, lot.child)
+    if queue.head == NONE:
+        unlink(fab.queue_links, lot.queue)
 
 
 @inlined

@@ -32,7 +32,7 @@ def subkey(key: Any, number: int) -> Any:
 
 
 @inlined
-def _uniform(key: Any) -> float:
+def uniform(key: Any) -> float:
     """Strictly between 0 and 1."""
     return (float(np.int64(key >> np.uint64(12))) + 0.5) * 2.0**-52
 
@@ -89,31 +89,36 @@ def _normal(u: float) -> float:
 @outlined
 def _gamma(shape: float, key: Any) -> float:
     """Marsaglia and Tsang (2000)."""
-    boost = _uniform(key) ** (1 / shape) if shape < 1 else 1.0
+    boost = uniform(key) ** (1 / shape) if shape < 1 else 1.0
     d = (shape + 1 if shape < 1 else shape) - 1 / 3
     c = 1 / math.sqrt(9 * d)
     attempt = 0
     while True:
-        x, u = _normal(_uniform(subkey(key, attempt))), _uniform(subkey(key, attempt + 1))
+        x, u = _normal(uniform(subkey(key, attempt))), uniform(subkey(key, attempt + 1))
         attempt += 2
         v = (1 + c * x) ** 3
         if v > 0 and (u < 1 - 0.0331 * x**4 or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))):
             return float(boost * d * v)
 
 
-@outlined
+@inlined
 def draw(law: Any, values: Records, key: Any) -> float:
+    if law.family == UNIFORM:  # the usual one in large fabs, and too cheap to be worth a call
+        return float(law.a + (law.b - law.a) * uniform(key))
+    return _draw(law, values, key)
+
+
+@outlined
+def _draw(law: Any, values: Records, key: Any) -> float:
     a: float = law.a
     b: float = law.b
-    u = _uniform(key)
+    u = uniform(key)
     if law.family == LOGNORMAL:
         return math.exp(a + b * _normal(u))
     if law.family == CONSTANT:
         return a
     if law.family == EXPONENTIAL:
         return -a * math.log(u)
-    if law.family == UNIFORM:
-        return a + (b - a) * u
     if law.family == GAMMA:
         return b * _gamma(a, key)
     if law.family == WEIBULL:

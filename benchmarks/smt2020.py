@@ -1,0 +1,134 @@
+"""Full-size fabs. FABCURVE_SMT2020 names a folder with SMT2020_HVLM, SMT2020_LVHM and reference.
+
+python benchmarks/smt2020.py [reference] [lvhm] [speed] [curves] [planning]
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import fabcurve
+from fabcurve.plugin import Request, Schedule, Streams
+from fabcurve_plugins.simulators.smt2020 import Smt2020
+from speed import command, ratio, simpy_jobs_per_second, steps_per_second
+
+DATA = Path(os.environ.get("FABCURVE_SMT2020", "."))
+HVLM, LVHM = (
+    {"simulator": {"use": "smt2020", "folder": str(DATA / f"SMT2020_{name}")}}
+    for name in ("HVLM", "LVHM")
+)
+
+
+def reference_table(name):
+    lines = (DATA / "reference" / f"{name}_SMT2020_HVLM.txt").read_text().splitlines()
+    return {row[0]: np.array(row[1:], float) for row in map(str.split, lines[1:])}
+
+
+def second_years(study, seeds):
+    return [fabcurve.simulate(study, length=730, warmup=365, seed=seed) for seed in seeds]
+
+
+def reference():
+    runs = second_years(HVLM, range(1, 6))
+    for name, (finished, days, _) in reference_table("lots").items():
+        time, rate = (
+            np.mean([run.products[name][key] for run in runs])
+            for key in ("cycle_time", "throughput")
+        )
+        # The reference leaves out the starting WIP, so its lots finish from one cycle time on.
+        print(
+            f"{name}: {time:.2f} days against {days}, {time / days - 1:+.1%};",
+            f"throughput {rate / (finished / (730 - days)) - 1:+.2%}",
+        )
+    groups = reference_table("machines")
+    for label, column, allowed, share in (
+        ("availability", 0, 0.5, lambda figures: 1 - figures["down"]),
+        ("utilization", 1, 2, lambda figures: figures["utilization"]),
+    ):
+        errors = {
+            name: 100 * np.mean([share(run.stations[name]) for run in runs]) - row[column]
+            for name, row in groups.items()
+        }
+        beyond = {name: round(float(e), 1) for name, e in errors.items() if abs(e) > allowed}
+        print(f"{label}: {len(groups) - len(beyond)} of {len(groups)} within {allowed}; {beyond}")
+
+
+def lvhm():
+    """Stable: the third year's cycle times and throughput are the second's."""
+    for length in (730, 1095):
+        run = fabcurve.simulate(LVHM, length=length, warmup=length - 365)
+        times = {name: round(p["cycle_time"], 1) for name, p in run.products.items()}
+        print(f"to day {length}: {7 * run.throughput:.1f} lots a week; {times} {run.warnings}")
+
+
+def speed():
+    ours = steps_per_second(HVLM, 200, load=None)
+    ratio("HVLM against SimPy's jobs", ours, simpy_jobs_per_second, "lot-steps and jobs")
+    short, long = (fabcurve.simulate(HVLM, length=days).seconds for days in (365, 3650))
+    print(f"ten times the horizon: {long / short:.1f} times the time")
+    with tempfile.TemporaryDirectory() as folder:
+        study = Path(folder, "study.toml")
+        study.write_text(
+            f"[simulator]\nuse = \"smt2020\"\nfolder = '{HVLM['simulator']['folder']}'"
+        )
+        print(f"ten years' memory: {command('simulate', study, '--length', 3650)[1]:.0f} MB")
+
+
+def curves(out="runs/hvlm-curve"):
+    procedure = {
+        "use": "curve",
+        "load": [0.7, 0.97],
+        "percentiles": [95],
+        "precision": 0.02,
+        "precise_sd": False,
+    }
+    start = time.perf_counter()
+    result = fabcurve.run(HVLM | {"procedure": procedure}, workers=1, out=out)
+    print(
+        f"{result.status}: {result.precision:.2%} from {result.lots:,} lots,",
+        f"in {time.perf_counter() - start:.0f} s; {result.design} {result.warnings}",
+        flush=True,
+    )
+    for load, lots in ((0.78, 150_000), (0.9, 250_000), (0.96, 600_000)):
+        for name, (mean, high) in direct_run(load, lots).items():
+            ours = result.mean(load, product=name), result.percentile(95, load, product=name)
+            cells = [f"{a.value / b - 1:+.2%}" for a, b in zip(ours, (mean, high), strict=True)]
+            print(
+                f"load {load}, {name or 'all'}: mean and 95th percentile off by", *cells, flush=True
+            )
+
+
+def direct_run(load, lots, warmup=40_000):
+    """The mean and the 95th percentile of the common products, from a plain lot log."""
+    simulator = Smt2020(folder=Path(HVLM["simulator"]["folder"]))
+    model, total = simulator.describe(), warmup + lots + 10_000
+    gaps = 1 / np.array(list(model.products.values()))
+    turns = [np.arange(gap / 2, total, gap) for gap in gaps]
+    order = np.argsort(np.concatenate(turns), kind="stable")
+    products = np.repeat(range(len(gaps)), list(map(len, turns)))[order].astype(np.int32)
+    release, counted = np.arange(len(order)) / (load * model.capacity), slice(warmup, warmup + lots)
+    request = Request(
+        release_times=release,
+        products=products,
+        counted=range(warmup, warmup + lots),
+        window=(release[warmup], release[warmup + lots]),
+        schedule=Schedule((load * model.capacity,)),
+        streams=Streams(1, "direct", str(load), 0),
+    )
+    times = (simulator.run(request).finish - release)[counted]
+    parts = {None: times} | {
+        name: times[products[counted] == place]
+        for place, (name, share) in enumerate(model.products.items())
+        if share > 0.01
+    }
+    return {name: (part.mean(), np.percentile(part, 95)) for name, part in parts.items()}
+
+
+if __name__ == "__main__":
+    for benchmark in (reference, lvhm, speed, curves):
+        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+            benchmark()

@@ -1,0 +1,40 @@
+"""A factory's tables before they are checked, and where in which file each part came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from attrs import define, field
+
+from fabcurve.plugin import InputError, located, read_options
+from fabcurve_plugins.simulators.factory.changes import changed
+from fabcurve_plugins.simulators.factory.model import Factory
+
+
+@define
+class Description:
+    source: Path
+    tables: dict[str, Any]
+    files: list[Path] = field(factory=list)
+    places: dict[str, tuple[Path, int]] = field(factory=dict)
+    """The file and line of the keys that came from a table's row, such as wip[3]."""
+
+    def changed(self, changes: Mapping[str, Any]) -> tuple[Factory, list[Path]]:
+        factory = self._checked()  # first as it is, so that its own faults are told as its own
+        if changes:
+            with located(key="changes"):
+                factory = read_options(Factory, changed(self.tables, changes))
+        return factory, list(dict.fromkeys(self.files))
+
+    def _checked(self) -> Factory:
+        try:
+            return read_options(Factory, self.tables)
+        except InputError as error:
+            start = max(filter(error.key.startswith, self.places), key=len, default="")
+            if not start:
+                raise InputError(error.problem, key=error.key, file=self.source) from None
+            (file, line), rest = self.places[start], error.key[len(start) :].strip(".")
+            key = ", ".join(filter(None, [f"line {line}", rest]))
+            raise InputError(error.problem, key=key, file=file) from None

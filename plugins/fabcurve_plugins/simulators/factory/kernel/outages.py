@@ -1,0 +1,100 @@
+"""Breakdowns and maintenance. They need no events of their own: a machine's outages are worked
+out only when somebody asks about that time.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from fabcurve_plugins.simulators._compile import inlined, outlined
+from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Fab
+from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
+
+
+@inlined
+def in_window(run: Any, start: float, end: float) -> float:
+    return float(max(min(end, run.window_end) - max(start, run.window_start), 0.0))
+
+
+@inlined
+def begin_outages(fab: Fab, machine: Any) -> None:
+    machine.seed = subkey(fab.run[0].failure_seed, machine.seed)
+    law = fab.stations[machine.station].first_up_law
+    machine.fails_at = math.inf
+    if law != NONE:
+        machine.fails_at = draw(fab.laws[law], fab.values, subkey(machine.seed, 0))
+    _plan_service(fab, machine)
+
+
+@outlined
+def _fail(fab: Fab, machine: Any, start: float) -> float:
+    """Go through the next failure, and return the time to repair."""
+    station = fab.stations[machine.station]
+    machine.failures += 1
+    key = subkey(machine.seed, 2 * machine.failures - 1)
+    repair = draw(fab.laws[station.repair_law], fab.values, key)
+    machine.down_until = start + repair
+    station.down += in_window(fab.run[0], start, machine.down_until)
+    key = subkey(machine.seed, 2 * machine.failures)
+    machine.fails_at = machine.down_until + draw(fab.laws[station.up_law], fab.values, key)
+    return repair
+
+
+@inlined
+def _plan_service(fab: Fab, machine: Any) -> None:
+    machine.service_at = machine.service_wafers = math.inf
+    for kind in range(fab.stations[machine.station].services):
+        service = fab.services[machine.first_service + kind]
+        if service.by_wafers:
+            machine.service_wafers = min(machine.service_wafers, service.due)
+        else:
+            machine.service_at = min(machine.service_at, service.due)
+    count_wafers(machine, 0)
+
+
+@inlined
+def count_wafers(machine: Any, wafers: int) -> None:
+    machine.wafers += wafers
+    if machine.wafers >= machine.service_wafers:
+        machine.service_at = -math.inf
+
+
+@outlined
+def _maintain(fab: Fab, machine: Any, start: float) -> None:
+    station = fab.stations[machine.station]
+    for kind in range(station.services):
+        service = fab.services[machine.first_service + kind]
+        if service.due <= (machine.wafers if service.by_wafers else machine.service_at):
+            key = subkey(subkey(~machine.seed, kind), service.done)
+            machine.down_until = start + draw(fab.laws[service.law], fab.values, key)
+            station.maintenance += in_window(fab.run[0], start, machine.down_until)
+            service.due += service.every
+            service.done += 1
+            break
+    _plan_service(fab, machine)
+
+
+@inlined
+def catch_up(fab: Fab, machine: Any, time: float) -> None:
+    """Go through the outages due by `time`. Each waits for the one before, and for work."""
+    while min(machine.fails_at, machine.service_at) <= time:
+        free_at = max(machine.down_until, machine.busy_until)
+        if machine.fails_at < machine.service_at:
+            _fail(fab, machine, max(machine.fails_at, free_at))
+        else:
+            _maintain(fab, machine, max(machine.service_at, free_at))
+
+
+@inlined
+def work_until(fab: Fab, machine: Any, start: float, duration: float) -> float:
+    """When work will end, pausing for each repair. Overlapping work counts once."""
+    run, station = fab.run[0], fab.stations[machine.station]
+    resumed, end = max(start, machine.busy_until), start + duration
+    while machine.fails_at < end:
+        station.occupied += in_window(run, resumed, machine.fails_at)
+        end += _fail(fab, machine, machine.fails_at)
+        resumed = machine.down_until
+    station.occupied += in_window(run, resumed, end)
+    machine.busy_until = max(machine.busy_until, end)
+    return end

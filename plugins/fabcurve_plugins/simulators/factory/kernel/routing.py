@@ -1,0 +1,89 @@
+"""Between stations: a lot enters, is sampled, reworked and carried, and leaves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fabcurve_plugins.simulators._compile import inlined
+from fabcurve_plugins.simulators.factory.kernel.calendar import schedule
+from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, NONE, Fab
+from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey, uniform
+
+# A step's key gives its processing time, and these further keys its other chances.
+_SAMPLING, _REWORK, _TRANSPORT = -2, -3, -4
+
+
+@inlined
+def _key(lot: Any, purpose: int) -> Any:
+    return subkey(subkey(lot.seed, lot.steps_done), purpose)
+
+
+@inlined
+def enter(fab: Fab, entry: Any, number: int, stream: int) -> int:
+    """A new lot's slot. Finished lots give theirs back, so the memory in use follows WIP."""
+    run = fab.run[0]
+    slot: int = run.free_slot
+    if slot == NONE:
+        slot = run.slots_used
+        run.slots_used += 1
+    else:
+        run.free_slot = fab.lots[slot].next
+    lot = fab.lots[slot]
+    lot.number = number
+    lot.seed = subkey(run.seed, stream)
+    lot.steps_done = 0
+    lot.step = entry.step
+    lot.rank = entry.rank
+    lot.due = run.now + entry.due
+    for note in range(fab.notes.shape[1]):
+        fab.notes[slot, note] = NONE
+    return slot
+
+
+@inlined
+def arrive(fab: Fab, slot: int) -> None:
+    """List a lot to join its step's queue at this instant."""
+    run = fab.run[0]
+    fab.lots[slot].next = NONE
+    if run.first_arrival == NONE:
+        run.first_arrival = slot
+    else:
+        fab.lots[run.last_arrival].next = slot
+    run.last_arrival = slot
+
+
+@inlined
+def send(fab: Fab, slot: int, origin: int) -> None:
+    """To the next step that the lot does, from a location or from NONE."""
+    run, lot = fab.run[0], fab.lots[slot]
+    step = fab.steps[lot.step]
+    while step.sample < 1 and uniform(_key(lot, _SAMPLING)) >= step.sample:
+        if step.finish_note != NONE:
+            fab.notes[slot, step.finish_note] = NONE
+        lot.step += 1
+        lot.steps_done += 1
+        step = fab.steps[lot.step]
+    if step.station == NONE:
+        fab.finish[lot.number] = run.now
+        run.counted_left -= run.counted_start <= lot.number < run.counted_stop
+        lot.next = run.free_slot
+        run.free_slot = slot
+    elif origin == NONE or fab.transport[origin, step.location] == NONE:
+        arrive(fab, slot)
+    else:
+        law = fab.laws[fab.transport[origin, step.location]]
+        schedule(fab, run.now + draw(law, fab.values, _key(lot, _TRANSPORT)), ARRIVE, slot)
+
+
+@inlined
+def move_on(fab: Fab, slot: int) -> None:
+    """From a step that is done."""
+    run, lot = fab.run[0], fab.lots[slot]
+    step = fab.steps[lot.step]
+    run.lot_steps += 1
+    if step.finish_note != NONE:
+        fab.notes[slot, step.finish_note] = run.now
+    goes_back = step.rework > 0 and uniform(_key(lot, _REWORK)) < step.rework
+    lot.step = step.rework_to if goes_back else lot.step + 1
+    lot.steps_done += 1
+    send(fab, slot, step.location)

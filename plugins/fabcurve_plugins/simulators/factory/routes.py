@@ -1,0 +1,130 @@
+"""Products and their routes, as a factory file describes them."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from attrs import frozen
+
+from fabcurve.plugin import Distribution, Duration, InputError, option
+from fabcurve_plugins.simulators.factory.stations import Batching
+
+
+@frozen
+class Rework:
+    """After a step, some lots go back."""
+
+    share: float = option(help="Of the lots that did the step.", at_least=0, below=1)
+    to: int = option(help="The number of the step that they go back to.", at_least=1)
+
+
+@frozen
+class Limit:
+    """On the time from the end of an earlier step to this one's start. It is measured only."""
+
+    since: int = option(help="The earlier step's number.", at_least=1)
+    time: Duration = option(help="The limit.", at_least=0)
+
+
+@frozen
+class Step:
+    """A visit to a station. In a file, the station's name will do."""
+
+    station: str = option(help="The station's name.")
+    time: Distribution | None = option(default=None, help="Replaces the station's time.")
+    per: Literal["batch", "lot", "wafer"] = option(
+        default="batch", help="The time is for all that starts together, each lot, or each wafer."
+    )
+    interval: Duration | None = option(
+        default=None, help="On a cascading machine: until the next lot or wafer can start.", above=0
+    )
+    batch: Batching | None = option(default=None, help="Sizes of batches of this step alone.")
+    setup: str = option(default="", help="The setup that the machine needs.")
+    setup_time: Duration | None = option(
+        default=None, help="To change to it, in place of the station's times.", at_least=0
+    )
+    sample: float = option(default=1.0, help="The share of lots that do it.", at_least=0, at_most=1)
+    rework: Rework | None = option(default=None, help="Lots that go back afterwards.")
+    same_machine_as: int | None = option(
+        default=None, help="The number of an earlier step, whose machine it must use.", at_least=1
+    )
+    limit: Limit | None = option(default=None, help="On the wait since an earlier step.")
+
+    @staticmethod
+    def from_shorthand(value: object) -> dict[str, Any]:
+        return {"station": value}
+
+    def __attrs_post_init__(self) -> None:
+        if self.setup_time is not None and not self.setup:
+            raise InputError("needs a setup to change to. Name one.", key="setup_time")
+
+
+@frozen
+class Product:
+    """Lots that follow one route."""
+
+    name: str = option(help="Its name in results.")
+    share: float = option(default=1.0, help="Its weight in the mix of releases.", above=0)
+    route: tuple[Step, ...] = option(default=(), help="The steps, in order.")
+    route_of: str = option(
+        default="", help="Or a product whose route, lot size and batches this one shares."
+    )
+    wafers: int = option(default=25, help="In a lot.", at_least=1, at_most=10**6)
+    priority: int = option(
+        default=0, help="Higher goes first, whatever the rule.", at_least=-1000, at_most=1000
+    )
+    due: Duration | None = option(
+        default=None, help='From release to due date, for "edd" and "cr".', at_least=0
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.route or self.route_of):
+            raise InputError("is empty. List the stations in order.", key="route")
+        if self.route and self.route_of:
+            raise InputError("stands in place of a route. Remove one.", key="route_of")
+        for number, step in enumerate(self.route, 1):
+            self._check_references(number, step)
+
+    def _check_references(self, number: int, step: Step) -> None:
+        for key, target, last in (
+            ("rework.to", step.rework and step.rework.to, number),
+            ("limit.since", step.limit and step.limit.since, number - 1),
+            ("same_machine_as", step.same_machine_as, number - 1),
+        ):
+            if target and target > last:
+                raise InputError(
+                    f"is {target}, but this is step {number}. Give an earlier step's number.",
+                    key=f"route[{number}].{key}",
+                )
+        earlier = self.route[(step.same_machine_as or number) - 1]
+        if earlier.station.lower() != step.station.lower():
+            raise InputError(
+                f'is a step at "{earlier.station}". Give one at "{step.station}".',
+                key=f"route[{number}].same_machine_as",
+            )
+
+    def visits_per_lot(self) -> list[float]:
+        """How often a lot does each step, on average."""
+        visits, returning = [0.0] * len(self.route), [0.0] * len(self.route)
+        leaving = 1.0
+        for place in reversed(range(len(self.route))):
+            step = self.route[place]
+            arriving = leaving / (1 - step.sample * (step.rework.share if step.rework else 0))
+            visits[place] = arriving * step.sample
+            if step.rework:
+                returning[step.rework.to - 1] += arriving - leaving
+            leaving = arriving - returning[place]
+        return visits
+
+
+@frozen
+class StartingLots:
+    """Lots that wait at a step when a plain run begins."""
+
+    product: str = option(help="Their product.")
+    step: int = option(default=1, help="The number of their next step.", at_least=1)
+    lots: int = option(default=1, help="How many.", at_least=0, at_most=10**6)
+    due: Duration | None = option(default=None, help="Their due date, if not as for a new lot.")
+    priority: int | None = option(
+        default=None, help="If not their product's.", at_least=-1000, at_most=1000
+    )

@@ -1,0 +1,48 @@
+"""What every simulator on the factory kernel has in common."""
+
+from __future__ import annotations
+
+import functools
+from abc import abstractmethod
+from pathlib import Path
+
+from attrs import frozen
+
+from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator
+from fabcurve_plugins.simulators.factory.capacity import capacity, cycle
+from fabcurve_plugins.simulators.factory.kernel.layout import Fab
+from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve_plugins.simulators.factory.tables import build_tables
+
+
+@frozen(slots=False)
+class KernelSimulator(Simulator):
+    @abstractmethod
+    def read(self) -> tuple[Factory, list[Path]]:
+        """The factory, and the files that it came from."""
+
+    @functools.cached_property
+    def _read(self) -> tuple[Factory, list[Path]]:
+        return self.read()
+
+    @functools.cached_property
+    def _tables(self) -> Fab:
+        return build_tables(self._read[0])
+
+    def describe(self) -> ModelInfo:
+        factory, files = self._read
+        return ModelInfo(
+            time_unit=factory.time_unit,
+            products=factory.shares,
+            capacity=capacity(factory),
+            processing_times=factory.processing_times,
+            cycle=cycle(factory),
+            release=factory.release,
+            schedule=factory.rate.schedule() if factory.rate else None,
+            files=tuple(files),
+        )
+
+    def run(self, request: Request) -> LotLog:
+        from fabcurve_plugins.simulators.factory.running import run_factory
+
+        return run_factory(self._read[0], self._tables, request)

@@ -1,0 +1,125 @@
+"""Stations, as a factory file describes them."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from attrs import frozen
+
+from fabcurve.plugin import Distribution, Duration, InputError, option
+
+Rule = Literal["fifo", "spt", "lpt", "edd", "cr"]
+
+MAX_MACHINES = 100_000
+_MAX_MAINTENANCE = 20
+
+
+@frozen
+class Batching:
+    """Lots that a machine processes together."""
+
+    min: int = option(default=1, help="A batch starts once this many wait.", at_least=1)
+    max: int = option(help="The most lots in a batch.", at_least=1, at_most=100_000)
+    mix: Literal["any", "product", "step"] = option(
+        default="any", help="Which lots may share: any, those of one product, or at one step."
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.min > self.max:
+            raise InputError(
+                f"a batch can never form: min ({self.min}) is above max ({self.max}). Lower it.",
+                key="min",
+            )
+
+
+@frozen
+class Failure:
+    """Breakdowns run on calendar time, hit idle machines too, and pause the lots in process."""
+
+    up: Distribution = option(help="From the end of a repair to the next failure.")
+    repair: Distribution = option(help="The time to repair.")
+    first: Distribution | None = option(default=None, help="Until the first, if not as `up`.")
+
+    def __attrs_post_init__(self) -> None:
+        if self.up.moments()[0] == 0:
+            raise InputError("needs a mean above 0, or the machine never works.", key="up")
+
+    @property
+    def availability(self) -> float:
+        up = self.up.moments()[0]
+        return up / (up + self.repair.moments()[0])
+
+
+@frozen
+class Maintenance:
+    """Falls due by the calendar or by wafer count, and waits for the work in hand."""
+
+    time: Distribution = option(help="How long it takes.")
+    every: Duration | None = option(default=None, help="From one due time to the next.", above=0)
+    wafers: float | None = option(default=None, help="Or the wafers between two.", at_least=1)
+    first: Duration | None = option(
+        default=None,
+        help="The time or wafers until the last machine's first. The others' are spread before it.",
+        at_least=0,
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if (self.every is None) == (self.wafers is None):
+            raise InputError("needs either every or wafers.")
+
+
+@frozen
+class SetupTime:
+    """The time to change a machine over."""
+
+    before: str = option(default="", help="The setup that it has. By default, any.")
+    after: str = option(help="The setup that it needs.")
+    time: Duration = option(help="The time.", at_least=0)
+
+
+@frozen
+class Setups:
+    """How a station's machines change over."""
+
+    times: tuple[SetupTime, ...] = option(default=(), help="For steps with no setup_time.")
+    min_run: tuple[tuple[str, int], ...] = option(
+        default=(), help='Setups, each with the lots to run before the next change: [["A", 7]].'
+    )
+    choose_lot: bool = option(
+        default=False, help="After priority, take the lot with the least of `times`."
+    )
+    choose_machine: bool = option(
+        default=False, help="Give a lot the free machine with the least of `times`."
+    )
+
+
+@frozen
+class Station:
+    """Identical machines with one queue."""
+
+    name: str = option(help="Its name in routes.")
+    machines: int = option(default=1, help="Parallel machines.", at_least=1, at_most=MAX_MACHINES)
+    time: Distribution | None = option(
+        default=None, help="The processing time of steps that give none."
+    )
+    batch: Batching = option(default=Batching(max=1), help="Lots processed together.")
+    failure: Failure | None = option(default=None, help="Each machine's breakdowns.")
+    maintenance: tuple[Maintenance, ...] = option(default=(), help="Each machine's maintenance.")
+    rule: Rule | None = option(default=None, help="Replaces the factory's dispatch rule.")
+    load_time: Duration = option(default=0.0, help="Before processing.", at_least=0)
+    unload_time: Duration = option(default=0.0, help="After processing.", at_least=0)
+    cascading: bool = option(default=False, help="Each machine holds two lots, one behind another.")
+    setups: Setups = option(default=Setups(), help="How its machines change over.")
+    location: str = option(default="", help="Its place, for transport.")
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.maintenance) > _MAX_MAINTENANCE:
+            raise InputError(f"the limit is {_MAX_MAINTENANCE} kinds.", key="maintenance")
+        if self.availability <= 0:
+            raise InputError("leaves no time to work. Make it shorter or rarer.", key="maintenance")
+
+    @property
+    def availability(self) -> float:
+        """The share of time left by breakdowns and by maintenance that follows the calendar."""
+        planned = sum(one.time.moments()[0] / one.every for one in self.maintenance if one.every)
+        return (self.failure.availability if self.failure else 1.0) - planned

@@ -1,0 +1,89 @@
+import shutil
+
+import numpy as np
+import pytest
+
+import fabcurve
+from fabcurve.plugin import read_options
+from fabcurve_plugins.simulators.command import CommandSimulator
+from support import EXAMPLES, assert_ends, edit, request
+
+HEAD = "import sys, csv\ntimes = [float(r['release']) for r in csv.DictReader(open(sys.argv[2]))]\n"
+
+
+@pytest.fixture
+def program(tmp_path):
+    def build(code, **options):
+        (tmp_path / "m.py").write_text(HEAD + code)
+        table = {"command": "{python} m.py {seed} {releases} 'a; echo $HOME'", "time_unit": "h"}
+        simulator = read_options(CommandSimulator, table | options, folder=tmp_path)
+        simulator.describe()
+        return simulator
+
+    return build
+
+
+def test_the_simpy_example_agrees_with_theory(tmp_path):
+    shutil.copytree(EXAMPLES / "simpy-queue", tmp_path, dirs_exist_ok=True)
+    edit(tmp_path / "study.toml", "precision = 0.05", "precision = 0.07\nprecise_sd = false")
+    result, loads = fabcurve.run(tmp_path, workers=2), np.array([0.3, 0.45, 0.6])
+    value, low, high = result.mean(loads)
+    assert result.status == "done"
+    assert np.all(np.abs(value - 2 / (1 - loads)) < high - low)
+
+
+def test_a_log_in_its_own_columns_unit_and_order_with_a_lot_left_out(program):
+    code = "assert sys.argv[3] == 'a; echo $HOME'\nprint('Run 1\\nOut;In')\n"
+    code += "for t in times[:1:-1] + times[:1]: print(f'{60 * t + 30:.0f},5;{60 * t:.0f}')"
+    simulator = program(code, log={"release": "in", "finish": "out", "unit": "min"})
+    cycle_times = simulator.run(request([1, 2, 3, 4])).finish - [1, 2, 3, 4]
+    assert cycle_times * 60 == pytest.approx([30.5, np.nan, 30.5, 30.5], nan_ok=True)
+
+
+def test_a_log_of_dates(program):
+    code = "print('release,finish\\n03/04/2026 08:00,04/04/2026 09:30\\n03/04/2026 10:00,')"
+    with pytest.raises(fabcurve.InputError, match=r"log, line 2, release.*format\.dates"):
+        program(code).run(request([1, 3]))
+    log = program(code, log={"format": {"dates": "day-first"}}).run(request([1, 3]))
+    assert log.finish == pytest.approx([26.5, np.nan], nan_ok=True)
+
+
+def test_a_program_may_draw_its_own_releases_and_products(program):
+    code = "import sys; print(f'release,finish,product\\n2,4,B\\n{sys.argv[1]},9,a')"
+    command = ["{python}", "-c", code.replace("{sys.argv[1]}", "{rate}"), "{seed}"]
+    log = program("", command=command, products={"a": 1, "b": 1}).run(request([1, 3]))
+    assert (log.release.tolist(), log.product.tolist()) == ([1, 2], [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("sys.exit('no licence')", "status 1. It said:\nno licence"),
+        ("print('release,finish\\n60,70\\n120,130')", "not the 2 that were given.*log.unit"),
+    ],
+)
+def test_a_failure_is_shown(program, code, message):
+    with pytest.raises(fabcurve.RunError, match=message):
+        program(code).run(request([1, 2]))
+
+
+def test_the_time_limit_stops_the_program_and_what_it_started(program, tmp_path):
+    code = "import subprocess, time\nchild = subprocess.Popen(['sleep', '60'])\n"
+    code += "open('pid', 'w').write(str(child.pid))\ntime.sleep(60)"
+    with pytest.raises(fabcurve.RunError, match=r"time_limit of 1\.5 s"):
+        program(code, time_limit=1.5).run(request([1]))
+    assert_ends(int((tmp_path / "pid").read_text()))
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("{python} m.py {releases}", "needs {seed}"),
+        ("{python} m.py {seed} {release}", '"releases"'),
+        ("m.py {seed} {rate}", "interpreter"),
+        ("no-such-program {seed} {rate}", "no program"),
+    ],
+)
+def test_a_bad_command_is_refused_before_it_runs(program, command, message):
+    with pytest.raises(fabcurve.InputError, match=message):
+        program("", command=command)
