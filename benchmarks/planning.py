@@ -43,17 +43,21 @@ def simulated(result, plan, precision=0.0012, seed=1):
     return precise.evaluate(plan, simulate=True, workers=1)
 
 
+def show_deviations(name, ours, truth):
+    """The metamodel less the simulator, in percent or in points."""
+    cells = []
+    for key in ("cost_mean", "cost_sd", "fill_rate"):
+        a, b = getattr(ours, key), getattr(truth, key)
+        scale = 100 / (1 if key == "fill_rate" else b.value)
+        noise = np.hypot(a.high - a.low, b.high - b.low) / 2
+        cells.append(f"{key} {scale * (a.value - b.value):+.2f} ± {scale * noise:.2f}")
+    print(f"{name:44}", *cells, sep="   ", flush=True)
+
+
 def deviations(name, plan, *results):
-    """Each metamodel less the simulator."""
     truth = simulated(results[0], plan)
     for result in results:
-        ours, cells = result.evaluate(plan), []
-        for key in ("cost_mean", "cost_sd", "fill_rate"):
-            a, b = getattr(ours, key), getattr(truth, key)
-            scale = 100 / (1 if key == "fill_rate" else b.value)
-            noise = np.hypot(a.high - a.low, b.high - b.low) / 2
-            cells.append(f"{key} {scale * (a.value - b.value):+.2f} ± {scale * noise:.2f}")
-        print(f"{name:22}{result.study['metamodel']['use']:20}", *cells, sep="   ", flush=True)
+        show_deviations(f"{name}, {result.study['metamodel']['use']}", result.evaluate(plan), truth)
 
 
 def rival(result, plan):

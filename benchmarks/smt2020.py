@@ -12,8 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import fabcurve
-from fabcurve.plugin import Request, Schedule, Streams
+from fabcurve.plugin import Calendar, Releases, Request, Schedule, Streams
+from fabcurve_plugins.metamodels.conserving import Conserving
 from fabcurve_plugins.simulators.smt2020 import Smt2020
+from planning import show_deviations, simulated
 from speed import command, ratio, simpy_jobs_per_second, steps_per_second
 
 DATA = Path(os.environ.get("FABCURVE_SMT2020", "."))
@@ -128,7 +130,43 @@ def direct_run(load, lots, warmup=40_000):
     return {name: (part.mean(), np.percentile(part, 95)) for name, part in parts.items()}
 
 
+def planning(out="runs/hvlm-plan"):
+    demand = np.interp(range(26), [0, 5, 9, 16, 23, 25], [370, 370, 340, 405, 350, 370]).round()
+    procedure = {
+        "use": "release-plan",
+        "step": "1 day",
+        "period": "1 week",
+        "start": {"releases_per_period": 380},
+        "releases": [300, 430],
+        "cost": {"wip": 1, "stock": 2},
+        "demand": {"mean": demand, "ar": 0.5, "garch": [400, 0, 0]},
+        "fill_rate": 0.95,
+    }
+    start = time.perf_counter()
+    result = fabcurve.run(HVLM | {"procedure": procedure}, workers=1, out=out)
+    print(
+        f"{result.status} from {result.replications} training runs, {result.lots:,} lots in all,",
+        f"in {time.perf_counter() - start:.0f} s; {result.warnings}",
+    )
+    for check in (*result.planning.validation, *result.planning.chosen):
+        show_deviations(check.name, check.predicted, check.simulated)
+    for name, plan in (
+        ("five weeks ahead of demand", np.append(demand[5:], demand[-5:])),
+        ("random", np.random.default_rng(1).uniform(320, 430, 26).round()),
+    ):
+        truth = simulated(result, plan, precision=0.003)
+        show_deviations(name, result.evaluate(plan), truth)
+    calendar = Calendar(step=1, steps_per_period=7, release=Releases(dist="constant", mean=1))
+    fitted, lead_in, plan = result.planning.fitted, result.planning.lead_in, np.full(26, 380.0)
+    start = time.perf_counter()
+    Conserving().sampler(fitted, calendar, lead_in, 512, plan.sum(), Streams(1, "", "", 0))(plan)
+    path = (time.perf_counter() - start) / 512
+    # The path pays for its lead-in, and the simulator does not.
+    alone = fabcurve.simulate(HVLM, length=1820).seconds / 10
+    print(f"a path against simulating 26 weeks: {alone / path:,.0f} times as fast")
+
+
 if __name__ == "__main__":
-    for benchmark in (reference, lvhm, speed, curves):
+    for benchmark in (reference, lvhm, speed, curves, planning):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             benchmark()

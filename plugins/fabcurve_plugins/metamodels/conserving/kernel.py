@@ -154,7 +154,8 @@ def advance(
     """Run each path from its state, and leave there its state after its step in `stops`.
 
     A state is the WIP at each recent age, then the averages. A lot is released whenever the
-    `expected` releases so far pass one of the path's `arrivals`. `paths` gets the releases, the
+    `expected` releases so far pass one of the path's `arrivals`; one row may serve
+    all. `paths` gets the releases, the
     output and the WIP, by step and path. The paths must be a multiple of `LANES`.
     """
     past = memory.ages[-1] + 1
@@ -165,7 +166,14 @@ def advance(
             for place in range(AVERAGES):
                 lanes.features[1 + AGES + place, lane] = states[first + lane, past + place]
             lanes.left[lane] = 0
-            _count_releases(lanes, lane, past, expected, arrivals[first + lane])
+            if len(arrivals) > 1 or not lane:
+                _count_releases(
+                    lanes, lane, past, expected, arrivals[(first + lane) % len(arrivals)]
+                )
+            else:
+                ahead = lanes.released[past - 1, lane] - lanes.released[past - 1, 0]
+                for now in range(past, past + len(expected)):
+                    lanes.released[now, lane] = lanes.released[now, 0] + ahead
         for step in range(len(expected)):
             now = past + step
             _age_wip(memory, lanes, now)

@@ -85,10 +85,9 @@ class PathSampler:
         """Release times at a rate of 1. Each row ends beyond any plan's reach."""
         mean, sd = self._calendar.release.moments()
         width = math.ceil(lots + 7 * sd / mean * (math.sqrt(lots) + sd / mean) + 8 + LOOKAHEAD)
-        gaps = self._calendar.release.sample(
-            self._streams.generator(f"{name} gaps"), self._count * width
-        )
-        arrivals = np.cumsum(gaps.reshape(self._count, width) / mean, axis=1)
+        rows = self._count if sd else 1  # evenly spaced releases are the same in every path
+        gaps = self._calendar.release.sample(self._streams.generator(f"{name} gaps"), rows * width)
+        arrivals = np.cumsum(gaps.reshape(rows, width) / mean, axis=1)
         arrivals[:, -LOOKAHEAD:] = np.inf
         return arrivals
 
