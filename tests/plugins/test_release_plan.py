@@ -75,7 +75,7 @@ def test_cost_and_fill_rate_worked_out_on_paper():
     # Stock runs 3, -1, -1, 2; of demands 5 and 3, one lot is late.
     output, wip = np.array([[[2, 1, 0, 6]], [[4, 3, 2, 1]]], dtype=np.float32)
     market = Market(futures=np.array([[5.0, 3.0]]), stock=1, wip_cost=1, stock_cost=10)
-    cost, filled = market.settle(Paths(output, output, wip), market.demand(0, 1))
+    cost, filled = market.books(0, 1, 1).settle(Paths(output, output, wip))
     assert (cost.item(), filled.item()) == (10 + 10 * 5, 7 / 8)
 
 

@@ -154,9 +154,9 @@ def advance(
     """Run each path from its state, and leave there its state after its step in `stops`.
 
     A state is the WIP at each recent age, then the averages. A lot is released whenever the
-    `expected` releases so far pass one of the path's `arrivals`; one row may serve
-    all. `paths` gets the releases, the
-    output and the WIP, by step and path. The paths must be a multiple of `LANES`.
+    `expected` releases so far pass one of the path's `arrivals`; one row may serve all. `paths`
+    gets the releases, the output and the WIP, by step and path. The paths must be a multiple of
+    `LANES`.
     """
     past = memory.ages[-1] + 1
     for first in range(0, len(states), LANES):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -42,39 +43,25 @@ class Market:
     wip_cost: float
     stock_cost: float
 
+    @functools.cached_property
+    def expected(self) -> Floats:
+        return np.asarray(self.futures.mean(axis=0))
+
     def demand(self, first: int, count: int) -> Floats:
         return self.futures.take(range(first, first + count), axis=0, mode="wrap")
 
-    def settle(self, paths: Paths, demand: Floats) -> tuple[Floats, Floats]:
-        """Cost and fill rate, a row for each path. Each path meets the same number of futures."""
-        count, output = len(paths.wip), np.ascontiguousarray(paths.output.T)
-        futures = np.ascontiguousarray(
-            demand.reshape(count, -1, demand.shape[1]).transpose(1, 2, 0)
+    def books(self, first: int, paths: int, futures: int) -> Books:
+        """For the paths numbered from `first`, each of which meets this many futures."""
+        demand = self.demand(first * futures, paths * futures).reshape(paths, futures, -1)
+        return Books(
+            market=self,
+            due=np.ascontiguousarray(demand.transpose(1, 2, 0)),
+            total=np.maximum(demand.sum(axis=2), 1e-100),
+            excess=demand.mean(axis=1) - self.expected,
         )
-        held, late = np.zeros((2, len(futures), count))
-        for row, future in enumerate(futures):
-            _settle(output, future, np.full(count, float(self.stock)), held[row], late[row])
-        filled = 1 - late / np.maximum(futures.sum(axis=1), 1e-100)
-        wip = paths.wip.sum(axis=1, dtype=float)[:, np.newaxis]
-        return self.wip_cost * wip + self.stock_cost * held.T, filled.T
 
     def tally(self, plan: Floats, paths: Paths, first: int, futures: int) -> Floats:
-        """A row for each path: mean cost, mean squared cost, fill rate, then control variates.
-
-        The controls are how far releases and demand so far have run ahead of their expectations.
-        """
-        count = len(paths.wip)
-        demand = self.demand(first * futures, count * futures)
-        cost, filled = self.settle(paths, demand)
-        surplus = paths.releases.T.reshape(len(plan), -1, count).sum(axis=1).T - plan
-        excess = (demand - self.futures.mean(axis=0)).reshape(count, futures, len(plan), -1)
-        periods = np.unique(np.linspace(0, len(plan) - 1, _CONTROLS).astype(int))
-        controls = [
-            np.cumsum(x, axis=1)[:, periods] for x in (surplus, excess.sum(axis=3).mean(axis=1))
-        ]
-        return np.column_stack(
-            [cost.mean(axis=1), (cost**2).mean(axis=1), filled.mean(axis=1), *controls]
-        )
+        return self.books(first, len(paths.wip), futures).tally(plan, paths)
 
     def stock_paths(self, paths: Paths) -> Floats:
         """Stock at the end of each step; negative for a backlog."""
@@ -82,6 +69,42 @@ class Market:
         spacing = change.shape[1] // demand.shape[1]
         change[:, spacing - 1 :: spacing] -= demand
         return np.asarray(self.stock + np.cumsum(change, axis=1))
+
+
+@frozen(kw_only=True, eq=False)
+class Books:
+    """Futures of demand, laid out once for all the plans that meet them."""
+
+    market: Market
+    due: Floats
+    """By future, date and path."""
+    total: Floats
+    excess: Floats
+    """Over the expected demand, by path and date."""
+
+    def settle(self, paths: Paths) -> tuple[Floats, Floats]:
+        """Cost and fill rate, by path and future."""
+        market, count, output = self.market, len(paths.wip), np.ascontiguousarray(paths.output.T)
+        held, late = np.zeros((2, len(self.due), count))
+        for row, future in enumerate(self.due):
+            _settle(output, future, np.full(count, float(market.stock)), held[row], late[row])
+        wip = paths.wip.sum(axis=1, dtype=float)[:, np.newaxis]
+        return market.wip_cost * wip + market.stock_cost * held.T, 1 - late.T / self.total
+
+    def tally(self, plan: Floats, paths: Paths) -> Floats:
+        """A row for each path: mean cost, mean squared cost, fill rate, then control variates.
+
+        The controls are how far releases and demand so far have run ahead of their expectations.
+        """
+        count = len(paths.wip)
+        cost, filled = self.settle(paths)
+        surplus = paths.releases.T.reshape(len(plan), -1, count).sum(axis=1).T - plan
+        excess = self.excess.reshape(count, len(plan), -1).sum(axis=2)
+        periods = np.unique(np.linspace(0, len(plan) - 1, _CONTROLS).astype(int))
+        controls = [np.cumsum(x, axis=1)[:, periods] for x in (surplus, excess)]
+        return np.column_stack(
+            [cost.mean(axis=1), (cost**2).mean(axis=1), filled.mean(axis=1), *controls]
+        )
 
 
 def estimates(tallies: Sequence[Floats]) -> tuple[Estimate, Estimate, Estimate]:
@@ -94,7 +117,9 @@ def estimates(tallies: Sequence[Floats]) -> tuple[Estimate, Estimate, Estimate]:
         controls = controls[:, :0]
     quantile = float(special.stdtrit(len(table) - controls.shape[1] - 1, 0.975))
     columns = np.column_stack([np.ones(len(table)), controls])
-    solver = np.linalg.pinv(columns, rcond=1e-9)
+    scaled = columns / np.linalg.norm(columns, axis=0)
+    inverse = np.linalg.pinv(scaled.T @ scaled, rcond=1e-10, hermitian=True)
+    solver = inverse @ scaled.T / np.linalg.norm(columns, axis=0)[:, np.newaxis]
     leverage = np.einsum("ij,ji->i", columns, solver)
 
     def fit(values: Floats) -> tuple[float, float]:

@@ -20,6 +20,7 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.objectives import CostMean, CostSd, FillRate
 from fabcurve_plugins.procedures.release_plan.judge import Judge
+from fabcurve_plugins.procedures.release_plan.ledger import Books
 from fabcurve_plugins.procedures.release_plan.polish import polished
 
 if TYPE_CHECKING:
@@ -45,10 +46,8 @@ def find_front(
 
     def scorer(wanted: Sequence[Objective], number: int, count: int) -> Callable[[Floats], Floats]:
         sampler = judge.sampler("searching", number, count, most_lots)
-        demand = market.demand(0, count * _FUTURES_PER_PATH)
-        return lambda plans: np.array(
-            [_values(wanted, plan, sampler(plan), judge, demand) for plan in plans]
-        )
+        books = market.books(0, count, _FUTURES_PER_PATH)
+        return lambda plans: np.array([_values(wanted, one, sampler(one), books) for one in plans])
 
     found = optimizer.solve(
         PlanProblem(
@@ -72,15 +71,14 @@ def find_front(
     values = np.zeros((len(plans), len(objectives)))
     doubts: list[Sequence[str]] = [()] * len(plans)
     for chunk in range(math.ceil(_FRONT_PATHS / size)):
-        sampler, demand = (
-            judge.sampler("front", chunk, size, most_lots),
-            market.demand(chunk * size, size),
-        )
+        sampler = judge.sampler("front", chunk, size, most_lots)
+        books = market.books(chunk * size, size, 1)
         for row, plan in enumerate(plans):
             paths = sampler(plan)
             doubts[row] = paths.warnings
-            tallies[row].append(market.tally(plan, paths, chunk * size, 1))
-            values[row] += _values(objectives, plan, paths, judge, demand)
+            tallies[row].append(books.tally(plan, paths))
+            if any(type(objective) not in _REPORTED for objective in objectives):
+                values[row] += _values(objectives, plan, paths, books)
     scored = [judge.scored(*one) for one in zip(plans, tallies, doubts, strict=True)]
     for column, objective in enumerate(objectives):
         if name := _REPORTED.get(type(objective)):
@@ -91,9 +89,9 @@ def find_front(
 
 
 def _values(
-    objectives: Sequence[Objective], plan: Floats, paths: Paths, judge: Judge, demand: Floats
+    objectives: Sequence[Objective], plan: Floats, paths: Paths, books: Books
 ) -> list[float]:
-    cost, filled = judge.market.settle(paths, demand)
+    cost, filled = books.settle(paths)
     outcomes = Outcomes(plan, cost.ravel(), filled.ravel(), paths)
     return [objective.value(outcomes) for objective in objectives]
 

@@ -78,9 +78,7 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
     chosen, unreached = choose(options, judge.rougher(), front, firsts)
     planning = Planning(
         period=calendar.period,
-        demand=tuple(
-            judge.market.futures.mean(axis=0).reshape(len(front[0].plan), -1).sum(axis=1).tolist()
-        ),
+        demand=tuple(judge.market.expected.reshape(len(front[0].plan), -1).sum(axis=1).tolist()),
         release=attrs.asdict(calendar.release),
         lead_in=lead_in,
         trained=trained,
