@@ -7,8 +7,8 @@ from fabcurve._answer import Estimate
 from fabcurve._compare import compare
 from fabcurve._compare.findings import Comparison
 from fabcurve._errors import FabcurveError, InputError, RunError
-from fabcurve._loop import run
 from fabcurve._result import Result, load
+from fabcurve._run import run
 from fabcurve._simulate import Simulation, simulate
 
 __all__ = [

@@ -29,12 +29,12 @@ class Code:
     """Where a file's path starts, and the first place to look for a module."""
 
     def __str__(self) -> str:
-        return f"{Path(self.source).name}:{self.name}"
+        return f"{self.source}:{self.name}"
 
     def load(self) -> Any:
         """Import it. A file runs as a module, not as a script, and may import its neighbours."""
         try:
-            module = self._import()
+            module = self.module()
         except InputError:
             raise
         except (Exception, SystemExit) as error:
@@ -75,7 +75,7 @@ class Code:
         depth = self.source.count(".") + (path.name == "__init__.py")
         return path, path.parents[depth]
 
-    def _import(self) -> ModuleType:
+    def module(self) -> ModuleType:
         path, root = self._locate()
         if path is None or (root != self.folder and not self.source.endswith(".py")):
             return importlib.import_module(self.source)
@@ -115,9 +115,11 @@ def parse_code(text: str, folder: Path) -> Code:
     source, _, name = text.replace("\\", "/").rpartition(":")
     if not source or not name.strip().isidentifier():
         raise InputError(f'must be "file.py:name" or "module:name", not "{text}".')
-    code = Code(source.strip(), name.strip(), folder.resolve())
-    if code.source.endswith(".py"):
-        code.files()
+    if not source.strip().endswith(".py"):
+        return Code(source.strip(), name.strip(), folder.resolve())
+    path = (folder / Path(source.strip()).expanduser()).resolve()
+    code = Code(path.name, name.strip(), path.parent)
+    code.files()
     return code
 
 

@@ -17,6 +17,15 @@ class RunError(FabcurveError):
     """The input looked right, but the work failed. Commands exit with status 1."""
 
 
+class JobError(RunError):
+    """A job failed. If the fault `may_pass`, as a licence server's does, another try can help."""
+
+    def __init__(self, message: str, reason: str = "", may_pass: bool = False) -> None:
+        super().__init__(message)
+        self.reason = reason or message
+        self.may_pass = may_pass
+
+
 class InputError(FabcurveError, ValueError):
     """Bad input, with the file and key where it was found. Commands exit with status 2."""
 

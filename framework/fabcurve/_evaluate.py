@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 
 from fabcurve._answer import Planning, ScoredPlan
 from fabcurve._arrays import Floats
+from fabcurve._components import Builder
 from fabcurve._distributions import Releases
 from fabcurve._errors import InputError, located
+from fabcurve._execution import Caller, executing
 from fabcurve._identity import fingerprint
 from fabcurve._loop import Loop
 from fabcurve._procedure import Context
@@ -22,7 +24,7 @@ from fabcurve._reading import read_options
 from fabcurve._registry import Registry
 from fabcurve._simulator import ModelInfo
 from fabcurve._store import open_store
-from fabcurve._study import Builder, StudyFile, build_study
+from fabcurve._study import StudyFile, build_study, choose_executor, choose_method
 from fabcurve._table import read_numbers, read_table
 
 if TYPE_CHECKING:
@@ -43,7 +45,10 @@ def evaluate(
     releases = _checked_plan(plan, planning)
     registry = Registry(plugins)
     builder = Builder(registry, Path(origin.folder))
-    settings = read_options(StudyFile, origin.tables)
+    unused: dict[str, object] = {} if simulate else {"simulator": {}, "executor": None}
+    with located(file=f"the study in {origin.folder}"):
+        tables = {key: origin.restored(key) for key in origin.tables if key not in unused}
+    settings = read_options(StudyFile, tables | unused)
     if not simulate:
         # The metamodel must answer even where the model's files are gone.
         model = ModelInfo(
@@ -51,7 +56,9 @@ def evaluate(
         )
         builder.time_unit = model.time_unit
         with located(file=f"the study in {origin.folder}"):
-            chosen = {kind: one.component for kind, one in builder.method(settings, model).items()}
+            chosen = {
+                k: one.component for k, one in choose_method(builder, settings, model).items()
+            }
         context = Context(
             model=model,
             capacity=result.capacity or 0,
@@ -65,8 +72,12 @@ def evaluate(
         if fingerprint(study) != origin.files:
             raise InputError("its model has changed since. Run it again, into a new folder.")
     study = attrs.evolve(study, model=attrs.evolve(study.model, capacity=result.capacity))
-    executor = builder.executor(settings, workers).component
-    with open_store(None, {}, {}) as store, executor.start(study.replicator) as run_jobs:
+    executor = choose_executor(builder, settings, workers).component
+    caller = Caller(advice="Scoring the same plan again repeats it.")
+    with (
+        open_store(None, {}, {}) as store,
+        executing(executor, study.replicator, [study], caller) as run_jobs,
+    ):
         loop = Loop(study, store, run_jobs, registry.hook)
         return loop.drive(study.component("procedure").simulate(loop.context(), planning, releases))  # type: ignore[no-any-return]
 

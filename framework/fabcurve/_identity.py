@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import attrs
 from fabcurve._code import Code
 from fabcurve._command import Command
 from fabcurve._options import option_fields
+from fabcurve._registry import Entry
 from fabcurve._study import Study
 
 
@@ -24,22 +26,32 @@ def describe_study(study: Study) -> dict[str, Any]:
     described: dict[str, Any] = {"seed": study.settings.seed}
     for kind, choice in study.choices.items():
         if kind != "executor":
-            options = _plain(choice.component) if attrs.has(type(choice.component)) else {}
+            component = choice.component
+            state = component if attrs.has(type(component)) else getattr(component, "__dict__", {})
+            options = _plain(state)
             described[kind] = {"use": choice.entry.name, **options}
     return described
 
 
-def fingerprint(study: Study) -> dict[str, str]:
-    """A digest of each file that the study's components read."""
+def model_paths(study: Study) -> list[Path]:
+    """The files and folders that the study's components read, or were loaded from."""
     paths = list(study.model.files)
-    for choice in study.choices.values():
+    for kind, choice in study.choices.items():
+        if kind == "executor":
+            continue
+        paths += choice.entry.code.files() if choice.entry.code else ()
         for field in option_fields(type(choice.component)).values():
             value = getattr(choice.component, field.name)
             paths += [
                 v for v in (value if isinstance(value, tuple) else [value]) if isinstance(v, Path)
             ]
-    digests: dict[str, str] = {}
-    for path in dict.fromkeys(path.resolve() for path in paths):
+    return paths
+
+
+def fingerprint(study: Study) -> dict[str, str]:
+    """A digest of each of the study's files, and of the code of a simulator that isn't built in."""
+    digests = _simulator_digest(study.choices["simulator"].entry)
+    for path in dict.fromkeys(path.resolve() for path in model_paths(study)):
         inside = sorted(file for file in path.rglob("*") if file.is_file())
         for file in inside if path.is_dir() else [path]:
             name = file.relative_to(path.parent).as_posix()
@@ -47,6 +59,18 @@ def fingerprint(study: Study) -> dict[str, str]:
                 digest = hashlib.file_digest(content, "sha256").hexdigest()
             digests[name] = digests.get(name, "") + digest
     return digests
+
+
+def _simulator_digest(entry: Entry) -> dict[str, str]:
+    if entry.distribution == "fabcurve" or entry.code:
+        return {}
+    # A script holds much besides the class, and editing that must not cost the stored runs.
+    holder = inspect.getmodule(entry.value) if entry.distribution else entry.value
+    try:
+        source = inspect.getsource(holder or entry.value)
+    except (OSError, TypeError):
+        return {}
+    return {f'the code of "{entry.name}"': hashlib.sha256(source.encode()).hexdigest()}
 
 
 def differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> list[str]:
@@ -66,7 +90,7 @@ def _plain(value: Any) -> Any:
         return {
             name: _plain(getattr(value, field.name))
             for name, field in option_fields(type(value)).items()
-            if getattr(value, field.name) != _default(field)
+            if not _is_default(getattr(value, field.name), field)
             and not field.metadata.get("may_change")
         }
     if isinstance(value, Mapping):
@@ -77,11 +101,13 @@ def _plain(value: Any) -> Any:
         return value.name
     if hasattr(value, "tolist"):
         return value.tolist()
+    if hasattr(value, "__qualname__"):  # a function's own text would hold its address
+        return value.__qualname__
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def _default(field: attrs.Attribute[Any]) -> Any:
+def _is_default(value: Any, field: attrs.Attribute[Any]) -> bool:
     default: Any = field.default
     if hasattr(default, "factory") and not default.takes_self:
-        return default.factory()
-    return default
+        default = default.factory()
+    return (value == default) is True

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import json
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import metadata
-from pathlib import Path
 from typing import Any, TypeVar
 
 import attrs
@@ -18,55 +14,16 @@ from fabcurve._capacity import BIAS, find_capacity
 from fabcurve._errors import InputError, RunError, located
 from fabcurve._identity import describe_study, fingerprint
 from fabcurve._jobs import Batch, Outcome, Replication, ReplicationJob
-from fabcurve._procedure import Context, Planner, RunJobs, Steps
+from fabcurve._origin import Origin
+from fabcurve._procedure import Context, Planner, Steps
 from fabcurve._registry import Registry
-from fabcurve._result import Origin, Result, Stage, save
+from fabcurve._result import Result, Stage
 from fabcurve._store import Store, open_store
-from fabcurve._study import Source, Study, read_study
+from fabcurve._study import Study
+from fabcurve._versions import all_versions
+from fabcurve._work import RunJobs
 
 T = TypeVar("T")
-
-
-def run(
-    study: Source,
-    *,
-    seed: int | None = None,
-    workers: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-    plugins: Iterable[object] = (),
-) -> Result:
-    """Run a study: a file, an example's name, or a dict of the same shape as the file.
-
-    `out` keeps a run folder, and resumes the study if the folder already holds part of it.
-    `plugins` are objects with hook implementations, for this run alone.
-    """
-    registry = Registry(plugins)
-    checked = read_study(study, registry, seed=seed, workers=workers)
-    return run_study(checked, registry, None if out is None else Path(out))
-
-
-def run_study(study: Study, registry: Registry, folder: Path | None) -> Result:
-    described = describe_study(study)
-    with open_store(folder, described, fingerprint(study)) as store:
-        registry.hook.fabcurve_study_started(study=described, folder=folder)
-        with study.component("executor").start(study.replicator) as run_jobs:
-            result = Loop(study, store, run_jobs, registry.hook).result()
-        with writing(folder):
-            if folder is not None:
-                save(result, folder)
-            registry.hook.fabcurve_study_finished(result=result, folder=folder)
-    return result
-
-
-@contextmanager
-def writing(folder: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(
-            f"{error.filename or folder}: cannot be written ({error.strerror}). "
-            "Mend that and run again: the replications are stored."
-        ) from error
 
 
 @contextmanager
@@ -101,12 +58,15 @@ class Loop:
         self.replications = 0
         self.stages: list[Stage] = []
 
-    def result(self) -> Result:
+    def result(self, aims: tuple[float, ...] = ()) -> Result:
         """The procedure's answer, or its best so far if a cap on effort comes first."""
         study = self._study
         try:
             with located(file=study.file):
-                answer: Answer = self.drive(study.component("procedure").steps(self.context()))
+                context = attrs.evolve(self.context(), aims=aims)
+                answer: Answer = self.drive(study.component("procedure").steps(context))
+            if not isinstance(answer, Answer):
+                raise RunError("the procedure ended with no Answer. Return one from `steps`.")
             if self._cap and self._budget is not None:  # part of its budget is unspent
                 self._best = answer
                 raise CapReached(self._cap)
@@ -130,7 +90,7 @@ class Loop:
             design=tuple(answer.design),
             stages=tuple(self.stages),
             study=describe_study(study),
-            versions=_versions(study),
+            versions=all_versions(study.entries),
             curves=tuple(answer.curves),
             planning=answer.planning,
             origin=_origin(study) if isinstance(study.component("procedure"), Planner) else None,
@@ -237,20 +197,5 @@ def _replications(answer: Answer) -> int:
 
 
 def _origin(study: Study) -> Origin:
-    def plain(value: Any) -> Any:
-        return value.tolist() if hasattr(value, "tolist") else str(value)
-
-    tables = json.loads(json.dumps(attrs.asdict(study.settings), default=plain))
-    return Origin(folder=str(study.folder), tables=tables, files=fingerprint(study))
-
-
-_version = functools.cache(metadata.version)
-
-
-def _versions(study: Study) -> dict[str, str]:
-    core = {name: _version(name) for name in ("fabcurve", "numpy", "scipy")}
-    return core | {
-        f"{kind} {choice.entry.name}": choice.entry.source
-        for kind, choice in study.choices.items()
-        if kind != "executor"
-    }
+    tables = attrs.asdict(study.settings, recurse=False)
+    return Origin.of(tables, study.folder, fingerprint(study))

@@ -1,17 +1,16 @@
-"""The contracts of procedures and executors."""
+"""The contracts of procedures."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Generator, Mapping
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 from attrs import frozen
 
 from fabcurve._answer import Answer, Planning, ScoredPlan
 from fabcurve._arrays import Floats
-from fabcurve._jobs import Batch, Job, Outcome, Replication
+from fabcurve._jobs import Batch, Replication
 from fabcurve._simulator import ModelInfo
 
 T = TypeVar("T")
@@ -39,6 +38,11 @@ class Context:
     seed: int
     lots_simulated: Callable[[], int]
     """So far, for any purpose."""
+    aims: tuple[float, ...] = ()
+    """For a procedure with an `aim`: the precisions to reach in turn, the last at least as tight.
+
+    The run folder has already reached the earlier ones, so going by way of them reuses its runs.
+    """
 
 
 class Procedure(ABC):
@@ -48,6 +52,10 @@ class Procedure(ABC):
 
     def check(self, model: ModelInfo) -> None:  # noqa: B027
         """Raise InputError if the options don't suit the model. Called before any simulation."""
+
+    def aim(self) -> float | None:
+        """The precision to reach, if the procedure follows the context's `aims`."""
+        return None
 
     def most_lots(self) -> int | None:
         """The procedure's own `budget`, if it has one. No batch is started that would exceed it."""
@@ -71,17 +79,3 @@ class Planner(Procedure):
     @abstractmethod
     def simulate(self, context: Context, planning: Planning, plan: Floats) -> Steps[ScoredPlan]:
         """On the simulator."""
-
-
-Work: TypeAlias = Callable[[Any], Outcome]
-"""Does one job. It can be pickled with cloudpickle."""
-RunJobs: TypeAlias = Callable[[Sequence[Job]], Iterator[list[tuple[int, Outcome]]]]
-"""Runs jobs, and yields them as they finish, in any order: each one's position and outcome."""
-
-
-class Executor(ABC):
-    """Decides where replications run. Subclass it as an attrs class."""
-
-    @abstractmethod
-    def start(self, work: Work) -> AbstractContextManager[RunJobs]:
-        """Get ready to apply `work` to jobs, and leave nothing running afterwards."""

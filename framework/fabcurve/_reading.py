@@ -17,6 +17,7 @@ from fabcurve._code import Code, parse_code
 from fabcurve._command import Command, parse_command
 from fabcurve._errors import InputError, located, suggest
 from fabcurve._options import option_fields
+from fabcurve._placed import folder_of
 from fabcurve._units import NO_UNIT, Duration, TimeUnit, parse_duration, parse_unit
 
 T = TypeVar("T")
@@ -44,13 +45,17 @@ def read_options(
     return cast(T, reader.table(table, cls))
 
 
+def normal_key(key: object) -> str:
+    return str(key).strip().lower().replace("-", "_").replace(" ", "_")
+
+
 def normal_keys(table: object) -> dict[str, Any]:
     """The table with its keys in lower case, and underscores for hyphens and spaces."""
     if not isinstance(table, Mapping):
         raise _wrong_type("a table of keys and values", table)
     normal: dict[str, Any] = {}
     for key, value in table.items():
-        name = str(key).strip().lower().replace("-", "_").replace(" ", "_")
+        name = normal_key(key)
         if name in normal:
             raise InputError("is given twice. Remove one.", key=str(key))
         normal[name] = value
@@ -79,8 +84,8 @@ class _Reader:
         register(lambda kind: _origin(kind) in (tuple, list), self.items)
         register(lambda kind: _origin(kind) is dict, self.mapping)
         register(_is_optional, self.optional)
-        register(lambda kind: kind is Code, lambda value, _: parse_code(_text(value, str), folder))
-        register(lambda kind: kind is Command, lambda value, _: parse_command(value, folder))
+        register(lambda kind: kind is Code, self.code)
+        register(lambda kind: kind is Command, self.command)
 
     def table(self, value: object, cls: Any) -> Any:
         if isinstance(value, cls):
@@ -147,9 +152,15 @@ class _Reader:
             return parse_duration(value, self.time_unit)
         return _number(value, float)
 
+    def code(self, value: object, _: object) -> Code:
+        return parse_code(_text(value, str), folder_of(value, self.folder))
+
+    def command(self, value: object, _: object) -> Command:
+        return parse_command(value, folder_of(value, self.folder))
+
     def path(self, value: object, _: object) -> Path:
         text = str(value) if isinstance(value, Path) else _text(value, str)
-        path = self.folder / Path(text.replace("\\", "/")).expanduser()
+        path = folder_of(value, self.folder) / Path(text.replace("\\", "/")).expanduser()
         try:
             if path.exists():
                 return path.absolute()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import logging
+import os
 from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any
@@ -10,6 +12,7 @@ from typing import Any
 import pluggy
 from attrs import frozen
 
+from fabcurve._code import Code
 from fabcurve._errors import InputError, suggest
 from fabcurve.hookspecs import Hooks
 
@@ -27,6 +30,7 @@ _HOOKS = {
     "example": "fabcurve_examples",
 }
 KINDS = tuple(_HOOKS)
+THIS_PROGRAM = "this program"
 
 
 @frozen
@@ -37,6 +41,14 @@ class Entry:
     name: str
     value: Any
     source: str
+    """For people: the distribution and its version, a file, or this program."""
+    distribution: str = ""
+    code: Code | None = None
+    """Set if a study named its file."""
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.distribution or 'program'}/{self.name}"
 
 
 class Registry:
@@ -48,24 +60,31 @@ class Registry:
         self.hook = self._manager.hook
         self.entries: list[Entry] = []
         self.failures: dict[str, str] = {}
+        self.disabled: list[str] = []
+        self._loaded: list[tuple[_Point, object, list[Entry]]] = []
+        unwanted = os.environ.get("FABCURVE_DISABLE", "").split(",")
         # pluggy's own loader stops at the first broken plugin, and skips a repeated name.
-        for point, source in _entry_points() if installed else ():
-            label = f"{point.name} ({source})"
+        for point in _entry_points() if installed else ():
+            if any(map(point.is_called, unwanted)):
+                self.disabled.append(point.label)
+                continue
             try:
-                self._add(point.load(), label, source)
+                plugin = point.point.load()
+                entries = self._add(plugin, point.label, point.source, point.distribution)
+                self._loaded.append((point, plugin, entries))
             except (Exception, SystemExit) as error:
-                self.failures[label] = f"{type(error).__name__}: {error}"
+                self.failures[point.label] = f"{type(error).__name__}: {error}"
         for place, plugin in enumerate(extra):
-            self._add(plugin, f"passed in {place}", "this program")
+            self._add(plugin, f"passed in {place}", THIS_PROGRAM, "")
 
-    def _add(self, plugin: object, label: str, source: str) -> None:
+    def _add(self, plugin: object, label: str, source: str, distribution: str) -> list[Entry]:
         if self._manager.is_registered(plugin):
-            return
+            return []
         try:
             self._manager.register(plugin, label)
             self._manager.check_pending()
-            self.entries += [
-                Entry(kind, name, value, source)
+            entries = [
+                Entry(kind, name, value, source, distribution)
                 for kind, hook in _HOOKS.items()
                 for implementation in getattr(self.hook, hook).get_hookimpls()
                 if implementation.plugin is plugin
@@ -74,25 +93,52 @@ class Registry:
         except BaseException:
             self._manager.unregister(plugin)
             raise
+        self.entries += entries
+        return entries
+
+    def disable(self, names: Iterable[str]) -> None:
+        """Switch off the plugins with these names of entry points or of distributions."""
+        for name in names:
+            if not any(point.is_called(name) for point in _entry_points()):
+                known = {n for p in _entry_points() for n in (p.point.name, p.distribution)}
+                # The study may come from a machine that has it, so this is no error.
+                logging.getLogger("fabcurve").warning(
+                    'disable: no plugin is named "%s". %s', name, suggest(name, sorted(known))
+                )
+            for point, plugin, entries in self._loaded:
+                if point.is_called(name) and self._manager.is_registered(plugin):
+                    self._manager.unregister(plugin)
+                    self.entries = [entry for entry in self.entries if entry not in entries]
+                    self.disabled.append(point.label)
 
     def names(self, kind: str) -> list[str]:
         return [entry.name for entry in self.entries if entry.kind == kind]
 
-    def find(self, kind: str, name: str) -> Entry:
+    def named(self, name: str) -> list[Entry]:
+        """Of any kind. The name may be given as "distribution/name"."""
         wanted = _spelling(name)
-        found = [e for e in self.entries if e.kind == kind and _spelling(e.name) == wanted]
+        return [e for e in self.entries if wanted in (_spelling(e.name), _spelling(e.full_name))]
+
+    def find(self, kind: str, name: str) -> Entry:
+        found = [entry for entry in self.named(name) if entry.kind == kind]
         if len(found) > 1:
             sources = " and by ".join(entry.source for entry in found)
-            raise InputError(f'the {kind} "{name}" is registered by {sources}. Remove one.')
-        if not found:
-            failed = "".join(
-                f" The plugin {label} failed to load: {reason}."
-                for label, reason in self.failures.items()
-            )
+            choices = " or ".join(f'"{entry.full_name}"' for entry in found)
             raise InputError(
-                f'no {kind} is named "{name}". {suggest(name, self.names(kind))}{failed}'
+                f'the {kind} "{name}" is registered by {sources}. Name it as {choices}, or '
+                "switch one plugin off with `disable`."
+            )
+        if not found:
+            raise InputError(
+                f'no {kind} is named "{name}". {suggest(name, self.names(kind))}{self.absences()}'
             )
         return found[0]
+
+    def absences(self) -> str:
+        """Sentences to add where a name was not found."""
+        failed = [f"{label} failed to load: {why}" for label, why in self.failures.items()]
+        off = [f"{label} is switched off" for label in self.disabled]
+        return "".join(f" The plugin {sentence}." for sentence in [*failed, *off][:8])
 
 
 def _names(registered: object) -> Mapping[str, Any]:
@@ -105,9 +151,25 @@ def _spelling(name: str) -> str:
     return name.strip().lower().replace("_", "-")
 
 
+@frozen
+class _Point:
+    point: metadata.EntryPoint
+    distribution: str
+    source: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.point.name} ({self.source})"
+
+    def is_called(self, name: str) -> bool:
+        return _spelling(name) in map(_spelling, filter(None, (self.point.name, self.distribution)))
+
+
 @functools.cache
-def _entry_points() -> list[tuple[metadata.EntryPoint, str]]:
+def _entry_points() -> list[_Point]:
     return [
-        (point, f"{point.dist.name} {point.dist.version}" if point.dist else point.module)
+        _Point(point, point.dist.name, f"{point.dist.name} {point.dist.version}")
+        if point.dist
+        else _Point(point, "", point.module)
         for point in metadata.entry_points(group="fabcurve")
     ]

@@ -10,8 +10,9 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
-from fabcurve._errors import InputError, RunError, explain
+from fabcurve._errors import InputError, JobError, RunError, explain
 from fabcurve._jobs import Outcome, ReplicationJob, Runs, Trace
+from fabcurve._log_checks import BadLog, checked_log, overdue_lots
 from fabcurve._measures import WipPath
 from fabcurve._schedule import Schedule, release_products, release_times
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
@@ -32,14 +33,26 @@ class Replicator:
     plain: bool = False
 
     def __call__(self, job: ReplicationJob) -> Outcome:
+        has_run = False
         try:
             trace, lots = self.trace(job)
-            summary = job.runs.measure.summarize(trace)
-            return Outcome(lots, json.dumps(summary, separators=(",", ":"), allow_nan=False))
+            has_run = True
+            if job.runs.measure.ending == "window" and (job.runs.load or self.model.capacity):
+                self._check_none_lost(trace)
+            return Outcome(lots, _as_json(job.runs.measure.summarize(trace)))
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise RunError(f"{job.label} (seed {self.seed}) failed: {explain(error)}") from error
+            reason = explain(error)
+            # The same random numbers would only give the same bad log again.
+            may_pass = not (isinstance(error, BadLog) or has_run)
+            message = f"{job.label} (seed {self.seed}) failed: {reason}"
+            raise JobError(message, reason, may_pass) from error
+
+    def prepare(self) -> None:
+        self.simulator.describe()
+        if self.model.compiles:
+            self.warm_up()
 
     def warm_up(self) -> None:
         """Run one lot, so that loading and compiling fall outside whatever is timed next."""
@@ -62,7 +75,7 @@ class Replicator:
         earlier, start, lots = self._lead_in(job)
         while True:
             request = self._request(job, tail, earlier, start)
-            log = _checked(self.simulator.run(request), request, self.model)
+            log = checked_log(self.simulator.run(request), request, self.model)
             trace = Trace(self.model, request, log, _counted(log, request))
             last = np.fmax.reduce(log.finish, initial=request.window[1])
             lots += int(np.searchsorted(log.release, last, side="right"))
@@ -74,6 +87,17 @@ class Replicator:
                 log = attrs.evolve(log, finish=np.where(late, np.nan, log.finish))
                 return attrs.evolve(trace, log=log), lots
             tail = min(8 * tail, longest_tail)
+
+    def _check_none_lost(self, trace: Trace) -> None:
+        """In a run that stops at a set time, a finish of NaN looks like WIP. Tell them apart."""
+        if suspects := overdue_lots(trace).size:
+            request = attrs.evolve(trace.request, drain=True, counted=range(len(trace.log.finish)))
+            log = checked_log(self.simulator.run(request), request, self.model)
+            if lost := overdue_lots(attrs.evolve(trace, log=log)).size:
+                raise RunError(
+                    f"{min(lost, suspects):,} lots have a finish of NaN, even when the factory is "
+                    "left to empty. The model loses lots, or works out a time that is no number."
+                )
 
     def _first_tail(self, job: ReplicationJob) -> int:
         slowest = _LEAD_TIMES_IN_TAIL * max(self.model.processing_times.values(), default=0)
@@ -101,7 +125,7 @@ class Replicator:
             return times, lead_in.time, 0
         # The real run repeats this one's random numbers, so it passes through the same state.
         request = self._assemble(alone, streams, times, range(0), (0.0, lead_in.time))
-        finish = np.sort(_checked(self.simulator.run(request), request, self.model).finish)
+        finish = np.sort(checked_log(self.simulator.run(request), request, self.model).finish)
         ends = lead_in.step * np.arange(1, round(lead_in.time / lead_in.step) + 1)
         wip = np.searchsorted(times, ends, "right") - np.searchsorted(finish, ends, "right")
         start = float(ends[lead_in.nearest_step(wip)])
@@ -166,21 +190,11 @@ class Replicator:
             spare *= 4
 
 
-def _checked(log: LotLog, request: Request, model: ModelInfo) -> LotLog:
-    if not isinstance(log, LotLog):
-        raise RunError(f"the simulator returned {type(log).__name__}. Return a LotLog.")
-    product = request.products if log.product is None else np.asarray(log.product)
-    if log.product is None and len(model.products) == 1 and len(product) != log.release.size:
-        product = np.zeros(log.release.size, dtype=np.int32)
-    if not (log.release.ndim == 1 and log.release.shape == log.finish.shape == product.shape):
-        raise RunError("the lot log needs one release, finish and product for each lot.")
-    if log.release is not request.release_times and not np.all(np.diff(log.release) >= 0):
-        raise RunError("the lot log must list lots in order of release.")
-    if np.any(log.finish < log.release):
-        raise RunError("a lot finished before its release. Log finish times, not cycle times.")
-    if log.product is not None and not np.isin(product, range(len(model.products))).all():
-        raise RunError("a lot's product is not a position in the model's list of products.")
-    return attrs.evolve(log, product=product.astype(np.int32, copy=False))
+def _as_json(summary: object) -> str:
+    try:
+        return json.dumps(summary, separators=(",", ":"), allow_nan=False)
+    except ValueError:
+        raise RunError("its summary holds NaN or infinity.") from None
 
 
 def _counted(log: LotLog, request: Request) -> slice:

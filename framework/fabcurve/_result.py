@@ -26,6 +26,7 @@ from fabcurve._answer import (
 )
 from fabcurve._arrays import Floats
 from fabcurve._errors import InputError, located, suggest
+from fabcurve._origin import Origin
 from fabcurve._units import DisplayUnits, display_units, parse_duration
 
 FORMAT = 1
@@ -49,15 +50,6 @@ class Stage:
 
 
 @frozen(kw_only=True)
-class Origin:
-    """The study itself, so that a planning result can build its components again."""
-
-    folder: str
-    tables: Mapping[str, Any]
-    files: Mapping[str, str]
-
-
-@frozen(kw_only=True)
 class Result:
     """What a study found. Times are in `time_unit`, and `capacity` is lots per time unit."""
 
@@ -76,7 +68,7 @@ class Result:
     design: tuple[DesignPoint, ...] = field(repr=False)
     stages: tuple[Stage, ...] = field(repr=False)
     study: Mapping[str, Any] = field(repr=False)
-    versions: Mapping[str, str] = field(repr=False)
+    versions: Mapping[str, str] = field(repr=False, eq=False)
     curves: tuple[Curve, ...] = field(repr=False)
     planning: Planning | None = field(default=None, repr=False)
     origin: Origin | None = field(default=None, repr=False, eq=False)
@@ -227,12 +219,16 @@ def _estimate(rows: Floats) -> Estimate:
 def write_atomically(path: Path, text: str) -> None:
     """Write a file so that a kill at any moment leaves the old one or the new one."""
     partial = path.with_name(f".{path.name}.partial")
-    partial.write_text(text, encoding="utf-8", newline="")
-    partial.replace(path)
+    try:
+        partial.write_text(text, encoding="utf-8", newline="")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def save(result: Result, folder: Path) -> None:
-    document = {"format": FORMAT, **attrs.asdict(result)}
+    saved = attrs.filters.exclude(attrs.fields(Origin).objects)
+    document = {"format": FORMAT, **attrs.asdict(result, filter=saved)}
     lines = [f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items()]
     write_atomically(folder / RESULT_FILE, "{\n" + ",\n".join(lines) + "\n}\n")
 

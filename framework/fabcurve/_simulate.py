@@ -12,6 +12,7 @@ from attrs import frozen
 
 from fabcurve._errors import FabcurveError, InputError, RunError, explain
 from fabcurve._jobs import ReplicationJob, Runs, Trace
+from fabcurve._layers import Overrides, Source
 from fabcurve._loop import private_loop
 from fabcurve._measures import CycleTimes, wip_path
 from fabcurve._options import option
@@ -19,7 +20,7 @@ from fabcurve._pilots import wip_growth
 from fabcurve._reading import read_options
 from fabcurve._registry import Registry
 from fabcurve._replicate import MAX_LOTS_PER_RUN, Replicator
-from fabcurve._study import Source, StudyFile, read_study
+from fabcurve._study import StudyFile, read_study
 from fabcurve._units import Duration
 
 
@@ -55,10 +56,11 @@ def simulate(
     load: float | None = None,
     seed: int | None = None,
     plugins: Iterable[object] = (),
+    overrides: Overrides | None = None,
 ) -> Simulation:
     """Run a study's simulator once, at a load or else at the model's own release rate."""
     registry = Registry(plugins)
-    checked = read_study(study, registry, seed=seed, simulator_only=True)
+    checked = read_study(study, registry, seed=seed, overrides=overrides, simulator_only=True)
     model = checked.model
     given = {"load": load, "length": length, "warmup": warmup}
     arguments = read_options(_Arguments, given, time_unit=model.time_unit)

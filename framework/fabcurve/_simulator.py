@@ -38,6 +38,8 @@ class ModelInfo:
     """Files that the model reads, besides its `Path` options. A change makes it another model."""
     independent_lots: bool = False
     """Lots don't affect each other, so one lot with no warm-up is a replication."""
+    compiles: bool = False
+    """The first run in a process may be slow. A time limit then begins after a trial run."""
 
 
 def _floats(values: Any) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -30,7 +30,7 @@ class Store(Protocol):
     def add(self, finished: Iterable[tuple[Job, Outcome]]) -> None: ...
 
 
-class _SqliteStore:
+class SqliteStore:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
@@ -45,13 +45,33 @@ class _SqliteStore:
     def add(self, finished: Iterable[tuple[Job, Outcome]]) -> None:
         rows = [(*job.key, outcome.lots, outcome.summary) for job, outcome in finished]
         with self._connection:
-            self._connection.executemany("INSERT INTO replication VALUES (?, ?, ?, ?, ?, ?)", rows)
+            self._connection.executemany("REPLACE INTO replication VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def reached_aims(self) -> list[float]:
+        """The precisions at which the study has finished, from the loosest."""
+        row = self._connection.execute("SELECT value FROM meta WHERE key = 'aims'").fetchone()
+        return list(json.loads(row[0])) if row else []
+
+    def note_aims(self, aims: Iterable[float]) -> None:
+        with self._connection:
+            self._connection.execute("REPLACE INTO meta VALUES ('aims', ?)", [json.dumps([*aims])])
+
+
+@contextmanager
+def writing(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"{error.filename or folder}: cannot be written ({error.strerror}). "
+            "Mend that and run again: the replications are stored."
+        ) from error
 
 
 @contextmanager
 def open_store(
     folder: Path | None, study: Mapping[str, Any], files: Mapping[str, str]
-) -> Iterator[Store]:
+) -> Iterator[SqliteStore]:
     """The folder's store, locked against other runs. Without a folder, a temporary one."""
     if folder is not None:
         _prepare(folder)
@@ -65,7 +85,7 @@ def open_store(
                 _claim(connection, {"format": FORMAT, "study": study, "files": files}, folder)
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = NORMAL")
-            yield _SqliteStore(connection)
+            yield SqliteStore(connection)
             connection.execute("PRAGMA journal_mode = DELETE")
     except sqlite3.Error as error:
         raise _explain(error, path) from error
@@ -90,6 +110,33 @@ def _prepare(folder: Path) -> None:
             "Choose a new or empty folder with --out.",
             file=folder,
         )
+    for name in {RESULT_FILE, COMPARISON_FILE} & set(at_risk):
+        if not (folder / STORE_FILE).stat().st_size:
+            raise _damaged("it is empty", folder / STORE_FILE)
+        # A damaged result is only rebuilt, but one from a newer release must stay.
+        with suppress(OSError, json.JSONDecodeError, UnicodeError, LookupError, TypeError):
+            check_format(json.loads((folder / name).read_bytes())["format"], folder / name)
+
+
+def _damaged(why: object, path: Path | str) -> InputError:
+    return InputError(f"is damaged, or not from fabcurve ({why}). {_ELSEWHERE}", file=path)
+
+
+def _sound_meta(connection: sqlite3.Connection, folder: Path) -> dict[str, Any]:
+    path = folder / STORE_FILE
+    try:
+        stored = {key: json.loads(text) for key, text in connection.execute("SELECT * FROM meta")}
+        check_format(stored["format"], folder)
+        is_whole = all(isinstance(stored[key], dict) for key in ("study", "files"))
+    except (json.JSONDecodeError, KeyError):
+        is_whole = False
+    if not is_whole:
+        raise _damaged("its study cannot be read", path)
+    if connection.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+        raise _damaged("its pages are not sound", path)
+    if connection.execute("SELECT 1 FROM replication WHERE NOT json_valid(summary)").fetchone():
+        raise _damaged("a replication cannot be read", path)
+    return stored
 
 
 def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path | None) -> None:
@@ -98,9 +145,7 @@ def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path
             connection.execute(statement)
     else:
         assert folder is not None
-        rows = connection.execute("SELECT key, value FROM meta")
-        stored = {key: json.loads(value) for key, value in rows}
-        check_format(stored.get("format"), folder)
+        stored = _sound_meta(connection, folder)
         # A run that failed before its first replication leaves nothing to protect.
         if connection.execute("SELECT 1 FROM replication").fetchone():
             _check_same(stored, meta, folder)
@@ -127,6 +172,9 @@ def _explain(error: sqlite3.Error, path: Path | str) -> Exception:
     name = getattr(error, "sqlite_errorname", "")
     if name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
         return InputError("is in use by another run. Wait for it, or use --out.", file=path)
-    if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_ERROR")):
-        return InputError(f"is damaged, or not from fabcurve ({error}). {_ELSEWHERE}", file=path)
-    return RunError(f"{path}: cannot be written ({error}). Mend that, and run again to resume.")
+    if not name or name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_ERROR")):
+        return _damaged(error, path)
+    return RunError(
+        f"{path}: cannot be written ({error}). If the disk is full, make room. What was stored is "
+        "safe: run again to resume."
+    )

@@ -17,9 +17,10 @@ if TYPE_CHECKING:
     from fabcurve._compare.findings import Comparison
     from fabcurve._jobs import Batch, Replication
     from fabcurve._plans import Demand, Objective
-    from fabcurve._procedure import Executor, Procedure
+    from fabcurve._procedure import Procedure
     from fabcurve._result import Result
     from fabcurve._simulator import Simulator
+    from fabcurve._work import Executor
 
 _hookspec = pluggy.HookspecMarker("fabcurve")
 
@@ -61,7 +62,7 @@ class Hooks:
 
     @_hookspec
     def fabcurve_examples(self) -> Mapping[str, Path] | None:
-        """Study or comparison files, copied out with their folder. Line one is a description."""
+        """Pipelines: study files to run, extend or copy by name. Line one is a description."""
 
     @_hookspec
     def fabcurve_study_started(self, study: Mapping[str, Any], folder: Path | None) -> None:

@@ -27,7 +27,7 @@ from fabcurve._design import (
     Score,
 )
 from fabcurve._distributions import POISSON, Distribution, Releases
-from fabcurve._errors import InputError, RunError, located, suggest
+from fabcurve._errors import InputError, JobError, RunError, located, suggest
 from fabcurve._estimates import PseudoValues, half_width, product_parts, pseudo_values
 from fabcurve._jobs import Batch, Job, LeadIn, Measure, Outcome, Replication, Runs, Trace
 from fabcurve._measures import CycleTimes, WipPath
@@ -46,7 +46,7 @@ from fabcurve._plans import (
     Sampler,
     TimeSeries,
 )
-from fabcurve._procedure import Context, Executor, Need, Planner, Procedure, RunJobs, Steps, Work
+from fabcurve._procedure import Context, Need, Planner, Procedure, Steps
 from fabcurve._reading import read_options
 from fabcurve._registry import hookimpl
 from fabcurve._result import write_atomically
@@ -56,6 +56,7 @@ from fabcurve._streams import Streams
 from fabcurve._table import Table, TableFormat, read_numbers, read_table
 from fabcurve._toml import read_toml
 from fabcurve._units import NO_UNIT, Duration, TimeUnit, number, parse_duration, plus_minus
+from fabcurve._work import Executor, RunJobs, Work
 
 __all__ = [
     "NO_UNIT",
@@ -89,6 +90,7 @@ __all__ = [
     "InputError",
     "Ints",
     "Job",
+    "JobError",
     "LeadIn",
     "Linearization",
     "LotLog",

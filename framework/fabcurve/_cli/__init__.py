@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from importlib import metadata
 from typing import Annotated
 
 import typer
 
-from fabcurve._cli import catalog, compare, evaluate, query, run, simulate
-from fabcurve._cli.output import say
+from fabcurve._cli import authoring, catalog, compare, evaluate, query, run, simulate
+from fabcurve._cli.output import say, warn
 from fabcurve._errors import FabcurveError, InputError
 
 app = typer.Typer(
@@ -26,6 +27,8 @@ for command in (
     compare.compare,
     catalog.plugins,
     catalog.examples,
+    authoring.new_plugin,
+    authoring.check,
 ):
     app.command()(command)
 
@@ -45,12 +48,21 @@ def _options(
     """Cycle time-throughput curves for factories. Try: fabcurve run wafer-fab"""
 
 
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn([record.getMessage()])
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a name may not fit the terminal's encoding
+    log, handler = logging.getLogger("fabcurve"), _Warnings(logging.WARNING)
+    log.addHandler(handler)
     try:
         app(arguments, prog_name="fabcurve")
     except FabcurveError as error:
         say(f"Error: {error}", style="red", stderr=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        log.removeHandler(handler)

@@ -11,12 +11,13 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import attrs
 import typer
 
-from fabcurve._cli.output import AsJson, say, show_json, show_table, warn
+from fabcurve._cli.options import AsJson
+from fabcurve._cli.output import say, show_json, show_table, warn
 from fabcurve._errors import InputError, suggest
+from fabcurve._layers import read_tables
 from fabcurve._options import describe_bounds, option_fields
 from fabcurve._registry import KINDS, Entry, Registry
 from fabcurve._study import is_comparison
-from fabcurve._toml import read_toml
 
 
 def plugins(
@@ -29,13 +30,15 @@ def plugins(
     entries.sort(key=lambda entry: (KINDS.index(entry.kind), entry.name))
     if name is not None:
         names = [entry.name for entry in entries]
-        entries = [entry for entry in entries if entry.name.lower() == name.lower()]
+        entries = [entry for entry in entries if entry in registry.named(name)]
         if not entries:
-            warn(_failures(registry))
+            warn(_troubles(registry))
             raise InputError(f'no component is named "{name}". {suggest(name, names)}')
     described = [_describe(entry) for entry in entries]
     if as_json:
-        show_json({"components": described, "failed": registry.failures})
+        show_json(
+            {"components": described, "failed": registry.failures, "disabled": registry.disabled}
+        )
     elif name is None:
         columns = ["kind", "name", "source", "summary"]
         show_table(columns, [[one[key] for key in columns] for one in described], left=4)
@@ -48,11 +51,22 @@ def plugins(
                 show_table(["option", "default", "meaning"], rows, left=3)
             else:
                 say("It has no options.")
-    warn(_failures(registry))
+    warn(_troubles(registry))
 
 
-def _failures(registry: Registry) -> list[str]:
-    return [f"The plugin {label} failed to load: {why}" for label, why in registry.failures.items()]
+def _troubles(registry: Registry) -> list[str]:
+    twins = {
+        f'The {entry.kind} "{entry.name}" is registered twice or more. Name it as '
+        + " or ".join(f'"{other.full_name}"' for other in alike)
+        + "."
+        for entry in registry.entries
+        if len(alike := [e for e in registry.named(entry.name) if e.kind == entry.kind]) > 1
+    }
+    return [
+        *(f"The plugin {label} failed to load: {why}" for label, why in registry.failures.items()),
+        *(f"The plugin {label} is switched off." for label in registry.disabled),
+        *sorted(twins),
+    ]
 
 
 def _describe(entry: Entry) -> dict[str, Any]:
@@ -102,7 +116,9 @@ def examples(
     """List the examples, or copy one out to edit."""
     registry = Registry()
     if name is None:
-        about = {e.name: _first_line(e.value) for e in registry.entries if e.kind == "example"}
+        about = {
+            e.name: _first_line(Path(e.value)) for e in registry.entries if e.kind == "example"
+        }
         if as_json:
             show_json({"examples": about})
         else:
@@ -110,11 +126,11 @@ def examples(
             say("Run one with `fabcurve run NAME`, or copy it with `fabcurve examples NAME DIR`.")
         return
     entry = registry.find("example", name)
-    study = _copy(entry.value, folder or Path(entry.name))
+    study = _copy(Path(entry.value), folder or Path(entry.name))
     if as_json:
         show_json({"study": str(study)})
     else:
-        command = "compare" if is_comparison(read_toml(study)) else "run"
+        command = "compare" if is_comparison(read_tables(study, registry).tables) else "run"
         say(f"Copied. Edit it, then: fabcurve {command} {study}")
 
 

@@ -8,21 +8,13 @@ from typing import Annotated
 import attrs
 import typer
 
-from fabcurve._cli.output import (
-    AsJson,
-    Out,
-    Seed,
-    Workers,
-    say,
-    say_where,
-    show_json,
-    show_table,
-    warn,
-)
+from fabcurve._cli.options import AsJson, Out, Replay, Seed, Sets, Workers, caller
+from fabcurve._cli.output import say, say_where, show_json, show_table, warn
 from fabcurve._cli.progress import watched
 from fabcurve._compare import run_plan
 from fabcurve._compare.file import read_plan
 from fabcurve._compare.findings import Comparison
+from fabcurve._layers import parse_overrides
 from fabcurve._units import number
 
 
@@ -31,13 +23,17 @@ def compare(
     out: Out = None,
     seed: Seed = None,
     workers: Workers = None,
+    sets: Sets = None,
+    replay: Replay = None,
     as_json: AsJson = False,
 ) -> None:
     """Put methods or factories side by side. The same command again resumes."""
     with watched() as registry:
-        plan = read_plan(file, registry, seed=seed, workers=workers)
+        overrides = parse_overrides(sets or ())
+        plan = read_plan(file, registry, seed=seed, workers=workers, overrides=overrides)
         folder = out or Path("runs", plan.name)
-        found = run_plan(plan, registry, folder)
+        asking = caller(["compare", file], folder, plan.settings.seed, sets, replay)
+        found = run_plan(plan, registry, folder, asking)
     if as_json:
         show_json(attrs.asdict(found) | {"folder": str(folder)})
     else:

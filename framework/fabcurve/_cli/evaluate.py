@@ -10,14 +10,8 @@ from typing import Annotated
 import typer
 
 from fabcurve import _result
-from fabcurve._cli.output import (
-    AsJson,
-    Workers,
-    models_print_to_stderr,
-    show_json,
-    show_table,
-    warn,
-)
+from fabcurve._cli.options import AsJson, Workers
+from fabcurve._cli.output import models_print_to_stderr, show_json, show_table, warn
 from fabcurve._errors import InputError, located
 
 

@@ -9,19 +9,11 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Annotated
 
-import typer
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-Seed = Annotated[int | None, typer.Option(min=0, help="Replaces the study's seed.")]
-Workers = Annotated[int | None, typer.Option(min=1, help="Processes. [default: one a core]")]
-Out = Annotated[Path | None, typer.Option(help="The run folder. [default: runs/NAME]")]
-StudyArgument = Annotated[str, typer.Argument(help="A study file, or an example's name.")]
 
 
 def plain(text: str) -> Text:

@@ -9,7 +9,8 @@ import typer
 
 from fabcurve import _result
 from fabcurve._answer import Estimate
-from fabcurve._cli.output import AsJson, say, show_json, warn
+from fabcurve._cli.options import AsJson
+from fabcurve._cli.output import say, show_json, warn
 from fabcurve._errors import InputError, located
 from fabcurve._result import Result
 from fabcurve._units import number

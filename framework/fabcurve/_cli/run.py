@@ -9,21 +9,12 @@ import numpy as np
 import typer
 
 from fabcurve._answer import CheckedPlan, Curve, Planning, ScoredPlan
-from fabcurve._cli.output import (
-    AsJson,
-    Out,
-    Seed,
-    StudyArgument,
-    Workers,
-    say,
-    say_where,
-    show_json,
-    show_table,
-    warn,
-)
+from fabcurve._cli.options import AsJson, Out, Replay, Seed, Sets, StudyArgument, Workers, caller
+from fabcurve._cli.output import say, say_where, show_json, show_table, warn
 from fabcurve._cli.progress import watched
-from fabcurve._loop import run_study
+from fabcurve._layers import parse_overrides
 from fabcurve._result import Result
+from fabcurve._run import run_study
 from fabcurve._study import read_study
 from fabcurve._units import NO_UNIT, number, plus_minus
 
@@ -33,16 +24,20 @@ def run(
     out: Out = None,
     seed: Seed = None,
     workers: Workers = None,
+    sets: Sets = None,
+    replay: Replay = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a study. The same command again resumes it."""
     with watched() as registry:
-        checked = read_study(study, registry, seed=seed, workers=workers)
+        overrides = parse_overrides(sets or ())
+        checked = read_study(study, registry, seed=seed, workers=workers, overrides=overrides)
         folder = out or Path("runs", checked.name)
-        result = run_study(checked, registry, folder)
+        asking = caller(["run", study], folder, checked.settings.seed, sets, replay)
+        result = run_study(checked, registry, folder, asking)
     if as_json:
         left_out = ("curves", "stages", "study", "versions", "planning", "origin")
-        summary = {k: v for k, v in attrs.asdict(result).items() if k not in left_out}
+        summary = attrs.asdict(result, filter=attrs.filters.exclude(*left_out))
         if result.planning:
             summary |= _plans_json(result.planning)
         show_json(summary | {"folder": str(folder)})

@@ -9,17 +9,10 @@ import attrs
 import typer
 
 from fabcurve import _simulate
-from fabcurve._cli.output import (
-    AsJson,
-    Seed,
-    StudyArgument,
-    models_print_to_stderr,
-    say,
-    show_json,
-    show_table,
-    warn,
-)
+from fabcurve._cli.options import AsJson, Seed, Sets, StudyArgument
+from fabcurve._cli.output import models_print_to_stderr, say, show_json, show_table, warn
 from fabcurve._errors import InputError
+from fabcurve._layers import parse_overrides
 from fabcurve._units import DisplayUnits, display_units, number
 
 _STATIONS_SHOWN = 20
@@ -35,12 +28,16 @@ def simulate(
         float | None, typer.Option(help="A share of capacity. [default: the model's own rate]")
     ] = None,
     seed: Seed = None,
+    sets: Sets = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a study's simulator once."""
+    overrides = parse_overrides(sets or ())
     try:
         with models_print_to_stderr():
-            run = _simulate.simulate(study, length=length, warmup=warmup, load=load, seed=seed)
+            run = _simulate.simulate(
+                study, length=length, warmup=warmup, load=load, seed=seed, overrides=overrides
+            )
     except InputError as error:
         if error.key and not error.file:
             error.key = f"--{error.key}"

@@ -15,12 +15,13 @@ from fabcurve._compare.findings import Comparison
 from fabcurve._compare.methods import compare_methods
 from fabcurve._compare.session import Dispatch, Session
 from fabcurve._errors import located
+from fabcurve._execution import Caller, executing
 from fabcurve._identity import describe_study, fingerprint
-from fabcurve._loop import writing
+from fabcurve._layers import Overrides, Source
 from fabcurve._registry import Registry
 from fabcurve._result import COMPARISON_FILE, FORMAT, write_atomically
-from fabcurve._store import open_store
-from fabcurve._study import Source
+from fabcurve._store import open_store, writing
+from fabcurve._study import Study
 
 
 def compare(
@@ -30,17 +31,19 @@ def compare(
     workers: int | None = None,
     out: str | os.PathLike[str] | None = None,
     plugins: Iterable[object] = (),
+    overrides: Overrides | None = None,
+    replay: str | None = None,
 ) -> Comparison:
     """Run a comparison file, or a dict of the same shape. The arguments are those of `run`."""
     registry = Registry(plugins)
-    plan = read_plan(comparison, registry, seed=seed, workers=workers)
-    return run_plan(plan, registry, None if out is None else Path(out))
+    plan = read_plan(comparison, registry, seed=seed, workers=workers, overrides=overrides)
+    return run_plan(plan, registry, None if out is None else Path(out), Caller(replay=replay))
 
 
-def run_plan(plan: Plan, registry: Registry, folder: Path | None) -> Comparison:
+def run_plan(plan: Plan, registry: Registry, folder: Path | None, caller: Caller) -> Comparison:
     described = {
         "comparison": plan.settings.identity(),
-        **{" / ".join(names): describe_study(study) for names, study in plan.studies.items()},
+        **{" / ".join(names): _described(study) for names, study in plan.studies.items()},
     }
     files = {
         f"{name} of {names[0]}": digest
@@ -49,7 +52,8 @@ def run_plan(plan: Plan, registry: Registry, folder: Path | None) -> Comparison:
     }
     with open_store(folder, described, files) as store:
         registry.hook.fabcurve_study_started(study=described, folder=folder)
-        with plan.executor.start(Dispatch(plan.studies)) as run_jobs, located(file=plan.file):
+        doer, studies = Dispatch(plan.studies), plan.studies.values()
+        with executing(plan.executor, doer, studies, caller) as run_jobs, located(file=plan.file):
             session = Session(plan, store, run_jobs, registry.hook)
             found = (compare_factories if plan.settings.factory else compare_methods)(session)
         with writing(folder):
@@ -58,3 +62,11 @@ def run_plan(plan: Plan, registry: Registry, folder: Path | None) -> Comparison:
                 write_atomically(folder / COMPARISON_FILE, json.dumps(document, allow_nan=False))
             registry.hook.fabcurve_comparison_finished(comparison=found, folder=folder)
     return found
+
+
+def _described(study: Study) -> dict[str, object]:
+    """A repeat is stored whole, so here the precision is part of a method's identity."""
+    described = describe_study(study)
+    if "procedure" in study.choices and (aim := study.component("procedure").aim()):
+        described["procedure"]["precision"] = aim
+    return described

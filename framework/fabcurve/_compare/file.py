@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import attrs
 from attrs import frozen
 
+from fabcurve._components import Builder, Table
 from fabcurve._design import CurveMetamodel
 from fabcurve._errors import InputError, located, suggest
+from fabcurve._layers import Overrides, Source, merged_part, read_tables
 from fabcurve._options import option, option_fields
-from fabcurve._procedure import Executor
 from fabcurve._reading import normal_keys, read_options
 from fabcurve._registry import Registry
-from fabcurve._study import Builder, Source, Study, StudyFile, Table, build_study, read_tables
+from fabcurve._study import Study, StudyFile, build_study, choose_executor
+from fabcurve._work import Executor
 
 _PARTS = ("simulator", "procedure", "metamodel", "criterion", "optimizer")
 _FACTORIES_ALONE = ("load", "percentiles", "precision")
@@ -97,17 +98,24 @@ class Plan:
     metamodel: CurveMetamodel | None
 
 
-def read_plan(source: Source, registry: Registry, *, seed: int | None, workers: int | None) -> Plan:
-    tables, file, name = read_tables(source, registry)
+def read_plan(
+    source: Source,
+    registry: Registry,
+    *,
+    seed: int | None,
+    workers: int | None,
+    overrides: Overrides | None = None,
+) -> Plan:
+    found = read_tables(source, registry, overrides)
+    file, name, builder = found.file, found.name, found.builder
     with located(file=file or "comparison"):
-        given = normal_keys(tables) | ({} if seed is None else {"seed": seed})
+        given = found.tables | ({} if seed is None else {"seed": seed})
         settings = read_options(CompareFile, given)
-        builder = Builder(registry, file.parent if file else Path())
         studies = {}
         for layers in _combinations(settings):
             kind, last = "factory" if settings.factory else "method", layers[-1]
             with located(key=f'{kind}["{last.name}"]'):
-                merged = _merged(settings, layers, registry)
+                merged = _merged(settings, layers, builder)
                 study = build_study(merged, builder, name, file, simulator_only=kind == "factory")
             if settings.product is not None and settings.product not in study.model.products:
                 cure = suggest(settings.product, study.model.products)
@@ -121,7 +129,7 @@ def read_plan(source: Source, registry: Registry, *, seed: int | None, workers: 
                 "metamodel", settings.metamodel or {}, CurveMetamodel, "kriging"
             )
             metamodel = choice.component
-        executor = builder.executor(settings, workers).component
+        executor = choose_executor(builder, settings, workers).component
     return Plan(
         name=name,
         file=str(file or "comparison"),
@@ -143,39 +151,20 @@ def _combinations(settings: CompareFile) -> list[tuple[Alternative, ...]]:
                     )
     if settings.factory:
         return [(factory,) for factory in settings.factory]
-    own = Alternative(name=str(normal_keys(settings.simulator).get("use", "model")))
+    use = normal_keys(settings.simulator).get("use")
+    own = Alternative(name=str(use) if isinstance(use, str) else "model")
     return [(model, method) for model in settings.model or (own,) for method in settings.method]
 
 
-def _merged(
-    settings: CompareFile, layers: tuple[Alternative, ...], registry: Registry
-) -> StudyFile:
+def _merged(settings: CompareFile, layers: tuple[Alternative, ...], builder: Builder) -> StudyFile:
     parts: dict[str, Any] = {}
     for part in _PARTS:
         table = getattr(settings, part)
         for changes in (getattr(layer, part) for layer in layers):
             if changes is not None:
                 with located(key=part):
-                    table = _merge(normal_keys(table or {}), normal_keys(changes), part, registry)
+                    table = merged_part(part, table, changes, builder)
         parts[part] = table
     kept = {key: getattr(settings, key) for key in ("seed", "max_lots", "max_replications")}
     kept["max_lots"] = layers[-1].max_lots or kept["max_lots"]
     return StudyFile(**kept, **parts)
-
-
-def _merge(shared: Table, changes: Table, part: str, registry: Registry) -> Table:
-    """A component chosen in place of another takes only the shared options that it has."""
-    use = changes.get("use")
-    if isinstance(use, str) and shared.get("use", use) != use:
-        with located(key="use"):
-            known = option_fields(registry.find(part, use).value)
-            former = option_fields(registry.find(part, str(shared["use"])).value)
-        shared = {key: value for key, value in shared.items() if key in known or key not in former}
-    return dict(_overlaid(shared, changes))
-
-
-def _overlaid(shared: Any, changes: Any) -> Any:
-    """Inner tables merge too. One that names its distribution starts afresh."""
-    if not (isinstance(shared, Mapping) and isinstance(changes, Mapping)) or "dist" in changes:
-        return changes
-    return {**shared, **{key: _overlaid(shared.get(key), value) for key, value in changes.items()}}

@@ -12,13 +12,13 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._compare.file import Plan
-from fabcurve._errors import FabcurveError, RunError
+from fabcurve._errors import FabcurveError, JobError
 from fabcurve._jobs import Job, Outcome
 from fabcurve._loop import Loop, private_loop
-from fabcurve._procedure import RunJobs
 from fabcurve._result import Result
 from fabcurve._store import Store
 from fabcurve._study import Study
+from fabcurve._work import RunJobs
 
 Names = tuple[str, ...]
 
@@ -74,10 +74,17 @@ class Dispatch:
 
     def __call__(self, addressed: Addressed) -> Outcome:
         study, job = self.studies[addressed.names], addressed.job
+        if not isinstance(job, Repeat):
+            return study.replicator(job)
         try:
-            return _repeat(study, job) if isinstance(job, Repeat) else study.replicator(job)
+            return _repeat(study, job)
         except FabcurveError as error:
-            raise RunError(f"{addressed.label}: {error}") from error
+            may_pass = isinstance(error, JobError) and error.may_pass
+            raise JobError(str(error), may_pass=may_pass) from error
+
+    def prepare(self) -> None:
+        for study in self.studies.values():
+            study.replicator.prepare()
 
 
 def _repeat(study: Study, repeat: Repeat) -> Outcome:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 import numpy as np
 from attrs import frozen
 
@@ -11,6 +14,8 @@ from fabcurve.plugin import Demand, Floats, InputError, hookimpl, option
 @frozen
 class ArGarch(Demand):
     """A forecast, with errors that persist (AR) and whose size comes in spells (GARCH)."""
+
+    check_options: ClassVar[Mapping[str, object]] = {"mean": [5, 20], "garch": [16, 0.1, 0.1]}
 
     mean: tuple[float, ...] = option(help="Each period's expected demand.", at_least=0)
     per_period: int = option(default=1, help="Due dates in a period.", at_least=1)

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import Demand, Floats, InputError, TableFormat, hookimpl, option, read_numbers
+from fabcurve_plugins.examples import FOLDER
 
 
 @frozen(slots=False)
 class Scenarios(Demand):
     """Equally likely futures from a CSV file: a row for each, and a column for each due date."""
+
+    check_options: ClassVar[Mapping[str, object]] = {"file": FOLDER / "wafer-fab" / "futures.csv"}
 
     file: Path = option(help="The file. Its header names the due dates, such as week 1.")
     per_period: int = option(default=1, help="Due dates in a period.", at_least=1)

@@ -6,17 +6,18 @@ from pathlib import Path
 
 from fabcurve.plugin import hookimpl
 
+FOLDER = Path(__file__).parent
+
 
 @hookimpl
 def fabcurve_examples() -> dict[str, Path]:
-    here = Path(__file__).parent
-    studies = {path.parent.name: path for path in sorted(here.glob("*/study.toml"))}
-    plans = {path.stem: path for path in sorted(here.glob("wafer-fab/plan-*.toml"))}
+    studies = {path.parent.name: path for path in sorted(FOLDER.glob("*/study.toml"))}
+    plans = {path.stem: path for path in sorted(FOLDER.glob("wafer-fab/plan-*.toml"))}
     return (
         studies
         | plans
         | {
-            "compare-factories": here / "wafer-fab" / "variants.toml",
-            "compare-methods": here / "methods" / "compare.toml",
+            "compare-factories": FOLDER / "wafer-fab" / "variants.toml",
+            "compare-methods": FOLDER / "methods" / "compare.toml",
         }
     )

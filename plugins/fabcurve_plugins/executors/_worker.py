@@ -1,24 +1,68 @@
-"""A worker process. It reads the work, then chunks of jobs, and answers each chunk."""
+"""A worker process. It loads the work, then answers each job of each chunk that it is sent."""
 
 from __future__ import annotations
 
 import os
 import pickle
 import queue
+import shutil
+import signal
 import sys
+import tempfile
 import threading
 import time
-from typing import BinaryIO
+from contextlib import suppress
+from typing import Any, BinaryIO
 
-from fabcurve.plugin import RunError
+from fabcurve.plugin import InputError, JobError
+
+_GRACE_SECONDS = 0.3
 
 
-def _listen(pipe: BinaryIO, inbox: queue.SimpleQueue[bytes]) -> None:
-    try:
+def _listen(pipe: BinaryIO, inbox: queue.SimpleQueue[Any]) -> None:
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             inbox.put(pickle.load(pipe))
-    finally:
-        os._exit(0)  # the parent is gone, so stop even in the middle of a replication
+    # The parent is done or gone. Let a model stop what it started, but don't wait for a kernel.
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(_GRACE_SECONDS)
+    _leave()
+
+
+def _leave() -> None:
+    shutil.rmtree(sys.argv[1], ignore_errors=True)
+    if hasattr(os, "killpg"):
+        os.killpg(os.getpid(), signal.SIGKILL)  # this process leads a group of its own
+    os._exit(0)
+
+
+def _serve(inbox: queue.SimpleQueue[Any], replies: BinaryIO) -> None:
+    def reply(message: object) -> None:
+        sys.stdout.flush()
+        pickle.dump(message, replies)
+        replies.flush()
+
+    packed_work, is_timed = inbox.get()
+    try:
+        work = pickle.loads(packed_work)
+        if is_timed:
+            work.prepare()
+        reply(None)
+        while True:
+            packed_jobs, first = inbox.get()
+            for job in pickle.loads(packed_jobs)[first:]:
+                try:
+                    reply(work(job))
+                except (JobError, InputError) as error:
+                    reply(error)
+                    break
+    except Exception as error:
+        reply(
+            JobError(
+                f"a worker could not load the model ({type(error).__name__}: {error}). Install "
+                'what it lacks, or name the class as "file.py:Class", which is sent to workers.'
+            )
+        )
 
 
 def main() -> None:
@@ -26,23 +70,14 @@ def main() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
-    packed_work, work = inbox.get(), None
-    while True:
-        packed_jobs = inbox.get()
-        outcomes, failure, start = [], "", time.perf_counter()
-        try:
-            work = work or pickle.loads(packed_work)
-            for job in pickle.loads(packed_jobs):
-                outcomes.append(work(job))
-        except RunError as error:
-            failure = str(error)
-        except Exception as error:
-            failure = f"a worker could not load the model ({error!r}). Use one worker."
-        sys.stdout.flush()
-        pickle.dump((outcomes, max(time.perf_counter() - start, 1e-9), failure), replies)
-        replies.flush()
+    tempfile.tempdir = sys.argv[1]
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    try:
+        threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+        _serve(inbox, replies)
+    finally:
+        _leave()
 
 
 if __name__ == "__main__":

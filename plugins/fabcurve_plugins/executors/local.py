@@ -3,41 +3,57 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 from attrs import frozen
 
-from fabcurve.plugin import Executor, Job, Outcome, RunJobs, Work, hookimpl, option
+from fabcurve.plugin import Executor, Job, JobError, Outcome, RunJobs, Work, hookimpl, option
+from fabcurve_plugins.executors._crew import Crew
+from fabcurve_plugins.executors._dispatch import Dispatcher, note_retry
+from fabcurve_plugins.executors._options import Guarded
 
 
 @frozen
-class Local(Executor):
+class Local(Guarded):
     """This machine's cores, one process each."""
 
     workers: int | None = option(
         default=None,
-        help="Processes. Without it, one for each core; with 1, the calling process.",
+        help="Processes. Without it, one for each core. From Python, 1 is the calling process.",
         at_least=1,
         at_most=1024,
     )
 
     @contextmanager
     def start(self, work: Work) -> Iterator[RunJobs]:
-        def run_here(jobs: Sequence[Job]) -> Iterator[list[tuple[int, Outcome]]]:
-            return ([(place, work(job))] for place, job in enumerate(jobs))
+        if self.workers == 1 and work.may_run_here and self.time_limit is None:
+            yield lambda jobs: ([(n, self._run_here(work, job))] for n, job in enumerate(jobs))
+            return
+        workers = self.workers or cores()
+        crew = Crew(work.packed(with_files=False), self.retries, self.time_limit)
+        with ThreadPoolExecutor(workers) as threads, closing(crew):
+            yield Dispatcher(
+                work=work,
+                submit=lambda jobs, count: threads.submit(crew.run, jobs, count),
+                report_of=Future.result,
+                slots=lambda: workers,
+                chunk_seconds=0.05,
+            ).run
 
-        workers = self.workers or _cores()
-        if workers == 1:
-            yield run_here
-        else:
-            from fabcurve_plugins.executors._pool import Pool
+    def _run_here(self, work: Work, job: Job) -> Outcome:
+        for _ in range(self.retries):
+            try:
+                return work(job)
+            except JobError as error:
+                if not error.may_pass:
+                    raise
+                note_retry(job, error.reason)
+        return work(job)
 
-            with closing(Pool(work, workers)) as pool:
-                yield pool.run
 
-
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

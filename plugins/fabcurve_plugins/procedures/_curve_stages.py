@@ -14,12 +14,11 @@ from fabcurve.plugin import Answer, Context, CycleTimes, Floats, Linearization, 
 from fabcurve_plugins.procedures import _planning as planning
 from fabcurve_plugins.procedures._curve_set import CurveSet
 from fabcurve_plugins.procedures._experiment import (
-    Experiment,
     lots_needed,
     steady_pilots,
-    unless_unstable,
 )
 from fabcurve_plugins.procedures._mean_curves import misses
+from fabcurve_plugins.procedures._precision_run import PrecisionRun
 
 if TYPE_CHECKING:
     from fabcurve_plugins.procedures.curve import CurveProcedure
@@ -39,14 +38,10 @@ _LARGEST_STEP = 4
 _RUNS_PER_STEP = 24
 
 
-class CurveRun:
+class CurveRun(PrecisionRun["CurveProcedure"]):
     def __init__(self, options: CurveProcedure, context: Context) -> None:
-        self.options = options
         measure = CycleTimes(histogram=bool(options.percentiles), controls=options.controls)
-        self.experiment = Experiment(options, context, measure)
-
-    def steps(self) -> Steps[Answer]:
-        return unless_unstable(self._stages())
+        super().__init__(options, context, measure)
 
     def _stages(self) -> Steps[Answer]:
         low, high = self.options.load
@@ -61,7 +56,7 @@ class CurveRun:
                 before, curves = curves, (yield from self._add("checking the fit", checks))
                 failed = [load for load in checks if _surprises(before, curves, load)]
                 checks = self._loads_beside(failed)
-            elif reached <= self.options.precision:
+            elif self._is_done(reached):
                 return self._final(curves, "done")
             elif self._form_doubt(curves).max() > reached / 2 and (
                 checks := self._most_doubtful_load(curves)
@@ -164,7 +159,7 @@ class CurveRun:
         )
 
     def _answer(self, curves: CurveSet) -> Answer:
-        precision = self.options.precision
+        precision = self.target
         mean = curves.series[0]
         return Answer(
             curves=curves.curves(),

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 from attrs import frozen
 
 from fabcurve.plugin import Duration, InputError, ModelInfo, Procedure, option, suggest
@@ -65,11 +68,14 @@ class CurveOptions(RunLengthOptions):
 
 @frozen
 class PrecisionOptions(CurveOptions):
+    check_options: ClassVar[Mapping[str, object]] = {"load": [0.5, 0.8], "precision": 0.05}
+
     precision: float = option(
         default=0.03,
         help="The relative half-width of the 95% interval: 0.03 is 3%.",
         at_least=0.0001,
         below=1,
+        may_change=True,
     )
     percentiles: tuple[float, ...] = option(
         default=(),
@@ -77,6 +83,9 @@ class PrecisionOptions(CurveOptions):
         at_least=1,
         at_most=99.9,
     )
+
+    def aim(self) -> float:
+        return self.precision
 
 
 @frozen

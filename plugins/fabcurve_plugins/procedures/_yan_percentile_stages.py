@@ -9,10 +9,11 @@ import numpy as np
 
 from fabcurve.plugin import Answer, Context, Curve, CycleTimes, Steps, load_grid
 from fabcurve_plugins.procedures import _planning as planning
-from fabcurve_plugins.procedures._experiment import RAREST_DRIVER, Experiment, unless_unstable
+from fabcurve_plugins.procedures._experiment import RAREST_DRIVER
 from fabcurve_plugins.procedures._mean_curves import mean_curves, misses, too_few_lots
 from fabcurve_plugins.procedures._moment_curves import MomentCurves
 from fabcurve_plugins.procedures._percentile_grid import percentile_levels, uncrossed
+from fabcurve_plugins.procedures._precision_run import PrecisionRun
 
 if TYPE_CHECKING:
     from fabcurve_plugins.procedures.yan_percentiles import YanPercentiles
@@ -20,15 +21,11 @@ if TYPE_CHECKING:
 _PAPERS_PERCENTILES = (85.0, 90.0, 95.0)
 
 
-class YanPercentilesRun:
+class YanPercentilesRun(PrecisionRun["YanPercentiles"]):
     def __init__(self, options: YanPercentiles, context: Context) -> None:
-        self.options = options
-        self.experiment = Experiment(options, context, CycleTimes())
+        super().__init__(options, context, CycleTimes())
         self.asked = options.percentiles or _PAPERS_PERCENTILES
         self.grid = load_grid(options.load)[::4]  # each load takes a search for its distribution
-
-    def steps(self) -> Steps[Answer]:
-        return unless_unstable(self._stages())
 
     def _stages(self) -> Steps[Answer]:
         options, experiment = self.options, self.experiment
@@ -44,9 +41,10 @@ class YanPercentilesRun:
             ]
             answer = self._answer(fitted, max(check[0] for check in checks))
             yield answer
-            short = [check for check in checks if check[0] > options.precision]
-            if not short and not new_points:
+            if not new_points and self._is_done(max(check[0] for check in checks)):
                 return attrs.evolve(answer, status="done")
+            options = self.options
+            short = [check for check in checks if check[0] > options.precision]
             reached, curves, level = (short or checks)[0]
             points = len(experiment.points) + new_points
             score = planning.scorer(experiment, curves.design_model(max(self.asked), points))
@@ -90,7 +88,7 @@ class YanPercentilesRun:
     def _answer(self, fitted: dict[str | None, MomentCurves], precision: float) -> Answer:
         experiment = self.experiment
         means, warnings = mean_curves(experiment, self.options.load)
-        warnings += misses(fitted[None].fits[0], experiment.samples(None), self.options.precision)
+        warnings += misses(fitted[None].fits[0], experiment.samples(None), self.target)
         curves = []
         for product, moments in fitted.items():
             percentiles = [self._curve(moments, product, p) for p in percentile_levels(self.asked)]
@@ -107,7 +105,7 @@ class YanPercentilesRun:
             curves=curves,
             design=experiment.design(),
             precision=precision,
-            target=self.options.precision,
+            target=self.target,
             warnings=[*experiment.warnings, *warnings, _BIAS],
         )
 

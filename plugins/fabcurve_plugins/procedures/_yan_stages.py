@@ -9,8 +9,8 @@ import numpy as np
 
 from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Steps, load_grid
 from fabcurve_plugins.procedures import _planning as planning
-from fabcurve_plugins.procedures._experiment import Experiment, unless_unstable
 from fabcurve_plugins.procedures._mean_curves import fit_mean, mean_curves, misses
+from fabcurve_plugins.procedures._precision_run import PrecisionRun
 
 if TYPE_CHECKING:
     from fabcurve_plugins.procedures.yan import Yan
@@ -18,14 +18,10 @@ if TYPE_CHECKING:
 _MOST_POINTS = 12
 
 
-class YanRun:
+class YanRun(PrecisionRun["Yan"]):
     def __init__(self, options: Yan, context: Context) -> None:
-        self.options = options
-        self.experiment = Experiment(options, context, CycleTimes())
+        super().__init__(options, context, CycleTimes())
         self.at = np.array([options.load[1] if options.at is None else options.at])
-
-    def steps(self) -> Steps[Answer]:
-        return unless_unstable(self._stages())
 
     def _stages(self) -> Steps[Answer]:
         options, experiment = self.options, self.experiment
@@ -40,7 +36,7 @@ class YanRun:
             yield answer
             if fit.needs_more_points and len(experiment.points) < _MOST_POINTS:
                 stage, new_points = "stage 2", 1
-            elif self._precision(fit) <= options.precision:
+            elif self._is_done(self._precision(fit)):
                 return attrs.evolve(answer, status="done")
             else:
                 stage, new_points = "stage 1", 0
@@ -69,11 +65,11 @@ class YanRun:
     def _answer(self, fit: CurveFit) -> Answer:
         experiment, options = self.experiment, self.options
         curves, warnings = mean_curves(experiment, options.load)
-        warnings += misses(fit, experiment.samples(options.product), options.precision)
+        warnings += misses(fit, experiment.samples(options.product), self.target)
         loads = load_grid(options.load)
         values, reaches = fit.band(loads)
         widths = reaches / np.maximum(np.abs(values), 1e-300)
-        if widths.max() > 1.25 * max(options.precision, self._precision(fit)):
+        if widths.max() > 1.25 * max(self.target, self._precision(fit)):
             warnings.append(
                 f"The precision is checked at load {self.at[0]:g} alone. "
                 f"At load {loads[widths.argmax()]:.2f} it is {widths.max():.1%}."
@@ -84,6 +80,6 @@ class YanRun:
             curves=curves,
             design=experiment.design(),
             precision=self._precision(fit),
-            target=options.precision,
+            target=self.target,
             warnings=[*experiment.warnings, *warnings],
         )

@@ -32,6 +32,8 @@ class ChengKleijnen(CurveOptions):
         "optimizer": Need(DesignOptimizer, "slsqp"),
     }
 
+    check_options: ClassVar[Mapping[str, object]] = {"budget": 3_000_000, "load": [0.5, 0.8]}
+
     budget: int = option(help="Lots in all, pilots and warm-up included.", at_least=1)
     points: int = option(default=5, help="Loads in the design.", at_least=2, at_most=10)
 

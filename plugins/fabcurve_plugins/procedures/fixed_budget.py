@@ -33,6 +33,8 @@ class FixedBudget(Procedure):
 
     needs: ClassVar[Mapping[str, Need]] = {"criterion": Need(AllocationCriterion, "sequential")}
 
+    check_options: ClassVar[Mapping[str, object]] = {"budget": 2_000_000, "loads": [0.5, 0.8]}
+
     loads: tuple[float, ...] = option(help="The loads to simulate.", above=0, below=1)
     budget: int = option(help="Lots in all. Never exceeded, but for the reserve.", at_least=1)
     reserve: int = option(default=0, help="Further lots that rounding up may use.", at_least=0)

@@ -69,6 +69,15 @@ class ReleasePlan(Planner):
         "optimizer": Need(PlanOptimizer, "nsga2"),
     }
 
+    check_options: ClassVar[Mapping[str, object]] = {
+        "step": 4,
+        "period": 40,
+        "releases": [15, 38],
+        "start": {"releases_per_period": 20},
+        "demand": {"mean": [20, 30, 25]},
+        "precision": 0.02,
+    }
+
     step: Duration = option(help="How often WIP and stock are counted.", above=0)
     period: Duration = option(help="How long each release rate holds.", above=0)
     releases: tuple[float, float] = option(help="The least and most in a period.", at_least=0)

@@ -6,7 +6,9 @@ import csv
 import re
 import sys
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
+from typing import ClassVar
 
 from attrs import frozen
 
@@ -23,6 +25,7 @@ from fabcurve.plugin import (
     option,
     suggest,
 )
+from fabcurve_plugins.examples import FOLDER
 from fabcurve_plugins.simulators._outside import OutsideModel
 from fabcurve_plugins.simulators.command.log import LogOptions, follow_releases, read_log
 from fabcurve_plugins.simulators.command.process import find_program, run_program
@@ -34,6 +37,18 @@ _PLACEHOLDERS = ("python", "seed", "rate", "releases", "lots", "end", "log")
 @frozen
 class CommandSimulator(OutsideModel):
     """Any outside program. It runs once for each replication, and writes a lot log as CSV."""
+
+    check_options: ClassVar[Mapping[str, object]] = {
+        "command": [
+            "{python}",
+            FOLDER / "simpy-queue" / "model.py",
+            "{seed}",
+            "{releases}",
+            "{log}",
+        ],
+        "capacity": 0.5,
+        "log": {"release": "Start", "finish": "End"},
+    }
 
     command: Command = option(
         help="The program and its arguments, in which {seed}, {rate}, {releases}, {lots}, {end}, "

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 from attrs import frozen
 
 from fabcurve.plugin import Simulator, hookimpl, option
+from fabcurve_plugins.examples import FOLDER
 from fabcurve_plugins.simulators.factory.files import read_factory_file
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.simulator import KernelSimulator
@@ -17,6 +19,8 @@ from fabcurve_plugins.simulators.factory.simulator import KernelSimulator
 @frozen(slots=False)
 class FactorySimulator(KernelSimulator):
     """A factory file: re-entrant routes, batches, setups, outages, priorities and much else."""
+
+    check_options: ClassVar[Mapping[str, object]] = {"file": FOLDER / "wafer-fab" / "kayton.toml"}
 
     file: Path = option(help="The factory file.")
     changes: dict[str, Any] = option(

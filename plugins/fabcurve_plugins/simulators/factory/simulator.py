@@ -40,6 +40,7 @@ class KernelSimulator(Simulator):
             release=factory.release,
             schedule=factory.rate.schedule() if factory.rate else None,
             files=tuple(files),
+            compiles=True,
         )
 
     def run(self, request: Request) -> LotLog:

@@ -49,6 +49,7 @@ class Queue(Simulator):
             processing_times={"lot": mean},
             capacity=self.machines / mean,
             release=self.release,
+            compiles=True,
         )
 
     def run(self, request: Request) -> LotLog:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 import attrs
 from attrs import frozen
@@ -17,12 +18,18 @@ from fabcurve.plugin import (
     located,
     option,
 )
+from fabcurve_plugins.examples import FOLDER
 from fabcurve_plugins.simulators._outside import OutsideModel
 
 
 @frozen
 class SalabimSimulator(OutsideModel):
     """Your own salabim model. Seeds, modes and monitors are taken care of."""
+
+    check_options: ClassVar[Mapping[str, object]] = {
+        "model": f"{FOLDER}/salabim-line/line.py:build",
+        "capacity": 0.1,
+    }
 
     model: Code = option(
         help='"file.py:function" or "module:function". The function takes the environment, '
@@ -44,18 +51,37 @@ class SalabimSimulator(OutsideModel):
         return self.described(self.model.files())
 
     def run(self, request: Request) -> LotLog:
-        from fabcurve_plugins.simulators.salabim.environment import fresh_environment, seed_globals
         from fabcurve_plugins.simulators.salabim.loading import load_model
-        from fabcurve_plugins.simulators.salabim.running import run_releases
 
         model = load_model(self.model)
         streams = {"streams": request.streams} if model.takes_streams else {}
-        with fresh_environment(
-            request.streams, self.time_unit, yieldless=model.yieldless, monitors=self.monitors
-        ) as env:
-            release = model.build(env, **self.parameters, **streams)
-            seed_globals(request.streams, "processing")  # undoes any seed that the model set
-            return run_releases(env, release, list(self.products), request, model.yieldless)
+        return run_model(
+            lambda env: model.build(env, **self.parameters, **streams),
+            request,
+            self.described(()),
+            yieldless=model.yieldless,
+            monitors=self.monitors,
+        )
+
+
+def run_model(
+    build: Callable[[Any], Callable[[Any], object]],
+    request: Request,
+    model: ModelInfo,
+    *,
+    yieldless: bool = True,
+    monitors: bool = False,
+) -> LotLog:
+    """One run of a salabim model, for a plugin's own simulator. `build` takes the environment."""
+    from fabcurve_plugins.simulators.salabim.environment import fresh_environment, seed_globals
+    from fabcurve_plugins.simulators.salabim.running import run_releases
+
+    with fresh_environment(
+        request.streams, model.time_unit, yieldless=yieldless, monitors=monitors
+    ) as env:
+        release = build(env)
+        seed_globals(request.streams, "processing")  # undoes any seed that the model set
+        return run_releases(env, release, list(model.products), request, yieldless)
 
 
 @hookimpl

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 from attrs import frozen
 
 from fabcurve.plugin import Simulator, hookimpl, option
+from fabcurve_plugins.examples import FOLDER
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.simulator import KernelSimulator
 
@@ -16,6 +18,8 @@ from fabcurve_plugins.simulators.factory.simulator import KernelSimulator
 @frozen(slots=False)
 class Smt2020(KernelSimulator):
     """A folder of the SMT2020 testbed: a full-size fab, in days."""
+
+    check_options: ClassVar[Mapping[str, object]] = {"folder": FOLDER / "smt-format" / "fab"}
 
     folder: Path = option(help="The folder with tool.txt, order.txt and the rest.")
     changes: dict[str, Any] = option(

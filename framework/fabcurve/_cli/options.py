@@ -1,0 +1,36 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fabcurve._execution import Caller
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Replaces the study's seed.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes. [default: one a core]")]
+Out = Annotated[Path | None, typer.Option(help="The run folder. [default: runs/NAME]")]
+StudyArgument = Annotated[str, typer.Argument(help="A study file, or an example's name.")]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Replaces a key: procedure.precision=0.01."),
+]
+Replay = Annotated[
+    str | None, typer.Option(metavar="ID", help="Repeat a failed replication, with its traceback.")
+]
+
+
+def caller(
+    words: Sequence[str], folder: Path, seed: int, sets: Sequence[str] | None, replay: str | None
+) -> Caller:
+    """`words` are the command and its file."""
+    options = ["--out", str(folder), "--seed", str(seed)]
+    options += [word for one in sets or () for word in ("--set", one)]
+    command = shlex.join(["fabcurve", *words, *options])
+    advice = f"Finished replications are kept. To repeat this one: {command} --replay {{id}}"
+    return Caller(advice=advice, replay=replay, may_run_here=False)

@@ -1,0 +1,109 @@
+"""Choosing the checks that apply to a component."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from attrs import field, frozen
+
+from fabcurve._allocation import AllocationCriterion
+from fabcurve._components import Builder
+from fabcurve._design import CurveMetamodel, DesignCriterion, DesignOptimizer
+from fabcurve._errors import InputError, explain, located, suggest
+from fabcurve._plans import Demand, Objective, PlanMetamodel, PlanOptimizer, TimeSeries
+from fabcurve._procedure import Planner, Procedure
+from fabcurve._registry import Entry, Registry
+from fabcurve._simulator import Simulator
+from fabcurve._work import Executor
+from fabcurve.testing import _curves, _executors, _plans, _procedures, _simulators
+from fabcurve.testing._subject import Subject
+
+Rule = Callable[[Subject], None]
+
+RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
+    Simulator: ("simulator", _simulators.RULES),
+    Planner: ("procedure", _procedures.PLANNER_RULES),
+    Procedure: ("procedure", _procedures.RULES),
+    CurveMetamodel: ("metamodel", _curves.METAMODEL_RULES),
+    PlanMetamodel: ("metamodel", _plans.METAMODEL_RULES),
+    TimeSeries: ("metamodel", _plans.SERIES_RULES),
+    DesignCriterion: ("criterion", _curves.CRITERION_RULES),
+    AllocationCriterion: ("criterion", _curves.ALLOCATION_RULES),
+    DesignOptimizer: ("optimizer", _curves.OPTIMIZER_RULES),
+    PlanOptimizer: ("optimizer", _plans.OPTIMIZER_RULES),
+    Demand: ("demand", _plans.DEMAND_RULES),
+    Objective: ("objective", _plans.OBJECTIVE_RULES),
+    Executor: ("executor", _executors.RULES),
+}
+
+
+@frozen
+class Check:
+    """Call it. If the component falls short, an `AssertionError` says what to change."""
+
+    name: str
+    _rule: Rule = field(repr=False)
+    _subject: Subject = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __call__(self) -> None:
+        __tracebackhide__ = True
+        try:
+            self._rule(self._subject)
+        except AssertionError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise AssertionError(f"Mend this error first: {explain(error)}") from error
+
+
+def checks(
+    component: object,
+    options: Mapping[str, Any] | None = None,
+    *,
+    folder: str | os.PathLike[str] = ".",
+    skip: Iterable[str] = (),
+    plugins: Iterable[object] = (),
+) -> list[Check]:
+    """The checks for a registered name, a "file.py:Class", a class or an object.
+
+    `options` are laid over the class's `check_options`, if it has any. Paths start from `folder`.
+    """
+    builder = Builder(Registry(plugins), Path(folder))
+    entries = _entries(component, builder)
+    found = [check for e in entries for check in _checks(e, component, options or {}, builder)]
+    names, unwanted = [check.name for check in found], list(skip)
+    for name in unwanted:
+        if name not in names:
+            raise InputError(f'no check is named "{name}". {suggest(name, names)}', key="skip")
+    return [check for check in found if check.name not in unwanted]
+
+
+def _entries(component: object, builder: Builder) -> list[Entry]:
+    if not isinstance(component, str) or ":" in component:
+        return [builder.entry("component", component)]
+    registry = builder.registry
+    kinds = dict.fromkeys(e.kind for e in registry.named(component) if e.kind != "example")
+    if not kinds:
+        cure = suggest(component, [e.name for e in registry.entries if e.kind != "example"])
+        raise InputError(f'no component is named "{component}". {cure}{registry.absences()}')
+    return [registry.find(kind, component) for kind in kinds]
+
+
+def _checks(entry: Entry, use: object, options: Mapping[str, Any], builder: Builder) -> list[Check]:
+    bases = [
+        base for base in RULES if isinstance(entry.value, type) and issubclass(entry.value, base)
+    ]
+    if not bases:
+        names = ", ".join(base.__name__ for base in RULES)
+        raise InputError(f'"{entry.name}" is no kind of component. Subclass one of: {names}.')
+    kind, rules = RULES[bases[0]]
+    own = getattr(entry.value, "check_options", {}) if isinstance(use, str | type) else {}
+    with located(file=f'the options of "{entry.name}"'):
+        choice = builder.choose(kind, {**own, **options, "use": use}, bases[0])
+    subject = Subject(choice.component, choice.entry, builder)
+    return [Check(rule.__name__.replace("_", "-"), rule, subject) for rule in rules]

@@ -1,0 +1,27 @@
+"""A model whose answers are known, to try other components on."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve._arrays import Floats
+from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
+
+
+@frozen
+class Machine(Simulator):
+    """M/M/1, with a mean time of 1."""
+
+    def describe(self) -> ModelInfo:
+        return ModelInfo(capacity=1.0, processing_times={"lot": 1.0})
+
+    def run(self, request: Request) -> LotLog:
+        release = request.release_times
+        return LotLog(release=release, finish=finishes(release, request.streams.generator("work")))
+
+
+def finishes(release: Floats, random: np.random.Generator) -> Floats:
+    work = random.exponential(size=len(release))
+    total = np.cumsum(work)
+    return np.asarray(np.maximum(total + np.maximum.accumulate(release - (total - work)), release))
