@@ -57,19 +57,27 @@ def test_entry_points_are_found_and_a_broken_one_harms_no_other(tmp_path):
     )
     ran = subprocess.run(
         [sys.executable, "-m", "fabcurve", "plugins"],
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        env=os.environ | {"PYTHONPATH": str(tmp_path), "FABCURVE_DISABLE": "jackson, nsga2"},
         capture_output=True,
         text=True,
         check=True,
     )
     assert "guest-criterion" in ran.stdout
     assert "factory" in ran.stdout
+    assert "jackson" not in ran.stdout
+    assert "nsga2 (fabcurve" in ran.stderr
     assert "broken (guest 1.0) failed to load" in ran.stderr
 
 
-def test_one_name_from_two_plugins_is_an_error():
-    with pytest.raises(fabcurve.InputError, match=r"registered by fabcurve.*and by this program"):
-        fabcurve.run(study(), plugins=[registering("simulators", queue=Surface)])
+def test_one_name_from_two_plugins_is_an_error_with_ways_to_choose():
+    def source(described):
+        rival = registering("simulators", queue=Surface)
+        return fabcurve.run(described, workers=1, plugins=[rival]).versions["simulator queue"]
+
+    with pytest.raises(fabcurve.InputError, match=r'by fabcurve.*this program.*"fabcurve/queue"'):
+        source(study())
+    assert source(study({"use": "fabcurve/queue"})).startswith("fabcurve ")
+    assert source(study() | {"disable": "queue"}) == "this program"
 
 
 def test_a_pairing_that_cannot_work_is_refused():

@@ -113,8 +113,20 @@ def test_a_folder_in_use_is_refused(tmp_path):
         fabcurve.run(study(), out=tmp_path, plugins=[Intruder()])
 
 
-def test_a_damaged_store_is_left_alone(finished):
-    (finished / "run.sqlite").write_bytes(b"not a database at all" * 100)
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"not a database at all" * 100,
+        lambda data: b"",
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:-4096] + bytes(4096),
+        lambda data: data.replace(b'{"all":', b'{"all"!', 1),
+        lambda data: data.replace(b'{"seed":', b'{"seed"!', 1),
+    ],
+    ids=["other", "empty", "cut", "zeroed", "a replication", "the study"],
+)
+def test_a_damaged_store_is_left_alone(finished, damage):
+    (finished / "run.sqlite").write_bytes(damage((finished / "run.sqlite").read_bytes()))
     before = contents(finished)
     with pytest.raises(fabcurve.InputError, match="damaged"):
         fabcurve.run(study(), out=finished)
@@ -126,3 +138,11 @@ def test_a_newer_format_is_refused(finished):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 99}))
     with pytest.raises(fabcurve.InputError, match="format 99"):
         fabcurve.load(finished)
+    for _ in range(2):
+        before = contents(finished)
+        with pytest.raises(fabcurve.InputError, match="format 99"):
+            fabcurve.run(study(), out=finished)
+        assert contents(finished) == before
+        path.unlink(missing_ok=True)
+        with closing(sqlite3.connect(finished / "run.sqlite")) as connection, connection:
+            connection.execute("UPDATE meta SET value = 99 WHERE key = 'format'")

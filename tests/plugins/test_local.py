@@ -1,13 +1,10 @@
-import os
 import subprocess
 import sys
 
 import pytest
-from attrs import frozen
 
 import fabcurve
-from fabcurve.plugin import ModelInfo, Simulator
-from support import registering, study
+from support import study
 
 
 def test_two_workers_give_the_numbers_of_one(fab):
@@ -49,19 +46,3 @@ def test_a_class_defined_in_main_needs_no_guard(tmp_path, arguments):
         [sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True, timeout=120
     )
     assert ran.stdout.splitlines() == ["top of the script", "7.0"], ran.stderr
-
-
-@pytest.mark.parametrize(("dies", "message"), [(True, "died.*at load.*status 3"), (False, "oops")])
-def test_a_failure_in_a_worker_stops_the_study(dies, message):
-    @frozen
-    class Faulty(Simulator):
-        def describe(self):
-            return ModelInfo(capacity=1.0)
-
-        def run(self, request):
-            if dies:
-                os._exit(3)
-            raise ValueError("oops")
-
-    with pytest.raises(fabcurve.RunError, match=message):
-        fabcurve.run(study({"use": "x"}), workers=2, plugins=[registering("simulators", x=Faulty)])

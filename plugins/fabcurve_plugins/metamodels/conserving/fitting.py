@@ -26,6 +26,7 @@ _MOST_REGIMES = 32
 _STEPS_PER_REGIME = 100 * FEATURES
 _MOST_MEANS = 96
 _STEPS_PER_MEAN = 300
+_FEWEST_STEPS_PER_MEAN = 100
 
 
 def fit(training: Sequence[Paths]) -> dict[str, Any]:
@@ -114,9 +115,11 @@ def _distributions(means: Floats, output: Floats) -> tuple[float, float, Array]:
     rows = np.clip((means - low) * rows_per_lot, 0, size - 1).astype(int)
     counts = np.zeros((size, int(output.max()) + 1), dtype=int)
     np.add.at(counts, (rows, output.astype(int)), 1)
-    seen = np.flatnonzero(counts.any(axis=1))
-    nearest = seen[np.abs(np.arange(size)[:, None] - seen).argmin(axis=1)]
-    return float(low), float(rows_per_lot), counts[nearest]
+    # A range with a few chance outputs would be a trap for any path that came to it.
+    distances = np.abs(np.arange(size)[:, None] - np.arange(size))
+    seen, enough = counts.sum(axis=1), min(_FEWEST_STEPS_PER_MEAN, len(output))
+    reaches = [next(r for r in range(size) if seen[d <= r].sum() >= enough) for d in distances]
+    return float(low), float(rows_per_lot), (distances <= np.c_[reaches]) @ counts
 
 
 def _correction(places: Floats, available: Array, output: Floats, counts: Array) -> float:
