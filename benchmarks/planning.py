@@ -3,7 +3,6 @@
 python benchmarks/planning.py [accuracy] [stability] [savings] [speed]
 """
 
-import sys
 import tempfile
 import time
 import tomllib
@@ -18,7 +17,7 @@ import fabcurve_plugins.examples
 from fabcurve.plugin import POISSON, Calendar, Streams
 from fabcurve_plugins.metamodels.conserving import Conserving
 from fabcurve_plugins.metamodels.difference_equation import DifferenceEquation
-from speed import command
+from running import command, run_named
 
 FAB = Path(fabcurve_plugins.examples.__file__).parent / "wafer-fab"
 CALENDAR = Calendar(step=120, steps_per_period=84, release=POISSON)
@@ -156,6 +155,4 @@ def speed(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as run_folder:
-        for benchmark in (accuracy, stability, savings, speed):
-            if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
-                benchmark(run_folder)
+        run_named(accuracy, stability, savings, speed, arguments=[run_folder])

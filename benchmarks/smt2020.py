@@ -4,7 +4,6 @@ python benchmarks/smt2020.py [reference] [lvhm] [speed] [curves] [planning]
 """
 
 import os
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,7 +15,8 @@ from fabcurve.plugin import Calendar, Releases, Request, Schedule, Streams
 from fabcurve_plugins.metamodels.conserving import Conserving
 from fabcurve_plugins.simulators.smt2020 import Smt2020
 from planning import show_deviations, simulated
-from speed import command, ratio, simpy_jobs_per_second, steps_per_second
+from running import command, ratio, run_named
+from speed import simpy_jobs_per_second, steps_per_second
 
 DATA = Path(os.environ.get("FABCURVE_SMT2020", "."))
 HVLM, LVHM = (
@@ -167,6 +167,4 @@ def planning(out="runs/hvlm-plan"):
 
 
 if __name__ == "__main__":
-    for benchmark in (reference, lvhm, speed, curves, planning):
-        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
-            benchmark()
+    run_named(reference, lvhm, speed, curves, planning)

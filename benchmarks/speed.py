@@ -3,11 +3,8 @@
 python benchmarks/speed.py [kernel] [queue] [workers] [memory] [start] [design]
 """
 
-import os
 import random
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -18,16 +15,9 @@ import simpy
 import fabcurve
 from fabcurve.plugin import hookimpl
 from fabcurve_plugins.optimizers.slsqp import Slsqp
+from running import ROUNDS, command, ratio, run_named
 
-ROUNDS = 5
 MM1 = {"simulator": {"use": "queue"}}
-
-
-def ratio(name, ours, baseline, unit):
-    """Alternate the two, so that a busy moment on the machine hits both."""
-    pairs = [(ours(seed), baseline(seed)) for seed in range(ROUNDS)]
-    fast, slow = (statistics.median(side) for side in zip(*pairs, strict=True))
-    print(f"{name}: {fast / slow:,.0f} times ({fast:,.0f} against {slow:,.0f} {unit} a second)")
 
 
 def steps_per_second(study, length, load=0.85):
@@ -68,23 +58,6 @@ def kernel():
 
 def queue():
     ratio("queue against SimPy", steps_per_second(MM1, 1e6), simpy_jobs_per_second, "jobs")
-
-
-def command(*arguments, **environment):
-    """The seconds and the peak memory, in MB, of a command."""
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "fabcurve", *map(str, arguments)],
-            cwd=folder,
-            env=os.environ | environment,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        assert process.returncode == 0, arguments
-        return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
 def fab_study(folder, procedure):
@@ -151,6 +124,4 @@ def design():
 
 
 if __name__ == "__main__":
-    for benchmark in (kernel, queue, workers, memory, start, design):
-        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
-            benchmark()
+    run_named(kernel, queue, workers, memory, start, design)

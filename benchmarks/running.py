@@ -1,0 +1,44 @@
+"""What the benchmarks share."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+ROUNDS = 5
+
+
+def run_named(*benchmarks, arguments=()):
+    """Those named on the command line, or else all."""
+    names = [benchmark.__name__ for benchmark in benchmarks]
+    if not set(sys.argv[1:]) <= set(names):
+        sys.exit(f"Choose from: {', '.join(names)}.")
+    for benchmark in benchmarks:
+        if benchmark.__name__ in (sys.argv[1:] or names):
+            benchmark(*arguments)
+
+
+def ratio(name, ours, baseline, unit):
+    """Alternate the two, so that a busy moment on the machine hits both."""
+    pairs = [(ours(seed), baseline(seed)) for seed in range(ROUNDS)]
+    fast, slow = (statistics.median(side) for side in zip(*pairs, strict=True))
+    print(f"{name}: {fast / slow:,.0f} times ({fast:,.0f} against {slow:,.0f} {unit} a second)")
+
+
+def command(*arguments, **environment):
+    """The seconds and the peak memory, in MB, of a command."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "fabcurve", *map(str, arguments)],
+            cwd=folder,
+            env=os.environ | environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        assert process.returncode == 0, arguments
+        return time.perf_counter() - start, usage.ru_maxrss / 1024
