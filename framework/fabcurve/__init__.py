@@ -5,9 +5,10 @@ This module is for running studies. `fabcurve.plugin` is for writing plugins.
 
 from fabcurve._answer import Estimate
 from fabcurve._compare import compare
-from fabcurve._compare.findings import Comparison
 from fabcurve._errors import FabcurveError, InputError, RunError
-from fabcurve._result import Result, load
+from fabcurve._findings import Comparison
+from fabcurve._folder import load
+from fabcurve._result import Result
 from fabcurve._run import run
 from fabcurve._simulate import Simulation, simulate
 

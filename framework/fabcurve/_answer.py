@@ -114,6 +114,15 @@ class DesignPoint:
 
 
 @frozen
+class Band:
+    """At even times up to a plan's end: the mean, and the range that holds 90% of outcomes."""
+
+    mean: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+@frozen
 class ScoredPlan:
     """A plan, which is each period's expected releases, and how it fares."""
 
@@ -124,6 +133,8 @@ class ScoredPlan:
     cost_sd: Estimate
     fill_rate: Estimate
     warnings: tuple[str, ...] = ()
+    bands: Mapping[str, Band] = field(factory=dict, repr=False, eq=False)
+    """By the metamodel: "wip", "stock", and each period's "output"."""
 
     def releases_text(self) -> str:
         return ", ".join(f"{releases:g}" for releases in self.plan)
@@ -142,15 +153,6 @@ class ScoredPlan:
         return {"plan": self.plan, **figures, "warnings": self.warnings}
 
 
-@frozen
-class Band:
-    """Over time: the mean, and the range that holds 90% of outcomes."""
-
-    mean: tuple[float, ...]
-    low: tuple[float, ...]
-    high: tuple[float, ...]
-
-
 @frozen(kw_only=True)
 class CheckedPlan:
     """A plan as the metamodel and the simulator see it."""
@@ -158,8 +160,6 @@ class CheckedPlan:
     name: str
     predicted: ScoredPlan
     simulated: ScoredPlan
-    bands: Mapping[str, Band] = field(factory=dict)
-    """The keys are "wip" and "stock" by step, and "output" by period."""
 
 
 @frozen(kw_only=True)
@@ -179,6 +179,11 @@ class Planning:
     validation: tuple[CheckedPlan, ...]
     front: tuple[ScoredPlan, ...]
     chosen: tuple[CheckedPlan, ...] = ()
+
+    @property
+    def main_plan(self) -> CheckedPlan | None:
+        """Of the chosen, the nearest to a fill rate of 95%."""
+        return min(self.chosen, key=lambda c: abs(c.predicted.fill_rate.value - 0.95), default=None)
 
 
 @frozen(kw_only=True)

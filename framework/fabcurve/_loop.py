@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -48,6 +48,7 @@ class Loop:
         self._run_jobs = run_jobs
         self._hook = hook
         self._best = Answer()
+        self._on_progress: Callable[[Result], None] | None = None
         self._stage = ""
         self._cap = ""
         procedure = study.choices.get("procedure")
@@ -58,9 +59,12 @@ class Loop:
         self.replications = 0
         self.stages: list[Stage] = []
 
-    def result(self, aims: tuple[float, ...] = ()) -> Result:
+    def result(
+        self, aims: tuple[float, ...] = (), on_progress: Callable[[Result], None] | None = None
+    ) -> Result:
         """The procedure's answer, or its best so far if a cap on effort comes first."""
-        study = self._study
+        study, self._on_progress = self._study, on_progress
+        self._tell_progress()
         try:
             with located(file=study.file):
                 context = attrs.evolve(self.context(), aims=aims)
@@ -76,6 +80,14 @@ class Loop:
                 reached = "short of the precision"
             warnings = (f"The study stopped {reached}, {cap}", *self._best.warnings)
             answer = attrs.evolve(self._best, status="short", warnings=warnings)
+        return self._as_result(answer)
+
+    def _tell_progress(self) -> None:
+        if self._on_progress is not None:
+            self._on_progress(self._as_result(self._best))
+
+    def _as_result(self, answer: Answer) -> Result:
+        study = self._study
         return Result(
             name=study.name,
             status=answer.status,
@@ -92,6 +104,7 @@ class Loop:
             study=describe_study(study),
             versions=all_versions(study.entries),
             curves=tuple(answer.curves),
+            bottleneck=study.model.bottleneck,
             planning=answer.planning,
             origin=_origin(study) if isinstance(study.component("procedure"), Planner) else None,
         )
@@ -127,6 +140,7 @@ class Loop:
                 self._best, reply = step, []
                 replications = _replications(step)
                 self.stages.append(Stage(self._stage, replications, self.lots, step.precision))
+                self._tell_progress()
                 self._hook.fabcurve_model_fitted(answer=step)
             else:
                 reply = self._simulate(self._within_cap(step))

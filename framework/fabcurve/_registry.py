@@ -141,6 +141,13 @@ class Registry:
         return "".join(f" The plugin {sentence}." for sentence in [*failed, *off][:8])
 
 
+def draw(subject: object, product: str | None, by_rate: bool) -> Any:
+    figure = Registry().hook.fabcurve_figure(subject=subject, product=product, by_rate=by_rate)
+    if figure is None:
+        raise InputError("there is nothing to draw, or the plugin html-report is switched off.")
+    return figure
+
+
 def _names(registered: object) -> Mapping[str, Any]:
     if registered is not None and not isinstance(registered, Mapping):
         raise TypeError('a registering hook must return a dict such as {"name": Class}')

@@ -1,19 +1,16 @@
-"""A study's result: what it can be asked, and its file."""
+"""A study's result, and what it can be asked."""
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
-import attrs
-import cattrs
 import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
+from fabcurve import _rows, _summaries
 from fabcurve._answer import (
     Curve,
     DesignPoint,
@@ -27,16 +24,10 @@ from fabcurve._answer import (
 from fabcurve._arrays import Floats
 from fabcurve._errors import InputError, located, suggest
 from fabcurve._origin import Origin
+from fabcurve._registry import draw
 from fabcurve._units import DisplayUnits, display_units, parse_duration
 
-FORMAT = 1
-RESULT_FILE = "result.json"
-COMPARISON_FILE = "comparison.json"
-STORE_FILE = "run.sqlite"
-
 _ROUNDING = 1e-9
-_CONVERTER = cattrs.Converter()
-_CONVERTER.register_structure_hook(Estimate, lambda parts, _: Estimate(*parts))
 
 
 @frozen
@@ -70,6 +61,7 @@ class Result:
     study: Mapping[str, Any] = field(repr=False)
     versions: Mapping[str, str] = field(repr=False, eq=False)
     curves: tuple[Curve, ...] = field(repr=False)
+    bottleneck: str | None = field(default=None, repr=False)
     planning: Planning | None = field(default=None, repr=False)
     origin: Origin | None = field(default=None, repr=False, eq=False)
 
@@ -154,6 +146,33 @@ class Result:
         means = [point.mean for point in self.design if point.mean is not None]
         return display_units(self.time_unit, min(means, default=1 / (self.capacity or 1)))
 
+    def summary(self) -> str:
+        """The answer in a sentence or two."""
+        return _summaries.of_result(self)
+
+    def table(self, product: str | None = None) -> tuple[list[str], list[list[str]]]:
+        """The main figures, for people: the header, and the rows."""
+        if self.planning:
+            return _summaries.plan_table(self.planning.chosen)
+        return _summaries.curve_table(self, self._shown(product)) if self.curves else ([], [])
+
+    @property
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """Rows of plain values, by the names of the CSV files. Each suits `pandas.DataFrame`."""
+        return _rows.of_result(self)
+
+    def figure(self, product: str | None = None, *, by_rate: bool = False) -> Any:
+        """The main chart, by plotly: the curves against load or release rate, or the front."""
+        wanted = None if self.planning else self._shown(product)[0].product
+        return draw(self, wanted, by_rate)
+
+    def _repr_html_(self) -> str:
+        return _summaries.as_html(self)
+
+    def _shown(self, product: str | None) -> list[Curve]:
+        wanted = self._curves("mean", product)[0].product
+        return [curve for curve in self.curves if curve.shown and curve.product == wanted]
+
     def _curves(self, quantity: Quantity, product: str | None) -> list[Curve]:
         if self.planning:
             raise InputError("this study has plans, not curves. Use `evaluate`.")
@@ -214,51 +233,3 @@ def _last_within(loads: Floats, times: Floats, limit: float) -> float:
 
 def _estimate(rows: Floats) -> Estimate:
     return Estimate(*(rows.tolist() if rows.ndim == 1 else rows))
-
-
-def write_atomically(path: Path, text: str) -> None:
-    """Write a file so that a kill at any moment leaves the old one or the new one."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", newline="")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def save(result: Result, folder: Path) -> None:
-    saved = attrs.filters.exclude(attrs.fields(Origin).objects)
-    document = {"format": FORMAT, **attrs.asdict(result, filter=saved)}
-    lines = [f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items()]
-    write_atomically(folder / RESULT_FILE, "{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def load(folder: str | os.PathLike[str]) -> Result:
-    """The result in a run folder. Only `evaluate` needs the plugins that made it."""
-    path = Path(folder)
-    if path.name != RESULT_FILE:
-        path /= RESULT_FILE
-    try:
-        document = json.loads(path.read_bytes())
-        check_format(document["format"], path)
-        return _CONVERTER.structure(document, Result)
-    except InputError:
-        raise
-    except OSError:
-        if os.path.exists(path.with_name(COMPARISON_FILE)):  # noqa: PTH110
-            problem = "holds a comparison. Its figures are in report.html and the CSV files."
-        elif os.path.exists(path.with_name(STORE_FILE)):  # noqa: PTH110 - never raises
-            problem = "this study has not finished. Run it again to resume."
-        else:
-            problem = "is not a run folder. Give the folder that `fabcurve run` wrote."
-        raise InputError(problem, file=folder) from None  # type: ignore[arg-type]
-    except (ValueError, LookupError, TypeError, cattrs.BaseValidationError):
-        raise InputError("is damaged. Run the study again to rebuild it.", file=path) from None
-
-
-def check_format(version: object, path: Path) -> None:
-    if version != FORMAT:
-        raise InputError(
-            f"has format {version}, and this fabcurve reads format {FORMAT}. Upgrade fabcurve.",
-            file=path,
-        )

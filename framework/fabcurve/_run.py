@@ -7,12 +7,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fabcurve._execution import Caller, executing
+from fabcurve._folder import note_progress, publish
 from fabcurve._identity import describe_study, fingerprint
 from fabcurve._layers import Overrides, Source
 from fabcurve._loop import Loop
 from fabcurve._registry import Registry
-from fabcurve._result import Result, save
-from fabcurve._store import open_store, writing
+from fabcurve._result import Result
+from fabcurve._store import open_store
 from fabcurve._study import Study, read_study
 
 
@@ -44,13 +45,13 @@ def run_study(study: Study, registry: Registry, folder: Path | None, caller: Cal
         reached = store.reached_aims()
         aims = _aims(reached, study.component("procedure").aim())
         with executing(study.component("executor"), study.replicator, [study], caller) as run_jobs:
-            result = Loop(study, store, run_jobs, registry.hook).result(aims)
+            loop = Loop(study, store, run_jobs, registry.hook)
+            result = loop.result(
+                aims, (lambda so_far: note_progress(so_far, folder)) if folder else None
+            )
         if result.status == "done" and len(aims) > len(reached):
             store.note_aims(aims)
-        with writing(folder):
-            if folder is not None:
-                save(result, folder)
-            registry.hook.fabcurve_study_finished(result=result, folder=folder)
+        publish(result, folder, registry.hook)
     return result
 
 

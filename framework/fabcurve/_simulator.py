@@ -26,6 +26,8 @@ class ModelInfo:
     """Each product's share of the releases."""
     capacity: float | None = None
     """The highest sustainable release rate, in lots per time unit. None: find it by simulation."""
+    bottleneck: str | None = None
+    """The station that sets the capacity."""
     release: Distribution = POISSON
     """The shape of the gaps between releases."""
     schedule: Schedule | None = None

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from fabcurve._errors import InputError, RunError
+from fabcurve._folder import COMPARISON_FILE, FORMAT, RESULT_FILE, STORE_FILE, check_format
 from fabcurve._identity import differences
 from fabcurve._jobs import Job, Outcome
-from fabcurve._result import COMPARISON_FILE, FORMAT, RESULT_FILE, STORE_FILE, check_format
 
 _SCHEMA = (
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -55,17 +55,6 @@ class SqliteStore:
     def note_aims(self, aims: Iterable[float]) -> None:
         with self._connection:
             self._connection.execute("REPLACE INTO meta VALUES ('aims', ?)", [json.dumps([*aims])])
-
-
-@contextmanager
-def writing(folder: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(
-            f"{error.filename or folder}: cannot be written ({error.strerror}). "
-            "Mend that and run again: the replications are stored."
-        ) from error
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from fabcurve._answer import Answer
-    from fabcurve._compare.findings import Comparison
+    from fabcurve._findings import Comparison
     from fabcurve._jobs import Batch, Replication
     from fabcurve._plans import Demand, Objective
     from fabcurve._procedure import Procedure
@@ -26,7 +26,7 @@ _hookspec = pluggy.HookspecMarker("fabcurve")
 
 
 class Hooks:
-    """Nine hooks register things by name, and seven report events."""
+    """Nine hooks register things by name, seven report events, and one draws."""
 
     @_hookspec
     def fabcurve_simulators(self) -> Mapping[str, type[Simulator]] | None:
@@ -82,7 +82,7 @@ class Hooks:
 
     @_hookspec
     def fabcurve_study_finished(self, result: Result, folder: Path | None) -> None:
-        """The study has ended. Reports write their files to `folder`, if there is one."""
+        """The study has ended, or `report` was run. Reports write their files to any `folder`."""
 
     @_hookspec
     def fabcurve_repeat_finished(self, done: int, total: int) -> None:
@@ -91,3 +91,9 @@ class Hooks:
     @_hookspec
     def fabcurve_comparison_finished(self, comparison: Comparison, folder: Path | None) -> None:
         """A comparison has ended. Reports write their files to `folder`, if there is one."""
+
+    @_hookspec(firstresult=True)
+    def fabcurve_figure(
+        self, subject: Result | Comparison, product: str | None, by_rate: bool
+    ) -> Any:
+        """The chart for `figure()`, or None to leave it to another plugin."""

@@ -29,6 +29,7 @@ from fabcurve._design import (
 from fabcurve._distributions import POISSON, Distribution, Releases
 from fabcurve._errors import InputError, JobError, RunError, located, suggest
 from fabcurve._estimates import PseudoValues, half_width, product_parts, pseudo_values
+from fabcurve._folder import write_atomically
 from fabcurve._jobs import Batch, Job, LeadIn, Measure, Outcome, Replication, Runs, Trace
 from fabcurve._measures import CycleTimes, WipPath
 from fabcurve._options import option
@@ -49,7 +50,6 @@ from fabcurve._plans import (
 from fabcurve._procedure import Context, Need, Planner, Procedure, Steps
 from fabcurve._reading import read_options
 from fabcurve._registry import hookimpl
-from fabcurve._result import write_atomically
 from fabcurve._schedule import Schedule
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._streams import Streams

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from fabcurve._cli import authoring, catalog, compare, evaluate, query, run, simulate
+from fabcurve._cli import authoring, catalog, compare, evaluate, query, report, run, simulate
 from fabcurve._cli.output import say, warn
 from fabcurve._errors import FabcurveError, InputError
 
@@ -23,6 +23,7 @@ for command in (
     run.run,
     query.query,
     evaluate.evaluate,
+    report.report,
     simulate.simulate,
     compare.compare,
     catalog.plugins,

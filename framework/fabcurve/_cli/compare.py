@@ -13,7 +13,7 @@ from fabcurve._cli.output import say, say_where, show_json, show_table, warn
 from fabcurve._cli.progress import watched
 from fabcurve._compare import run_plan
 from fabcurve._compare.file import read_plan
-from fabcurve._compare.findings import Comparison
+from fabcurve._findings import Comparison
 from fabcurve._layers import parse_overrides
 from fabcurve._units import number
 

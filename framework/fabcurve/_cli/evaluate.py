@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from fabcurve import _result
+from fabcurve import _folder
 from fabcurve._cli.options import AsJson, Workers
 from fabcurve._cli.output import models_print_to_stderr, show_json, show_table, warn
 from fabcurve._errors import InputError, located
@@ -25,7 +25,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Score a release plan, on the metamodel or on the simulator."""
-    result = _result.load(folder)
+    result = _folder.load(folder)
     try:
         words = re.split(r"[,;\s]+", plan.strip(" []"))
         releases = plan if os.path.isfile(plan) else list(map(float, words))  # noqa: PTH113

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fabcurve import _result
+from fabcurve import _folder
 from fabcurve._answer import Estimate
 from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import say, show_json, warn
@@ -29,7 +29,7 @@ def query(
     """Read a cycle time or a load, with its 95% interval, from a finished study."""
     if (load is None) == (lead_time is None):
         raise InputError("give either --load or --lead-time.")
-    result = _result.load(folder)
+    result = _folder.load(folder)
     what = "the mean" if percentile is None else f"percentile {percentile:g} of"
     what += f" cycle time of {product}" if product else " cycle time"
     estimate: Estimate | None

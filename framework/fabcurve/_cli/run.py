@@ -5,10 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 import attrs
-import numpy as np
 import typer
 
-from fabcurve._answer import CheckedPlan, Curve, Planning, ScoredPlan
+from fabcurve._answer import CheckedPlan, Planning
 from fabcurve._cli.options import AsJson, Out, Replay, Seed, Sets, StudyArgument, Workers, caller
 from fabcurve._cli.output import say, say_where, show_json, show_table, warn
 from fabcurve._cli.progress import watched
@@ -16,7 +15,7 @@ from fabcurve._layers import parse_overrides
 from fabcurve._result import Result
 from fabcurve._run import run_study
 from fabcurve._study import read_study
-from fabcurve._units import NO_UNIT, number, plus_minus
+from fabcurve._units import number
 
 
 def run(
@@ -51,11 +50,10 @@ def run(
 def _show(result: Result, folder: Path) -> None:
     units = result.units
     say()
-    curves = [c for c in result.curves if c.shown and c.product is None]
-    if curves:
-        _show_curves(result, curves)
+    if result.curves:
+        show_table(*result.table())
     if result.planning:
-        _show_plans(result.planning)
+        _show_plans(result, result.planning)
     if result.design:
         show_table(
             ["simulated load", "replications", "warm-up (lots)", "counted (lots)"],
@@ -76,32 +74,11 @@ def _show(result: Result, folder: Path) -> None:
     say_where(folder)
 
 
-def _show_curves(result: Result, curves: list[Curve]) -> None:
-    units, loads = result.units, np.array(curves[0].round_loads(6))
-    columns = [[f"{x:g}" for x in loads]]
-    columns.append([number(x * (result.capacity or 0) * units.rate) for x in loads])
-    header = ["load", units.rate_label]
-    for curve in curves:
-        value, lower, upper = curve.at(loads)
-        if curve.quantity == "wip":
-            header.append("WIP")
-            columns.append([number(lots, 3) for lots in value])
-        else:
-            name = "sd" if curve.quantity == "sd" else curve.label.split()[0]
-            header.append(f"{name} ({units.time_label})" if result.time_unit != NO_UNIT else name)
-            reach = np.maximum(value - lower, upper - value)
-            columns.append(list(map(plus_minus, value * units.time, reach * units.time)))
-    show_table(header, zip(*columns, strict=True))
-
-
-def _show_plans(planning: Planning) -> None:
-    rows = []
+def _show_plans(result: Result, planning: Planning) -> None:
     for check in planning.chosen:
         say(f"{check.name.capitalize()}: release {check.predicted.releases_text()}")
-        rows.append([check.name, "metamodel", *check.predicted.cells()])
-        rows.append(["", "simulator", *check.simulated.cells()])
     say()
-    show_table(["plan", "by the", *ScoredPlan.HEADER], rows, left=2)
+    show_table(*result.table(), left=2)
     say(f"The front has {len(planning.front)} plans.")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,17 +10,18 @@ import attrs
 
 from fabcurve._compare.factories import compare_factories
 from fabcurve._compare.file import Plan, read_plan
-from fabcurve._compare.findings import Comparison
 from fabcurve._compare.methods import compare_methods
 from fabcurve._compare.session import Dispatch, Session
 from fabcurve._errors import located
 from fabcurve._execution import Caller, executing
+from fabcurve._findings import Comparison
+from fabcurve._folder import note_progress, publish
 from fabcurve._identity import describe_study, fingerprint
 from fabcurve._layers import Overrides, Source
 from fabcurve._registry import Registry
-from fabcurve._result import COMPARISON_FILE, FORMAT, write_atomically
-from fabcurve._store import open_store, writing
+from fabcurve._store import open_store
 from fabcurve._study import Study
+from fabcurve._versions import all_versions
 
 
 def compare(
@@ -52,15 +52,14 @@ def run_plan(plan: Plan, registry: Registry, folder: Path | None, caller: Caller
     }
     with open_store(folder, described, files) as store:
         registry.hook.fabcurve_study_started(study=described, folder=folder)
+        note_progress(Comparison(name=plan.name, status="short", warnings=()), folder)
         doer, studies = Dispatch(plan.studies), plan.studies.values()
         with executing(plan.executor, doer, studies, caller) as run_jobs, located(file=plan.file):
             session = Session(plan, store, run_jobs, registry.hook)
             found = (compare_factories if plan.settings.factory else compare_methods)(session)
-        with writing(folder):
-            if folder is not None:
-                document = {"format": FORMAT, **attrs.asdict(found)}
-                write_atomically(folder / COMPARISON_FILE, json.dumps(document, allow_nan=False))
-            registry.hook.fabcurve_comparison_finished(comparison=found, folder=folder)
+        entries = [entry for study in studies for entry in study.entries]
+        found = attrs.evolve(found, seed=plan.settings.seed, versions=all_versions(entries))
+        publish(found, folder, registry.hook)
     return found
 
 

@@ -18,9 +18,9 @@ from fabcurve._compare.direct import (
     replicate,
 )
 from fabcurve._compare.file import Plan
-from fabcurve._compare.findings import Comparison, Variant
 from fabcurve._compare.session import Session
 from fabcurve._design import Sample
+from fabcurve._findings import Comparison, Variant
 from fabcurve._loop import CapReached
 from fabcurve._pilots import run_pilots
 

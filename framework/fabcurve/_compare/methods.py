@@ -12,10 +12,10 @@ import numpy as np
 
 from fabcurve._answer import percentile_label
 from fabcurve._arrays import Floats
-from fabcurve._compare.findings import Comparison, Figure, LoadScore, Score
 from fabcurve._compare.session import Addressed, Names, Repeat, Session
 from fabcurve._compare.truth import Truth, exact_truth, reference_truth
 from fabcurve._errors import RunError
+from fabcurve._findings import Comparison, Figure, LoadScore, Score
 
 _LOADS_WITH_THEORY, _LOADS_WITHOUT = 46, 10
 

@@ -9,6 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from fabcurve.plugin import (
+    Band,
     Calendar,
     Context,
     Floats,
@@ -20,6 +21,7 @@ from fabcurve.plugin import (
     Steps,
     Streams,
 )
+from fabcurve_plugins.procedures.release_plan.bands import bands_of
 from fabcurve_plugins.procedures.release_plan.ledger import Market, estimates, runs_needed
 from fabcurve_plugins.procedures.release_plan.simulated import simulate_plans
 
@@ -102,17 +104,19 @@ class Judge:
     def predict(self, plan: Floats) -> ScoredPlan:
         size, tallies = self.chunk_size(len(plan), plan.sum()), list[Floats]()
         warnings: dict[str, None] = {}
+        bands: dict[str, Band] = {}
 
         def extend_to(count: int) -> None:
             while (done := size * len(tallies)) < count:
                 paths = self.sampler("predicting", len(tallies), size, plan.sum())(plan)
                 tallies.append(self.market.tally(plan, paths, done, 1))
                 warnings.update(dict.fromkeys(paths.warnings))
+                bands.update(bands or bands_of(paths, len(plan), self.market))
 
         extend_to(_FIRST_PATHS)
         needed = runs_needed(tallies, self.precision)
         extend_to(min(needed, _MOST_PATHS))
-        return self.scored(plan, tallies, list(warnings))
+        return evolve(self.scored(plan, tallies, list(warnings)), bands=bands)
 
     def scored(self, plan: Floats, tallies: Sequence[Floats], doubts: Sequence[str]) -> ScoredPlan:
         """A prediction, with the reasons to doubt it."""

@@ -63,13 +63,6 @@ class Market:
     def tally(self, plan: Floats, paths: Paths, first: int, futures: int) -> Floats:
         return self.books(first, len(paths.wip), futures).tally(plan, paths)
 
-    def stock_paths(self, paths: Paths) -> Floats:
-        """Stock at the end of each step; negative for a backlog."""
-        demand, change = self.demand(0, len(paths.output)), paths.output.astype(float)
-        spacing = change.shape[1] // demand.shape[1]
-        change[:, spacing - 1 :: spacing] -= demand
-        return np.asarray(self.stock + np.cumsum(change, axis=1))
-
 
 @frozen(kw_only=True, eq=False)
 class Books:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from attrs import evolve
 
 from fabcurve.plugin import (
     Floats,
@@ -19,6 +20,7 @@ from fabcurve.plugin import (
     Streams,
 )
 from fabcurve_plugins.objectives import CostMean, CostSd, FillRate
+from fabcurve_plugins.procedures.release_plan.bands import bands_of
 from fabcurve_plugins.procedures.release_plan.judge import Judge
 from fabcurve_plugins.procedures.release_plan.ledger import Books
 from fabcurve_plugins.procedures.release_plan.polish import polished
@@ -70,12 +72,14 @@ def find_front(
     tallies: list[list[Floats]] = [[] for _ in plans]
     values = np.zeros((len(plans), len(objectives)))
     doubts: list[Sequence[str]] = [()] * len(plans)
+    bands = []
     for chunk in range(math.ceil(_FRONT_PATHS / size)):
         sampler = judge.sampler("front", chunk, size, most_lots)
         books = market.books(chunk * size, size, 1)
         for row, plan in enumerate(plans):
             paths = sampler(plan)
             doubts[row] = paths.warnings
+            bands += [] if chunk else [bands_of(paths, periods, market)]
             tallies[row].append(books.tally(plan, paths))
             if any(type(objective) not in _REPORTED for objective in objectives):
                 values[row] += _values(objectives, plan, paths, books)
@@ -85,7 +89,7 @@ def find_front(
             sign = -1 if name == "fill_rate" else 1
             values[:, column] = [sign * getattr(one, name).value for one in scored]
     kept = sorted(unbeaten(values), key=lambda row: scored[row].fill_rate.value)
-    return [scored[row] for row in kept], values[kept, 0]
+    return [evolve(scored[row], bands=bands[row]) for row in kept], values[kept, 0]
 
 
 def _values(

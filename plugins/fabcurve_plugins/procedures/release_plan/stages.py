@@ -10,11 +10,9 @@ import numpy as np
 
 from fabcurve.plugin import (
     Answer,
-    Band,
     Calendar,
     CheckedPlan,
     Context,
-    Floats,
     LeadIn,
     Planning,
     Steps,
@@ -91,9 +89,9 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
     yield Answer(planning=planning, replications=runs, warnings=[*doubts, *unreached])
     plans = [np.array(one.plan) for one in chosen.values()]
     checks = [
-        CheckedPlan(name=name, predicted=predicted, simulated=simulated, bands=_bands(judge, plan))
-        for (name, predicted), plan, simulated in zip(
-            chosen.items(), plans, (yield from judge.simulate("checking", plans)), strict=True
+        CheckedPlan(name=name, predicted=predicted, simulated=simulated)
+        for (name, predicted), simulated in zip(
+            chosen.items(), (yield from judge.simulate("checking", plans)), strict=True
         )
     ]
     missed = [f"The simulator disagrees with the metamodel: {miss}." for miss in failures(checks)]
@@ -142,18 +140,3 @@ def _lead_in(
         lead_in = LeadIn(rate=float(f"{rate:.6g}"), time=time, step=step, wip=start.wip)
     warning = "The starting state is outside what the metamodel was trained on. Widen `releases`."
     return lead_in, [] if is_known else [warning]
-
-
-def _bands(judge: Judge, plan: Floats) -> dict[str, Band]:
-    paths = judge.sampler("bands", 0, judge.chunk_size(len(plan), plan.sum()), plan.sum())(plan)
-    by_period = paths.output.reshape(len(paths.output), len(plan), -1).sum(axis=2)
-    series = {"wip": paths.wip, "output": by_period, "stock": judge.market.stock_paths(paths)}
-    return {
-        name: Band(
-            *(
-                tuple(np.round(row.astype(float), 2).tolist())
-                for row in (values.mean(axis=0), *np.quantile(values, [0.05, 0.95], axis=0))
-            )
-        )
-        for name, values in series.items()
-    }

@@ -14,8 +14,8 @@ Flow = tuple[Visit, float]
 """A visit, and how often it is made for each lot released."""
 
 
-def capacity(factory: Factory) -> float | None:
-    """The release rate that fills the bottleneck, with full batches and its availability.
+def bottleneck(factory: Factory) -> tuple[str, float] | None:
+    """Its name, and the release rate that fills it, with full batches and its availability.
 
     None if the bottleneck might be a station whose work depends on which lots happen to meet:
     in batches that mix steps of different times, or in turns that need setups.
@@ -38,7 +38,8 @@ def capacity(factory: Factory) -> float | None:
         more_setups = max(more_setups - _SETUP_DOUBT * work, 0)
         least.append((work + setups) / (station.machines * station.availability))
         most.append(least[-1] * (1 + (more_work + more_setups) / (work + setups or 1)))
-    return 1 / max(least) if max(most) <= max(least) else None
+    name = factory.station[list(flows)[least.index(max(least))]].name
+    return (name, 1 / max(least)) if max(most) <= max(least) else None
 
 
 def _work(station: Station, flows: Sequence[Flow]) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from attrs import frozen
 
 from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator
-from fabcurve_plugins.simulators.factory.capacity import capacity, cycle
+from fabcurve_plugins.simulators.factory.capacity import bottleneck, cycle
 from fabcurve_plugins.simulators.factory.kernel.layout import Fab
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.tables import build_tables
@@ -31,10 +31,12 @@ class KernelSimulator(Simulator):
 
     def describe(self) -> ModelInfo:
         factory, files = self._read
+        station, capacity = bottleneck(factory) or (None, None)
         return ModelInfo(
             time_unit=factory.time_unit,
             products=factory.shares,
-            capacity=capacity(factory),
+            capacity=capacity,
+            bottleneck=station,
             processing_times=factory.processing_times,
             cycle=cycle(factory),
             release=factory.release,

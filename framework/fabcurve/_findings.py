@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-from attrs import frozen
+from collections.abc import Mapping
+from typing import Any
 
+from attrs import field, frozen
+
+from fabcurve import _rows, _summaries
 from fabcurve._answer import Curve, Status
+from fabcurve._registry import draw
 from fabcurve._units import DisplayUnits, display_units, number, plus_minus
 
 
@@ -89,14 +94,32 @@ class Comparison:
     capacity: float | None = None
     """The least of the factories' capacities."""
     time_unit: str = ""
+    seed: int | None = None
+    versions: Mapping[str, str] = field(factory=dict, repr=False, eq=False)
 
     @property
     def units(self) -> DisplayUnits:
         times = [min(curve.value) for variant in self.variants for curve in variant.curves]
         return display_units(self.time_unit, min(times, default=1.0))
 
+    def summary(self) -> str:
+        """The answer in a sentence or two."""
+        return _summaries.of_comparison(self)
+
+    @property
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """Rows of plain values, by the names of the CSV files. Each suits `pandas.DataFrame`."""
+        return _rows.of_comparison(self)
+
+    def figure(self) -> Any:
+        """The alternatives overlaid, by plotly."""
+        return draw(self, None, True)
+
+    def _repr_html_(self) -> str:
+        return _summaries.as_html(self)
+
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """A summary for people: the header, and the rows."""
+        """The main figures, for people: the header, and the rows."""
         return self._score_table() if self.scores else self._variant_table()
 
     def _score_table(self) -> tuple[list[str], list[list[str]]]:

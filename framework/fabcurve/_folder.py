@@ -1,0 +1,127 @@
+"""The run folder's results, as JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+import cattrs
+
+from fabcurve._answer import Estimate
+from fabcurve._errors import InputError, RunError
+from fabcurve._findings import Comparison
+from fabcurve._origin import Origin
+from fabcurve._result import Result
+
+FORMAT = 1
+RESULT_FILE = "result.json"
+COMPARISON_FILE = "comparison.json"
+PROGRESS_FILE = "progress.json"
+STORE_FILE = "run.sqlite"
+UNFINISHED = "This run has not finished, so any figures are the best so far. Run it again to go on."
+
+_CONVERTER = cattrs.Converter()
+_CONVERTER.register_structure_hook(Estimate, lambda parts, _: Estimate(*parts))
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Write a file so that a kill at any moment leaves the old one or the new one."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(text, encoding="utf-8", newline="")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"{error.filename or folder}: cannot be written ({error.strerror}). If the disk is "
+            "full, make room. The replications are stored: run again to go on."
+        ) from error
+
+
+def publish(found: Result | Comparison, folder: Path | None, hook: Any) -> None:
+    """Save what a finished run found, and have the reports written."""
+    if folder is not None:
+        with writing(folder):
+            write_atomically(folder / _file_of(found), _as_json(found))
+            (folder / PROGRESS_FILE).unlink(missing_ok=True)
+    announce(found, folder, hook)
+
+
+def announce(found: Result | Comparison, folder: Path | None, hook: Any) -> None:
+    with writing(folder):
+        if isinstance(found, Result):
+            hook.fabcurve_study_finished(result=found, folder=folder)
+        else:
+            hook.fabcurve_comparison_finished(comparison=found, folder=folder)
+
+
+def note_progress(found: Result | Comparison, folder: Path | None) -> None:
+    """For `report`, until the folder has a finished result."""
+    if folder is not None and not (folder / _file_of(found)).exists():
+        so_far = attrs.evolve(found, status="short", warnings=(UNFINISHED, *found.warnings))
+        with writing(folder):
+            write_atomically(folder / PROGRESS_FILE, _as_json(so_far))
+
+
+def _file_of(found: Result | Comparison) -> str:
+    return RESULT_FILE if isinstance(found, Result) else COMPARISON_FILE
+
+
+def _as_json(found: Result | Comparison) -> str:
+    saved = attrs.filters.exclude(attrs.fields(Origin).objects)
+    document = {"format": FORMAT, **attrs.asdict(found, filter=saved)}
+    lines = [f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """The result in a run folder. Only `evaluate` and `figure` need any plugin."""
+    found = _read(Path(folder), (RESULT_FILE, COMPARISON_FILE))
+    if not isinstance(found, Result):
+        problem = "holds a comparison. Its figures are in report.html and the CSV files."
+        raise InputError(problem, file=Path(folder))
+    return found
+
+
+def load_latest(folder: Path) -> Result | Comparison:
+    """What the folder's run found, or has found so far."""
+    return _read(folder, (RESULT_FILE, COMPARISON_FILE, PROGRESS_FILE))
+
+
+def _read(given: Path, names: tuple[str, ...]) -> Result | Comparison:
+    folder = given.parent if given.name == RESULT_FILE else given
+    for path in (folder / name for name in names):
+        try:
+            document = json.loads(path.read_bytes())
+            check_format(document["format"], path)
+            kind: Any = Comparison if "variants" in document else Result
+            return _CONVERTER.structure(document, kind)  # type: ignore[no-any-return]
+        except OSError:
+            continue
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, cattrs.BaseValidationError):
+            raise InputError("is damaged. Run the study again to rebuild it.", file=path) from None
+    if os.path.exists(folder / STORE_FILE):  # noqa: PTH110 - never raises
+        raise InputError("this study has not finished. Run it again to resume.", file=given)
+    raise InputError("is not a run folder. Give the folder that `fabcurve run` wrote.", file=given)
+
+
+def check_format(version: object, path: Path) -> None:
+    if version != FORMAT:
+        raise InputError(
+            f"has format {version}, and this fabcurve reads format {FORMAT}. Upgrade fabcurve.",
+            file=path,
+        )

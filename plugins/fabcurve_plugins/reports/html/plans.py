@@ -1,0 +1,110 @@
+"""The page of release plans."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from fabcurve import Result
+from fabcurve.plugin import Band, Planning, ScoredPlan, number
+from fabcurve_plugins.reports.csv_tables import as_csv
+from fabcurve_plugins.reports.html.charts import Chart, colour, short
+from fabcurve_plugins.reports.html.pages import render
+
+
+def page(result: Result) -> str:
+    planning = result.planning
+    assert planning is not None
+    listed = _listed(planning)
+    main = planning.main_plan
+    data = {
+        "front": front_chart(planning).plain(),
+        # The script puts the selected plan's numbers into these.
+        "flows": _flows(planning, listed[0][0]).plain(),
+        "levels": _levels(planning, listed[0][0]).plain(),
+        "plans": [_plan(planning, *pair) for pair in listed],
+        "first": [one.plan for one, _ in listed].index(main.predicted.plan) if main else 0,
+    }
+    return render("plans.html", result, data, planning=planning, header=ScoredPlan.HEADER)
+
+
+def _listed(planning: Planning) -> list[tuple[ScoredPlan, ScoredPlan | None]]:
+    """Each plan as predicted and, if it was chosen, as simulated; by rising fill rate."""
+    pairs: dict[object, tuple[ScoredPlan, ScoredPlan | None]]
+    pairs = {one.plan: (one, None) for one in planning.front}
+    pairs |= {one.predicted.plan: (one.predicted, one.simulated) for one in planning.chosen}
+    return sorted(pairs.values(), key=lambda pair: pair[0].fill_rate.value)
+
+
+def _plan(
+    planning: Planning, predicted: ScoredPlan, simulated: ScoredPlan | None
+) -> dict[str, Any]:
+    periods = zip(predicted.plan, planning.demand, strict=True)
+    rows = [
+        {"period": period, "releases": releases, "expected_demand": demand}
+        for period, (releases, demand) in enumerate(periods, 1)
+    ]
+    return {
+        "label": f"{predicted.fill_rate.value:.1%} on time, at {number(predicted.cost_mean.value)}",
+        "point": short([100 * predicted.fill_rate.value, predicted.cost_mean.value]),
+        "releases": predicted.plan,
+        "text": predicted.releases_text(),
+        "predicted": predicted.cells(),
+        "simulated": simulated.cells() if simulated else None,
+        "warnings": [one for one in predicted.warnings if one not in planning.doubts],
+        "bands": {name: attrs.astuple(band) for name, band in predicted.bands.items()},
+        "csv": as_csv(rows),
+    }
+
+
+def front_chart(planning: Planning) -> Chart:
+    chart, listed = Chart("Demand served on time (%)", "Mean cost"), _listed(planning)
+    chart.layout["hovermode"] = "closest"
+    hover = "%{x:.1f}% at a cost of %{y:,.4r}<extra></extra>"
+    chart.add(
+        "by the metamodel",
+        [100 * one.fill_rate.value for one, _ in listed],
+        [one.cost_mean.value for one, _ in listed],
+        customdata=list(range(len(listed))),
+        mode="markers",
+        marker={"color": colour(0), "size": 7},
+        hovertemplate=hover,
+    )
+    checked = {place: one for place, (_, one) in enumerate(listed) if one}
+    chart.add_points(
+        "by the simulator",
+        [100 * one.fill_rate.value for one in checked.values()],
+        [one.cost_mean.value for one in checked.values()],
+        [one.cost_mean.high - one.cost_mean.value for one in checked.values()],
+        customdata=list(checked),
+        marker={"color": colour(1), "size": 11, "symbol": "diamond", "line": {"width": 1}},
+        hovertemplate=hover,
+    )
+    return chart
+
+
+def _flows(planning: Planning, plan: ScoredPlan) -> Chart:
+    chart, periods = Chart("Period", "Lots a period"), np.arange(len(plan.plan)) + 1
+    chart.layout["xaxis"]["dtick"] = 1 + len(periods) // 14
+    chart.add_line(0, "releases", periods, plan.plan, meta="releases")
+    chart.add_line(1, "expected demand", periods, planning.demand)
+    _add_course(chart, 2, "output", "output", plan.bands.get("output"), len(periods))
+    return chart
+
+
+def _levels(planning: Planning, plan: ScoredPlan) -> Chart:
+    chart = Chart("Periods from now", "Lots")
+    chart.add_level(0)
+    for place, (key, name) in enumerate((("wip", "WIP"), ("stock", "stock, or backlog below 0"))):
+        _add_course(chart, place, name, key, plan.bands.get(key), len(planning.demand))
+    return chart
+
+
+def _add_course(chart: Chart, place: int, name: str, key: str, band: Band | None, end: int) -> None:
+    if band is not None:
+        times = np.linspace(0, end, len(band.mean) + 1)[1:]
+        chart.add_band(place, name, times, attrs.astuple(band))
+        for trace in chart.traces[-2:]:
+            trace["meta"] = key

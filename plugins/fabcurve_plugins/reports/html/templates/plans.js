@@ -1,0 +1,44 @@
+function filled(chart, plan) {
+  const traces = chart.data.map((trace) => {
+    if (trace.meta === "releases") return { ...trace, y: plan.releases };
+    if (!plan.bands[trace.meta]) return trace;
+    const [mean, low, high] = plan.bands[trace.meta];
+    return { ...trace, y: trace.fill ? [...low, ...[...high].reverse()] : mean };
+  });
+  return { data: traces, layout: chart.layout };
+}
+
+function showPlan() {
+  const plan = data.plans[element("plan").selectedIndex];
+  const ring = {
+    x: [plan.point[0]], y: [plan.point[1]], name: "selected", mode: "markers", hoverinfo: "skip",
+    marker: { symbol: "circle-open", size: 22, color: "#222", line: { width: 2 } },
+  };
+  draw("front", { data: [...data.front.data, ring], layout: data.front.layout });
+  draw("flows", filled(data.flows, plan));
+  draw("levels", filled(data.levels, plan));
+  element("releases").textContent = plan.text;
+  const titles = JSON.parse(element("scores").dataset.titles);
+  const rows = titles.map((title, i) => [title, plan.predicted[i], plan.simulated?.[i] ?? "not run"]);
+  fillTable("scores", ["", "predicted", "simulated"], rows);
+  element("unchecked").hidden = Boolean(plan.simulated);
+  element("command").textContent = plan.releases.join(",");
+  element("plan-warning").textContent = plan.warnings.join(" ");
+  element("plan-warning").hidden = !plan.warnings.length;
+}
+
+function download() {
+  const link = document.createElement("a");
+  link.href = `data:text/csv,${encodeURIComponent(data.plans[element("plan").selectedIndex].csv)}`;
+  link.download = "plan.csv";
+  link.click();
+}
+
+element("plan").selectedIndex = data.first;
+element("plan").addEventListener("input", showPlan);
+element("download").addEventListener("click", download);
+showPlan();
+element("front").on("plotly_click", ({ points }) => {
+  element("plan").selectedIndex = points[0].customdata;
+  showPlan();
+});
