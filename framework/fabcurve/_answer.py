@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from attrs import field, frozen
+from attrs import Factory, field, frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._errors import RunError
@@ -111,6 +111,10 @@ class DesignPoint:
     """In lots, of the latest replications."""
     mean: float | None = None
     half_width: float | None = None
+    lots: int = field(
+        default=Factory(lambda self: self.replications * self.length, takes_self=True)
+    )
+    """Counted, over all replications."""
 
 
 @frozen

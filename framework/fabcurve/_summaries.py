@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fabcurve._answer import CheckedPlan, Curve, Planning, ScoredPlan
-from fabcurve._units import NO_UNIT, number, plus_minus
+from fabcurve._units import NO_UNIT, display_units, number, plus_minus
 
 if TYPE_CHECKING:
     from fabcurve._findings import Comparison
@@ -20,7 +21,7 @@ Table = tuple[list[str], list[list[str]]]
 
 def of_result(result: Result) -> str:
     if result.planning:
-        return _of_plans(result.planning)
+        return _of_plans(result.planning, result.time_unit)
     if not result.curves:
         return "There is no steady state." if result.status == "unstable" else "There is no fit."
     units, mean = result.units, result.curves[0]
@@ -43,13 +44,14 @@ def of_result(result: Result) -> str:
     return f"{text}. At those rates, {top.percentile:g}% of lots finish within {within}."
 
 
-def _of_plans(planning: Planning) -> str:
+def _of_plans(planning: Planning, time_unit: str) -> str:
     if (check := planning.main_plan) is None:
         return f"{len(planning.front)} plans trade cost against service. None is simulated yet."
-    scored = check.simulated
+    scored, units = check.simulated, display_units(time_unit, planning.period)
+    period = f"{planning.period * units.time:.4g} {units.time_label}"
     return (
-        f"Release {scored.releases_text()} lots, period by period. In simulation, that serves "
-        f"{scored.fill_rate.value:.1%} of demand on time, at a mean cost of "
+        f"Release {scored.releases_text()} lots, in periods of {period}. In simulation, that "
+        f"serves {scored.fill_rate.value:.1%} of demand on time, at a mean cost of "
         f"{number(scored.cost_mean.value, 3)}."
     )
 
@@ -60,11 +62,16 @@ def of_comparison(comparison: Comparison) -> str:
         alike = [
             s for s in comparison.scores if (s.model, s.quantity) == (first.model, first.quantity)
         ]
-        best = min(alike, key=lambda score: score.lots_for_one_percent.value)
+        best, *rest = sorted(alike, key=lambda score: score.lots_for_one_percent.value)
+        least, others = best.lots_for_one_percent, [s.lots_for_one_percent for s in rest]
+        is_close = any(
+            other.value - least.value < 2 * math.hypot(other.error, least.error) for other in others
+        )
+        doubt = ", though that may be chance" if is_close else ""
         return (
             f'For the {best.quantity} of {best.model}, "{best.method}" needed the fewest lots for '
-            f"the same error. Its 95% intervals held the truth {best.coverage.value:.0%} of the "
-            "time."
+            f"the same error{doubt}. Its 95% intervals held the truth "
+            f"{best.coverage.value:.0%} of the time."
         )
     if not comparison.variants:
         return "There are no figures."

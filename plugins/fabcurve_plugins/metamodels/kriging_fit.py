@@ -82,7 +82,7 @@ class KrigingFit(CurveFit):
     def formula(self) -> str:
         weights = self._inverse[:, -2:, : len(self._logs)]
         level, power = self._chances @ (weights @ self._logs)
-        return f"{self._unit * np.exp(level):.4g} * (1 - x)^{power:.3g} * exp(g(x)), with g kriged"
+        return f"{self._unit * np.exp(level):.4g} * (1 - x)^{power:.3g} * g(x), g smooth"
 
     def form_doubt(self, loads: Floats) -> Floats:
         links = self._links(loads)

@@ -195,6 +195,7 @@ class Experiment:
                         length=point.length,
                         mean=float(found.mean.mean()),
                         half_width=half_width(found.mean),
+                        lots=point.counted,
                     )
                 )
         return design
