@@ -6,9 +6,11 @@ python benchmarks/smt2020.py [reference] [lvhm] [speed] [curves] [planning]
 import os
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import fabcurve
 from fabcurve.plugin import Calendar, Releases, Request, Schedule, Streams
@@ -96,16 +98,24 @@ def curves(out="runs/hvlm-curve"):
         flush=True,
     )
     for load, lots in ((0.78, 150_000), (0.9, 250_000), (0.96, 600_000)):
-        for name, (mean, high) in direct_run(load, lots).items():
-            ours = result.mean(load, product=name), result.percentile(95, load, product=name)
-            cells = [f"{a.value / b - 1:+.2%}" for a, b in zip(ours, (mean, high), strict=True)]
-            print(
-                f"load {load}, {name or 'all'}: mean and 95th percentile off by", *cells, flush=True
+        for name, times in direct_run(load, lots).items():
+            mean = off_by(result.mean(load, product=name), np.mean, times)
+            high = off_by(
+                result.percentile(95, load, product=name), partial(np.percentile, q=95), times
             )
+            print(f"load {load}, {name or 'all'}: mean {mean}; 95th percentile {high}", flush=True)
+
+
+def off_by(ours, statistic, times):
+    """With the half-widths of the curve and of the direct run, the latter from ten batches."""
+    direct = statistic(times)
+    noise = 2.26 * stats.sem([statistic(batch) for batch in np.array_split(times, 10)])
+    reach = ours.high / ours.value - 1
+    return f"{ours.value / direct - 1:+.2%} (curve ±{reach:.2%}, direct ±{noise / direct:.2%})"
 
 
 def direct_run(load, lots, warmup=40_000):
-    """The mean and the 95th percentile of the common products, from a plain lot log."""
+    """The cycle times of all lots and of each common product, from a plain lot log."""
     simulator = Smt2020(folder=Path(HVLM["simulator"]["folder"]))
     model, total = simulator.describe(), warmup + lots + 10_000
     gaps = 1 / np.array(list(model.products.values()))
@@ -122,12 +132,11 @@ def direct_run(load, lots, warmup=40_000):
         streams=Streams(1, "direct", str(load), 0),
     )
     times = (simulator.run(request).finish - release)[counted]
-    parts = {None: times} | {
+    return {None: times} | {
         name: times[products[counted] == place]
         for place, (name, share) in enumerate(model.products.items())
         if share > 0.01
     }
-    return {name: (part.mean(), np.percentile(part, 95)) for name, part in parts.items()}
 
 
 def planning(out="runs/hvlm-plan"):

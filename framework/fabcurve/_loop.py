@@ -91,7 +91,7 @@ class Loop:
         return Result(
             name=study.name,
             status=answer.status,
-            replications=_replications(answer),
+            replications=self._counted(answer),
             lots=self.lots,
             capacity=self.capacity,
             time_unit=study.model.time_unit,
@@ -138,7 +138,7 @@ class Loop:
                 return stop.value  # type: ignore[no-any-return]
             if isinstance(step, Answer):
                 self._best, reply = step, []
-                replications = _replications(step)
+                replications = self._counted(step)
                 self.stages.append(Stage(self._stage, replications, self.lots, step.precision))
                 self._tell_progress()
                 self._hook.fabcurve_model_fitted(answer=step)
@@ -205,9 +205,10 @@ class Loop:
         self._hook.fabcurve_replication_finished(replication=replication, stored=stored)
         return replication
 
-
-def _replications(answer: Answer) -> int:
-    return answer.replications or sum(point.replications for point in answer.design)
+    def _counted(self, answer: Answer) -> int:
+        """The replications behind an answer. Unless it tells, they are all that were run."""
+        in_design = sum(point.replications for point in answer.design)
+        return answer.replications or in_design or self.replications
 
 
 def _origin(study: Study) -> Origin:

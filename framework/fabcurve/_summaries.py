@@ -63,9 +63,9 @@ def of_comparison(comparison: Comparison) -> str:
             s for s in comparison.scores if (s.model, s.quantity) == (first.model, first.quantity)
         ]
         best, *rest = sorted(alike, key=lambda score: score.lots_for_one_percent.value)
-        least, others = best.lots_for_one_percent, [s.lots_for_one_percent for s in rest]
+        least, rivals = best.lots_for_one_percent, [s.lots_for_one_percent for s in rest]
         is_close = any(
-            other.value - least.value < 2 * math.hypot(other.error, least.error) for other in others
+            other.value - least.value < 2 * math.hypot(other.error, least.error) for other in rivals
         )
         doubt = ", though that may be chance" if is_close else ""
         return (

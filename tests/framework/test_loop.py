@@ -72,18 +72,12 @@ def test_an_overstated_capacity_is_reported_as_unstable_and_never_fitted():
     [
         ("raises", r"load 0\.\d.*seed 1.*oops.*test_loop.py, line"),
         ("early", "before its release"),
-        ("loses", "never finished|unstable"),
+        ("loses", "finish of NaN"),
     ],
 )
 def test_a_faulty_simulator_gives_no_curve(fault, message):
-    try:
-        result = run_line(claims=0.5, fault=fault)
-    except fabcurve.RunError as error:
-        said = str(error)
-    else:
-        assert not result.curves
-        said = result.warnings[0]
-    assert re.search(message, said)
+    with pytest.raises(fabcurve.RunError, match=message):
+        run_line(claims=0.5, fault=fault)
 
 
 def test_events_come_in_order_and_account_for_every_lot():
