@@ -27,6 +27,12 @@ _DATE = re.compile(
     r"(?:[,\s]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?",
     re.IGNORECASE,
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_NAMED_DATES = [
+    re.compile(rf"{day_and_month},?[ /-](?P<year>\d{{4}}|\d\d)\b", re.IGNORECASE)
+    for day_and_month in (rf"(?P<day>\d\d?)\.?[ /-]{_MONTH}", rf"{_MONTH} (?P<day>\d\d?)")
+]
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
@@ -67,8 +73,22 @@ def order_shown(cells: Iterable[str]) -> DateOrder | None:
     return None
 
 
+def is_date(cell: str) -> bool:
+    return bool(re.match(r"\d{1,4}([/.-])\d\d?\1\d", _month_as_number(cell)))
+
+
+def _month_as_number(cell: str) -> str:
+    for form in _NAMED_DATES:
+        if match := form.match(cell):
+            year = int(match["year"]) + 2000 * (len(match["year"]) < 4)
+            month = _MONTHS.index(match["month"].lower()) + 1
+            return f"{year}-{month}-{match['day']}{cell[match.end() :]}"
+    return cell
+
+
 def parse_date(cell: str, order: DateOrder | None) -> float | None:
     """In seconds since 1970; None if it is no date."""
+    cell = _month_as_number(cell)
     match = _DATE.fullmatch(cell)
     try:
         moment = _written_date(match, order) if match else dt.datetime.fromisoformat(cell)

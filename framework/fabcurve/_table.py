@@ -16,7 +16,15 @@ import numpy as np
 from attrs import evolve, frozen
 
 from fabcurve._arrays import Floats
-from fabcurve._cells import DateOrder, Decimal, decimal_shown, order_shown, parse_date, parse_number
+from fabcurve._cells import (
+    DateOrder,
+    Decimal,
+    decimal_shown,
+    is_date,
+    order_shown,
+    parse_date,
+    parse_number,
+)
 from fabcurve._errors import InputError, suggest
 from fabcurve._options import option
 from fabcurve._toml import read_text
@@ -26,6 +34,10 @@ T = TypeVar("T")
 MAX_TABLE_BYTES = 200_000_000
 _SEPARATORS = "\t;|,"
 _MOST_TITLE_ROWS = 50
+_PERIODS = ("period", "week", "day", "month", "date", "due_date")
+_NAMES = ("name", "scenario", "future")
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_SUMMARIES = ("total", "totals", "grand_total", "sum")
 
 Row = tuple[int, list[str]]
 
@@ -112,8 +124,7 @@ class Table:
         return np.array(found, dtype=float)
 
     def holds_dates(self, column: str) -> bool:
-        first = "".join(self.texts(column)[:1])
-        return bool(re.match(r"\d{1,4}([/.-])\d\d?\1\d", first))
+        return is_date("".join(self.texts(column)[:1]))
 
     def dates(self, column: str) -> Floats:
         """In seconds since 1970; NaN for a blank."""
@@ -176,8 +187,9 @@ def read_table(path: Path, columns: Sequence[str] = (), format: TableFormat | No
 
 
 def read_numbers(path: Path, format: TableFormat | None = None) -> Floats:
-    """The rows of numbers below a header row. A first column of names is skipped.
+    """The rows of numbers below a header row, with a column for each period.
 
+    A first column of names is skipped. If it is headed like "week", the periods run down the page.
     A header is required, because 1, 2, 3 could be either the periods' names or their demand.
     """
     table = read_table(path, format=format)
@@ -188,8 +200,17 @@ def read_numbers(path: Path, format: TableFormat | None = None) -> Floats:
             "",
             "needs a header in words, such as week 1, week 2, and rows of numbers below it.",
         )
-    named = others and not re.search(r"\d", first) and all(re.search(r"\d", n) for n in others)
-    return np.column_stack([table.numbers(name) for name in (others if named else table.header)])
+    for row, name in [(None, table.header[-1]), *enumerate(map(_plain, table.texts(first)))]:
+        if name in _SUMMARIES:
+            raise table.error(row, "", f'"{name}" seems to sum up the rest. Remove or rename it.')
+    others = [name for name in others if name not in (*_NOTES, *_NAMES)]
+    if first in _PERIODS and not others:
+        raise table.error(None, "", "has only the periods. Add a column of numbers.")
+    if first in _PERIODS:
+        return np.array([table.numbers(name) for name in others])
+    is_numbered = all(re.search(r"\d", name) for name in others) and not re.search(r"\d", first)
+    named = others and (is_numbered or first in _NAMES)
+    return np.column_stack([table.numbers(n) for n in (others if named else [first, *others])])
 
 
 def _plain(name: str) -> str:

@@ -23,7 +23,7 @@ from fabcurve_plugins.simulators.factory.routes import StartingLots, Step
 from fabcurve_plugins.simulators.factory.stations import Station
 
 _ENDINGS = (".csv", ".tsv", ".txt")
-_COMMENTS = ("note", "notes", "comment", "comments", "description")
+_COMMENTS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 Column = tuple[tuple[str, ...], Any]
 """The keys that lead to an option, and its type."""

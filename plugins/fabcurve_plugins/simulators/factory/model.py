@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import unicodedata
 from collections.abc import Sequence
 
 from attrs import frozen
@@ -175,13 +176,13 @@ class Factory:
     @functools.cached_property
     def visits(self) -> list[Visit]:
         """Every step of every route, in order."""
-        places = {station.name.lower(): place for place, station in enumerate(self.station)}
+        places = {_spelling(station.name): place for place, station in enumerate(self.station)}
         visits = []
         for owner, product in enumerate(self.product):
             counts = product.visits_per_lot()
             for number, step in enumerate(product.route, 1):
                 with located(key=f'product["{product.name}"].route[{number}]'):
-                    if (place := places.get(step.station.lower())) is None:
+                    if (place := places.get(_spelling(step.station))) is None:
                         cure = suggest(step.station, (station.name for station in self.station))
                         raise InputError(f'there is no station "{step.station}". {cure}')
                     time, batch = _time_and_batch(step, self.station[place])
@@ -269,7 +270,12 @@ def _check_names(kind: str, names: Sequence[str]) -> None:
         raise InputError(f"is empty. Add a [[{kind}]] table.", key=kind)
     seen = set()
     for number, name in enumerate(names, 1):
-        if not name or name.lower() in seen:
+        if not name or _spelling(name) in seen:
             problem = f'"{name}" is used twice' if name else "is empty"
             raise InputError(f"{problem}. Give each its own name.", key=f"{kind}[{number}].name")
-        seen.add(name.lower())
+        seen.add(_spelling(name))
+
+
+def _spelling(name: str) -> str:
+    """The same for names that look the same, as with a non-breaking space."""
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ").lower()
