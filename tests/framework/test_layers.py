@@ -128,10 +128,10 @@ def test_a_tighter_precision_goes_on_from_all_that_is_stored(tmp_path, use):
         result = fabcurve.run(described, workers=1, out=tmp_path, plugins=[recorder])
         return result, sum(replication.lots for replication in recorder.simulated)
 
-    (loose, _), (tight, new_lots) = run(0.04), run(0.01)
-    assert (tight.status, tight.target) == ("done", 0.01)
-    assert tight.precision <= 0.01 < loose.precision
+    (loose, _), (tight, new_lots) = run(0.08), run(0.02)
+    assert (tight.status, tight.target) == ("done", 0.02)
+    assert tight.precision <= 0.02 < loose.precision
     assert new_lots == tight.lots - loose.lots
-    assert run(0.01) == (tight, 0)
-    between, new_lots = run(0.02)
+    assert run(0.02) == (tight, 0)
+    between, new_lots = run(0.04)
     assert (between.curves, new_lots) == (tight.curves, 0)

@@ -101,24 +101,25 @@ def test_moving_the_load_reads_what_query_does(open_report, curves, cli):
     assert not page.is_visible("#readings")
 
 
-@pytest.mark.parametrize(("hours", "level"), [(19, 95), (15, 87.5), (6.5, ""), (99, 80), (0.1, 95)])
-def test_a_lead_time_gives_the_load_that_query_does(open_report, curves, cli, hours, level):
+def test_a_lead_time_gives_the_load_that_query_does(open_report, curves, cli):
     page = open_report(curves[1])
     page.select_option("#product", label=NAMES[1])
-    page.fill("#lead-time", str(hours))
-    page.fill("#service", str(level))
-    more = ("--percentile", level) if level else ()
-    asked = cli(
-        "query", curves[1], "--lead-time", hours, "--product", NAMES[1], *more, "--json"
-    ).json
-    if asked["value"] is None:
-        assert page.inner_text("#promise").startswith("No load")
-        return
-    load, _, low, high, *_ = numbers(page.inner_text("#promise-notes"))
-    expected = [asked[key] for key in ("value", "low", "high")]
-    assert [load, low, high] == pytest.approx(expected, abs=7e-4)  # shown to three decimals
-    assert numbers(page.inner_text("#promise")) == pytest.approx([112 * asked["value"]], 1e-3)
-    assert ("a higher one" in page.inner_text("#promise-notes")) == (asked["high"] == 0.8)
+
+    def ask(hours, level):
+        page.fill("#lead-time", str(hours))
+        page.fill("#service", str(level))
+        more = ("--product", NAMES[1], *(("--percentile", level) if level else ()))
+        return cli("query", curves[1], "--lead-time", hours, *more, "--json").json
+
+    assert ask(0.1, 95)["value"] is None
+    assert page.inner_text("#promise").startswith("No load")
+    for question in [(19, 95), (15, 87.5), (6.5, ""), (99, 80)]:
+        asked = ask(*question)
+        load, _, low, high, *_ = numbers(page.inner_text("#promise-notes"))
+        expected = [asked[key] for key in ("value", "low", "high")]
+        assert [load, low, high] == pytest.approx(expected, abs=7e-4)  # shown to three decimals
+        assert numbers(page.inner_text("#promise")) == pytest.approx([112 * asked["value"]], 1e-3)
+        assert ("a higher one" in page.inner_text("#promise-notes")) == (asked["high"] == 0.8)
     page.fill("#service", "99")
     assert "from 80 to 95%" in page.inner_text("#promise")
 
