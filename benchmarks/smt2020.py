@@ -163,7 +163,7 @@ def planning(out="runs/hvlm-plan"):
         ("five weeks ahead of demand", np.append(demand[5:], demand[-5:])),
         ("random", np.random.default_rng(1).uniform(320, 430, 26).round()),
     ):
-        truth = simulated(result, plan, precision=0.003)
+        truth = simulated(result, plan, precision=0.006)
         show_deviations(name, result.evaluate(plan), truth)
     calendar = Calendar(step=1, steps_per_period=7, release=Releases(dist="constant", mean=1))
     fitted, lead_in, plan = result.planning.fitted, result.planning.lead_in, np.full(26, 380.0)
