@@ -72,7 +72,9 @@ def lvhm():
 def speed():
     ours = steps_per_second(HVLM, 200, load=None)
     ratio("HVLM against SimPy's jobs", ours, simpy_jobs_per_second, "lot-steps and jobs")
-    short, long = (fabcurve.simulate(HVLM, length=days).seconds for days in (365, 3650))
+    short, long = (
+        min(fabcurve.simulate(HVLM, length=days).seconds for _ in range(3)) for days in (365, 3650)
+    )
     print(f"ten times the horizon: {long / short:.1f} times the time")
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "study.toml")
