@@ -141,7 +141,12 @@ def direct_run(load, lots, warmup=40_000):
     }
 
 
-def planning(out="runs/hvlm-plan"):
+def planning():
+    for name, fab in (("hvlm", HVLM), ("lvhm", LVHM)):
+        plan_half_a_year(fab, f"runs/{name}-plan")
+
+
+def plan_half_a_year(fab, out):
     demand = np.interp(range(26), [0, 5, 9, 16, 23, 25], [370, 370, 340, 405, 350, 370]).round()
     procedure = {
         "use": "release-plan",
@@ -154,9 +159,9 @@ def planning(out="runs/hvlm-plan"):
         "fill_rate": 0.95,
     }
     start = time.perf_counter()
-    result = fabcurve.run(HVLM | {"procedure": procedure}, workers=1, out=out)
+    result = fabcurve.run(fab | {"procedure": procedure}, workers=1, out=out)
     print(
-        f"{result.status} from {result.replications} training runs, {result.lots:,} lots in all,",
+        f"{out}: {result.status} from {result.replications} training runs, {result.lots:,} lots in all,",
         f"in {time.perf_counter() - start:.0f} s; {result.warnings}",
     )
     for check in (*result.planning.validation, *result.planning.chosen):
@@ -173,7 +178,7 @@ def planning(out="runs/hvlm-plan"):
     Conserving().sampler(fitted, calendar, lead_in, 512, plan.sum(), Streams(1, "", "", 0))(plan)
     path = (time.perf_counter() - start) / 512
     # The path pays for its lead-in, and the simulator does not.
-    alone = fabcurve.simulate(HVLM, length=1820).seconds / 10
+    alone = fabcurve.simulate(fab, length=1820).seconds / 10
     print(f"a path against simulating 26 weeks: {alone / path:,.0f} times as fast")
 
 

@@ -183,6 +183,8 @@ class Planning:
     validation: tuple[CheckedPlan, ...]
     front: tuple[ScoredPlan, ...]
     chosen: tuple[CheckedPlan, ...] = ()
+    lead_in_factor: float = 1.0
+    """Scales the lead-in's rate for the metamodel, so that it starts with the simulator's WIP."""
 
     @property
     def main_plan(self) -> CheckedPlan | None:

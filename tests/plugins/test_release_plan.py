@@ -3,7 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
-from attrs import frozen
+from attrs import evolve, frozen
 from scipy import stats
 
 import fabcurve
@@ -206,6 +206,31 @@ def test_a_metamodel_that_fails_its_validation_says_so_everywhere(
     assert "failed its validation" in result.warnings[0]
     assert "failed its validation" in result.evaluate(PLAN, plugins=plugins).warnings[0]
     assert "failed its validation" in (tmp_path / "report.html").read_text()
+
+
+def test_a_metamodel_that_starts_with_too_much_wip_is_brought_to_the_simulators(
+    tmp_path, brief_training
+):
+    from fabcurve_plugins.metamodels.conserving import Conserving
+
+    @frozen
+    class Overfull(Conserving):
+        def sampler(self, fitted, calendar, lead_in, *others):
+            fuller = evolve(lead_in, rate=1.15 * lead_in.rate)
+            return Conserving().sampler(fitted, calendar, fuller, *others)
+
+    # Nothing waits and nothing is left to chance: 100 lots are inside, and all come out.
+    station = {"name": "a", "time": 10, "machines": 300}
+    factory = {"release": "constant", "product": [{"name": "p", "route": ["a"]}]}
+    write(tmp_path / "f.toml", factory | {"station": [station]})
+    described = planning_study(
+        tmp_path, releases=[100, 300], start={"releases_per_period": 200}, demand={"mean": [400]}
+    )
+    plugins = [registering("metamodels", overfull=Overfull)]
+    described["metamodel"] = {"use": "overfull"}
+    fabcurve.run(described, workers=1, out=tmp_path / "run", plugins=plugins)
+    scored = fabcurve.load(tmp_path / "run").evaluate([200], plugins=plugins)
+    assert 400 * scored.fill_rate.value == pytest.approx(200, abs=2)  # left alone, 215
 
 
 def test_the_metamodel_answers_without_the_model_but_the_simulator_refuses_a_changed_one(

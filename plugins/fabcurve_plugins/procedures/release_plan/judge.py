@@ -67,6 +67,7 @@ class Judge:
     precision: float
     seed: int
     doubts: tuple[str, ...] = ()
+    lead_in_factor: float = 1.0
 
     @classmethod
     def of(cls, options: ReleasePlan, context: Context, planning: Planning) -> Judge:
@@ -80,6 +81,7 @@ class Judge:
             precision=options.precision,
             seed=context.seed,
             doubts=planning.doubts,
+            lead_in_factor=planning.lead_in_factor,
         )
 
     def rougher(self) -> Judge:
@@ -88,8 +90,9 @@ class Judge:
 
     def sampler(self, purpose: str, number: int, count: int, most_lots: float) -> Sampler:
         streams = Streams(self.seed, purpose, "", number)
+        lead_in = evolve(self.lead_in, rate=self.lead_in_factor * self.lead_in.rate)
         return self.metamodel.sampler(
-            self.fitted, self.calendar, self.lead_in, count, most_lots, streams
+            self.fitted, self.calendar, lead_in, count, most_lots, streams
         )
 
     def chunk_size(self, periods: int, most_lots: float) -> int:

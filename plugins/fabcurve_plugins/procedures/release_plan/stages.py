@@ -18,6 +18,7 @@ from fabcurve.plugin import (
     Steps,
 )
 from fabcurve_plugins.procedures._experiment import steady_pilots, unless_unstable
+from fabcurve_plugins.procedures.release_plan.anchor import anchored
 from fabcurve_plugins.procedures.release_plan.judge import Judge, calendar_of, market_of
 from fabcurve_plugins.procedures.release_plan.search import choose, find_front
 from fabcurve_plugins.procedures.release_plan.training import (
@@ -71,7 +72,7 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
             f"The metamodel failed its validation: {'; '.join(failed[:3])}. "
             "Rely on simulated figures alone."
         )
-    judge = attrs.evolve(judge, doubts=tuple(doubts))
+    judge = yield from anchored(attrs.evolve(judge, doubts=tuple(doubts)))
     front, firsts = find_front(options, judge, context.components["optimizer"], capacity, lead)
     chosen, unreached = choose(options, judge.rougher(), front, firsts)
     planning = Planning(
@@ -79,6 +80,7 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
         demand=tuple(judge.market.expected.reshape(len(front[0].plan), -1).sum(axis=1).tolist()),
         release=attrs.asdict(calendar.release),
         lead_in=lead_in,
+        lead_in_factor=judge.lead_in_factor,
         trained=trained,
         fitted=judge.fitted,
         doubts=judge.doubts,

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from fabcurve.plugin import Calendar, CheckedPlan, Floats, LeadIn, Paths, Steps, Streams
+from fabcurve_plugins.procedures.release_plan.anchor import anchored
 from fabcurve_plugins.procedures.release_plan.judge import Judge
 from fabcurve_plugins.procedures.release_plan.ledger import Market
 from fabcurve_plugins.procedures.release_plan.simulated import joined, simulate_plans
@@ -88,12 +89,15 @@ def validate(judge: Judge, capacity: float, hold: int) -> Steps[list[CheckedPlan
         time=hold * judge.calendar.period,
         step=judge.calendar.step,
     )
+    judge = yield from anchored(
+        attrs.evolve(judge, lead_in=lead_in, precision=_VALIDATION_PRECISION)
+    )
     checks = []
     for name, levels in named.items():
         plan = np.repeat(_rounded(levels), hold)
         due = np.full((1, len(plan)), 0.95 * min(plan.mean(), capacity))
         market = Market(futures=due, stock=0.0, wip_cost=1.0, stock_cost=2.0)
-        own = attrs.evolve(judge, market=market, lead_in=lead_in, precision=_VALIDATION_PRECISION)
+        own = attrs.evolve(judge, market=market)
         [simulated] = yield from own.simulate("validating", [plan])
         checks.append(
             CheckedPlan(name=name, predicted=own.rougher().predict(plan), simulated=simulated)
