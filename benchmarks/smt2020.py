@@ -161,7 +161,7 @@ def plan_half_a_year(fab, out):
     start = time.perf_counter()
     result = fabcurve.run(fab | {"procedure": procedure}, workers=1, out=out)
     print(
-        f"{out}: {result.status} from {result.replications} training runs, {result.lots:,} lots in all,",
+        f"{out}: {result.status} from {result.replications} training runs, {result.lots:,} lots,",
         f"in {time.perf_counter() - start:.0f} s; {result.warnings}",
     )
     for check in (*result.planning.validation, *result.planning.chosen):

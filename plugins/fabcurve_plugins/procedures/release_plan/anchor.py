@@ -16,9 +16,9 @@ from fabcurve_plugins.procedures.release_plan.simulated import joined, simulate_
 
 _FIRST_RUNS = 10
 _MOST_RUNS = 100
-_RELATIVE_ERROR = 0.005
+_RELATIVE_ERROR = 0.003
 _PATHS = 1024
-_STANDARD_ERRORS = 3
+_STANDARD_ERRORS = (3, 4.5)  # below, a gap is left as chance; above, it is closed in full
 _FACTORS = (0.8, 1.25)
 _HALVINGS = 11
 
@@ -32,16 +32,17 @@ def anchored(judge: Judge) -> Steps[Judge]:
 
     def predicted_wip(factor: float) -> Floats:
         scaled = attrs.evolve(judge, lead_in_factor=factor)
-        count = min(_PATHS, judge.chunk_size(1, plan.sum()))
-        return _starting_wip(scaled.sampler("starting", 0, count, plan.sum())(plan))
+        size = min(_PATHS, judge.chunk_size(1, plan.sum()))
+        samplers = (scaled.sampler("starting", n, size, plan.sum()) for n in range(_PATHS // size))
+        return np.concatenate([_starting_wip(sampler(plan)) for sampler in samplers])
 
     predicted = predicted_wip(1.0)
     gap = simulated.mean() - predicted.mean()
-    noise = _STANDARD_ERRORS**2 * sum(w.var(ddof=1) / len(w) for w in (simulated, predicted))
-    if gap**2 <= noise:
+    error = math.sqrt(sum(wip.var(ddof=1) / len(wip) for wip in (simulated, predicted)))
+    share = np.interp(abs(gap) / max(error, 1e-9), _STANDARD_ERRORS, (0, 1))
+    if not share:
         return judge
-    # A gap that is barely significant is mostly chance, so less of it is closed.
-    target, (low, high) = predicted.mean() + gap * (1 - noise / gap**2), _FACTORS
+    target, (low, high) = predicted.mean() + share * gap, _FACTORS
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if predicted_wip(middle).mean() < target else (low, middle)
