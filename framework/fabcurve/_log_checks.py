@@ -31,7 +31,18 @@ def checked_log(log: LotLog, request: Request, model: ModelInfo) -> LotLog:
         raise BadLog("a lot finished before its release. Log finish times, not cycle times.")
     if log.product is not None and not np.isin(product, range(len(model.products))).all():
         raise BadLog("a lot's product is not a position in the model's list of products.")
-    return attrs.evolve(log, product=product.astype(np.int32, copy=False))
+    log = attrs.evolve(log, product=product.astype(np.int32, copy=False))
+    return log if log.scrapped is None else _with_checked_scrap(log)
+
+
+def _with_checked_scrap(log: LotLog) -> LotLog:
+    """`scrapped` is None if no lot was. One that has no time of leaving left at its release."""
+    flags = np.asarray(log.scrapped)
+    if flags.shape != log.finish.shape or not np.isin(flags, (0, 1)).all():
+        raise BadLog("the lot log's `scrapped` needs one flag, True or False, for each lot.")
+    flags = flags.astype(bool)
+    finish = np.where(flags & np.isnan(log.finish), log.release, log.finish)
+    return attrs.evolve(log, finish=finish, scrapped=flags if flags.any() else None)
 
 
 def overdue_lots(trace: Trace) -> Ints:

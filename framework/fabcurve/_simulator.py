@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from fabcurve._arrays import Floats, Ints
+from fabcurve._arrays import Flags, Floats, Ints
 from fabcurve._distributions import POISSON, Distribution
 from fabcurve._schedule import Schedule
 from fabcurve._streams import Streams
@@ -70,6 +70,10 @@ class LotLog:
 
     It must be drawn independently for each lot, and affect nothing before that lot's release.
     """
+    scrapped: Flags | None = None
+    """True for a lot that was thrown away. Its `finish` is when it left."""
+    starting_scrapped: Flags | None = None
+    """The same for the lots in `starting_finish`."""
 
 
 @frozen(kw_only=True, eq=False)
