@@ -175,6 +175,7 @@ class Replicator:
             streams=streams,
             drain=runs.measure.ending == "drain" or runs.tail is not None,
             plain=self.plain,
+            steady=runs.unit == "lots" and not self.plain,
         )
 
     def _releases_until(

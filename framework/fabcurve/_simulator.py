@@ -42,6 +42,8 @@ class ModelInfo:
     """Lots don't affect each other, so one lot with no warm-up is a replication."""
     compiles: bool = False
     """The first run in a process may be slow. A time limit then begins after a trial run."""
+    declarative: bool = False
+    """The model is data, not code: `cycle` tells all, and its runs are independent by design."""
 
 
 def _floats(values: Any) -> Floats:
@@ -94,6 +96,8 @@ class Request:
     drain: bool = False
     plain: bool = False
     """It is for `simulate`, and starts from the model's own starting WIP, if it has any."""
+    steady: bool = False
+    """It is for the steady state. Start at random whatever would take years to fall out of step."""
 
 
 class Simulator(ABC):

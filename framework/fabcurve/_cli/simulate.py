@@ -16,7 +16,7 @@ from fabcurve._layers import parse_overrides
 from fabcurve._units import DisplayUnits, display_units, number
 
 _STATIONS_SHOWN = 20
-_SHARES = ("utilization", "busy", "setup", "down", "idle")
+_SHARES = ("utilization", "busy", "setup", "down", "closed", "idle")
 _IN_JSON_ALONE = ("maintenance", "over_limit", "lots")
 
 

@@ -17,7 +17,7 @@ class Jackson(Simulator):
     """Five M/M/c stations in a line (Fowler et al. 2008), with an exact mean."""
 
     def describe(self) -> ModelInfo:
-        return ModelInfo(capacity=_CAPACITY, compiles=True)
+        return ModelInfo(capacity=_CAPACITY, compiles=True, declarative=True)
 
     def run(self, request: Request) -> LotLog:
         from fabcurve_plugins.simulators.queue.kernel import pass_station

@@ -13,7 +13,7 @@ class Surface(Simulator):
     """A test curve, (3 + 10 x) / (1 - x)^0.1, with normal noise of 0.56 / (1 - x)^0.6 a lot."""
 
     def describe(self) -> ModelInfo:
-        return ModelInfo(capacity=1.0, independent_lots=True)
+        return ModelInfo(capacity=1.0, independent_lots=True, declarative=True)
 
     def run(self, request: Request) -> LotLog:
         load, release = request.schedule.mean_rate, request.release_times

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+from attrs import evolve, frozen
+
+from fabcurve.plugin import Floats
 from fabcurve_plugins.simulators.factory.model import Factory, Visit
+from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share, repeats_daily
 from fabcurve_plugins.simulators.factory.stations import Station
 
 _SETUP_DOUBT = 0.005  # setups may leave this share of the capacity in doubt
@@ -14,12 +20,29 @@ Flow = tuple[Visit, float]
 """A visit, and how often it is made for each lot released."""
 
 
-def bottleneck(factory: Factory) -> tuple[str, float] | None:
-    """Its name, and the release rate that fills it, with full batches and its availability.
+@frozen(eq=False)
+class Workloads:
+    """By station, for each lot released in a time unit."""
 
-    None if the bottleneck might be a station whose work depends on which lots happen to meet:
-    in batches that mix steps of different times, or in turns that need setups.
-    """
+    machines: Floats
+    visits: Floats
+    least: Floats
+    """The utilization, with full batches."""
+    most: Floats
+    """More, where it depends on which lots meet, or on which outages fall in closed hours."""
+
+    @property
+    def top(self) -> float:
+        return float(self.least.max())
+
+
+def bottleneck(factory: Factory, loads: Workloads) -> tuple[str, float] | None:
+    """Its name, and the release rate that fills it. None if only simulation can tell."""
+    place = next(one.station for one in factory.visits if loads.least[one.station] == loads.top)
+    return (factory.station[place].name, 1 / loads.top) if loads.most.max() <= loads.top else None
+
+
+def workloads(factory: Factory) -> Workloads:
     shares, urgent = [0.0] * len(factory.product), 0.0
     lowest = min(product.priority for product in factory.product)
     for product, owner, share in zip(
@@ -30,16 +53,33 @@ def bottleneck(factory: Factory) -> tuple[str, float] | None:
     flows = defaultdict(list)
     for visit in factory.visits:
         flows[visit.station].append((visit, shares[visit.product] * visit.per_lot))
-    least, most = [], []
+    visits, least, most = np.zeros((3, len(factory.station)))
     for place, own in flows.items():
-        station = factory.station[place]
+        station, share = factory.station[place], open_share(factory.hours[place])
         work, more_work = _work(station, own)
         setups, more_setups = _setup_work(station, own, urgent)
         more_setups = max(more_setups - _SETUP_DOUBT * work, 0)
-        least.append((work + setups) / (station.machines * station.availability))
-        most.append(least[-1] * (1 + (more_work + more_setups) / (work + setups or 1)))
-    name = factory.station[list(flows)[least.index(max(least))]].name
-    return (name, 1 / max(least)) if max(most) <= max(least) else None
+        visits[place] = sum(flow for _, flow in own)
+        least[place] = (work + setups) / (station.machines * station.availability * share)
+        most[place] = least[place] * (1 + (more_work + more_setups) / (work + setups or 1))
+        if share < 1 and _outages_may_keep_time(station):
+            bare, _ = _work(evolve(station, maintenance=()), own)
+            least[place] = (bare + setups) / (station.machines * share)
+            most[place] *= (
+                share * station.availability / max(share + station.availability - 1, 1e-9)
+            )
+    return Workloads(
+        np.array([one.machines for one in factory.station], float), visits, least, most
+    )
+
+
+def _outages_may_keep_time(station: Station) -> bool:
+    """Random breakdowns take the same share of open hours as of all. Other outages need not."""
+    failure = station.failure
+    is_regular = failure is not None and not (
+        failure.up.moments()[1] or failure.repair.moments()[1]
+    )
+    return is_regular or bool(station.maintenance)
 
 
 def _work(station: Station, flows: Sequence[Flow]) -> tuple[float, float]:
@@ -89,11 +129,18 @@ def _setup_work(station: Station, flows: Sequence[Flow], urgent: float) -> tuple
 
 
 def cycle(factory: Factory) -> float:
-    """The longest time between outages, among those that add a thousandth to cycle time."""
+    """The longest time between outages, among those that add a thousandth to cycle time.
+
+    With shifts, it is whole days or weeks.
+    """
     quickest = min(factory.processing_times.values())
-    return max(
+    rarest = max(
         (between for between, delay in _outages(factory) if delay > 1e-3 * quickest), default=0.0
     )
+    if not (shifts := set(factory.hours) - {ALWAYS}):
+        return rarest
+    period = factory.week / (7 if all(map(repeats_daily, shifts)) else 1)
+    return period * max(math.ceil(rarest / period - 1e-9), 1)
 
 
 def _outages(factory: Factory) -> Iterator[tuple[float, float]]:

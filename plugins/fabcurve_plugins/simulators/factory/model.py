@@ -19,14 +19,17 @@ from fabcurve.plugin import (
     TimeUnit,
     located,
     option,
+    parse_duration,
     suggest,
 )
 from fabcurve_plugins.simulators.factory.routes import Product, StartingLots, Step
+from fabcurve_plugins.simulators.factory.shifts import ALWAYS, Hours, read_hours
 from fabcurve_plugins.simulators.factory.stations import MAX_MACHINES, Batching, Rule, Station
 
 MAX_STEPS = 200_000
 _MAX_NAMES = 1000  # of locations, and of setups at one station
 _MAX_STARTING_LOTS = 10**6
+_MAX_SHIFTS = 500
 
 
 @frozen
@@ -112,6 +115,9 @@ class Factory:
         help="Who goes next: first come, shortest time, longest time, earliest due date, or "
         "least critical ratio (time until due, over mean processing time left).",
     )
+    open: tuple[str, ...] | None = option(
+        default=None, help='The shifts, such as ["Mon-Fri 06:00-22:00"]. Without them, always.'
+    )
     station: tuple[Station, ...] = option(help="One [[station]] table for each station.")
     product: tuple[Product, ...] = option(help="One [[product]] table for each product.")
     transport: tuple[Transport, ...] = option(default=(), help="Times between locations.")
@@ -130,6 +136,7 @@ class Factory:
                 raise InputError(f"the limit is {limit:,} {what} in all.", key=key)
         if not any(visit.mean * visit.per_lot for visit in self.visits):
             raise InputError("every step takes no time. Give one a time above 0.", key="station")
+        self._check_hours()
         self._check_due_dates()
         self._check_setups()
         self._check_transport()
@@ -144,10 +151,27 @@ class Factory:
     def processing_times(self) -> dict[str, float]:
         totals = [0.0] * len(self.product)
         for visit in self.visits:
-            totals[visit.product] += visit.mean * visit.step.sample
+            totals[visit.product] += visit.mean * visit.step.share_of_good_lots
         return {
             one.name: totals[owner] for one, owner in zip(self.product, self.owners, strict=True)
         }
+
+    @functools.cached_property
+    def hours(self) -> list[Hours]:
+        """When each station is open."""
+
+        def read(texts: Sequence[str] | None, key: str, otherwise: Hours) -> Hours:
+            with located(key=key):
+                if texts is not None and self.time_unit == NO_UNIT:
+                    raise InputError("needs the factory's time_unit. Add it at the top.")
+                return otherwise if texts is None else read_hours(texts)
+
+        usual = read(self.open, "open", ALWAYS)
+        return [read(one.open, f'station["{one.name}"].open', usual) for one in self.station]
+
+    @property
+    def week(self) -> float:
+        return parse_duration("1 week", self.time_unit)
 
     @functools.cached_property
     def locations(self) -> list[str]:
@@ -207,6 +231,12 @@ class Factory:
         for visit in self.visits:
             names[visit.station][visit.step.setup] = None
         return [list(own) for own in names]
+
+    def _check_hours(self) -> None:
+        for station, hours in zip(self.station, self.hours, strict=True):
+            if len(hours) > _MAX_SHIFTS:
+                key = f'station["{station.name}"].open' if station.open else "open"
+                raise InputError(f"the limit is {_MAX_SHIFTS} shifts a week.", key=key)
 
     def _check_due_dates(self) -> None:
         by_date = {

@@ -9,12 +9,14 @@ from attrs import frozen
 from fabcurve.plugin import Distribution, Duration, InputError, option
 from fabcurve_plugins.simulators.factory.stations import Batching
 
+_LEAST_YIELD = 1e-6
+
 
 @frozen
 class Rework:
     """After a step, some lots go back."""
 
-    share: float = option(help="Of the lots that did the step.", at_least=0, below=1)
+    share: float = option(help="Of the good lots that did the step.", at_least=0, below=1)
     to: int = option(help="The number of the step that they go back to.", at_least=1)
 
 
@@ -44,6 +46,9 @@ class Step:
         default=None, help="To change to it, in place of the station's times.", at_least=0
     )
     sample: float = option(default=1.0, help="The share of lots that do it.", at_least=0, at_most=1)
+    scrap: float = option(
+        default=0.0, help="Of the lots that do it, the share that end here.", at_least=0, at_most=1
+    )
     rework: Rework | None = option(default=None, help="Lots that go back afterwards.")
     same_machine_as: int | None = option(
         default=None, help="The number of an earlier step, whose machine it must use.", at_least=1
@@ -57,6 +62,11 @@ class Step:
     def __attrs_post_init__(self) -> None:
         if self.setup_time is not None and not self.setup:
             raise InputError("needs a setup to change to. Name one.", key="setup_time")
+
+    @property
+    def share_of_good_lots(self) -> float:
+        """Of the lots that get past it, those that did it."""
+        return self.sample * (1 - self.scrap) / (1 - self.sample * self.scrap)
 
 
 @frozen
@@ -82,8 +92,15 @@ class Product:
             raise InputError("is empty. List the stations in order.", key="route")
         if self.route and self.route_of:
             raise InputError("stands in place of a route. Remove one.", key="route_of")
+        passing = 1.0
         for number, step in enumerate(self.route, 1):
             self._check_references(number, step)
+            passing *= 1 - step.sample * step.scrap
+            if passing < _LEAST_YIELD:
+                raise InputError(
+                    "leaves no good lots. Give a share, such as 0.02 for 2%.",
+                    key=f"route[{number}].scrap",
+                )
 
     def _check_references(self, number: int, step: Step) -> None:
         for key, target, last in (
@@ -104,17 +121,19 @@ class Product:
             )
 
     def visits_per_lot(self) -> list[float]:
-        """How often a lot does each step, on average."""
+        """How often a released lot does each step, on average. Worked back from one good lot."""
         visits, returning = [0.0] * len(self.route), [0.0] * len(self.route)
         leaving = 1.0
         for place in reversed(range(len(self.route))):
             step = self.route[place]
-            arriving = leaving / (1 - step.sample * (step.rework.share if step.rework else 0))
+            reworked = (1 - step.scrap) * step.rework.share if step.rework else 0
+            arriving = leaving / (1 - step.sample * (step.scrap + reworked))
             visits[place] = arriving * step.sample
             if step.rework:
-                returning[step.rework.to - 1] += arriving - leaving
+                returning[step.rework.to - 1] += arriving - leaving - visits[place] * step.scrap
             leaving = arriving - returning[place]
-        return visits
+        released = leaving if any(step.scrap for step in self.route) else 1.0
+        return [count / released for count in visits]
 
 
 @frozen

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import random
+
 import numpy as np
 
 from fabcurve.plugin import LotLog, Request
+from fabcurve_plugins.simulators.factory.capacity import Workloads
+from fabcurve_plugins.simulators.factory.controls import time_controls
 from fabcurve_plugins.simulators.factory.kernel import layout
 from fabcurve_plugins.simulators.factory.kernel.events import simulate
 from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share
 from fabcurve_plugins.simulators.factory.tables.rows import records
 
 _MACHINES_FOR_A_WHEEL = 64
@@ -24,16 +29,39 @@ _CHANGING = (
 )
 
 
-def run_factory(factory: Factory, tables: layout.Fab, request: Request) -> LotLog:
+def run_factory(
+    factory: Factory, tables: layout.Fab, workloads: Workloads, request: Request
+) -> LotLog:
     fab, released = _empty_fab(tables, request), len(request.release_times)
+    if request.steady:
+        _put_maintenance_out_of_step(fab, request)
     simulate(fab, request.release_times, request.products)
     return LotLog(
         release=request.release_times,
         finish=fab.finish[:released],
         starting_finish=fab.finish[released:],
         lot_steps=int(fab.run["lot_steps"][0]),
-        stations=_station_statistics(factory, fab, request.window[1] - request.window[0]),
+        stations=_station_statistics(factory, fab, *request.window),
+        controls=time_controls(workloads, fab.stations, request),
+        scrapped=fab.scrapped[:released] if fab.scrapped.any() else None,
+        starting_scrapped=fab.scrapped[released:] if fab.scrapped.any() else None,
     )
+
+
+def _put_maintenance_out_of_step(fab: layout.Fab, request: Request) -> None:
+    """Machines' wafer counts drift apart over years, so in the steady state each is at random.
+
+    One machine's kinds of maintenance share its count, and stay in step with each other.
+    """
+    services = fab.services
+    if not (by_wafers := services["by_wafers"] != 0).any():
+        return
+    seeds = np.repeat(fab.machines["seed"], fab.stations["services"][fab.machines["station"]])
+    # By the machine's own seed, so that variants of a factory share their luck.
+    key = request.streams.seed("maintenance")
+    drawn = {seed: random.Random(key ^ seed).getrandbits(32) for seed in set(seeds.tolist())}
+    counts = np.array([drawn[seed] for seed in seeds.tolist()])
+    services["due"][by_wafers] = ((services["due"] - counts) % services["every"])[by_wafers]
 
 
 def _empty_fab(tables: layout.Fab, request: Request) -> layout.Fab:
@@ -61,6 +89,7 @@ def _empty_fab(tables: layout.Fab, request: Request) -> layout.Fab:
         calendar=np.empty(lots + len(tables.machines) + 1, layout.EVENT),
         later=np.empty(lots + len(tables.machines), layout.LATER),
         finish=np.full(lots, np.nan),
+        scrapped=np.zeros(lots, bool),
     )
 
 
@@ -79,21 +108,27 @@ def _copy(table: layout.Records) -> layout.Records:
 
 
 def _station_statistics(
-    factory: Factory, fab: layout.Fab, span: float
+    factory: Factory, fab: layout.Fab, start: float, end: float
 ) -> dict[str, dict[str, float]]:
-    if span <= 0:
+    if end <= start:
         return {}
     found, names = {}, layout.STATION.names or ()
-    for station, row in zip(factory.station, fab.stations.tolist(), strict=True):
-        totals, time = dict(zip(names, row, strict=True)), span * station.machines
+    for station, hours, row in zip(
+        factory.station, factory.hours, fab.stations.tolist(), strict=True
+    ):
+        totals, time = dict(zip(names, row, strict=True)), (end - start) * station.machines
         occupied, down = totals["occupied"] / time, (totals["down"] + totals["maintenance"]) / time
+        is_open = 1.0
+        if hours != ALWAYS:
+            is_open = open_share(hours, start / factory.week, end / factory.week)
         own = found[station.name] = {
             "machines": station.machines,
-            "utilization": occupied / max(1 - down, 1e-9),
+            "utilization": occupied / max(is_open - down, 1e-9),
             "busy": max(occupied - totals["setup"] / time, 0.0),
             "setup": totals["setup"] / time,
             "down": down,
-            "idle": max(1 - occupied - down, 0.0),
+            **({} if hours == ALWAYS else {"closed": 1 - is_open}),
+            "idle": max(is_open - occupied - down, 0.0),
             "wait": totals["waited"] / max(totals["lots"], 1),
             "lots": totals["lots"],
             "batch_size": totals["lots"] / max(totals["batches"], 1),

@@ -9,7 +9,7 @@ from pathlib import Path
 from attrs import frozen
 
 from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator
-from fabcurve_plugins.simulators.factory.capacity import bottleneck, cycle
+from fabcurve_plugins.simulators.factory.capacity import Workloads, bottleneck, cycle, workloads
 from fabcurve_plugins.simulators.factory.kernel.layout import Fab
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.tables import build_tables
@@ -29,9 +29,13 @@ class KernelSimulator(Simulator):
     def _tables(self) -> Fab:
         return build_tables(self._read[0])
 
+    @functools.cached_property
+    def _workloads(self) -> Workloads:
+        return workloads(self._read[0])
+
     def describe(self) -> ModelInfo:
         factory, files = self._read
-        station, capacity = bottleneck(factory) or (None, None)
+        station, capacity = bottleneck(factory, self._workloads) or (None, None)
         return ModelInfo(
             time_unit=factory.time_unit,
             products=factory.shares,
@@ -43,9 +47,10 @@ class KernelSimulator(Simulator):
             schedule=factory.rate.schedule() if factory.rate else None,
             files=tuple(files),
             compiles=True,
+            declarative=True,
         )
 
     def run(self, request: Request) -> LotLog:
         from fabcurve_plugins.simulators.factory.running import run_factory
 
-        return run_factory(self._read[0], self._tables, request)
+        return run_factory(self._read[0], self._tables, self._workloads, request)

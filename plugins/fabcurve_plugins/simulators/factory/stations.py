@@ -105,6 +105,7 @@ class Station:
     batch: Batching = option(default=Batching(max=1), help="Lots processed together.")
     failure: Failure | None = option(default=None, help="Each machine's breakdowns.")
     maintenance: tuple[Maintenance, ...] = option(default=(), help="Each machine's maintenance.")
+    open: tuple[str, ...] | None = option(default=None, help="Replaces the factory's shifts.")
     rule: Rule | None = option(default=None, help="Replaces the factory's dispatch rule.")
     load_time: Duration = option(default=0.0, help="Before processing.", at_least=0)
     unload_time: Duration = option(default=0.0, help="After processing.", at_least=0)

@@ -50,6 +50,7 @@ class Queue(Simulator):
             capacity=self.machines / mean,
             release=self.release,
             compiles=True,
+            declarative=True,
         )
 
     def run(self, request: Request) -> LotLog:
@@ -64,7 +65,14 @@ class Queue(Simulator):
             times = self.time.sample(request.streams.generator("processing"), len(release))
         finish = serve(release, times, self.machines, self.rule)
         work = np.multiply(times, 1 / mean, out=times) if sd > 0 else None
-        return LotLog(release=release, finish=finish, lot_steps=len(release), work=work)
+        controls = {}
+        if work is not None and len(request.counted):
+            # A lot delays those behind it by its time squared, so this tells of rare long ones.
+            counted = work[request.counted.start : request.counted.stop]
+            controls["squared times"] = float(np.mean(counted**2)) - 1 - (sd / mean) ** 2
+        return LotLog(
+            release=release, finish=finish, lot_steps=len(release), work=work, controls=controls
+        )
 
     def exact_mean(self, load: float) -> float | None:
         from fabcurve_plugins.simulators.queue import theory

@@ -23,11 +23,17 @@ from fabcurve_plugins.simulators.factory.kernel.layout import (
 from fabcurve_plugins.simulators.factory.kernel.outages import (
     catch_up,
     count_wafers,
-    in_window,
+    note_surprise,
     work_until,
 )
 from fabcurve_plugins.simulators.factory.kernel.queues import link, pop, push, unlink
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
+from fabcurve_plugins.simulators.factory.kernel.shifts import (
+    after_work,
+    in_window,
+    next_open,
+    open_between,
+)
 
 
 @inlined
@@ -127,7 +133,8 @@ def _set_up(fab: Fab, station: Any, machine: Any, lot: Any, size: int) -> float:
             if time < 0:
                 time = setup_time(fab, station, machine, setup)
             machine.setup, machine.run_left = setup, step.min_run
-            station.setup += in_window(fab.run[0], fab.run[0].now, fab.run[0].now + time)
+            now = fab.run[0].now
+            station.setup += in_window(fab, station, now, after_work(fab, station, now, time))
         machine.run_left = max(machine.run_left - size, 0)
     return time
 
@@ -138,17 +145,23 @@ def _start(fab: Fab, station: Any, place: int, slot: int) -> None:
     slowest, scale, size = _load(fab, station, place, slot)
     lot = fab.lots[slowest]
     step = fab.steps[lot.step]
-    time = _time_drawn(fab, lot) * scale + step.extra
+    drawn = _time_drawn(fab, lot)
+    if fab.run[0].counted_start <= lot.number < fab.run[0].counted_stop:
+        note_surprise(station, fab.laws[step.law], drawn, scale, 1.0)
+    time = drawn * scale + step.extra
     before = _set_up(fab, station, machine, lot, size) + station.load_time
     rest = time + station.unload_time
     if station.places == 1:
         end = work_until(fab, machine, now, before + rest)
     else:
         # Setup and loading overlap the lot ahead, and processing follows it at its interval.
-        before, interval = max(before, machine.next_start - now), step.interval or time
+        before = max(before, open_between(fab, station, now, machine.next_start))
+        interval = step.interval or time
         shared = min(interval, rest)
         middle = work_until(fab, machine, now, before + shared)
         machine.next_start = middle + interval - shared
+        if station.shifts:
+            machine.next_start = after_work(fab, station, middle, interval - shared)
         end = work_until(fab, machine, middle, rest - shared)
     machine.held += 1
     station.at_work += 1
@@ -174,9 +187,10 @@ def dispatch(fab: Fab, station: Any) -> None:
         machine = fab.machines[place]
         unlink(fab.machine_links, place)
         catch_up(fab, machine, now)
-        if machine.down_until > now:
+        back_at = next_open(fab, station, max(machine.down_until, now))
+        if back_at > now:
             machine.is_asleep = True
-            schedule(fab, machine.down_until, WAKE, place)
+            schedule(fab, back_at, WAKE, place)
         else:
             _start(fab, station, place, slot)
         offer(fab, station, place)

@@ -32,7 +32,7 @@ def _record(**fields: str) -> np.dtype[Any]:
 
 
 # a, b and c are the canonical parameters; for an empirical law, its start and count in `values`.
-LAW = _record(a="f8", b="f8", c="f8", family="i8")
+LAW = _record(a="f8", b="f8", c="f8", mean="f8", mean_square="f8", family="i8")
 # A lot as it enters: a product's, or one of the starting WIP.
 ENTRY = _record(due="f8", step="i4", rank="i4")
 # After each route comes a step whose station is NONE.
@@ -43,6 +43,7 @@ STEP = _record(
     extra="f8",
     interval="f8",  # 0: the processing time
     sample="f8",
+    scrap="f8",
     rework="f8",
     setup_time="f8",  # negative: the station's times hold
     limit="f8",
@@ -65,6 +66,10 @@ STATION = _record(
     down="f8",
     maintenance="f8",
     waited="f8",
+    surprise="f8",  # the times drawn, less their expectations
+    square_surprise="f8",
+    week="f8",
+    open_per_week="f8",
     lots="i8",
     batches="i8",
     limits="i8",
@@ -90,6 +95,8 @@ STATION = _record(
     first_up_law="i4",
     repair_law="i4",
     services="i4",
+    first_shift="i4",
+    shifts="i4",  # 0: always open
     is_due="i4",  # already listed for dispatching at this instant
 )
 # Lots that may share a batch.
@@ -109,7 +116,7 @@ MACHINE = _record(
     failures="i4",
     station="i4",
     held="i4",
-    is_asleep="i4",  # found to be down, and in the calendar for when it is back
+    is_asleep="i4",  # found to be down or closed, and in the calendar for when it is back
     setup="i4",
     run_left="i4",
     queues="i4",  # its ring of queues of lots that are tied to it
@@ -164,7 +171,7 @@ class Fab(NamedTuple):
     run: Records
     laws: Records
     values: Records
-    """Of empirical laws, and the setup times."""
+    """Of empirical laws, the setup times and the shifts."""
     transport: Records
     """Laws, by origin and destination."""
     products: Records
@@ -185,3 +192,4 @@ class Fab(NamedTuple):
     later: Records
     due_stations: Records
     finish: Records
+    scrapped: Records

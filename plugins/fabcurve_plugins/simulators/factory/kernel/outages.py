@@ -10,11 +10,14 @@ from typing import Any
 from fabcurve_plugins.simulators._compile import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Fab
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
+from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_window, open_between
 
 
 @inlined
-def in_window(run: Any, start: float, end: float) -> float:
-    return float(max(min(end, run.window_end) - max(start, run.window_start), 0.0))
+def note_surprise(station: Any, law: Any, time: float, scale: float, expected: float) -> None:
+    """Of a time drawn and then scaled, in place of `expected` draws."""
+    station.surprise += scale * (time - expected * law.mean)
+    station.square_surprise += scale * scale * (time * time - expected * law.mean_square)
 
 
 @inlined
@@ -35,9 +38,14 @@ def _fail(fab: Fab, machine: Any, start: float) -> float:
     key = subkey(machine.seed, 2 * machine.failures - 1)
     repair = draw(fab.laws[station.repair_law], fab.values, key)
     machine.down_until = start + repair
-    station.down += in_window(fab.run[0], start, machine.down_until)
+    station.down += in_window(fab, station, start, machine.down_until)
     key = subkey(machine.seed, 2 * machine.failures)
-    machine.fails_at = machine.down_until + draw(fab.laws[station.up_law], fab.values, key)
+    up = draw(fab.laws[station.up_law], fab.values, key)
+    machine.fails_at = machine.down_until + up
+    if fab.run[0].window_start <= start < fab.run[0].window_end:
+        # A long time up makes up for a repair, so the number of failures counts too.
+        expected = up / fab.laws[station.up_law].mean
+        note_surprise(station, fab.laws[station.repair_law], repair, 1.0, expected)
     return repair
 
 
@@ -67,8 +75,11 @@ def _maintain(fab: Fab, machine: Any, start: float) -> None:
         service = fab.services[machine.first_service + kind]
         if service.due <= (machine.wafers if service.by_wafers else machine.service_at):
             key = subkey(subkey(~machine.seed, kind), service.done)
-            machine.down_until = start + draw(fab.laws[service.law], fab.values, key)
-            station.maintenance += in_window(fab.run[0], start, machine.down_until)
+            time = draw(fab.laws[service.law], fab.values, key)
+            machine.down_until = start + time
+            if fab.run[0].window_start <= start < fab.run[0].window_end:
+                note_surprise(station, fab.laws[service.law], time, 1.0, 1.0)
+            station.maintenance += in_window(fab, station, start, machine.down_until)
             service.due += service.every
             service.done += 1
             break
@@ -88,13 +99,16 @@ def catch_up(fab: Fab, machine: Any, time: float) -> None:
 
 @inlined
 def work_until(fab: Fab, machine: Any, start: float, duration: float) -> float:
-    """When work will end, pausing for each repair. Overlapping work counts once."""
-    run, station = fab.run[0], fab.stations[machine.station]
-    resumed, end = max(start, machine.busy_until), start + duration
+    """When work will end, pausing for repairs and closed hours. Overlapping work counts once."""
+    station = fab.stations[machine.station]
+    resumed, end = max(start, machine.busy_until), after_work(fab, station, start, duration)
     while machine.fails_at < end:
-        station.occupied += in_window(run, resumed, machine.fails_at)
+        station.occupied += in_window(fab, station, resumed, machine.fails_at)
+        left = open_between(fab, station, machine.fails_at, end)
         end += _fail(fab, machine, machine.fails_at)
         resumed = machine.down_until
-    station.occupied += in_window(run, resumed, end)
+        if station.shifts:
+            end = after_work(fab, station, resumed, left)
+    station.occupied += in_window(fab, station, resumed, end)
     machine.busy_until = max(machine.busy_until, end)
     return end

@@ -1,4 +1,4 @@
-"""Between stations: a lot enters, is sampled, reworked and carried, and leaves."""
+"""Between stations: a lot enters, is sampled, scrapped, reworked and carried, and leaves."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, NONE, Fab
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey, uniform
 
 # A step's key gives its processing time, and these further keys its other chances.
-_SAMPLING, _REWORK, _TRANSPORT = -2, -3, -4
+_SAMPLING, _REWORK, _TRANSPORT, _SCRAP = -2, -3, -4, -5
 
 
 @inlined
@@ -53,6 +53,15 @@ def arrive(fab: Fab, slot: int) -> None:
 
 
 @inlined
+def _leave(fab: Fab, slot: int) -> None:
+    run, lot = fab.run[0], fab.lots[slot]
+    fab.finish[lot.number] = run.now
+    run.counted_left -= run.counted_start <= lot.number < run.counted_stop
+    lot.next = run.free_slot
+    run.free_slot = slot
+
+
+@inlined
 def send(fab: Fab, slot: int, origin: int) -> None:
     """To the next step that the lot does, from a location or from NONE."""
     run, lot = fab.run[0], fab.lots[slot]
@@ -64,10 +73,7 @@ def send(fab: Fab, slot: int, origin: int) -> None:
         lot.steps_done += 1
         step = fab.steps[lot.step]
     if step.station == NONE:
-        fab.finish[lot.number] = run.now
-        run.counted_left -= run.counted_start <= lot.number < run.counted_stop
-        lot.next = run.free_slot
-        run.free_slot = slot
+        _leave(fab, slot)
     elif origin == NONE or fab.transport[origin, step.location] == NONE:
         arrive(fab, slot)
     else:
@@ -81,6 +87,10 @@ def move_on(fab: Fab, slot: int) -> None:
     run, lot = fab.run[0], fab.lots[slot]
     step = fab.steps[lot.step]
     run.lot_steps += 1
+    if step.scrap > 0 and uniform(_key(lot, _SCRAP)) < step.scrap:
+        fab.scrapped[lot.number] = True
+        _leave(fab, slot)
+        return
     if step.finish_note != NONE:
         fab.notes[slot, step.finish_note] = run.now
     goes_back = step.rework > 0 and uniform(_key(lot, _REWORK)) < step.rework

@@ -52,6 +52,7 @@ def build_tables(factory: Factory) -> layout.Fab:
         later=np.empty(0, layout.LATER),
         due_stations=np.empty(len(stations), np.int32),
         finish=np.empty(0),
+        scrapped=np.empty(0, bool),
     )
 
 

@@ -44,7 +44,9 @@ class Laws:
                 parameters = (self.keep(parameters), len(parameters))
             self._places[distribution] = len(self.rows)
             named = dict(zip("abc", parameters, strict=False))
-            self.rows.append({"family": layout.FAMILIES.index(family), **named})
+            mean, sd = distribution.moments()
+            moments = {"mean": mean, "mean_square": mean**2 + sd**2}
+            self.rows.append({"family": layout.FAMILIES.index(family), **named, **moments})
         return self._places[distribution]
 
     def keep(self, values: Iterable[float]) -> int:

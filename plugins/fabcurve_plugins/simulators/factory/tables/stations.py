@@ -10,6 +10,7 @@ import numpy as np
 from fabcurve.plugin import Floats
 from fabcurve_plugins.simulators.factory.kernel import layout
 from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve_plugins.simulators.factory.shifts import ALWAYS, WEEK, Hours
 from fabcurve_plugins.simulators.factory.stations import Station
 from fabcurve_plugins.simulators.factory.tables.rows import Laws, Row
 
@@ -41,6 +42,7 @@ def station_rows(factory: Factory, laws: Laws) -> tuple[list[Row], list[Row], li
                 "first_up_law": laws.place((failure.first or failure.up) if failure else None),
                 "repair_law": laws.place(failure.repair if failure else None),
                 "services": len(station.maintenance),
+                **_shifts(factory, factory.hours[place], laws),
             }
         )
         # Seeding by name keeps a machine's failures when other machines come or go.
@@ -51,6 +53,18 @@ def station_rows(factory: Factory, laws: Laws) -> tuple[list[Row], list[Row], li
             )
             services += _services(station, (number + 1) / station.machines, laws)
     return stations, machines, services
+
+
+def _shifts(factory: Factory, hours: Hours, laws: Laws) -> Row:
+    if hours == ALWAYS:
+        return {}
+    edges = np.ravel(hours) * factory.week / WEEK
+    return {
+        "week": factory.week,
+        "open_per_week": np.sum(edges[1::2] - edges[::2]),
+        "first_shift": laws.keep(edges.tolist()),
+        "shifts": len(hours),
+    }
 
 
 def _services(station: Station, share: float, laws: Laws) -> list[Row]:

@@ -37,6 +37,7 @@ def _row(factory: Factory, visit: Visit, start: int, laws: Laws) -> Row:
         "extra": visit.extra,
         "interval": visit.interval,
         "sample": step.sample,
+        "scrap": step.scrap,
         "rework": step.rework.share if step.rework else 0,
         "rework_to": start + step.rework.to - 1 if step.rework else NONE,
         "setup_time": -1 if step.setup_time is None else step.setup_time,
