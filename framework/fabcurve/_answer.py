@@ -14,7 +14,7 @@ from fabcurve._jobs import LeadIn
 from fabcurve._units import plus_minus
 
 Status = Literal["done", "short", "unstable"]
-Quantity = Literal["mean", "sd", "wip", "percentile"]
+Quantity = Literal["mean", "sd", "wip", "percentile", "yield"]
 
 _GRID_POINTS = 129
 
@@ -78,7 +78,7 @@ class Curve:
     @property
     def label(self) -> str:
         if self.percentile is None:
-            return {"mean": "mean", "sd": "standard deviation", "wip": "WIP"}[self.quantity]
+            return {"sd": "standard deviation", "wip": "WIP"}.get(self.quantity, self.quantity)
         return percentile_label(self.percentile)
 
     def round_loads(self, about: int) -> list[float]:
@@ -115,6 +115,17 @@ class DesignPoint:
         default=Factory(lambda self: self.replications * self.length, takes_self=True)
     )
     """Counted, over all replications."""
+
+
+@frozen
+class Check:
+    """One of a study's attempts to prove itself wrong."""
+
+    name: str
+    outcome: Literal["passed", "mended", "incomplete", "failed"]
+    """The last two are warnings too, and a study with a failed check is never `done`."""
+    detail: str
+    """What was seen; and for a warning, the cure."""
 
 
 @frozen
@@ -207,3 +218,4 @@ class Answer:
     target: float | None = None
     """The relative half-width aimed at."""
     warnings: Sequence[str] = ()
+    checks: Sequence[Check] = ()

@@ -8,10 +8,12 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._errors import RunError
-from fabcurve._jobs import Batch, Runs
-from fabcurve._measures import Output
+from fabcurve._horizon import calendar_lots
+from fabcurve._jobs import Batch, Measure, Runs
+from fabcurve._measures import Output, SteadyOutput
 from fabcurve._procedure import Steps
 from fabcurve._schedule import Schedule
+from fabcurve._simulator import ModelInfo
 
 CAPACITY = "capacity"
 
@@ -20,6 +22,9 @@ _ATTEMPTS = 16
 _LENGTH = 20_000
 _WANTED_ERROR = 0.001
 _MOST_LOTS = 480_000
+_CYCLES = 8
+_LONGEST = 5_000_000
+_DRAINED = Output()
 BIAS = 0.003
 """Filling and emptying make the estimate low by up to about this share."""
 
@@ -33,7 +38,32 @@ class Capacity:
     """Of the first lots, before the overload tells."""
 
 
-def find_capacity() -> Steps[Capacity]:
+def find_capacity(model: ModelInfo) -> Steps[Capacity]:
+    """By short runs, unless one that spans the calendar contradicts them."""
+    found, length = yield from _by_short_runs()
+    cycles = min(_CYCLES * model.cycle * found.rate, _LONGEST)
+    if model.declarative and cycles < length / 50:  # the short runs spanned hundreds
+        return found
+    length = round(max(calendar_lots(model, found.rate), cycles, 2 * length))
+    # Two runs tell little of their own noise, so go by that of the others.
+    tolerance = 3 * found.relative_error * math.sqrt(_MOST_LOTS / length) + 2 * BIAS
+    offered, gap = found.rate, 0.0
+    for attempt in range(_ATTEMPTS):
+        # A burst gives a backlog, which holds level if the rate is the capacity.
+        rates = [2 * offered] + [offered] * 19
+        spanning = yield from _output(rates, length, range(2), SteadyOutput())
+        before, gap = gap, spanning.rate / offered - 1
+        if abs(gap) < tolerance:
+            if not attempt:
+                return found
+            break
+        # A re-entrant line puts out the less the more it is overloaded, so the search overshoots.
+        offered *= 1 + (gap / 2 if gap * before < 0 else gap)
+    rate = (offered + spanning.rate) / 2
+    return (yield from _output([2 * rate] + [rate] * 19, length, range(2, 6), SteadyOutput()))
+
+
+def _by_short_runs() -> Steps[tuple[Capacity, int]]:
     """Overload the model a little, let it empty, and see how fast the lots came out.
 
     A large overload would mislead: in a re-entrant line it starves the bottleneck's later visits.
@@ -47,7 +77,7 @@ def find_capacity() -> Steps[Capacity]:
     count = max(min(wanted, _MOST_LOTS // length), 4)
     # A burst fills the factory, and then the backlog holds about level.
     rates = [1.25 * found.rate] + [1.01 * found.rate] * 19
-    return (yield from _output(rates, length, range(4, 4 + count)))
+    return (yield from _output(rates, length, range(4, 4 + count))), length
 
 
 def _saturate(rate: float, overload: float, length: int, count: int) -> Steps[Capacity]:
@@ -65,13 +95,15 @@ def _saturate(rate: float, overload: float, length: int, count: int) -> Steps[Ca
     raise _no_limit()
 
 
-def _output(rates: list[float], length: int, numbers: range) -> Steps[Capacity]:
+def _output(
+    rates: list[float], length: int, numbers: range, measure: Measure = _DRAINED
+) -> Steps[Capacity]:
     schedule = Schedule(tuple(float(f"{rate:.6g}") for rate in rates), length / sum(rates))
     runs = Runs(
-        purpose=CAPACITY, schedule=schedule, numbers=numbers, length=length, measure=Output()
+        purpose=CAPACITY, schedule=schedule, numbers=numbers, length=length, measure=measure
     )
     done = yield Batch("finding the capacity", [runs])
-    gaps = np.array([run.summary["time"] / run.summary["lots"] for run in done])
+    gaps = np.array([run.summary["time"] / max(run.summary["lots"], 1e-9) for run in done])
     if not gaps.mean() > 2 / _FLOOD_RATE:
         raise _no_limit()
     error = gaps.std(ddof=1) / math.sqrt(len(gaps)) if len(gaps) > 1 else math.inf

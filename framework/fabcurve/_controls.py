@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from fabcurve._jobs import Trace
+from fabcurve._log_checks import follows_releases
 
 FOR_SPREAD_ALONE = "wip^2"
 """Its tails are so heavy that it costs means and percentiles more than it saves them."""
@@ -24,10 +25,7 @@ def control_variates(trace: Trace) -> dict[str, float]:
     controls = {f"model {name}": float(value) for name, value in log.controls.items()}
     first = request.counted.start
     blocks = (min(request.counted.stop, len(request.release_times) - 1) - first) // _BLOCK
-    ready_made = log.release is request.release_times or np.array_equal(
-        log.release, request.release_times
-    )
-    if blocks < 1 or not ready_made or len(request.schedule.rates) > 1:
+    if blocks < 1 or not follows_releases(log, request) or len(request.schedule.rates) > 1:
         return controls
     stop, rate = first + blocks * _BLOCK, request.schedule.mean_rate
     edges = log.release[first : stop + 1 : _BLOCK]

@@ -56,7 +56,7 @@ def pseudo_values(
     offered = [one.get("controls", {}) for one in summaries]
     names = [name for name in offered[0] if all(name in one for one in offered)]
     names = names[: max(len(parts) // _REPLICATIONS_PER_CONTROL - 1, 0)]
-    lengths = np.array([one["all"]["count"] for one in summaries], dtype=float)
+    lengths = np.array([one.get("stays", one)["all"]["count"] for one in summaries], dtype=float)
 
     def estimate(controls: Sequence[str], levels: Sequence[float]) -> PseudoValues:
         table = np.array([[one[name] for name in controls] for one in offered])

@@ -17,6 +17,8 @@ from fabcurve._simulator import LotLog, ModelInfo, Request
 
 Summary = dict[str, Any]
 
+_OPTIONAL_SETTINGS = ("common", "paced", "cycle")
+
 
 @frozen(eq=False)
 class Trace:
@@ -75,6 +77,10 @@ class Runs:
     """For runs measured in time. It takes the place of the warm-up."""
     common: bool = False
     """Share random numbers with the other points of this purpose, so that they compare closely."""
+    paced: bool = False
+    """Release at even gaps, whatever the model's own are."""
+    cycle: float = 0.0
+    """Replaces the model's `cycle`, where an audit found a longer one."""
 
     def __attrs_post_init__(self) -> None:
         if (self.load is None) == (self.schedule is None):
@@ -98,8 +104,7 @@ class Runs:
         options = attrs.asdict(self.measure) if attrs.has(kind) else {}  # type: ignore[arg-type]
         if self.lead_in is not None:
             options["lead-in"] = attrs.asdict(self.lead_in)
-        if self.common:
-            options["common"] = True
+        options |= {key: getattr(self, key) for key in _OPTIONAL_SETTINGS if getattr(self, key)}
         settings = json.dumps(
             [kind.__name__, options, float(self.warmup), float(self.length), self.tail, self.unit]
         )

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import numpy as np
 
-from fabcurve._arrays import Ints
+from fabcurve._arrays import Floats, Ints
 from fabcurve._errors import RunError
 from fabcurve._jobs import Trace
 from fabcurve._simulator import LotLog, ModelInfo, Request
 
 _LATER_LOTS = 100  # of its product: far more than any batch waits for
+_LOTS_FOR_A_RATE = 100
+
+RATE_ADVICE = (
+    "Log one row for each lot, not for each step. Release at the rate given, in lots per time "
+    "unit and for as long as asked, or better, at the times given."
+)
 
 
 class BadLog(RunError):
@@ -31,8 +39,32 @@ def checked_log(log: LotLog, request: Request, model: ModelInfo) -> LotLog:
         raise BadLog("a lot finished before its release. Log finish times, not cycle times.")
     if log.product is not None and not np.isin(product, range(len(model.products))).all():
         raise BadLog("a lot's product is not a position in the model's list of products.")
+    if not follows_releases(log, request):
+        _check_rate(log.release, request)
     log = attrs.evolve(log, product=product.astype(np.int32, copy=False))
     return log if log.scrapped is None else _with_checked_scrap(log)
+
+
+def follows_releases(log: LotLog, request: Request) -> bool:
+    """False for a model that draws releases of its own."""
+    given = request.release_times
+    return log.release is given or np.array_equal(log.release, given)
+
+
+def _check_rate(releases: Floats, request: Request) -> None:
+    """For gross errors. A small one shows only over many runs, and is left to the audit."""
+    asked, end = request.release_times, request.window[1]
+    if request.drain or np.searchsorted(asked, end) < _LOTS_FOR_A_RATE:
+        return
+    edges = np.linspace(0, end, 11)
+    logged, expected = np.diff(np.searchsorted(releases, edges)), request.schedule.lots_by(end)
+    planned = np.diff([request.schedule.lots_by(edge) for edge in edges])
+    noise = math.sqrt(max(expected, 10 * np.var(logged - planned, ddof=1)))
+    if abs(logged.sum() - expected) > max(6 * noise, 0.1 * expected):
+        raise BadLog(
+            f"the log has {logged.sum():,} lots released by time {end:.6g}, where the rate asked "
+            f"for gives about {expected:,.0f}. {RATE_ADVICE}"
+        )
 
 
 def _with_checked_scrap(log: LotLog) -> LotLog:

@@ -88,16 +88,20 @@ class Loop:
 
     def _as_result(self, answer: Answer) -> Result:
         study = self._study
+        doubts = [one for one in answer.checks if one.outcome in ("incomplete", "failed")]
+        has_failed = answer.status == "done" and any(one.outcome == "failed" for one in doubts)
+        warnings = [*answer.warnings, *(one.detail for one in doubts), *self.notes]
         return Result(
             name=study.name,
-            status=answer.status,
+            status="short" if has_failed else answer.status,
             replications=self._counted(answer),
             lots=self.lots,
             capacity=self.capacity,
             time_unit=study.model.time_unit,
             precision=answer.precision,
             target=answer.target,
-            warnings=(*answer.warnings, *self.notes),
+            warnings=tuple(dict.fromkeys(warnings)),
+            checks=tuple(answer.checks),
             products=tuple(study.model.products),
             design=tuple(answer.design),
             stages=tuple(self.stages),
@@ -116,11 +120,12 @@ class Loop:
             components=self._study.helpers,
             seed=self._study.settings.seed,
             lots_simulated=lambda: self.lots,
+            max_lots=self._study.settings.max_lots,
         )
 
     def find_capacity(self) -> float:
         if self.capacity is None:
-            found = self.drive(find_capacity())
+            found = self.drive(find_capacity(self._study.model))
             self.capacity = found.rate
             error = 2 * found.relative_error + BIAS
             self.notes.append(

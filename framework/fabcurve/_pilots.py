@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from attrs import frozen
@@ -12,6 +13,7 @@ from fabcurve._arrays import Floats
 from fabcurve._jobs import Batch, Runs
 from fabcurve._measures import WipPath
 from fabcurve._procedure import Context, Steps
+from fabcurve._units import duration_text
 
 PILOT = "pilot"
 
@@ -41,35 +43,55 @@ class Pilot:
     """The relative variance of a run's mean cycle time, times the lots that it counts."""
     unstable: str = ""
     """If there is no steady state: what was seen, and the cure."""
+    lots: int = 0
+    """Behind `wip` and `noise`."""
 
 
 def run_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
     """Lengthen the pilots at each load until they settle or prove unstable. Use `yield from`."""
+
+    def lengths(cycle: float) -> list[int]:
+        return [length for length in _LENGTHS if length >= _CYCLES_PER_PILOT * cycle]
+
+    return _run(context, loads, lengths, settled)
+
+
+def pilots_by_cycle(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
+    """The same at less cost for a long cycle, whose own swings are neither memory nor noise."""
+
+    def lengths(cycle: float) -> list[int]:
+        least = math.ceil(_CYCLES_PER_PILOT * cycle)
+        scaled = [max(length * least // _LENGTHS[0], length) for length in _LENGTHS]
+        return [length for length in scaled if length <= _LENGTHS[-1]]
+
+    return _run(context, loads, lengths, functools.partial(settled, by_cycle=True))
+
+
+def _run(
+    context: Context,
+    loads: Sequence[float],
+    lengths_for: Callable[[float], list[int]],
+    judge: Callable[[float, Floats, int, float], Pilot | None],
+) -> Steps[list[Pilot]]:
     if context.model.independent_lots:
         return [Pilot(load=load) for load in loads]
     found: dict[float, Pilot] = {}
     growth = dict.fromkeys(loads, 0.0)
-    for length in _LENGTHS:
-        pending = [
-            load
-            for load in loads
-            if load not in found and length >= _CYCLES_PER_PILOT * _cycle_lots(context, load)
-        ]
-        if not pending:
-            continue
+    lengths = {load: lengths_for(_cycle_lots(context, load)) for load in loads}
+    while pending := {x: left.pop(0) for x, left in lengths.items() if left and x not in found}:
         numbers, measure = range(_REPLICATIONS), WipPath(_STEPS)
         done = yield Batch(
             "pilots",
             [
                 Runs(purpose=PILOT, load=load, numbers=numbers, length=length, measure=measure)
-                for load in pending
+                for load, length in pending.items()
             ],
         )
-        for load in pending:
+        for load, length in pending.items():
             paths = np.array([run.summary["wip"] for run in done if run.runs.load == load])
             before, growth[load] = growth[load], wip_growth(paths, length)
             if not growth[load]:
-                if pilot := _settled(load, paths, length, _cycle_lots(context, load)):
+                if pilot := judge(load, paths, length, _cycle_lots(context, load)):
                     found[load] = pilot
             # Near capacity a stable queue also grows at first, but ever more slowly.
             elif length >= _SHORTEST_PROOF_OF_GROWTH and growth[load] > 0.7 * before > 0:
@@ -85,7 +107,7 @@ def judge_paths(context: Context, load: float, paths: Floats, lots: int) -> Pilo
     if lots < _CYCLES_PER_PILOT * cycle:
         return None
     if not growth:
-        return _settled(load, paths, lots, cycle)
+        return settled(load, paths, lots, cycle)
     # With no second length to compare, growth must be beyond a random walk's reach.
     if lots >= _SHORTEST_PROOF_OF_GROWTH and growth > 4 / math.sqrt(lots):
         return Pilot(load=load, unstable=_growth_message(load, growth))
@@ -104,14 +126,20 @@ def _cycle_lots(context: Context, load: float) -> float:
     return context.model.cycle * load * context.capacity
 
 
-def _settled(load: float, paths: Floats, length: int, cycle: float) -> Pilot | None:
+def settled(
+    load: float, paths: Floats, length: int, cycle: float, *, by_cycle: bool = False
+) -> Pilot | None:
+    """What WIP paths show, unless they are too short for their own memory."""
+    lots_per_step = length / paths.shape[1]
+    width = cycle / lots_per_step if by_cycle and cycle > 4 * lots_per_step else 0
+    if width:
+        paths = np.array([_moving_mean(path, width) for path in paths])
     cut = truncation_point(paths.mean(axis=0))
     steady = paths[:, cut:]
-    lots_per_step = length / paths.shape[1]
     # Short pilots miss the rare long queues, and so underrate the memory. The time that spare
     # capacity takes to work off a typical queue is far steadier, and near capacity it is as long.
     clearing = 2 * float(steady.std()) * load / (1 - load) / lots_per_step
-    memory = max(correlation_time(steady), clearing)
+    memory = max(correlation_time(steady) - width / 2, clearing)
     level = float(steady.mean())
     is_calm = level >= _LARGE_WIP and steady.std() < 0.1 * level
     memories = _MEMORIES_PER_CALM_PILOT if is_calm else _MEMORIES_PER_PILOT
@@ -121,7 +149,15 @@ def _settled(load: float, paths: Floats, length: int, cycle: float) -> Pilot | N
         load=load,
         warmup=math.ceil(max(lots_per_step * max(2 * cut, _MEMORIES_PER_WARMUP * memory), cycle)),
         wip=level,
-        noise=2 * memory * lots_per_step * float(steady.var()) / level**2 if level > 0 else 0.0,
+        noise=(2 * memory + width) * lots_per_step * float(steady.var()) / (level**2 or 1.0),
+        lots=round(steady.size * lots_per_step),
+    )
+
+
+def _moving_mean(path: Floats, width: float) -> Floats:
+    totals, starts = np.append(0, path.cumsum()), np.arange(int(len(path) - width) + 1)
+    return (
+        np.asarray(np.interp(starts + width, range(len(totals)), totals) - totals[starts]) / width
     )
 
 
@@ -163,8 +199,10 @@ def _growth_message(load: float, growth: float) -> str:
 def _unsettled(context: Context, load: float) -> str:
     if (cycle := _cycle_lots(context, load)) * _CYCLES_PER_PILOT > _LENGTHS[-1]:
         return (
-            f"At load {load:g}, no steady state is within reach: the model's rarest events come "
-            f"only once in {cycle:,.0f} lots. Leave them out, and study them apart."
+            f"At load {load:g}, no steady state is within reach: the model's rarest events "
+            f"come every {duration_text(context.model.cycle, context.model.time_unit)}, "
+            f"only once in {cycle:,.0f} lots. Leave them out and study them apart, or let a lot "
+            "stand for many parts."
         )
     return (
         f"Load {load:g} is unstable, or too near capacity to tell: WIP reached no steady state "

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 from attrs import frozen
@@ -43,6 +44,12 @@ class Context:
 
     The run folder has already reached the earlier ones, so going by way of them reuses its runs.
     """
+    extras: tuple[frozenset[str], ...] = ()
+    """For each of the `aims`: the procedure's `extras` that must reach it too."""
+    max_lots: float = math.inf
+    """The study's cap."""
+    inherited: Sequence[Replication] = ()
+    """Runs in the folder from a release that chose others. A procedure may adopt them."""
 
 
 class Procedure(ABC):
@@ -56,6 +63,10 @@ class Procedure(ABC):
     def aim(self) -> float | None:
         """The precision to reach, if the procedure follows the context's `aims`."""
         return None
+
+    def extras(self) -> frozenset[str]:
+        """Names for the optional figures that must reach the `aim` too."""
+        return frozenset()
 
     def most_lots(self) -> int | None:
         """The procedure's own `budget`, if it has one. No batch is started that would exceed it."""

@@ -10,17 +10,20 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
+from fabcurve._distributions import Releases
 from fabcurve._errors import InputError, JobError, RunError, explain
 from fabcurve._jobs import Outcome, ReplicationJob, Runs, Trace
-from fabcurve._log_checks import BadLog, checked_log, overdue_lots
-from fabcurve._measures import WipPath
+from fabcurve._log_checks import BadLog, checked_log, follows_releases, overdue_lots
+from fabcurve._measures import SCRAP_ADVICE, WipPath
 from fabcurve._schedule import Schedule, release_products, release_times
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._streams import Streams
+from fabcurve._units import Duration
 
 MAX_LOTS_PER_RUN = 100_000_000
 _LEAST_TAIL = 256
 _LEAD_TIMES_IN_TAIL = 6
+_EVEN = Releases(dist="constant", mean=Duration(1.0))
 
 
 @frozen
@@ -35,7 +38,7 @@ class Replicator:
     def __call__(self, job: ReplicationJob) -> Outcome:
         has_run = False
         try:
-            trace, lots = self.trace(job)
+            trace, lots = self._adapted(job.runs).trace(job)
             has_run = True
             if job.runs.measure.ending == "window" and (job.runs.load or self.model.capacity):
                 self._check_none_lost(trace)
@@ -48,6 +51,13 @@ class Replicator:
             may_pass = not (isinstance(error, BadLog) or has_run)
             message = f"{job.label} (seed {self.seed}) failed: {reason}"
             raise JobError(message, reason, may_pass) from error
+
+    def _adapted(self, runs: Runs) -> Replicator:
+        if not (runs.paced or runs.cycle):
+            return self
+        release = _EVEN if runs.paced else self.model.release
+        model = attrs.evolve(self.model, release=release, cycle=runs.cycle or self.model.cycle)
+        return attrs.evolve(self, model=model)
 
     def prepare(self) -> None:
         self.simulator.describe()
@@ -96,13 +106,16 @@ class Replicator:
             if lost := overdue_lots(attrs.evolve(trace, log=log)).size:
                 raise RunError(
                     f"{min(lost, suspects):,} lots have a finish of NaN, even when the factory is "
-                    "left to empty. The model loses lots, or works out a time that is no number."
+                    "left to empty. The model loses lots, or works out a time that is no number. "
+                    + SCRAP_ADVICE
                 )
 
     def _first_tail(self, job: ReplicationJob) -> int:
         slowest = _LEAD_TIMES_IN_TAIL * max(self.model.processing_times.values(), default=0)
         rate = min(job.schedule.mean_rate, self.model.capacity or math.inf)
-        return max(_LEAST_TAIL, job.expected_lots // 16, min(round(slowest * rate), 10**6))
+        # A lot may have to sit out a weekend.
+        waits = max(slowest * rate, min(self.model.cycle * rate, job.expected_lots))
+        return max(_LEAST_TAIL, job.expected_lots // 16, min(round(waits), 10**6))
 
     def _lead_in(self, job: ReplicationJob) -> tuple[Floats, float, int]:
         """The releases before the schedule begins, when it does, and the lots simulated to tell."""
@@ -199,7 +212,7 @@ def _as_json(summary: object) -> str:
 
 
 def _counted(log: LotLog, request: Request) -> slice:
-    if log.release is request.release_times or np.array_equal(log.release, request.release_times):
+    if follows_releases(log, request):
         return slice(request.counted.start, request.counted.stop)
     start, end = request.window
     return slice(np.searchsorted(log.release, start), np.searchsorted(log.release, end, "right"))

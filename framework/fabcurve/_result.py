@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fabcurve import _rows, _summaries
 from fabcurve._answer import (
+    Check,
     Curve,
     DesignPoint,
     Estimate,
@@ -64,6 +65,8 @@ class Result:
     bottleneck: str | None = field(default=None, repr=False)
     planning: Planning | None = field(default=None, repr=False)
     origin: Origin | None = field(default=None, repr=False, eq=False)
+    checks: tuple[Check, ...] = field(default=(), repr=False)
+    """How the study tried to prove itself wrong, and what came of it."""
 
     @property
     def front(self) -> tuple[ScoredPlan, ...]:
@@ -94,6 +97,12 @@ class Result:
     def wip(self, load: ArrayLike, product: str | None = None) -> Estimate:
         """The mean number of lots in the factory."""
         return _estimate(_read(self._curves("wip", product)[0], load))
+
+    def good_share(self, load: ArrayLike, product: str | None = None) -> Estimate:
+        """The yield: the share of released lots that are not scrapped."""
+        mean = self._curves("mean", product)[0]
+        own = [c for c in self.curves if c.quantity == "yield" and c.product == mean.product]
+        return _estimate(_read(own[0], load) if own else np.ones_like(_read(mean, load)))
 
     def highest_load(
         self, lead_time: float | str, percentile: float | None = None, product: str | None = None

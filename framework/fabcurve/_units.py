@@ -94,6 +94,14 @@ def display_units(time_unit: str, typical_time: float) -> DisplayUnits:
     return DisplayUnits(own / _SECONDS[shown], label, _SECONDS[period] / own, f"lots/{period}")
 
 
+def duration_text(time: float, time_unit: str) -> str:
+    """Such as "7 days" or "15 weeks"."""
+    if time_unit in _SECONDS and (weeks := time * _SECONDS[time_unit] / _SECONDS["week"]) >= 5:
+        return f"{weeks:,.0f} weeks"
+    units = display_units(time_unit, time)
+    return f"{float(f'{time * units.time:.3g}'):,.10g} {units.time_label}"
+
+
 def number(value: float, digits: int = 4) -> str:
     """A figure for people: about `digits` significant digits, and no exponent if it can help it."""
     if value == 0 or not 1e-5 < abs(value) < 1e12:

@@ -4,6 +4,7 @@ from fabcurve._allocation import AllocationCriterion, AllocationProblem
 from fabcurve._answer import (
     Answer,
     Band,
+    Check,
     CheckedPlan,
     Curve,
     DesignPoint,
@@ -13,6 +14,7 @@ from fabcurve._answer import (
     load_grid,
 )
 from fabcurve._arrays import Floats, Ints
+from fabcurve._audit import Audit, audit_model
 from fabcurve._code import Code
 from fabcurve._command import Command
 from fabcurve._design import (
@@ -64,9 +66,11 @@ __all__ = [
     "AllocationCriterion",
     "AllocationProblem",
     "Answer",
+    "Audit",
     "Band",
     "Batch",
     "Calendar",
+    "Check",
     "CheckedPlan",
     "Code",
     "Command",
@@ -130,6 +134,7 @@ __all__ = [
     "Trace",
     "WipPath",
     "Work",
+    "audit_model",
     "half_width",
     "hookimpl",
     "judge_paths",

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from fabcurve.plugin import CurveFit, Floats, Linearization, Sample
+from fabcurve.plugin import CurveFit, Floats, Linearization, Sample, half_width
 
 # Length scales, and how far the process bends over one unit of the logit. The least bend is not
 # zero: a curve that merely looks straight within its noise must not be trusted to be so.
@@ -112,15 +112,5 @@ class KrigingFit(CurveFit):
 
 
 def _standard_error(values: Floats) -> float:
-    """Widened, as Student's t would, by how little the values tell about their own variance.
-
-    Heavy tails tell less than their count suggests. So does a study that stops once its variance
-    looks small, for which the degrees of freedom are halved.
-    """
-    count, squares = len(values), (values - values.mean()) ** 2
-    if not squares.any():
-        return 0.0
-    kurtosis = float(np.mean((squares / squares.mean()) ** 2))
-    freedom = min(count - 1, 2 * count / max(kurtosis - 1, 1e-9))
-    widening = special.stdtrit(max(freedom / 2, 1), 0.975) / _Z
-    return float(widening * values.std(ddof=1) / count**0.5)
+    """Widened, as Student's t would, by how little the values tell about their own variance."""
+    return half_width(values) / _Z if len(values) > 1 else 0.0

@@ -12,6 +12,7 @@ from attrs import Factory, define
 from fabcurve.plugin import (
     Answer,
     Batch,
+    Check,
     Context,
     DesignPoint,
     InputError,
@@ -20,6 +21,7 @@ from fabcurve.plugin import (
     Runs,
     Sample,
     Steps,
+    audit_model,
     half_width,
     product_parts,
     pseudo_values,
@@ -30,8 +32,6 @@ from fabcurve_plugins.procedures._options import RunLengthOptions
 RAREST_DRIVER = 0.001
 """A product with a smaller share decides the effort only if the user names it."""
 
-_WARMUPS_PER_RUN = 10
-_WARMUPS_PER_BRIEF_RUN = 2
 _LENGTH_PER_WARMUP = 20
 _LOTS_OF_EACH_PRODUCT = 20
 _SHORTEST_RUN = 1000
@@ -46,10 +46,13 @@ class _Unstable(Exception):
 
 def steady_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
     """For use inside `unless_unstable`."""
-    pilots = yield from run_pilots(context, loads)
+    return _if_steady((yield from run_pilots(context, loads)))
+
+
+def _if_steady(pilots: Sequence[Pilot]) -> list[Pilot]:
     if unstable := [pilot for pilot in pilots if pilot.unstable]:
         raise _Unstable(unstable)
-    return pilots
+    return list(pilots)
 
 
 def unless_unstable(steps: Steps[Answer]) -> Steps[Answer]:
@@ -75,7 +78,7 @@ class Point:
     @property
     def counted(self) -> int:
         """Lots, over all replications."""
-        return sum(summary["all"]["count"] for summary in self.summaries)
+        return sum(one.get("stays", one)["all"]["count"] for one in self.summaries)
 
     @property
     def cost(self) -> int:
@@ -94,17 +97,49 @@ class Experiment:
     fixed_tails: bool = False
     """Make each run's cost known beforehand, for a budget."""
     points: list[Point] = Factory(list)
+    checks: list[Check] = Factory(list)
     _warnings: list[str] = Factory(list)
+    _audited: dict[float, Pilot] = Factory(dict)
+    _found_cycle: float = 0.0
+
+    def audit(self, ends: Sequence[float]) -> Steps[None]:
+        """Before any other run, inside `unless_unstable`."""
+        audit = yield from audit_model(self.context, ends)
+        self._audited = {pilot.load: pilot for pilot in _if_steady(audit.pilots)}
+        self._found_cycle = audit.cycle
+        self.checks += audit.checks
+
+    def pilots(self, loads: Sequence[float]) -> Steps[list[Pilot]]:
+        """After an audit, those at the ends tell enough about the loads between."""
+        if not self._audited:
+            return (yield from steady_pilots(self.context, loads))
+        return [self._audited.get(load) or self._between(load) for load in loads]
+
+    def _between(self, load: float) -> Pilot:
+        ends = self._audited.values()
+
+        def along(values: list[float]) -> float:
+            known = np.log1p([-pilot.load for pilot in ends])
+            return float(np.expm1(np.interp(-np.log1p(-load), -known, np.log1p(values))))
+
+        warmup = along([pilot.warmup for pilot in ends])
+        return Pilot(
+            load=load,
+            warmup=math.ceil(max(warmup, self.cycle_lots(load))),
+            noise=along([pilot.noise for pilot in ends]),
+        )
+
+    def cycle_lots(self, load: float) -> float:
+        return (self._found_cycle or self.context.model.cycle) * load * self.context.capacity
 
     @property
     def warnings(self) -> list[str]:
         late = [late_lots_warning(point.load, point.summaries) for point in self.points]
         return [*self._warnings, *(warning for some in late for warning in some)]
 
-    def add_point(self, pilot: Pilot, wanted_length: float, *, brief: bool = False) -> Point:
-        """A load with no replications yet. Its runs count `wanted_length` lots, if sound.
-
-        `brief` is for runs whose precision will come cheaply, beside their warm-up.
+    def add_point(self, pilot: Pilot, wanted_length: float, *, warmups: float = 10) -> Point:
+        """A load with no replications yet. Its runs count `wanted_length` lots, if that is sound
+        and at least so many `warmups`.
         """
         options, rate = self.options, pilot.load * self.context.capacity
         if self.context.model.independent_lots:
@@ -114,9 +149,10 @@ class Experiment:
             common = [share for share in shares.values() if share >= RAREST_DRIVER]
             rarest = shares[options.product] if options.product else min(common, default=1)
             enough = min(_LOTS_OF_EACH_PRODUCT / rarest, _LONGEST_CHOSEN_RUN)
-            warmups = _WARMUPS_PER_BRIEF_RUN if brief else _WARMUPS_PER_RUN
             shortest = max(warmups * pilot.warmup, _SHORTEST_RUN, enough)
-            length = _round_up(max(shortest, min(wanted_length, _LONGEST_CHOSEN_RUN)))
+            length = self._rounded(
+                pilot.load, max(shortest, min(wanted_length, _LONGEST_CHOSEN_RUN))
+            )
             # Pilots are short and may underrate the warm-up; a long run can afford a margin.
             warmup = _round_up(max(pilot.warmup, length / _LENGTH_PER_WARMUP))
         total = options.lots_per_replication or math.ceil((options.length or 0) * rate)
@@ -140,14 +176,35 @@ class Experiment:
         self.points = sorted([*self.points, point], key=lambda point: point.load)
         return point
 
+    def adopt_inherited(self, point: Point) -> None:
+        """Take over a released folder's runs at the load, unless the audit has outdated them."""
+        for run in () if self._found_cycle else self.context.inherited:
+            runs = run.runs
+            is_alike = (runs.purpose, runs.load, runs.measure) == (
+                "curve",
+                point.load,
+                self.measure,
+            )
+            if is_alike and run.number == point.count:
+                point.summaries.append(run.summary)
+                point.warmup, point.length = int(runs.warmup), int(runs.length)
+
     def lengthen(self, point: Point, wanted_length: float) -> None:
         """Make the point's next runs longer, and their warm-up too, unless the user set them."""
         options = self.options
         if options.length or options.lots_per_replication:
             return
-        point.length = max(point.length, _round_up(min(wanted_length, _LONGEST_CHOSEN_RUN)))
+        if (wanted_length := min(wanted_length, _LONGEST_CHOSEN_RUN)) > point.length:
+            point.length = self._rounded(point.load, wanted_length)
         if options.warmup is None and point.warmup:
             point.warmup = max(point.warmup, _round_up(point.length / _LENGTH_PER_WARMUP))
+
+    def _rounded(self, load: float, lots: float) -> int:
+        """Whole cycles, or the share of weekends would vary from run to run."""
+        cycle = self.cycle_lots(load)
+        if self._audited and cycle > lots / _LENGTH_PER_WARMUP / 2:
+            return math.ceil(cycle * max(round(lots / cycle), 1))
+        return _round_up(lots)
 
     def replicate(self, stage: str, counts: Mapping[float, int], *, divisible: bool) -> Steps[None]:
         """Bring each load up to its count of replications."""
@@ -160,11 +217,12 @@ class Experiment:
                 length=point.length,
                 tail=point.tail,
                 measure=self.measure,
+                cycle=self._found_cycle,
             )
             for point in self.points
             if counts.get(point.load, 0) > point.count
         ]
-        done = yield Batch(stage, runs, divisible=divisible)
+        done = (yield Batch(stage, runs, divisible=divisible)) if runs else []
         by_load = {point.load: point for point in self.points}
         for replication in done:
             assert replication.runs.load is not None

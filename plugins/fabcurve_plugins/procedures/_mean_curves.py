@@ -7,7 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve
 
-from fabcurve.plugin import Context, Curve, CurveFit, RunError, Sample, half_width, load_grid
+from fabcurve.plugin import (
+    Context,
+    Curve,
+    CurveFit,
+    RunError,
+    Sample,
+    half_width,
+    load_grid,
+    product_parts,
+    pseudo_values,
+)
+from fabcurve_plugins.metamodels.kriging_fit import KrigingFit
 from fabcurve_plugins.procedures._experiment import Experiment
 
 
@@ -34,13 +45,49 @@ def mean_curves(experiment: Experiment, span: tuple[float, float]) -> tuple[list
         fit = fit_mean(experiment, product)
         value, reach = fit.band(loads)
         low, high = np.maximum(value - reach, 0), value + reach
-        curves.append(
-            Curve(
-                product=product, loads=loads, value=value, low=low, high=high, formula=fit.formula
-            )
+        mean = Curve(
+            product=product, loads=loads, value=value, low=low, high=high, formula=fit.formula
         )
-        curves.append(wip_curve(experiment.context, curves[-1]))
+        curves.append(at_least(mean, raw_processing_time(experiment.context, product)))
+        curves += flow_curves(experiment, curves[-1])
     return curves, warnings
+
+
+def raw_processing_time(context: Context, product: str | None) -> float:
+    """0 if the model doesn't tell it. Scrap could shift the mix, so all lots get the least."""
+    times = context.model.processing_times
+    return times.get(product, 0.0) if product else min(times.values(), default=0.0)
+
+
+def at_least(curve: Curve, floor: float) -> Curve:
+    value, low, high = np.maximum([curve.value, curve.low, curve.high], floor)
+    return evolve(curve, value=value, low=low, high=high)
+
+
+def flow_curves(experiment: Experiment, mean: Curve) -> list[Curve]:
+    """WIP, and the yield if lots are scrapped. Scrap is WIP too, for as long as it stays."""
+    points = [point for point in experiment.points if point.count > 1]
+    if not any("stays" in one for point in points for one in point.summaries):
+        return [wip_curve(experiment.context, mean)]
+    stays, shares = [], []
+    for point in points:
+        released = [one | one.get("stays", {}) for one in point.summaries]
+        if found := pseudo_values(released, mean.product):
+            good, every = (
+                np.array([part["count"] for part in product_parts(summaries, mean.product)])
+                for summaries in (point.summaries, released)
+            )
+            share = good.sum() / every.sum()
+            stays.append(Sample(point.load, found.mean, point.length))
+            shares.append(Sample(point.load, share + (good - share * every) / every.mean(), 1))
+
+    def fitted(samples: list[Sample], most: float) -> Curve:
+        value, reach = KrigingFit(samples).band(np.array(mean.loads))
+        value, low, high = np.clip([value, value - reach, value + reach], 0, most)
+        return evolve(mean, value=value, low=low, high=high, formula="")
+
+    wip = wip_curve(experiment.context, fitted(stays, np.inf))
+    return [wip, evolve(fitted(shares, 1), quantity="yield")]
 
 
 def wip_curve(context: Context, mean: Curve) -> Curve:

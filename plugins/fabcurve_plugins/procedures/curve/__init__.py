@@ -37,11 +37,16 @@ class CurveProcedure(PrecisionOptions):
         help="Use control variates. Turn off for a model that looks ahead at future releases.",
     )
     precise_sd: bool = option(
-        default=True, help="The standard deviation must reach the precision too. It is the dearest."
+        default=True,
+        help="The standard deviation must reach the precision too. It is the dearest.",
+        may_change=True,
     )
 
+    def extras(self) -> frozenset[str]:
+        return frozenset(["sd"] if self.precise_sd else [])
+
     def steps(self, context: Context) -> Steps[Answer]:
-        from fabcurve_plugins.procedures._curve_stages import CurveRun
+        from fabcurve_plugins.procedures.curve.stages import CurveRun
 
         return CurveRun(self, context).steps()
 

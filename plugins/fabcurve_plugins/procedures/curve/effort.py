@@ -1,0 +1,81 @@
+"""How many more replications each load gets."""
+
+from __future__ import annotations
+
+import math
+import os
+
+import attrs
+import numpy as np
+from scipy.special import logit
+
+from fabcurve.plugin import CurveFit, Floats, Linearization, half_width
+from fabcurve_plugins.procedures import _planning as planning
+from fabcurve_plugins.procedures._experiment import Experiment
+from fabcurve_plugins.procedures.curve.fits import CurveSet, Series
+
+_LARGEST_GAIN = 1.5
+_LARGEST_STEP = 4
+_LEAST_STEP = 1.15
+_RUNS_PER_STEP = int(os.environ.get("RPS", 24))
+
+
+def next_counts(
+    experiment: Experiment, curves: CurveSet, with_sd: bool, precision: float
+) -> dict[float, int]:
+    drivers, widths = curves.drivers(with_sd), curves.widths(with_sd)
+    loads, spent = planning.loads_of(experiment), planning.counted_lots(experiment)
+    # Few replications overstate the variance, so from afar go only part of the way.
+    aim = max(precision, widths.max() / _LARGEST_GAIN)
+    if all(isinstance(one.fit, CurveFit) for one in drivers):
+        lots = _by_criterion(experiment, drivers, curves.judged, widths, aim)
+    else:  # a jagged curve's loads tell nothing of each other
+        own = np.max([_own_widths(one) for one in drivers], axis=0)
+        lots = spent * np.clip((own / (0.7 * aim)) ** 2, 1, _LARGEST_STEP)
+    # Whatever the criterion prefers, the widest place must gain.
+    nearest = np.abs(logit(loads) - logit(curves.judged[widths.argmax()])).argmin()
+    lots[nearest] = max(lots[nearest], _LEAST_STEP * spent[nearest])
+    counts = {}
+    for point, more in zip(experiment.points, lots - spent, strict=True):
+        # Every run starts with a little bias, so narrower intervals need longer runs.
+        experiment.lengthen(point, max(more / _RUNS_PER_STEP, 1))
+        counts[point.load] = point.count + math.ceil(more / point.length)
+    return counts
+
+
+def _own_widths(one: Series) -> Floats:
+    return np.array([half_width(sample.values) / sample.values.mean() for sample in one.samples])
+
+
+def _by_criterion(
+    experiment: Experiment, drivers: list[Series], grid: Floats, widths: Floats, aim: float
+) -> Floats:
+    """Share lots as the criterion asks, and as many as the worst width seems to need."""
+    model = _design_model(drivers)
+    loads, spent = planning.loads_of(experiment), planning.counted_lots(experiment)
+    # A replication also costs its warm-up, so the criterion sees a noisier lot there.
+    costs = np.array([1 + point.warmup / point.length for point in experiment.points])
+    priced = attrs.evolve(model, noise=lambda x: model.noise(x) * np.interp(x, loads, costs))
+    shares = planning.best_shares(experiment, planning.scorer(experiment, priced), loads)
+    rows = model.gradient(grid)
+    calibration = widths / np.sqrt(model.variance(loads, spent, rows))
+    for total in spent.sum() * np.geomspace(0.1, _LARGEST_STEP, 60):
+        lots = np.maximum(spent, total * shares / costs)
+        if np.max(calibration * np.sqrt(model.variance(loads, lots, rows))) <= aim:
+            break
+    return np.asarray(lots)
+
+
+def _design_model(drivers: list[Series]) -> Linearization:
+    """The curve in relative terms, as noisy at each load as its noisiest quantity there."""
+    first = drivers[0]
+    assert isinstance(first.fit, CurveFit)
+    shape = first.fit.linearize(len(first.samples))
+    lots = [sample.length * len(sample.values) for sample in first.samples]
+    noises = np.max([_own_widths(one) for one in drivers], axis=0) ** 2 * lots
+    logs, known = np.log(np.maximum(noises, 1e-12)), logit([s.load for s in first.samples])
+    return Linearization(
+        np.ones_like,
+        lambda x: shape.gradient(x) / shape.value(x)[:, np.newaxis],
+        lambda x: np.exp(np.interp(logit(x), known, logs)),
+    )

@@ -1,0 +1,174 @@
+"""Every curve of a `curve` study, fitted to the replications so far."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import Literal
+
+import numpy as np
+from attrs import evolve, frozen
+
+from fabcurve.plugin import Curve, CurveFit, Floats, Sample, load_grid, product_parts, pseudo_values
+from fabcurve_plugins.procedures._experiment import RAREST_DRIVER, Experiment
+from fabcurve_plugins.procedures._mean_curves import (
+    at_least,
+    flow_curves,
+    raw_processing_time,
+    too_few_lots,
+)
+from fabcurve_plugins.procedures._percentile_grid import percentile_levels, uncrossed
+from fabcurve_plugins.procedures.curve.jagged import JaggedFit
+from fabcurve_plugins.procedures.curve.skew import steadied, upper_factors
+
+Quantity = Literal["mean", "sd", "percentile"]
+
+NARROWEST_GAP = 0.002
+"""A jump between two loads this near is not narrowed down further, and counts for no precision."""
+
+_LEAST_LOTS = 30
+_LEAST_LOTS_IN_A_TAIL = 5
+
+
+@frozen(eq=False)
+class Series:
+    """One quantity of one product, over all loads."""
+
+    quantity: Quantity
+    percentile: float | None
+    product: str | None
+    samples: list[Sample]
+    fit: CurveFit | JaggedFit
+    matters: bool
+    """False for a rare product, or a quantity that is zero somewhere and so has no precision."""
+
+    def band(self, loads: Floats) -> Floats:
+        """Value, low and high."""
+        value, reach = self.fit.band(loads)
+        known = [sample.load for sample in self.samples]
+        upper = reach * np.interp(loads, known, upper_factors(self.samples))
+        if isinstance(self.fit, JaggedFit):
+            upper = reach
+        return np.array([value, np.maximum(value - reach, 0), value + upper])
+
+    def widths(self, loads: Floats) -> Floats:
+        value, _, high = self.band(loads)
+        return np.asarray(np.abs(high / value - 1))
+
+
+class CurveSet:
+    def __init__(
+        self, experiment: Experiment, percentiles: Sequence[float], jagged: Collection[Quantity]
+    ) -> None:
+        self._experiment = experiment
+        self._asked = percentiles
+        self._jagged = jagged
+        loads = np.array([point.load for point in experiment.points])
+        self.grid = self.judged = load_grid((loads[0], loads[-1]))
+        """The loads at which curves are tabulated, and those at which their precision counts."""
+        if jagged:
+            apart = np.abs(self.grid[:, np.newaxis] - loads).min(axis=1) > 1e-5
+            self.grid = np.union1d(self.grid[apart], loads)
+            beside = np.concatenate([loads[:-1] + 1e-6, loads[1:] - 1e-6])
+            self.judged = np.sort(beside[np.tile(np.diff(loads) > NARROWEST_GAP, 2)])
+        self.warnings: list[str] = []
+        self.series = [one for product in experiment.products for one in self._fit(product)]
+
+    def drivers(self, with_sd: bool) -> list[Series]:
+        """Those that must reach the precision."""
+        return [one for one in self.series if one.matters and (with_sd or one.quantity != "sd")]
+
+    def widths(self, with_sd: bool) -> Floats:
+        """At each `judged` load, the worst relative half-width among the drivers."""
+        each = [one.widths(self.judged) for one in self.drivers(with_sd)]
+        return np.asarray(np.max([np.zeros(len(self.judged)), *each], axis=0))
+
+    def _fit(self, product: str | None) -> list[Series]:
+        experiment, levels = self._experiment, percentile_levels(self._asked)
+        points = [point for point in experiment.points if point.count > 1]
+        found = [pseudo_values(point.summaries, product, levels) for point in points]
+        values = [one for one in found if one is not None]
+        lots = min(one.lots for one in values) if len(values) == len(points) else 0
+        tail = min([1.0, *(min(level, 100 - level) / 100 for level in levels)])
+        wanted = experiment.options.product
+        if product in (None, wanted) and not lots:
+            raise too_few_lots(product)
+        if (
+            product not in (None, wanted)
+            and min(lots / _LEAST_LOTS, lots * tail / _LEAST_LOTS_IN_A_TAIL) < 1
+        ):
+            self.warnings.append(
+                f'Too few lots of "{product}" were released to fit its curves. '
+                f'Set product = "{product}" to simulate until it has enough.'
+            )
+            return []
+        share = experiment.context.model.products.get(product or "", 1)
+        is_only = len(experiment.products) == 1
+        matters = share >= RAREST_DRIVER if wanted is None else is_only or product == wanted
+
+        def series(quantity: Quantity, level: float | None, rows: list[Floats]) -> Series:
+            samples = [
+                Sample(p.load, row, p.counted // p.count)
+                for p, row in zip(points, rows, strict=True)
+            ]
+            is_zero = any(
+                r.mean() <= 1e-6 * v.mean.mean() for r, v in zip(rows, values, strict=True)
+            )
+            fit: CurveFit | JaggedFit
+            if is_zero or quantity in self._jagged:
+                fit = JaggedFit(samples, unchecked=is_zero)
+            else:
+                fit = experiment.context.components["metamodel"].fit(steadied(samples))
+            return Series(quantity, level, product, samples, fit, matters and not is_zero)
+
+        return [
+            series("mean", None, [one.mean for one in values]),
+            series("sd", None, [one.sd for one in values]),
+            *(
+                series("percentile", level, [one.percentiles[row] for one in values])
+                for row, level in enumerate(levels)
+            ),
+        ]
+
+    def curves(self) -> list[Curve]:
+        ordered = []
+        for product in self._experiment.products:
+            if own := [self._curve(one) for one in self.series if one.product == product]:
+                mean, sd, *rest = own
+                percentiles = [
+                    evolve(c, shown=c.percentile in self._asked) for c in uncrossed(rest)
+                ]
+                ordered += [mean, *percentiles, sd, *flow_curves(self._experiment, mean)]
+        return ordered
+
+    def _curve(self, one: Series) -> Curve:
+        value, low, high = one.band(self.grid)
+        has_formula = one.quantity == "mean" and isinstance(one.fit, CurveFit)
+        curve = Curve(
+            quantity=one.quantity,
+            percentile=one.percentile,
+            product=one.product,
+            loads=self.grid,
+            value=value,
+            low=low,
+            high=high,
+            formula=getattr(one.fit, "formula", "") if has_formula else "",
+        )
+        return curve if one.quantity == "sd" else at_least(curve, self._floor(one))
+
+    def _floor(self, one: Series) -> float:
+        """A lucky lot beats the mean processing time, so a percentile may too."""
+        raw = raw_processing_time(self._experiment.context, one.product)
+        if one.quantity == "mean":
+            return raw
+        summaries = [summary for point in self._experiment.points for summary in point.summaries]
+        return float(min(raw, *(p.get("min", raw) for p in product_parts(summaries, one.product))))
+
+    def imprecise_products(self, precision: float) -> list[str]:
+        """A warning for each product that did not drive the precision, and falls short of it."""
+        return [
+            f'The precision was not aimed at "{one.product}", whose mean has {worst:.1%}.'
+            for one in self.series
+            if one.quantity == "mean" and one.product and not one.matters
+            if min(sample.values.mean() for sample in one.samples) > 0
+            if (worst := float(one.widths(self.judged).max())) > precision
+        ]

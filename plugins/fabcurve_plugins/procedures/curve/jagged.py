@@ -1,0 +1,41 @@
+"""A fit that assumes no smoothness, for curves with kinks and jumps, as paced lines have."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fabcurve.plugin import Floats, Sample, half_width
+
+
+class JaggedFit:
+    """Straight lines between the simulated loads, doubted by as much as the curve bends there."""
+
+    def __init__(self, samples: Sequence[Sample], *, unchecked: bool = False) -> None:
+        """Between `unchecked` loads, anything from one's value to the other's could hold."""
+        self.loads = np.array([sample.load for sample in samples])
+        self.values = np.array([max(sample.values.mean(), 0) for sample in samples])
+        self.reaches = np.array([half_width(sample.values) for sample in samples])
+        self.doubts = np.maximum(self._doubts(), unchecked * np.abs(np.diff(self.values)))
+        """For each gap between two loads, how far off the line might be."""
+
+    def _doubts(self) -> Floats:
+        """Carry the lines on either side across the gap. A kink or a jump in it spoils both; one
+        in the next gap spoils one alone.
+        """
+        gaps = np.diff(self.loads)
+        turns = np.abs(np.diff(np.diff(self.values) / gaps))
+        slope_noise = np.hypot(self.reaches[:-1], self.reaches[1:]) / gaps
+        turns = np.maximum(turns - slope_noise[:-1] - slope_noise[1:], 0)
+        if not turns.size:
+            return np.abs(np.diff(self.values))
+        least = np.minimum(np.append(turns[0], turns), np.append(turns, turns[-1]))
+        return np.asarray(least * gaps)
+
+    def band(self, loads: Floats) -> tuple[Floats, Floats]:
+        # A simulated load takes the doubt of both its gaps, since tables are read between loads.
+        gaps = [np.searchsorted(self.loads, loads, side) - 1 for side in ("left", "right")]
+        doubt = self.doubts[np.clip(gaps, 0, len(self.doubts) - 1)].max(axis=0)
+        reach = np.interp(loads, self.loads, self.reaches) + doubt
+        return np.interp(loads, self.loads, self.values), reach

@@ -1,0 +1,138 @@
+"""Where to simulate next, and what the fresh runs there say of a fit that never saw them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, logit
+
+from fabcurve.plugin import Check, CurveFit, Floats, half_width
+from fabcurve_plugins.procedures._experiment import Experiment
+from fabcurve_plugins.procedures.curve.fits import NARROWEST_GAP, CurveSet, Quantity, Series
+from fabcurve_plugins.procedures.curve.jagged import JaggedFit
+
+_NAME = "The fit at new loads"
+# Spacings are in the logit of the load.
+_FIRST_SPACING = 0.8
+_QUIET_SPACING = 0.25
+_JAGGED_SPACING = 0.08
+_CLOSEST_SPACING = 0.02
+_MOST_SMOOTH_POINTS, _MOST_POINTS = 24, 120
+_SURPRISE = 1.7  # in 95% half-widths: about 1 chance in 1,000
+_SURPRISES_IF_JAGGED = 2
+_QUIET = 0.015  # a run's relative standard deviation, below which little smooths out the kinks
+_CHEAP_RUN = 5000  # lots
+
+
+def survey_loads(low: float, high: float) -> list[float]:
+    count = max(3, math.ceil((logit(high) - logit(low)) / _FIRST_SPACING) + 1)
+    inner = expit(np.linspace(logit(low), logit(high), count)[1:-1])
+    return [low, *np.round(inner, 4).tolist(), high]
+
+
+class FitTrials:
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment = experiment
+        self._tried: list[float] = []
+        self._missed: dict[Quantity, set[float]] = {"mean": set(), "sd": set(), "percentile": set()}
+        self.jagged: set[Quantity] = set()
+        """The quantities for which a smooth fit has been given up."""
+
+    @property
+    def _loads(self) -> Floats:
+        return np.array([point.load for point in self._experiment.points])
+
+    def _midpoints(self, wanted: Floats | Sequence[bool]) -> list[float]:
+        """Of the wanted gaps between loads, while there is room for more."""
+        places, middles = logit(self._loads), self._middles()
+        roomy = np.diff(places) > 2 * _CLOSEST_SPACING
+        if self.jagged:
+            roomy = np.diff(self._loads) > NARROWEST_GAP
+        chosen: list[float] = middles[roomy & np.asarray(wanted, dtype=bool)].tolist()
+        return chosen[: max(_MOST_POINTS - len(places), 0)]
+
+    def _middles(self) -> Floats:
+        places = logit(self._loads)
+        return np.asarray(np.round(expit((places[:-1] + places[1:]) / 2), 5))
+
+    def most_doubtful_load(self, drivers: Sequence[Series], above: float = -1) -> list[float]:
+        """Among loads about as doubtful as any, the lowest: it is the cheapest to simulate."""
+        middles = self._middles()
+        smooth = [one.fit for one in drivers if isinstance(one.fit, CurveFit)]
+        doubts = np.max([0 * middles, *(fit.form_doubt(middles) for fit in smooth)], axis=0)
+        return self._midpoints((doubts >= 0.8 * doubts.max()) & (doubts.max() > above))[:1]
+
+    def rough_loads(self, drivers: Sequence[Series], precision: float) -> list[float]:
+        """In the gaps where a jagged curve's bends take up much of the precision."""
+        rough = np.zeros(len(self._loads) - 1, dtype=bool)
+        for fit in (one.fit for one in drivers if isinstance(one.fit, JaggedFit)):
+            rough |= fit.doubts > precision / 2 * np.minimum(fit.values[:-1], fit.values[1:])
+        return self._midpoints(rough)
+
+    def quiet_gaps(self, curves: CurveSet) -> list[bool]:
+        """Without chance, a curve can do anything between two loads. There, looking is cheap."""
+        quiet = [
+            sample.values.std() < _QUIET * sample.values.mean() and point.cost <= _CHEAP_RUN
+            for sample, point in zip(curves.series[0].samples, self._experiment.points, strict=True)
+        ]
+        if self._experiment.context.model.independent_lots:
+            return [False] * (len(quiet) - 1)
+        return list(np.logical_and(quiet[:-1], quiet[1:]))
+
+    def judge(self, before: CurveSet, after: CurveSet, loads: Sequence[float]) -> list[float]:
+        """Hold fresh runs at the loads against the earlier fit. Returns the loads to try next."""
+        self._tried += loads
+        missed = set()
+        # The first estimates of a standard deviation are too skewed to be held against anything.
+        earlier = {(s.percentile, s.product): s for s in before.drivers(with_sd=False)}
+        for one in after.drivers(with_sd=False):
+            old = earlier.get((one.percentile, one.product))
+            if old and one.quantity not in self.jagged:
+                own = {load for load in loads if _surprises(old, one, load)}
+                self._missed[one.quantity] |= own
+                missed |= own
+        is_crowded = len(self._loads) >= _MOST_SMOOTH_POINTS and not self.jagged
+        if is_crowded or len(self._missed["mean"]) >= _SURPRISES_IF_JAGGED:
+            self.jagged |= set(self._missed)
+        elif len(self._missed["percentile"]) > _SURPRISES_IF_JAGGED:
+            self.jagged.add("percentile")
+        is_beside = np.isin(self._loads[:-1], [*missed]) | np.isin(self._loads[1:], [*missed])
+        spacing = _JAGGED_SPACING if self.jagged else _QUIET_SPACING
+        is_wide = np.diff(logit(self._loads)) > spacing
+        return self._midpoints(is_beside | (is_wide & self.quiet_gaps(after)))
+
+    def checks(self) -> list[Check]:
+        missed = ", ".join(f"{load:.3g}" for load in sorted(set().union(*self._missed.values())))
+        if self.jagged:
+            detail = (
+                f"The curve is not smooth, so {len(self._loads)} loads were simulated and joined "
+                "by straight lines. The band is wider where those bend."
+            )
+        elif missed:
+            detail = f"The fit missed fresh runs at load {missed}, so loads beside were added."
+        elif self._tried:
+            tried = ", ".join(f"{load:.3g}" for load in sorted(self._tried))
+            detail = f"Fresh runs at load {tried} agreed with the fit that had not seen them."
+        else:
+            return []
+        return [Check(_NAME, "mended" if self.jagged or missed else "passed", detail)]
+
+    def jumps(self, drivers: Sequence[Series], precision: float) -> list[str]:
+        """A warning of the narrow gaps in which the band is wider than the precision."""
+        middles = self._middles()[np.diff(self._loads) <= NARROWEST_GAP]
+        widths = np.max([0 * middles, *(one.widths(middles) for one in drivers)], axis=0)
+        if not (places := dict.fromkeys(f"{load:.3f}" for load in middles[widths > precision])):
+            return []
+        return [
+            f"The cycle time jumps near load {', '.join(places)}. There the band spans both sides, "
+            f"and is up to {widths.max():.1%} wide in place of {precision:.1%}."
+        ]
+
+
+def _surprises(old: Series, new: Series, load: float) -> bool:
+    values = next(sample.values for sample in new.samples if sample.load == load)
+    value, _, high = old.band(np.array([load]))[:, 0]
+    allowed = _SURPRISE * math.hypot(high - value, half_width(values), 1e-6 * value)
+    return bool(abs(values.mean() - value) > allowed)

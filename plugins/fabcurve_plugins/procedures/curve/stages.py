@@ -1,0 +1,153 @@
+"""The stages of `curve`: audit the model, survey the range, test the fit at new loads, refine."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import attrs
+
+from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Steps
+from fabcurve_plugins.procedures import _planning as planning
+from fabcurve_plugins.procedures._experiment import Experiment, lots_needed, unless_unstable
+from fabcurve_plugins.procedures._mean_curves import misses
+from fabcurve_plugins.procedures.curve.effort import next_counts
+from fabcurve_plugins.procedures.curve.fits import CurveSet
+from fabcurve_plugins.procedures.curve.loads import FitTrials, survey_loads
+
+if TYPE_CHECKING:
+    from fabcurve_plugins.procedures.curve import CurveProcedure
+
+_FIRST_REPLICATIONS, _WARMUPS_PER_RUN = (
+    int(os.environ.get("N0", 12)),
+    float(os.environ.get("WPR", 5)),
+)
+_BRIEF_REPLICATIONS, _WARMUPS_PER_BRIEF_RUN = 10, 2
+_QUIET_REPLICATIONS = 5
+_LONG_WARMUP = 2000
+_RUNS_PER_NEED = 400  # control variates cut the need many times over, so start well below it
+_INDEPENDENT_LOTS_PER_RUN = 25
+_PROLONGING = 0.25  # of all lots
+
+
+class CurveRun:
+    def __init__(self, options: CurveProcedure, context: Context) -> None:
+        measure = CycleTimes(histogram=bool(options.percentiles), controls=options.controls)
+        self.options = options
+        self.experiment = Experiment(options, context, measure)
+        self.trials = FitTrials(self.experiment)
+        aims = context.aims or [options.precision]
+        extras = context.extras or [options.extras()] * len(aims)
+        self.goals = [
+            (aim, with_sd)
+            for aim, own in zip(aims, extras, strict=True)
+            for with_sd in (False, True)[: 1 + ("sd" in own)]
+        ]
+        """Precisions in turn. The standard deviation comes last, so it can be turned on or off."""
+        self.lots_for_sd = 0
+
+    def steps(self) -> Steps[Answer]:
+        return unless_unstable(self._stages())
+
+    def _stages(self) -> Steps[Answer]:
+        yield from self.experiment.audit(self.options.load)
+        yield from self._add("survey", survey_loads(*self.options.load), self.goals[0][0])
+        first = self.trials.most_doubtful_load(self.curves.drivers(with_sd=False))
+        yield from self._try_fit_at(first, self.goals[0][0])
+        for precision, with_sd in self.goals:
+            if stall := (yield from self._refine(precision, with_sd)):
+                answer = self._answer()
+                return attrs.evolve(answer, warnings=[stall, *answer.warnings])
+        return attrs.evolve(self._answer(), status="done")
+
+    def _refine(self, precision: float, with_sd: bool) -> Steps[str]:
+        """Until the precision is reached. Returns the reason if it cannot be."""
+        experiment, trials = self.experiment, self.trials
+        history: list[tuple[float, float]] = []
+        while (reached := float((widths := self.curves.widths(with_sd)).max())) > precision:
+            drivers, before = self.curves.drivers(with_sd), experiment.context.lots_simulated()
+            loads = trials.rough_loads(drivers, precision)
+            if loads := loads or trials.most_doubtful_load(drivers, reached / 2):
+                yield from self._try_fit_at(loads, precision)
+            elif _has_stalled(history, planning.counted_lots(experiment).sum(), reached):
+                return (
+                    "The study stopped short of the precision, because more replications no longer "
+                    f"narrow the band near load {self.curves.judged[widths.argmax()]:.2f}. A curve "
+                    "may jump there, as a percentile does where hardly any lot takes that long."
+                )
+            else:
+                counts = next_counts(experiment, self.curves, with_sd, precision)
+                stage = "refining the standard deviation" if with_sd else "refining"
+                yield from experiment.replicate(stage, counts, divisible=True)
+                self.lots_for_sd += with_sd * (experiment.context.lots_simulated() - before)
+                yield from self._fit()
+        return ""
+
+    def _try_fit_at(self, loads: Sequence[float], precision: float) -> Steps[None]:
+        while loads:
+            before, was_jagged = self.curves, set(self.trials.jagged)
+            quiet = all(self.trials.quiet_gaps(before))
+            yield from self._add("checking the fit", loads, precision, quiet=quiet)
+            loads = self.trials.judge(before, self.curves, loads)
+            if self.trials.jagged != was_jagged:
+                yield from self._fit()
+
+    def _add(
+        self, stage: str, loads: Sequence[float], precision: float, *, quiet: bool = False
+    ) -> Steps[None]:
+        experiment, counts = self.experiment, {}
+        for pilot in (yield from experiment.pilots(loads)):
+            needed = lots_needed(pilot, precision)
+            # A large factory is slow to fill but steady once full: warm-ups are most of its cost.
+            brief = pilot.warmup > max(_LONG_WARMUP, needed / _BRIEF_REPLICATIONS)
+            length = max(needed / _RUNS_PER_NEED, _INDEPENDENT_LOTS_PER_RUN)
+            warmups = _WARMUPS_PER_BRIEF_RUN if brief else _WARMUPS_PER_RUN
+            experiment.adopt_inherited(experiment.add_point(pilot, length, warmups=warmups))
+            count = _BRIEF_REPLICATIONS if brief else _FIRST_REPLICATIONS
+            counts[pilot.load] = _QUIET_REPLICATIONS if quiet else count
+        yield from experiment.replicate(stage, counts, divisible=False)
+        yield from self._fit()
+
+    def _fit(self) -> Steps[None]:
+        self.curves = CurveSet(self.experiment, self.options.percentiles, set(self.trials.jagged))
+        yield self._answer()
+
+    def _answer(self) -> Answer:
+        options, experiment, curves = self.options, self.experiment, self.curves
+        mean, precision = curves.series[0], options.precision
+        drivers = curves.drivers(options.precise_sd)
+        return Answer(
+            curves=curves.curves(),
+            design=experiment.design(),
+            precision=float(curves.widths(options.precise_sd).max()),
+            target=precision,
+            warnings=[
+                *experiment.warnings,
+                *curves.warnings,
+                *curves.imprecise_products(precision),
+                *(
+                    misses(mean.fit, mean.samples, precision)
+                    if isinstance(mean.fit, CurveFit)
+                    else ()
+                ),
+                *self.trials.jumps(drivers, precision),
+                *self._cost_of_sd(),
+            ],
+            checks=[*experiment.checks, *self.trials.checks()],
+        )
+
+    def _cost_of_sd(self) -> list[str]:
+        share = self.lots_for_sd / self.experiment.context.lots_simulated()
+        if share < _PROLONGING or not self.options.precise_sd:
+            return []
+        return [
+            f"The standard deviation alone took {share:.0%} of the lots. Unless you need it this "
+            "precisely, set precise_sd = false in [procedure]; the run folder can stay."
+        ]
+
+
+def _has_stalled(history: list[tuple[float, float]], lots: float, width: float) -> bool:
+    """Records this step. Thirty times the effort should narrow a band by far more than 1.5."""
+    history.append((lots, width))
+    return any(lots > 30 * earlier and width > wider / 1.5 for earlier, wider in history)
