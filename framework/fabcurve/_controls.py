@@ -3,7 +3,10 @@
 Each lot brings a surprise: more work than usual, or a shorter gap to the next release. Its
 expectation is zero whatever happened before, so it may be weighted by any function of the past,
 and the sum still has expectation zero (Henderson and Glynn 2002). A surprise costs most when WIP
-is high, so the weights are 1, WIP and WIP squared.
+is high, so the weights are WIP, 1 and WIP squared.
+
+What those leave is mostly how much fuller the factory ends than it began, which in the steady
+state is nothing on average. Controls are listed by their use, since few runs can carry only a few.
 """
 
 from __future__ import annotations
@@ -37,9 +40,11 @@ def control_variates(trace: Trace) -> dict[str, float]:
         surprises += load * (log.work[first:stop].reshape(blocks, _BLOCK).sum(axis=1) - _BLOCK)
     if not surprises.any():
         return controls
-    finished = np.searchsorted(np.sort(log.finish[:stop]), edges[:-1])
-    wip = np.arange(first, stop, _BLOCK) - finished
-    for power in range(3):
-        controls[f"wip^{power}"] = float(surprises.mean())
-        surprises *= wip
-    return controls
+    wip = np.arange(first, stop + 1, _BLOCK) - np.searchsorted(np.sort(log.finish[:stop]), edges)
+    weights = wip[:-1].astype(float)
+    return controls | {
+        "wip^1": float(surprises @ weights) / blocks,
+        "ends": float(wip[-1] ** 2 - wip[0] ** 2) / blocks,
+        "wip^0": float(surprises.mean()),
+        FOR_SPREAD_ALONE: float(surprises @ weights**2) / blocks,
+    }

@@ -18,7 +18,7 @@ from fabcurve._controls import FOR_SPREAD_ALONE
 from fabcurve._histogram import PooledHistogram
 from fabcurve._jobs import Summary
 
-_REPLICATIONS_PER_CONTROL = 4
+_REPLICATIONS_PER_CONTROL = 3
 
 
 @frozen(eq=False)

@@ -1,8 +1,8 @@
 """Control variates from the times that a run drew.
 
-Processing, repairs and maintenance all hold a machine, and a time t delays the lots behind it by
-about t squared in all. So a run that lacks a rare long time shows it in the second moment. The
-stations' surprises are weighted as in a queue of that utilization. Wrong weights cost precision
+Processing, repairs and maintenance all hold a machine, and a time t delays the lots that wait by t
+each, and those that come meanwhile by about t squared in all. So the first two moments of a run's
+times show if it lacks a rare long one. The stations' surprises are weighted as in a queue of that utilization. Wrong weights cost precision
 alone: each surprise has expectation zero.
 """
 
@@ -19,8 +19,6 @@ def time_controls(workloads: Workloads, stations: Records, request: Request) -> 
     busy = np.minimum(workloads.least * request.schedule.mean_rate, 0.99)
     machines = workloads.machines
     crowding = busy ** (machines - 1) / (machines * (1 - busy))
-    totals = {
-        "squared times": stations["square_surprise"] @ (workloads.visits * crowding / machines),
-        "times": stations["surprise"] @ (busy * (1 + crowding / (1 - busy))),
-    }
-    return {name: total / max(len(request.counted), 1) for name, total in totals.items() if total}
+    rates = workloads.visits * request.schedule.mean_rate
+    delay = crowding @ (stations["surprise"] + rates * stations["square_surprise"] / (2 * machines))
+    return {"delay": float(delay) / max(len(request.counted), 1)} if delay else {}

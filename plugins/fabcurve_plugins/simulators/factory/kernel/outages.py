@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from fabcurve_plugins.simulators._compile import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Fab
+from fabcurve_plugins.simulators.factory.kernel.layout import LPT, NONE, SPT, Fab
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
 from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_window, open_between
 
@@ -16,7 +16,9 @@ from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_win
 @inlined
 def note_surprise(station: Any, law: Any, time: float, scale: float, expected: float) -> None:
     """Of a time drawn and then scaled, in place of `expected` draws."""
-    station.surprise += scale * (time - expected * law.mean)
+    # Under these rules, how many wait when a lot starts depends on its own time.
+    held_up = 1 if station.rule in (SPT, LPT) else 1 + station.waiting
+    station.surprise += held_up * scale * (time - expected * law.mean)
     station.square_surprise += scale * scale * (time * time - expected * law.mean_square)
 
 
