@@ -42,9 +42,9 @@ def control_variates(trace: Trace) -> dict[str, float]:
         return controls
     wip = np.arange(first, stop + 1, _BLOCK) - np.searchsorted(np.sort(log.finish[:stop]), edges)
     weights = wip[:-1].astype(float)
-    return controls | {
-        "wip^1": float(surprises @ weights) / blocks,
-        "ends": float(wip[-1] ** 2 - wip[0] ** 2) / blocks,
-        "wip^0": float(surprises.mean()),
-        FOR_SPREAD_ALONE: float(surprises @ weights**2) / blocks,
-    }
+    controls["wip^1"] = float(surprises @ weights) / blocks
+    if first:  # with no warm-up, a run begins empty
+        controls["ends"] = float(wip[-1] ** 2 - wip[0] ** 2) / blocks
+    controls["wip^0"] = float(surprises.mean())
+    controls[FOR_SPREAD_ALONE] = float(surprises @ weights**2) / blocks
+    return controls

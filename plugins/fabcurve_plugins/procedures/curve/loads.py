@@ -23,6 +23,8 @@ _MOST_SMOOTH_POINTS, _MOST_POINTS = 24, 120
 _SURPRISE = 1.7  # in 95% half-widths: about 1 chance in 1,000
 _SURPRISES_IF_JAGGED = 2
 _QUIET = 0.015  # a run's relative standard deviation, below which little smooths out the kinks
+_QUIET_IF_PACED = 0.04
+_SMOOTH_ERROR = 0.002
 _CHEAP_RUN = 5000  # lots
 
 
@@ -71,26 +73,37 @@ class FitTrials:
             rough |= fit.doubts > precision / 2 * np.minimum(fit.values[:-1], fit.values[1:])
         return self._midpoints(rough)
 
-    def quiet_gaps(self, curves: CurveSet) -> list[bool]:
-        """Without chance, a curve can do anything between two loads. There, looking is cheap."""
+    def is_quiet(self, curves: CurveSet) -> bool:
+        """So quiet that a few runs will do at each further load."""
+        return all(self._quiet_gaps(curves, _QUIET))
+
+    def _quiet_gaps(self, curves: CurveSet, noise: float) -> list[bool]:
         quiet = [
-            sample.values.std() < _QUIET * sample.values.mean() and point.cost <= _CHEAP_RUN
+            sample.values.std() < noise * sample.values.mean() and point.cost <= _CHEAP_RUN
             for sample, point in zip(curves.series[0].samples, self._experiment.points, strict=True)
         ]
-        if self._experiment.context.model.independent_lots:
-            return [False] * (len(quiet) - 1)
         return list(np.logical_and(quiet[:-1], quiet[1:]))
+
+    def _suspect_gaps(self, curves: CurveSet) -> list[bool]:
+        """With little chance, a curve can do anything between two loads, and looking is cheap."""
+        model = self._experiment.context.model
+        gap, spread = model.release.moments()
+        noise = _QUIET_IF_PACED if spread < gap / 2 else _QUIET
+        return self._quiet_gaps(curves, 0 if model.independent_lots else noise)
 
     def judge(self, before: CurveSet, after: CurveSet, loads: Sequence[float]) -> list[float]:
         """Hold fresh runs at the loads against the earlier fit. Returns the loads to try next."""
         self._tried += loads
         missed = set()
         # The first estimates of a standard deviation are too skewed to be held against anything.
+        gaps = np.diff(logit(self._loads))
+        is_close = np.logical_and(self._suspect_gaps(after), gaps <= _QUIET_SPACING)
+        close = self._loads[1:-1][is_close[:-1] & is_close[1:]]
         earlier = {(s.percentile, s.product): s for s in before.drivers(with_sd=False)}
         for one in after.drivers(with_sd=False):
             old = earlier.get((one.percentile, one.product))
             if old and one.quantity not in self.jagged:
-                own = {load for load in loads if _surprises(old, one, load)}
+                own = {load for load in loads if _surprises(old, one, load, load in close)}
                 self._missed[one.quantity] |= own
                 missed |= own
         is_crowded = len(self._loads) >= _MOST_SMOOTH_POINTS and not self.jagged
@@ -99,9 +112,8 @@ class FitTrials:
         elif len(self._missed["percentile"]) > _SURPRISES_IF_JAGGED:
             self.jagged.add("percentile")
         is_beside = np.isin(self._loads[:-1], [*missed]) | np.isin(self._loads[1:], [*missed])
-        spacing = _JAGGED_SPACING if self.jagged else _QUIET_SPACING
-        is_wide = np.diff(logit(self._loads)) > spacing
-        return self._midpoints(is_beside | (is_wide & self.quiet_gaps(after)))
+        is_wide = gaps > (_JAGGED_SPACING if self.jagged else _QUIET_SPACING)
+        return self._midpoints(is_beside | (is_wide & self._suspect_gaps(after)))
 
     def checks(self) -> list[Check]:
         missed = ", ".join(f"{load:.3g}" for load in sorted(set().union(*self._missed.values())))
@@ -131,8 +143,15 @@ class FitTrials:
         ]
 
 
-def _surprises(old: Series, new: Series, load: float) -> bool:
-    values = next(sample.values for sample in new.samples if sample.load == load)
-    value, _, high = old.band(np.array([load]))[:, 0]
-    allowed = _SURPRISE * math.hypot(high - value, half_width(values), 1e-6 * value)
+def _surprises(old: Series, new: Series, load: float, is_close: bool) -> bool:
+    """Between close loads a smooth curve leaves no doubt of its form, so that is no excuse."""
+    values, at = next(one.values for one in new.samples if one.load == load), np.array([load])
+    value, _, high = old.band(at)[:, 0]
+    reach = high - value
+    if is_close:
+        noise = np.interp(
+            load, [s.load for s in old.samples], [half_width(s.values) for s in old.samples]
+        )
+        reach = min(reach, math.hypot(noise, _SMOOTH_ERROR * value))
+    allowed = _SURPRISE * math.hypot(reach, half_width(values), 1e-6 * value)
     return bool(abs(values.mean() - value) > allowed)

@@ -87,7 +87,7 @@ class CurveRun:
     def _try_fit_at(self, loads: Sequence[float], precision: float) -> Steps[None]:
         while loads:
             before, was_jagged = self.curves, set(self.trials.jagged)
-            quiet = all(self.trials.quiet_gaps(before))
+            quiet = self.trials.is_quiet(before)
             yield from self._add("checking the fit", loads, precision, quiet=quiet)
             loads = self.trials.judge(before, self.curves, loads)
             if self.trials.jagged != was_jagged:
