@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 from attrs import frozen
@@ -14,12 +16,16 @@ from fabcurve.plugin import (
     ModelInfo,
     Request,
     Simulator,
+    Streams,
     hookimpl,
     located,
     option,
 )
 from fabcurve_plugins.examples import FOLDER
 from fabcurve_plugins.simulators._outside import OutsideModel
+
+if TYPE_CHECKING:
+    from fabcurve_plugins.simulators.salabim.replication import Replication
 
 
 @frozen
@@ -39,27 +45,33 @@ class SalabimSimulator(OutsideModel):
         default=attrs.Factory(dict), help="Keyword arguments for the function."
     )
     monitors: bool = option(
-        default=False, help="Keep salabim's monitors on, for a model that reads them as it runs."
+        default=False, help="Keep all of salabim's monitors on, and not only those that are read."
     )
 
     def describe(self) -> ModelInfo:
-        from fabcurve_plugins.simulators.salabim.loading import check_arguments, load_model
+        from fabcurve_plugins.simulators.salabim.loading import check_arguments
 
         with located(key="model"):
-            model = load_model(self.model)
-        check_arguments(model, self.parameters)
-        return self.described(self.model.files())
+            files = self.model.files()
+        replication = self._replication(files, None)
+        with located(key="model"):
+            build = replication.function()
+        check_arguments(build, self.parameters)
+        return self.described(files)
 
     def run(self, request: Request) -> LotLog:
-        from fabcurve_plugins.simulators.salabim.loading import load_model
+        return self._replication(self.model.files(), request.streams).run(request)
 
-        model = load_model(self.model)
-        streams = {"streams": request.streams} if model.takes_streams else {}
-        return run_model(
-            lambda env: model.build(env, **self.parameters, **streams),
-            request,
-            self.described(()),
-            yieldless=model.yieldless,
+    def _replication(self, files: tuple[Path, ...], streams: Streams | None) -> Replication:
+        from fabcurve_plugins.simulators.salabim import loading
+        from fabcurve_plugins.simulators.salabim.replication import Replication
+
+        return Replication(
+            load=lambda: loading.loaded_afresh(self.model, files),
+            call=lambda build, env: loading.call(build, env, self.parameters, streams),
+            identity=files,
+            model=self.described(()),
+            yieldless=loading.is_yieldless(files),
             monitors=self.monitors,
         )
 
@@ -73,15 +85,16 @@ def run_model(
     monitors: bool = False,
 ) -> LotLog:
     """One run of a salabim model, for a plugin's own simulator. `build` takes the environment."""
-    from fabcurve_plugins.simulators.salabim.environment import fresh_environment, seed_globals
-    from fabcurve_plugins.simulators.salabim.running import run_releases
+    from fabcurve_plugins.simulators.salabim.replication import Replication
 
-    with fresh_environment(
-        request.streams, model.time_unit, yieldless=yieldless, monitors=monitors
-    ) as env:
-        release = build(env)
-        seed_globals(request.streams, "processing")  # undoes any seed that the model set
-        return run_releases(env, release, list(model.products), request, yieldless)
+    return Replication(
+        load=lambda: nullcontext(build),
+        call=lambda build, env: build(env),
+        identity=getattr(build, "__code__", None),
+        model=model,
+        yieldless=yieldless,
+        monitors=monitors,
+    ).run(request)
 
 
 @hookimpl

@@ -1,75 +1,105 @@
-"""A salabim environment for one replication: seeded, quiet, and gone afterwards."""
+"""A salabim environment for one replication: the only one, quiet, and gone afterwards."""
 
 from __future__ import annotations
 
-import random
-import weakref
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import functools
+import inspect
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import numpy as np
 import salabim
 
-from fabcurve.plugin import Streams
-from fabcurve_plugins.simulators.salabim.loading import global_randomness_kept
+from fabcurve.plugin import InputError
+from fabcurve_plugins.simulators.salabim.patching import patched
 
-_UNITS = {"s": "seconds", "min": "minutes", "h": "hours", "day": "days", "week": "weeks"}
+UNITS = {"s": "seconds", "min": "minutes", "h": "hours", "day": "days", "week": "weeks"}
+_SHOWING = ("animate", "animate3d", "video", "audio", "visible")
 
 
 @contextmanager
-def fresh_environment(
-    streams: Streams, time_unit: str, *, yieldless: bool, monitors: bool
-) -> Iterator[Any]:
+def fresh_environment(time_unit: str, yieldless: bool) -> Iterator[Any]:
+    """`time_unit` is by salabim's name."""
     with ExitStack() as stack:
-        stack.enter_context(global_randomness_kept())
         stack.callback(salabim.yieldless, salabim.yieldless())
-        stack.callback(setattr, salabim.salabim.g, "default_env", salabim.default_env())
+        stack.enter_context(_nothing_shown())
+        for owner in (salabim, salabim.salabim, salabim.Environment):
+            stack.enter_context(patched(owner, reset=_nothing))
+        if (older := salabim.default_env()) is not None:
+            reads = "reads the clock of an Environment from before the run"
+            stack.enter_context(patched(older, now=_refusal(reads, "Use the one that it is given")))
+        stack.enter_context(patched(salabim.salabim.g, default_env=None, _default_cap_now=False))
         salabim.yieldless(yieldless)
-        if not monitors:
-            stack.enter_context(_monitors_off())
-        stack.enter_context(_components_released())
-        env = salabim.Environment(random_seed="", time_unit=_UNITS.get(time_unit, "n/a"))
-        seed_globals(streams, "building")
+        env = salabim.Environment(random_seed="", time_unit=time_unit)
+        env.reset_now = _refusal("resets the clock", "Remove that: the study has its own warm-up")
         yield env
 
 
-def seed_globals(streams: Streams, name: str) -> None:
-    random.seed(streams.seed(f"{name} random"))
-    np.random.seed(streams.seed(f"{name} numpy") % 2**32)  # noqa: NPY002 - models may use it
+@contextmanager
+def setting_up(env: Any) -> Iterator[list[str]]:
+    """Meanwhile, a new Environment is `env` by another name. Gives the other units asked for."""
+    initialize, units = salabim.Environment.__init__, list[str]()
+    signature = inspect.signature(initialize)
+    showing = inspect.signature(env.animation_parameters).parameters
+
+    @functools.wraps(initialize)
+    def adopt(self: Any, *args: Any, **kwargs: Any) -> None:
+        given = signature.bind(self, *args, **kwargs).arguments
+        others = given.get("kwargs", {})
+        if not given.get("isdefault_env", True) or "to_freeze" in others:
+            initialize(self, *args, **kwargs)
+            return
+        vars(env).update(vars(self))
+        self.__dict__ = vars(env)
+        if isinstance(self, type(env)):  # components must reach the methods of a subclass
+            env.__class__ = type(self)
+        unit = given.get("time_unit", "n/a")
+        unit = "seconds" if unit == "n/a" and given.get("datetime0") else unit
+        if env._time_unit is None:
+            env._time_unit, env._time_unit_name = salabim.salabim._time_unit_lookup(unit), unit
+        elif unit not in ("n/a", env.get_time_unit()):
+            units.append(unit)
+        env.datetime0(given.get("datetime0") or None)
+        env.animation_parameters(**{k: v for k, v in others.items() if k in showing})
+        self.setup(**{k: v for k, v in others.items() if k not in showing})
+
+    runs = _refusal(
+        "runs the simulation itself",
+        'Remove that and its own source of lots, or put them under `if __name__ == "__main__":`',
+    )
+    with patched(salabim.Environment, __init__=adopt), patched(env, run=runs, step=runs):
+        yield units
+
+
+def _refusal(cause: str, cure: str) -> Callable[..., None]:
+    def refuse(*_: Any, **__: Any) -> None:
+        caller = traceback.extract_stack(limit=2)[0]
+        raise InputError(f"the model {cause} ({caller.filename}, line {caller.lineno}). {cure}.")
+
+    return refuse
 
 
 @contextmanager
-def _monitors_off() -> Iterator[None]:
-    """Every queue and component has monitors, which would otherwise grow without bound."""
-    reset = salabim.Monitor.reset
+def _nothing_shown() -> Iterator[None]:
+    """A window would wait for the wall clock, and a trace takes far longer than the run."""
+    configure, trace = salabim.Environment.animation_parameters, salabim.Environment.trace
+    signature = inspect.signature(configure)
 
-    def reset_off(self: Any, monitor: bool | None = None, stats_only: bool | None = None) -> None:
-        reset(self, False, stats_only)
+    @functools.wraps(configure)
+    def unseen(*args: Any, **kwargs: Any) -> None:
+        given = signature.bind(*args, **kwargs).arguments
+        configure(**{name: value for name, value in given.items() if name not in _SHOWING})
 
-    salabim.Monitor.reset = reset_off
-    try:
+    with patched(
+        salabim.Environment,
+        animation_parameters=unseen,
+        trace=lambda self, value=None: trace(self, False),
+        snapshot=_nothing,
+        start_ui=_nothing,
+    ):
         yield
-    finally:
-        salabim.Monitor.reset = reset
 
 
-@contextmanager
-def _components_released() -> Iterator[None]:
-    """A waiting component's greenlet keeps its whole environment alive, so end each one."""
-    components: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
-    initialize = salabim.Component.__init__
-
-    def tracked(self: Any, *args: Any, **kwargs: Any) -> None:
-        components[id(self)] = self
-        initialize(self, *args, **kwargs)
-
-    salabim.Component.__init__ = tracked
-    try:
-        yield
-    finally:
-        salabim.Component.__init__ = initialize
-        for component in list(components.values()):
-            if waiting := getattr(component, "_glet", None):
-                with suppress(Exception):  # the model's own clean-up has nothing left to affect
-                    waiting.throw()
+def _nothing(*_: Any, **__: Any) -> None:
+    pass

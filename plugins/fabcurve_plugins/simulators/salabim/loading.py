@@ -4,58 +4,80 @@ from __future__ import annotations
 
 import ast
 import inspect
-import random
-from collections.abc import Callable, Iterator, Mapping
+import sys
+import sysconfig
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from attrs import frozen
-
 from fabcurve.plugin import Code, InputError, suggest
 
 _WAITING_CALLS = {"hold", "passivate", "request", "wait", "standby", "from_store", "to_store"}
-
-
-@frozen
-class Model:
-    build: Callable[..., Any]
-    yieldless: bool
-    takes_streams: bool
+_LIBRARIES = ("site-packages", "dist-packages", sysconfig.get_path("stdlib"))
+_NEVER_THE_MODEL = ("__main__", "__mp_main__", "fabcurve", "fabcurve_plugins", "salabim")
 
 
 @contextmanager
-def global_randomness_kept() -> Iterator[None]:
-    """salabim reseeds the global generators, even on import. Give the caller theirs back."""
-    saved, saved_numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
+def loaded_afresh(code: Code, files: Sequence[Path]) -> Iterator[Callable[..., Any]]:
+    """The model's function, from modules that no other replication has seen or will see."""
+    own = set(map(str, files))
+    earlier = {name: _forget(name) for name in list(sys.modules) if _file(name) in own}
+    present = set(sys.modules)
     try:
-        yield
+        build = code.load()
+        if not callable(build):
+            raise InputError(
+                f'"{code.name}" is not a function. Name the one that builds the model.'
+            )
+        yield build
     finally:
-        random.setstate(saved)
-        np.random.set_state(saved_numpy)  # noqa: NPY002
+        for name in sys.modules.keys() - present:
+            file = _file(name)
+            # The model may reach further files of its own through `sys.path`.
+            if file in own or (file.endswith(".py") and not any(p in file for p in _LIBRARIES)):
+                _forget(name)
+        sys.modules.update(earlier)
+        for name, module in earlier.items():
+            package, _, last = name.rpartition(".")
+            if package in sys.modules:
+                setattr(sys.modules[package], last, module)
 
 
-def load_model(code: Code) -> Model:
-    with global_randomness_kept():
-        import salabim
-
-        mode = salabim.yieldless()
-        try:
-            build = code.load()
-        finally:
-            salabim.yieldless(mode)
-    if not callable(build):
-        raise InputError(f'"{code.name}" is not a function. Name the one that builds the model.')
-    return Model(
-        build=build,
-        yieldless=not any(_yields_to_wait(path) for path in code.files()),
-        takes_streams="streams" in inspect.signature(build).parameters,
-    )
+def _file(name: str) -> str:
+    if name.partition(".")[0] in _NEVER_THE_MODEL:
+        return ""
+    try:  # the usual way would wake a module that loads lazily
+        return str(object.__getattribute__(sys.modules.get(name), "__file__"))
+    except AttributeError:
+        return ""
 
 
-def check_arguments(model: Model, parameters: Mapping[str, Any]) -> None:
-    signature = inspect.signature(model.build)
+def _forget(name: str) -> Any:
+    package, _, last = name.rpartition(".")
+    module, siblings = sys.modules.pop(name), getattr(sys.modules.get(package), "__dict__", {})
+    if siblings.get(last) is module:
+        del siblings[last]
+    return module
+
+
+def call(build: Callable[..., Any], env: Any, parameters: Mapping[str, Any], streams: Any) -> Any:
+    return build(env, **_copied(dict(parameters)), **_streams(build, streams))
+
+
+def _copied(value: Any) -> Any:
+    """The model may use up a list that it is given."""
+    if type(value) is dict:
+        return {key: _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if type(value) is list else value
+
+
+def _streams(build: Callable[..., Any], streams: Any) -> dict[str, Any]:
+    return {"streams": streams} if "streams" in inspect.signature(build).parameters else {}
+
+
+def check_arguments(build: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
+    signature = inspect.signature(build)
     names = [name for name in list(signature.parameters)[1:] if name != "streams"]
     takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
     for name in parameters:
@@ -65,18 +87,30 @@ def check_arguments(model: Model, parameters: Mapping[str, Any]) -> None:
                 key=f"parameters.{name}",
             )
     try:
-        signature.bind(None, **parameters, **({"streams": None} if model.takes_streams else {}))
+        signature.bind(None, **parameters, **_streams(build, None))
     except TypeError as error:
         raise InputError(
             f"cannot be called with the environment and the parameters: {error}.", key="model"
         ) from None
 
 
-def _yields_to_wait(path: Path) -> bool:
-    return any(
+def is_yieldless(files: Sequence[Path]) -> bool:
+    """By what the code does. What it says in `sim.yieldless` may be left over."""
+    trees = (_parsed(file) for file in files if file.name != "salabim.py")
+    return not any(_yields_to_wait(node) for tree in trees for node in ast.walk(tree))
+
+
+def _parsed(file: Path) -> ast.AST:
+    try:
+        return ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError):  # importing it will tell
+        return ast.Pass()
+
+
+def _yields_to_wait(node: ast.AST) -> bool:
+    return (
         isinstance(node, ast.Yield)
         and isinstance(node.value, ast.Call)
-        and isinstance(node.value.func, ast.Attribute)
-        and node.value.func.attr in _WAITING_CALLS
-        for node in ast.walk(ast.parse(path.read_bytes()))
+        and isinstance(called := node.value.func, ast.Attribute)
+        and (called.attr in _WAITING_CALLS or ast.unparse(called) in ("self.get", "self.put"))
     )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import time
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -13,6 +15,7 @@ import salabim
 from fabcurve.plugin import LotLog, Request, RunError
 
 _PATIENCE_SECONDS = 60
+_FEW_LOTS = 25  # as may be left waiting for a batch to fill
 
 
 class Lot:
@@ -20,6 +23,7 @@ class Lot:
 
     def __init__(self, book: _Book, number: int, product: str, released: float) -> None:
         self._book = book
+        self._claim = book.claims[number] = _Claim()
         self.number = number
         self.product = product
         self.released = released
@@ -28,11 +32,23 @@ class Lot:
         """Call when the lot leaves the factory; `steps` adds to the count of lot-steps."""
         self._book.record(self.number, steps)
 
+    def scrap(self, steps: int = 0) -> None:
+        """Call in place of `finish`, when the lot is thrown away."""
+        self._book.record(self.number, steps)
+        self._book.scrapped[self.number] = True
+
+
+class _Claim:
+    """Lives for as long as the model holds a lot, or a copy of it."""
+
 
 class _Book:
     def __init__(self, env: Any, request: Request) -> None:
         self.env = env
         self.finish = np.full(len(request.release_times), np.nan)
+        self.scrapped = np.zeros(len(self.finish), dtype=bool)
+        self.claims: weakref.WeakValueDictionary[int, _Claim] = weakref.WeakValueDictionary()
+        self.released = 0
         self.awaited = range(len(self.finish)) if request.drain else request.counted
         self.left = len(self.awaited)
         self.finished = 0
@@ -41,7 +57,9 @@ class _Book:
 
     def record(self, number: int, steps: int) -> None:
         if not math.isnan(self.finish[number]):
-            raise RunError(f"lot {number} finished twice. Call lot.finish() once, at its end.")
+            raise RunError(
+                f"lot {number} finished twice. Call lot.finish() or lot.scrap() once, at its end."
+            )
         self.finish[number] = self.env.now()
         self.finished += 1
         self.lot_steps += steps
@@ -49,6 +67,17 @@ class _Book:
         if self.wakes_main and not self.left:
             self.wakes_main = False
             self.env.main().activate()
+
+    def check_none_lost(self, *, thoroughly: bool) -> None:
+        """A lot that the model no longer holds can never finish, however long the run."""
+        if thoroughly:  # slow, but a component that has ended may be in a cycle with its lot
+            gc.collect()
+        inside = np.flatnonzero(np.isnan(self.finish[: self.released])).tolist()
+        if lost := sum(number not in self.claims for number in inside):
+            raise RunError(
+                f"{lost:,} of {self.released:,} lots never finished: the model let go of them. "
+                "Call lot.finish() where a lot leaves, or lot.scrap() where it is thrown away."
+            )
 
 
 def run_releases(
@@ -60,27 +89,41 @@ def run_releases(
 ) -> LotLog:
     if not callable(release):
         raise RunError("the model must return a function that takes a lot and releases it.")
-    if env.now() != 0 or salabim.default_env() is not env:
-        raise RunError("the model must use the environment that it is given, and not run it.")
     book = _Book(env, request)
 
     def releases() -> Iterator[float]:
         lots = zip(request.release_times.tolist(), request.products.tolist(), strict=True)
         for number, (moment, product) in enumerate(lots):
             yield moment
+            book.released += 1
             release(Lot(book, number, products[product], moment))
 
     (_YieldlessSource if yieldless else _YieldingSource)(env=env, moments=releases())
     env.run(till=request.window[1])
+    _check_reached(env, request.window[1])
     book.wakes_main = True
     if book.left:
         env.run(till=max(float(request.release_times[-1]), env.now()))
+    if book.left:
+        _check_reached(env, float(request.release_times[-1]))
     if request.drain:
         _drain(env, book)
     book.wakes_main = False
+    book.check_none_lost(thoroughly=book.left > _FEW_LOTS)
     return LotLog(
-        release=request.release_times, finish=book.finish.copy(), lot_steps=book.lot_steps
+        release=request.release_times,
+        finish=book.finish.copy(),
+        lot_steps=book.lot_steps,
+        scrapped=book.scrapped.copy() if book.scrapped.any() else None,
     )
+
+
+def _check_reached(env: Any, end: float) -> None:
+    if env.now() < end:
+        raise RunError(
+            f"the model stopped the run itself, at time {env.now():g}. Remove its "
+            "env.main().activate(): the study decides how long to run."
+        )
 
 
 def _drain(env: Any, book: _Book) -> None:
@@ -93,7 +136,9 @@ def _drain(env: Any, book: _Book) -> None:
             return
         if book.finished > before:
             deadline = time.monotonic() + _PATIENCE_SECONDS
-        elif time.monotonic() > deadline or env.now() > 1e200:
+            continue
+        book.check_none_lost(thoroughly=False)
+        if time.monotonic() > deadline or env.now() > 1e200:
             return
 
 
