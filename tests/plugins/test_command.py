@@ -87,3 +87,64 @@ def test_the_time_limit_stops_the_program_and_what_it_started(program, tmp_path)
 def test_a_bad_command_is_refused_before_it_runs(program, command, message):
     with pytest.raises(fabcurve.InputError, match=message):
         program("", command=command)
+
+
+def printing(*lines):
+    return f"print({chr(10).join(lines)!r})"
+
+
+@pytest.mark.parametrize("load", ["{releases}", "{rate}"])
+def test_scrap_is_flagged_as_programs_write_it(program, load):
+    rows = ["5,6,No", "1,3,TRUE", "2,,yes", "3,4,", "4,7,1.0", "6,8,0"]
+    command = ["{python}", "-c", printing("release,finish,Scrapped", *rows), "{seed}", load]
+    log = program("", command=command).run(request([1, 2, 3, 4, 5, 6]))
+    assert log.scrapped.tolist() == [True, True, False, True, False, False]
+    assert log.finish == pytest.approx([3, np.nan, 4, 7, 6, 8], nan_ok=True)
+
+
+def test_scrap_under_the_studys_own_name_or_none(program):
+    code = printing("release,finish,reject", "1,2,0", "3,4,1")
+    log = program(code, log={"scrapped": "Reject"}).run(request([1, 2, 3]))
+    assert log.scrapped.tolist() == [False, False, True]
+    assert program(code, log={"scrapped": ""}).run(request([1, 3])).scrapped is None
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "log", "message"),
+    [
+        ("scrapped", "2", {}, r'log, line 2, scrapped: "2" is no flag'),
+        ("lost", "1", {"scrapped": "scrapped"}, "scrapped: is no column"),
+        ("Is scrap", "1", {}, 'log.scrapped = "is_scrap"'),
+        ("status", "Scrapped", {}, "status: seems to tell of scrap. Add a column"),
+        ("good", "false", {}, "good: seems to tell of scrap"),
+    ],
+)
+def test_scrap_that_cannot_be_read_is_refused(program, column, value, log, message):
+    with pytest.raises(fabcurve.InputError, match=message):
+        program(printing(f"release,finish,{column}", f"1,2,{value}"), log=log).run(request([1]))
+
+
+def many_releases():
+    return request(np.cumsum(np.random.default_rng(1).exponential(2, 20_000)))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "print(f'{t},{t + 1}\\n{t + 1},{t + 2}')",  # one for each visit
+        "print(f'{t},{t + 1}\\n{t},{t + 2}') if n % 2 else 0",  # and for half of the lots
+        "print(f'{max(t, free)},{(free := max(t, free) + 1)}')",  # the start of work
+        "print(f'{t + n % 7},{t + 9}')",
+    ],
+)
+def test_a_log_of_other_lots_than_were_released_is_refused(program, rows):
+    code = f"print('release,finish'); free = 0\nfor n, t in enumerate(times): {rows}"
+    with pytest.raises(fabcurve.RunError, match="row for each lot"):
+        program(code).run(many_releases())
+
+
+@pytest.mark.parametrize("form", [".0f", ".1f", ".5g", ""])
+def test_rounded_releases_are_no_other_lots(program, form):
+    code = f"print('release,finish')\nfor t in times: print(f'{{t:{form}}},{{t + 3:{form}}}')"
+    log = program(code).run(many_releases())
+    assert log.finish - log.release == pytest.approx(3, abs=1)

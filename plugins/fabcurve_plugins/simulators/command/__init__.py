@@ -105,7 +105,7 @@ class CommandSimulator(OutsideModel):
             if "log" in self._asked and not log.exists():
                 raise RunError("the program wrote no log. Have it write to the path in {log}.")
             try:
-                found = read_log(
+                found, rounding = read_log(
                     log if "log" in self._asked else printed,
                     self.log,
                     self.time_unit,
@@ -115,7 +115,7 @@ class CommandSimulator(OutsideModel):
             except InputError as error:
                 place = f", {error.key}" if error.key else ""
                 raise InputError(error.problem, file=f"the program's log{place}") from None
-        return follow_releases(found, request) if follows else found
+        return follow_releases(found, rounding, request) if follows else found
 
     def _write_releases(self, request: Request, path: Path) -> None:
         names = list(self.products)

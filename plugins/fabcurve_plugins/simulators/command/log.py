@@ -22,6 +22,9 @@ from fabcurve.plugin import (
     read_table,
     suggest,
 )
+from fabcurve_plugins.simulators.command.scrap import scrap_flags
+
+_HARMLESS_SHIFT = 0.005  # of the mean cycle time
 
 
 @frozen
@@ -31,6 +34,9 @@ class LogOptions:
     release: str = option(default="release", help="The column of release times or dates.")
     finish: str = option(default="finish", help="That of finishes; blank for an unfinished lot.")
     product: str = option(default="product", help="That of products, if the program draws them.")
+    scrapped: str | None = option(
+        default=None, help='That of flags for scrapped lots. By default "scrapped", if it is there.'
+    )
     unit: TimeUnit | None = option(default=None, help="Of its numbers, if not the time_unit.")
     format: TableFormat = option(default=TableFormat(), help="decimal, dates and encoding.")
 
@@ -40,27 +46,45 @@ class LogOptions:
 
 def read_log(
     path: Path, options: LogOptions, time_unit: str, products: Sequence[str], first_release: float
-) -> LotLog:
-    """Dates count from the earliest release, which is at `first_release`."""
+) -> tuple[LotLog, float]:
+    """The log, and how coarsely its releases are rounded.
+
+    Dates count from the earliest release, which is at `first_release`.
+    """
     table = read_table(path, [options.release, options.finish], options.format)
     if not table.rows:
         raise table.error(None, "", "has no lots below it. Log one row for each.")
     if table.holds_dates(options.release):
         release, finish = table.dates(options.release), table.dates(options.finish)
         second, origin = parse_duration("1 s", time_unit), np.nanmin(release)
+        rounding = second * _rounding(release - origin)
         release, finish = (first_release + (x - origin) * second for x in (release, finish))
     else:
-        release, finish = (
-            options.scale(time_unit) * table.numbers(name, blank=np.nan)
-            for name in (options.release, options.finish)
-        )
+        release, finish = (table.numbers(n, np.nan) for n in (options.release, options.finish))
+        scale = options.scale(time_unit)
+        release, finish, rounding = scale * release, scale * finish, scale * _rounding(release)
     for row in np.flatnonzero(np.isnan(release)).tolist():
         raise table.error(row, options.release, "is blank. Give each lot's release.")
     for row in np.flatnonzero(finish < release).tolist():
         raise table.error(row, options.finish, "is before the release. Log times, not durations.")
     order = np.argsort(release, kind="stable")
     kinds = _products(table, options.product, products)[order]
-    return LotLog(release=release[order], finish=finish[order], product=kinds)
+    flags = scrap_flags(table, options.scrapped)
+    flags = None if flags is None else flags[order]
+    log = LotLog(release=release[order], finish=finish[order], product=kinds, scrapped=flags)
+    return log, rounding
+
+
+def _rounding(times: Floats) -> float:
+    """The largest step that the latest times, which have the fewest decimals, are multiples of."""
+    if not (top := np.fmax.reduce(times, initial=0)):
+        return 0.0
+    decade = 10 ** np.floor(np.log10(top))
+    latest = times[times >= decade]
+    for unit in decade / 10.0 ** np.arange(10):
+        if np.abs(latest / unit - np.round(latest / unit)).max(initial=0) < 1e-4:
+            return float(unit * np.gcd.reduce(np.round(latest / unit).astype(np.int64)))
+    return 0.0
 
 
 def _products(table: Table, column: str, names: Sequence[str]) -> Ints:
@@ -73,7 +97,7 @@ def _products(table: Table, column: str, names: Sequence[str]) -> Ints:
     return np.array([places[text.lower()] for text in texts], np.int32)
 
 
-def follow_releases(log: LotLog, request: Request) -> LotLog:
+def follow_releases(log: LotLog, rounding: float, request: Request) -> LotLog:
     """Match the rows to the releases that were given. A lot with no row has not finished."""
     given = request.release_times
     places = _nearest_in_order(log.release, given)
@@ -83,11 +107,23 @@ def follow_releases(log: LotLog, request: Request) -> LotLog:
         raise RunError(
             f"the log's {len(log.release):,} releases, up to {log.release[-1]:.6g}, are not the "
             f"{len(given):,} that were given, up to {given[-1]:.6g}. Check log.unit and "
-            "log.release, and log no other lots."
+            "log.release. Log a row for each lot, not for each visit, and no other lots."
+        )
+    # In a long run that slack is wide, and would pass starts of work, or releases drawn anew.
+    shift, times = np.abs(log.release - given[places]).mean(), log.finish - log.release
+    typical = times[np.isfinite(times)].sum() / len(times)
+    if shift > max(rounding, _resolution(log.release), _HARMLESS_SHIFT * typical, 1e-7 * given[-1]):
+        raise RunError(
+            f"the log's releases are not those that were given: they are {shift:.3g} off on "
+            "average. Log a row for each lot, with its time from {releases}, not its start of work."
         )
     finish = np.full(len(given), np.nan)
-    finish[places] = given[places] + (log.finish - log.release)
-    return LotLog(release=given, finish=finish)
+    finish[places] = given[places] + times
+    if log.scrapped is None:
+        return LotLog(release=given, finish=finish)
+    scrapped = np.zeros(len(given), dtype=bool)
+    scrapped[places] = log.scrapped
+    return LotLog(release=given, finish=finish, scrapped=scrapped)
 
 
 def _resolution(times: Floats) -> float:
