@@ -196,6 +196,8 @@ class Planning:
     chosen: tuple[CheckedPlan, ...] = ()
     lead_in_factor: float = 1.0
     """Scales the lead-in's rate for the metamodel, so that it starts with the simulator's WIP."""
+    yield_: float = 1.0
+    """The share of good lots among those that left the factory in training."""
 
     @property
     def main_plan(self) -> CheckedPlan | None:

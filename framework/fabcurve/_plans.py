@@ -26,6 +26,8 @@ class Paths:
     output: Counts
     wip: Counts
     """At the end of the step."""
+    scrapped: Counts | None = field(default=None, kw_only=True)
+    """Lots that left besides the output. A metamodel need not know: to it, all are output."""
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
 

@@ -23,6 +23,7 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
 from fabcurve_plugins.procedures.release_plan.ledger import Market, estimates, runs_needed
+from fabcurve_plugins.procedures.release_plan.scrap import GoodLots
 from fabcurve_plugins.procedures.release_plan.simulated import simulate_plans
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ _FIRST_LOTS = 120_000  # of each plan, between those
 _MOST_RUNS = 20_000
 _FUTURES_PER_RUN = 32  # a simulated path is dear, so it meets many futures
 _SIMULATORS_SLACK = 5
+_SCRAP = "scrap, by release-plan"  # kept among what the metamodel fitted
 
 
 def calendar_of(options: ReleasePlan, context: Context) -> Calendar:
@@ -68,12 +70,14 @@ class Judge:
     seed: int
     doubts: tuple[str, ...] = ()
     lead_in_factor: float = 1.0
+    scrap: Mapping[str, Any] | None = None
 
     @classmethod
     def of(cls, options: ReleasePlan, context: Context, planning: Planning) -> Judge:
         return cls(
             metamodel=context.components["metamodel"],
-            fitted=planning.fitted,
+            fitted={key: value for key, value in planning.fitted.items() if key != _SCRAP},
+            scrap=planning.fitted.get(_SCRAP),
             calendar=calendar_of(options, context),
             lead_in=planning.lead_in,
             market=market_of(options, context.seed),
@@ -84,16 +88,27 @@ class Judge:
             lead_in_factor=planning.lead_in_factor,
         )
 
+    @property
+    def all_fitted(self) -> Mapping[str, Any]:
+        return {**self.fitted, _SCRAP: self.scrap} if self.scrap else self.fitted
+
+    @property
+    def yield_(self) -> float:
+        return 1 - float(self.scrap["share"]) if self.scrap else 1.0
+
     def rougher(self) -> Judge:
         """For predictions that will stand beside the simulator's, which are rougher still."""
         return evolve(self, precision=2 * self.precision)
 
     def sampler(self, purpose: str, number: int, count: int, most_lots: float) -> Sampler:
         streams = Streams(self.seed, purpose, "", number)
-        lead_in = evolve(self.lead_in, rate=self.lead_in_factor * self.lead_in.rate)
-        return self.metamodel.sampler(
+        rate, step = self.lead_in_factor * self.lead_in.rate, self.calendar.step
+        # The simulator's lead-in may go by whole weeks, which are nothing to a metamodel.
+        lead_in = evolve(self.lead_in, rate=rate, step=step)
+        sampler = self.metamodel.sampler(
             self.fitted, self.calendar, lead_in, count, most_lots, streams
         )
+        return GoodLots(sampler, self.scrap, rate * step, streams) if self.scrap else sampler
 
     def chunk_size(self, periods: int, most_lots: float) -> int:
         """Paths whose steps and lots fit comfortably in memory."""

@@ -121,19 +121,16 @@ def _following_demand(options: ReleasePlan, judge: Judge, capacity: float, lead:
     periods, (low, high) = options.demand.shape[0], options.releases
     futures = judge.market.futures[:4096]
     so_far = np.cumsum(futures.reshape(len(futures), periods, -1).sum(axis=2), axis=1)
-    spread = np.sqrt(
-        so_far.var(axis=0)
-        + so_far.mean(axis=0)
-        * (judge.calendar.release.moments()[1] / judge.calendar.release.moments()[0]) ** 2
-    )
+    (gap, gap_sd), good = judge.calendar.release.moments(), judge.yield_
+    dispersion = good * (gap_sd / gap) ** 2 + (1 - good)  # of the count of good lots
+    spread = np.sqrt(so_far.var(axis=0) + so_far.mean(axis=0) * dispersion)
     in_process = judge.lead_in.wip or judge.lead_in.rate * judge.calendar.period * lead
     ends = np.arange(1, periods + 1)
     plans = []
     for safety in np.linspace(-2, 3.5, 23):
         wanted = np.append(0, so_far.mean(axis=0) + safety * spread)
-        ahead = (
-            np.interp(ends + lead, range(periods + 1), wanted) - options.start.stock - in_process
-        )
+        to_make = np.interp(ends + lead, range(periods + 1), wanted) - options.start.stock
+        ahead = to_make / good - in_process
         # What a peak needs beyond capacity must be made earlier.
         for period in range(periods - 2, -1, -1):
             ahead[period] = max(ahead[period], ahead[period + 1] - min(high, 0.97 * capacity))

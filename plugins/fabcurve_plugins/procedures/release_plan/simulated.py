@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from fabcurve.plugin import (
     Batch,
@@ -24,7 +24,7 @@ from fabcurve.plugin import (
 
 @frozen
 class StepCounts(Measure):
-    """The WIP at the window's start, and the releases and output in each of its steps."""
+    """The WIP at the window's start, and the releases, output and any scrap in its steps."""
 
     steps: int
     ending: ClassVar[Literal["window"]] = "window"
@@ -34,11 +34,16 @@ class StepCounts(Measure):
         edges = np.linspace(*trace.request.window, self.steps + 1) * (1 + 1e-12)
         released = np.searchsorted(trace.log.release, edges, side="right")
         finished = np.searchsorted(np.sort(trace.log.finish), edges, side="right")
-        return {
+        counts = {
             "wip": int(released[0] - finished[0]),
             "releases": np.diff(released).tolist(),
             "output": np.diff(finished).tolist(),
         }
+        if trace.log.scrapped is None:
+            return counts
+        lost = np.searchsorted(np.sort(trace.log.finish[trace.log.scrapped]), edges, side="right")
+        good = np.diff(finished - lost)
+        return counts | {"output": good.tolist(), "scrapped": np.diff(lost).tolist()}
 
 
 def simulate_plans(
@@ -76,10 +81,17 @@ def _paths(summaries: Sequence[dict[str, Any]]) -> Paths:
         np.array([one[key] for one in summaries], dtype=np.float32)
         for key in ("releases", "output", "wip")
     )
-    return Paths(releases, output, start[:, np.newaxis] + np.cumsum(releases - output, axis=1))
+    none = [0] * output.shape[1]
+    scrapped = np.array([one.get("scrapped", none) for one in summaries], dtype=np.float32)
+    wip = start[:, np.newaxis] + np.cumsum(releases - output - scrapped, axis=1)
+    return Paths(releases, output, wip, scrapped=scrapped if scrapped.any() else None)
 
 
 def joined(*parts: Paths | None) -> Paths:
     present = [part for part in parts if part is not None]
     names = ("releases", "output", "wip")
-    return Paths(*(np.concatenate([getattr(part, name) for part in present]) for name in names))
+    whole = Paths(*(np.concatenate([getattr(part, name) for part in present]) for name in names))
+    if all(part.scrapped is None for part in present):
+        return whole
+    scrapped = [0 * part.output if part.scrapped is None else part.scrapped for part in present]
+    return evolve(whole, scrapped=np.concatenate(scrapped))

@@ -20,7 +20,14 @@ from fabcurve.plugin import (
 from fabcurve_plugins.procedures._experiment import steady_pilots, unless_unstable
 from fabcurve_plugins.procedures.release_plan.anchor import anchored
 from fabcurve_plugins.procedures.release_plan.judge import Judge, calendar_of, market_of
+from fabcurve_plugins.procedures.release_plan.scrap import fit_scrap, with_scrap_as_output
 from fabcurve_plugins.procedures.release_plan.search import choose, find_front
+from fabcurve_plugins.procedures.release_plan.shifts import (
+    calendar_cycle,
+    calendar_doubts,
+    in_whole_cycles,
+    stops_by_the_clock,
+)
 from fabcurve_plugins.procedures.release_plan.training import (
     Training,
     failures,
@@ -55,10 +62,19 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
     trained = (max(low - _MARGIN * (high - low), 0), high + _MARGIN * (high - low))
     plans = training_plans(trained, capacity, hold, context.seed)
     training = yield from train(plans, calendar, metamodel.training_precision)
-    lead_in, doubts = yield from _lead_in(options, context, calendar, training, trained, hold)
+    stops = stops_by_the_clock([paths for _, paths in training])
+    cycle = calendar_cycle(context.model, stops)
+    scrap = fit_scrap(training, lead * calendar.steps_per_period)
+    training = [(plan, with_scrap_as_output(paths)) for plan, paths in training]
+    lead_in, doubts = yield from _lead_in(
+        options, context, calendar, training, trained, hold, cycle
+    )
+    lead_in = in_whole_cycles(lead_in, cycle)
+    doubts += calendar_doubts(stops, cycle, lead_in)
     judge = Judge(
         metamodel=metamodel,
         fitted=metamodel.fit(training, calendar),
+        scrap=scrap,
         calendar=calendar,
         lead_in=lead_in,
         market=market_of(options, context.seed),
@@ -66,7 +82,7 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
         precision=options.precision,
         seed=context.seed,
     )
-    validation = yield from validate(judge, capacity, hold)
+    validation = yield from validate(judge, capacity, hold, cycle)
     if failed := failures(validation):
         doubts.append(
             f"The metamodel failed its validation: {'; '.join(failed[:3])}. "
@@ -82,7 +98,8 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
         lead_in=lead_in,
         lead_in_factor=judge.lead_in_factor,
         trained=trained,
-        fitted=judge.fitted,
+        fitted=judge.all_fitted,
+        yield_=judge.yield_,
         doubts=judge.doubts,
         validation=tuple(validation),
         front=tuple(front),
@@ -113,6 +130,7 @@ def _lead_in(
     training: Training,
     trained: tuple[float, float],
     hold: int,
+    cycle: float,
 ) -> Steps[tuple[LeadIn, list[str]]]:
     """How the factory gets to its starting state, and a warning if training never went there."""
     start, step, period = options.start, calendar.step, calendar.period
@@ -133,6 +151,9 @@ def _lead_in(
                 for plan, paths in training
             ]
         )
+        steps = training[0][1].wip.shape[1]
+        if 0 < (each := round(cycle / step)) <= steps:  # WIP depends on the time of the week
+            wip, rates = (x.reshape(-1, steps)[:, each - 1 :: each].ravel() for x in (wip, rates))
         distance = np.abs(wip - (start.wip or 0))
         rate = float(rates[distance <= np.quantile(distance, 0.01)].mean()) / period
         time = 12 * hold * period

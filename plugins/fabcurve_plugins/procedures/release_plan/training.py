@@ -12,6 +12,7 @@ from fabcurve.plugin import Calendar, CheckedPlan, Floats, LeadIn, Paths, Steps,
 from fabcurve_plugins.procedures.release_plan.anchor import anchored
 from fabcurve_plugins.procedures.release_plan.judge import Judge
 from fabcurve_plugins.procedures.release_plan.ledger import Market
+from fabcurve_plugins.procedures.release_plan.shifts import in_whole_cycles
 from fabcurve_plugins.procedures.release_plan.simulated import joined, simulate_plans
 
 _PLANS = 48
@@ -72,7 +73,7 @@ def _variation(paths: Paths) -> float:
     return math.sqrt(widest.var(axis=0, ddof=1).mean()) / max(float(widest.mean()), 1e-9)
 
 
-def validate(judge: Judge, capacity: float, hold: int) -> Steps[list[CheckedPlan]]:
+def validate(judge: Judge, capacity: float, hold: int, cycle: float) -> Steps[list[CheckedPlan]]:
     """Each plan meets a demand of its own, so that the errors hold whatever the user's demand."""
     low, high = judge.trained
     random = Streams(judge.seed, "validation", "", 0).generator("plans")
@@ -90,12 +91,14 @@ def validate(judge: Judge, capacity: float, hold: int) -> Steps[list[CheckedPlan
         step=judge.calendar.step,
     )
     judge = yield from anchored(
-        attrs.evolve(judge, lead_in=lead_in, precision=_VALIDATION_PRECISION)
+        attrs.evolve(
+            judge, lead_in=in_whole_cycles(lead_in, cycle), precision=_VALIDATION_PRECISION
+        )
     )
     checks = []
     for name, levels in named.items():
         plan = np.repeat(_rounded(levels), hold)
-        due = np.full((1, len(plan)), 0.95 * min(plan.mean(), capacity))
+        due = np.full((1, len(plan)), 0.95 * judge.yield_ * min(plan.mean(), capacity))
         market = Market(futures=due, stock=0.0, wip_cost=1.0, stock_cost=2.0)
         own = attrs.evolve(judge, market=market)
         [simulated] = yield from own.simulate("validating", [plan])
