@@ -18,7 +18,7 @@ from fabcurve._origin import Origin
 from fabcurve._procedure import Context, Planner, Steps
 from fabcurve._registry import Registry
 from fabcurve._result import Result, Stage
-from fabcurve._store import Store, open_store
+from fabcurve._store import Goal, Store, open_store
 from fabcurve._study import Study
 from fabcurve._versions import all_versions
 from fabcurve._work import RunJobs
@@ -60,14 +60,22 @@ class Loop:
         self.stages: list[Stage] = []
 
     def result(
-        self, aims: tuple[float, ...] = (), on_progress: Callable[[Result], None] | None = None
+        self,
+        goals: Sequence[Goal] = (),
+        inherited: Sequence[Replication] = (),
+        on_progress: Callable[[Result], None] | None = None,
     ) -> Result:
         """The procedure's answer, or its best so far if a cap on effort comes first."""
         study, self._on_progress = self._study, on_progress
         self._tell_progress()
         try:
             with located(file=study.file):
-                context = attrs.evolve(self.context(), aims=aims)
+                context = attrs.evolve(
+                    self.context(),
+                    aims=tuple(aim for aim, _ in goals),
+                    extras=tuple(extras for _, extras in goals),
+                    inherited=inherited,
+                )
                 answer: Answer = self.drive(study.component("procedure").steps(context))
             if not isinstance(answer, Answer):
                 raise RunError("the procedure ended with no Answer. Return one from `steps`.")

@@ -7,13 +7,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fabcurve._execution import Caller, executing
-from fabcurve._folder import note_progress, publish
+from fabcurve._folder import announce, note_progress, publish
 from fabcurve._identity import describe_study, fingerprint
 from fabcurve._layers import Overrides, Source
 from fabcurve._loop import Loop
+from fabcurve._procedure import Procedure
 from fabcurve._registry import Registry
+from fabcurve._released import inherited_runs, kept_result
 from fabcurve._result import Result
-from fabcurve._store import open_store
+from fabcurve._store import Goal, open_store
 from fabcurve._study import Study, read_study
 
 
@@ -42,22 +44,29 @@ def run_study(study: Study, registry: Registry, folder: Path | None, caller: Cal
     described = describe_study(study)
     with open_store(folder, described, fingerprint(study)) as store:
         registry.hook.fabcurve_study_started(study=described, folder=folder)
-        reached = store.reached_aims()
-        aims = _aims(reached, study.component("procedure").aim())
+        if kept := kept_result(study, store, folder):
+            announce(kept, folder, registry.hook)
+            return kept
+        reached = store.reached_goals()
+        goals = _goals(reached, study.component("procedure"))
         with executing(study.component("executor"), study.replicator, [study], caller) as run_jobs:
-            loop = Loop(study, store, run_jobs, registry.hook)
-            result = loop.result(
-                aims, (lambda so_far: note_progress(so_far, folder)) if folder else None
+            result = Loop(study, store, run_jobs, registry.hook).result(
+                goals,
+                inherited_runs(study, store, run_jobs),
+                (lambda so_far: note_progress(so_far, folder)) if folder else None,
             )
-        if result.status == "done" and len(aims) > len(reached):
-            store.note_aims(aims)
+        if result.status == "done" and len(goals) > len(reached):
+            store.note_goals(goals)
         publish(result, folder, registry.hook)
     return result
 
 
-def _aims(reached: list[float], wanted: float | None) -> tuple[float, ...]:
-    """The way that the folder has come, up to the first precision that is tight enough."""
+def _goals(reached: list[Goal], procedure: Procedure) -> list[Goal]:
+    """The way that the folder has come, up to the first goal that is enough."""
+    wanted, extras = procedure.aim(), procedure.extras()
     if wanted is None:
-        return ()
-    enough = [aim for aim in reached if aim <= wanted]
-    return (*(aim for aim in reached if aim > wanted), enough[0] if enough else wanted)
+        return []
+    for place, (aim, own) in enumerate(reached):
+        if aim <= wanted and own >= extras:
+            return reached[: place + 1]
+    return [*reached, (wanted, extras)]

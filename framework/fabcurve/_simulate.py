@@ -9,12 +9,14 @@ from typing import Any
 import attrs
 import numpy as np
 from attrs import frozen
+from numpy.typing import ArrayLike
 
+from fabcurve._arrays import Floats
 from fabcurve._errors import FabcurveError, InputError, RunError, explain
 from fabcurve._jobs import ReplicationJob, Runs, Trace
 from fabcurve._layers import Overrides, Source
 from fabcurve._loop import private_loop
-from fabcurve._measures import CycleTimes, wip_path
+from fabcurve._measures import SCRAP_ADVICE, CycleTimes, wip_path
 from fabcurve._options import option
 from fabcurve._pilots import wip_growth
 from fabcurve._reading import read_options
@@ -36,13 +38,15 @@ class Simulation:
     """What one run showed, for the lots released after the warm-up."""
 
     products: Mapping[str, Mapping[str, Any]]
-    """By name: "cycle_time", the mean (None if there were no lots), "lots" and "throughput"."""
+    """By name: "cycle_time", the mean (None if there were no lots), "lots" and "throughput", all of
+    good lots; and "yield", their share.
+    """
     stations: Mapping[str, Mapping[str, float]]
     lot_steps: int
     seconds: float
     """Simulating alone: not reading the model, nor compiling."""
     throughput: float
-    """Lots finished per time unit, after the warm-up."""
+    """Good lots finished per time unit, after the warm-up."""
     capacity: float | None
     time_unit: str
     warnings: tuple[str, ...]
@@ -85,7 +89,11 @@ def simulate(
     )
     trace, seconds = _timed(attrs.evolve(checked.replicator, plain=True), next(runs.jobs(capacity)))
     start, end = trace.request.window
-    finish = np.append(trace.log.finish, trace.log.starting_finish)
+    log = trace.log
+    finish = np.append(
+        _good_finish(log.finish, log.scrapped),
+        _good_finish(log.starting_finish, log.starting_scrapped),
+    )
     finished = np.count_nonzero((finish > start) & (finish <= end))
     return Simulation(
         products=_by_product(trace),
@@ -113,20 +121,25 @@ def _timed(work: Replicator, job: ReplicationJob) -> tuple[Trace, float]:
         raise RunError(f"the simulator failed: {explain(error)}") from error
 
 
+def _good_finish(finish: ArrayLike, scrapped: ArrayLike | None) -> Floats:
+    return np.where(False if scrapped is None else scrapped, np.nan, finish)
+
+
 def _by_product(trace: Trace) -> dict[str, dict[str, Any]]:
     log, counted = trace.log, trace.counted
     assert log.product is not None
-    times = log.finish[counted] - log.release[counted]
+    finish = _good_finish(log.finish, log.scrapped)
+    times = finish[counted] - log.release[counted]
     products, (start, end) = {}, trace.request.window
     for place, name in enumerate(trace.model.products):
-        own = times[(log.product[counted] == place) & np.isfinite(times)]
-        finished = np.count_nonzero(
-            (log.product == place) & (log.finish > start) & (log.finish <= end)
-        )
+        left = times[(log.product[counted] == place) & np.isfinite(log.finish[counted])]
+        own = left[np.isfinite(left)]
+        finished = np.count_nonzero((log.product == place) & (finish > start) & (finish <= end))
         products[name] = {
             "cycle_time": float(own.mean()) if own.size else None,
             "lots": own.size,
             "throughput": float(finished / (end - start)),
+            "yield": own.size / left.size if left.size else None,
         }
     return products
 
@@ -144,4 +157,7 @@ def _doubts(trace: Trace, capacity: float | None) -> Iterable[str]:
         if wip_growth(path[np.newaxis], 1) and path[3] > 2 * path[1] and path[3] > 20:
             yield "WIP was still growing at the end. Run longer to see whether it settles."
     if lost := np.count_nonzero(~np.isfinite(trace.log.finish[trace.counted])):
-        yield f"{lost:,} lots never finished and are left out, so the cycle times are too low."
+        yield (
+            f"{lost:,} lots never finished and are left out, so the cycle times are too low. "
+            + SCRAP_ADVICE
+        )

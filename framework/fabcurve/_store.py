@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -22,6 +24,9 @@ _SCHEMA = (
         PRIMARY KEY (purpose, point, number, settings))""",
 )
 _ELSEWHERE = "It is left as it is. Choose another folder with --out, or delete this one."
+
+Goal = tuple[float, frozenset[str]]
+"""A precision, and the procedure's `extras` that must reach it too."""
 
 
 class Store(Protocol):
@@ -47,14 +52,41 @@ class SqliteStore:
         with self._connection:
             self._connection.executemany("REPLACE INTO replication VALUES (?, ?, ?, ?, ?, ?)", rows)
 
-    def reached_aims(self) -> list[float]:
-        """The precisions at which the study has finished, from the loosest."""
-        row = self._connection.execute("SELECT value FROM meta WHERE key = 'aims'").fetchone()
-        return list(json.loads(row[0])) if row else []
+    def reached_goals(self) -> list[Goal]:
+        """Those at which the study has finished, in turn."""
+        extras = map(frozenset, self._meta("extras") or ())
+        return list(zip_longest(self._meta("aims") or (), extras, fillvalue=frozenset()))
 
-    def note_aims(self, aims: Iterable[float]) -> None:
+    def note_goals(self, goals: Sequence[Goal]) -> None:
         with self._connection:
-            self._connection.execute("REPLACE INTO meta VALUES ('aims', ?)", [json.dumps([*aims])])
+            self._note(aims=[aim for aim, _ in goals], extras=[sorted(e) for _, e in goals])
+
+    @property
+    def is_released(self) -> bool:
+        """Written by the release that had no audit, and not added to since."""
+        return self._meta("extras") is None
+
+    def released_rows(self) -> list[tuple[tuple[str, str, int, str], Outcome]]:
+        """That release's replications, by their keys."""
+        last = sys.maxsize if self.is_released else self._meta("released rows") or 0
+        query = "SELECT * FROM replication WHERE rowid <= ? ORDER BY number, rowid"
+        return [(row[:4], Outcome(*row[4:])) for row in self._connection.execute(query, [last])]
+
+    def take_over(self, *, set_aside: bool) -> None:
+        """Replications that are set aside stay in the file, where no job finds them."""
+        [last] = self._connection.execute("SELECT max(rowid) FROM replication").fetchone()
+        with self._connection:
+            if set_aside:
+                self._connection.execute("UPDATE replication SET purpose = 'former ' || purpose")
+            self._note(extras=[], **{"released rows": 0 if set_aside else last})
+
+    def _meta(self, key: str) -> Any:
+        row = self._connection.execute("SELECT value FROM meta WHERE key = ?", [key]).fetchone()
+        return json.loads(row[0]) if row else None
+
+    def _note(self, **values: object) -> None:
+        rows = [(key, json.dumps(value)) for key, value in values.items()]
+        self._connection.executemany("REPLACE INTO meta VALUES (?, ?)", rows)
 
 
 @contextmanager
@@ -139,13 +171,15 @@ def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path
         if connection.execute("SELECT 1 FROM replication").fetchone():
             _check_same(stored, meta, folder)
             return
-    new_rows = [(key, json.dumps(value)) for key, value in meta.items()]
+    new_rows = [(key, json.dumps(value)) for key, value in {**meta, "extras": []}.items()]
     connection.executemany("REPLACE INTO meta VALUES (?, ?)", new_rows)
 
 
 def _check_same(stored: Mapping[str, Any], meta: Mapping[str, Any], folder: Path) -> None:
     if ("comparison" in stored["study"]) != ("comparison" in meta["study"]):
         raise InputError(f"holds a different kind of study. {_ELSEWHERE}", file=folder)
+    if stored["study"].get("procedure", {}).get("use") == "curve":
+        stored["study"]["procedure"].pop("precise_sd", None)  # once part of a study's identity
     if changes := differences(stored["study"], meta["study"]):
         raise InputError(
             f"holds a different study: {'; '.join(changes[:4])}. {_ELSEWHERE}", file=folder

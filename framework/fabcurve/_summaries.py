@@ -36,6 +36,9 @@ def of_result(result: Result) -> str:
         f"{time} at {rate} {units.rate_label} (load {mean.loads[end]:g})"
         for time, rate, end in zip(at_the_ends(mean), rates, ends, strict=True)
     )
+    if yields := [c for c in result.curves if c.quantity == "yield" and c.product is None]:
+        shares = dict.fromkeys(f"{yields[0].value[end]:.0%}" for end in (0, -1))
+        text += f". Times are those of good lots, and the yield is {' to '.join(shares)}"
     shown = [c for c in result.curves if c.shown and c.percentile and c.product is None]
     if not shown:
         return f"{text}."
@@ -103,6 +106,9 @@ def curve_table(result: Result, curves: Sequence[Curve]) -> Table:
         if curve.quantity == "wip":
             header.append("WIP")
             columns.append([number(lots, 3) for lots in value])
+        elif curve.quantity == "yield":
+            header.append("yield (%)")
+            columns.append(list(map(plus_minus, 100 * value, 100 * (value - lower))))
         else:
             name = "sd" if curve.quantity == "sd" else curve.label.split()[0]
             header.append(f"{name} ({units.time_label})" if result.time_unit != NO_UNIT else name)

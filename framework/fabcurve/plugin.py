@@ -15,6 +15,7 @@ from fabcurve._answer import (
 )
 from fabcurve._arrays import Floats, Ints
 from fabcurve._audit import Audit, audit_model
+from fabcurve._audit.releases import check_releases
 from fabcurve._code import Code
 from fabcurve._command import Command
 from fabcurve._design import (
@@ -135,6 +136,7 @@ __all__ = [
     "WipPath",
     "Work",
     "audit_model",
+    "check_releases",
     "half_width",
     "hookimpl",
     "judge_paths",

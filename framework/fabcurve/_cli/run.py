@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from pathlib import Path
 
 import attrs
@@ -37,6 +38,7 @@ def run(
     if as_json:
         left_out = ("curves", "stages", "study", "versions", "planning", "origin")
         summary = attrs.asdict(result, filter=attrs.filters.exclude(*left_out))
+        summary["yield"] = _yield(result)
         if result.planning:
             summary |= _plans_json(result.planning)
         show_json(summary | {"folder": str(folder)})
@@ -67,11 +69,29 @@ def _show(result: Result, folder: Path) -> None:
         aim = f" (aim {result.target:.1%})" if result.target else ""
         facts.insert(0, f"precision {result.precision:.1%}{aim}")
     say(f"{result.status.capitalize()}: {', '.join(facts)}.", style="bold")
+    if result.curves:
+        say(_audit_line(result))
     if result.planning and result.capacity:
         say(f"Capacity: {number(result.capacity * result.planning.period)} lots a period.")
     elif result.capacity:
         say(f"Capacity: {number(result.capacity * units.rate)} {units.rate_label}.")
     say_where(folder)
+
+
+def _yield(result: Result) -> float | None:
+    """Of all lots, in the middle of the range."""
+    if not result.curves:
+        return result.planning.yield_ if result.planning else None
+    loads = result.curves[0].loads
+    return float(result.good_share(loads[len(loads) // 2]))
+
+
+def _audit_line(result: Result) -> str:
+    if not result.checks:
+        return 'Not audited for weekends, fixed seeds or skew. A new study by "curve" is.'
+    counts = Counter(check.outcome for check in result.checks)
+    mended = [check.detail for check in result.checks if check.outcome == "mended"]
+    return " ".join([f"Audit: {', '.join(f'{n} {key}' for key, n in counts.items())}.", *mended])
 
 
 def _show_plans(result: Result, planning: Planning) -> None:

@@ -52,17 +52,23 @@ def simulate(
 def _show(run: _simulate.Simulation) -> None:
     times = [product["cycle_time"] for product in run.products.values() if product["lots"]]
     units = display_units(run.time_unit, min(times, default=1.0))
-    show_table(
-        ["product", "lots", f"mean cycle time ({units.time_label})"],
-        [
-            [name, f"{p['lots']:,}", number(p["cycle_time"] * units.time) if p["lots"] else "-"]
-            for name, p in run.products.items()
-        ],
-    )
+    rows = [
+        [name, f"{p['lots']:,}", number(p["cycle_time"] * units.time) if p["lots"] else "-"]
+        for name, p in run.products.items()
+    ]
+    header = ["product", "lots", f"mean cycle time ({units.time_label})"]
+    yields = [product["yield"] for product in run.products.values()]
+    if has_scrap := any(share not in (None, 1) for share in yields):
+        header = ["product", "good lots", header[2], "yield"]
+        for row, share in zip(rows, yields, strict=True):
+            row.append("-" if share is None else f"{share:.1%}")
+    show_table(header, rows)
     if run.stations:
         _show_stations(run.stations, units)
     capacity = f", of a capacity of {number(run.capacity * units.rate)}" if run.capacity else ""
-    say(f"Throughput: {number(run.throughput * units.rate)} {units.rate_label}{capacity}.")
+    capacity += " released" if capacity and has_scrap else ""
+    what = "Good output" if has_scrap else "Throughput"
+    say(f"{what}: {number(run.throughput * units.rate)} {units.rate_label}{capacity}.")
     steps = f"{run.lot_steps:,} lot-steps " if run.lot_steps else ""
     say(f"Simulated {steps}in {number(run.seconds, 2)} s. One run has no error bars.")
 

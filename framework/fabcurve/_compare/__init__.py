@@ -7,21 +7,25 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import attrs
+import numpy as np
 
 from fabcurve._compare.factories import compare_factories
-from fabcurve._compare.file import Plan, read_plan
+from fabcurve._compare.file import CompareFile, Plan, read_plan
 from fabcurve._compare.methods import compare_methods
 from fabcurve._compare.session import Dispatch, Session
 from fabcurve._errors import located
 from fabcurve._execution import Caller, executing
 from fabcurve._findings import Comparison
-from fabcurve._folder import note_progress, publish
+from fabcurve._folder import announce, note_progress, publish
 from fabcurve._identity import describe_study, fingerprint
 from fabcurve._layers import Overrides, Source
 from fabcurve._registry import Registry
+from fabcurve._released import finished_before
 from fabcurve._store import open_store
 from fabcurve._study import Study
 from fabcurve._versions import all_versions
+
+_BAND_PER_PRECISION = 1.25  # the precision is that of the simulated loads; between, it is wider
 
 
 def compare(
@@ -52,6 +56,12 @@ def run_plan(plan: Plan, registry: Registry, folder: Path | None, caller: Caller
     }
     with open_store(folder, described, files) as store:
         registry.hook.fabcurve_study_started(study=described, folder=folder)
+        kept = finished_before(store, folder)
+        if isinstance(kept, Comparison) and _is_enough(kept, plan.settings):
+            announce(kept, folder, registry.hook)
+            return kept
+        if store.is_released:  # its repeats are of other methods than today's
+            store.take_over(set_aside=True)
         note_progress(Comparison(name=plan.name, status="short", warnings=()), folder)
         doer, studies = Dispatch(plan.studies), plan.studies.values()
         with executing(plan.executor, doer, studies, caller) as run_jobs, located(file=plan.file):
@@ -63,9 +73,19 @@ def run_plan(plan: Plan, registry: Registry, folder: Path | None, caller: Caller
     return found
 
 
+def _is_enough(found: Comparison, settings: CompareFile) -> bool:
+    if found.scores:
+        return all(score.repeats == settings.repeats for score in found.scores)
+    curves = [curve for variant in found.variants for curve in variant.curves]
+    widest = max(np.max(np.divide(curve.high, curve.value)) - 1 for curve in curves)
+    return bool(widest <= _BAND_PER_PRECISION * settings.precision)
+
+
 def _described(study: Study) -> dict[str, object]:
     """A repeat is stored whole, so here the precision is part of a method's identity."""
     described = describe_study(study)
-    if "procedure" in study.choices and (aim := study.component("procedure").aim()):
+    if "procedure" in study.choices and (aim := (procedure := study.component("procedure")).aim()):
         described["procedure"]["precision"] = aim
+        if getattr(procedure, "precise_sd", None) is False:
+            described["procedure"]["precise_sd"] = False
     return described

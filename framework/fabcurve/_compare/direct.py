@@ -6,15 +6,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import Factory, define
+from attrs import Factory, define, evolve
 
 from fabcurve._arrays import Floats
+from fabcurve._audit import Audit, audit_model
 from fabcurve._errors import RunError
 from fabcurve._estimates import half_width, pseudo_values
 from fabcurve._jobs import Batch, Runs, Summary
 from fabcurve._measures import CycleTimes
-from fabcurve._pilots import Pilot
-from fabcurve._procedure import Steps
+from fabcurve._pilots import Pilot, pilots_by_cycle, run_pilots
+from fabcurve._procedure import Context, Steps
 from fabcurve._schedule import Schedule
 
 FIRST_REPLICATIONS = 24
@@ -25,17 +26,18 @@ class DirectPoint:
     rate: float
     warmup: int
     length: int
+    cycle: float = 0.0
     summaries: list[Summary] = Factory(list)
 
     @classmethod
     def after(
-        cls, pilots: Sequence[Pilot], rate: float, precision: float, share: float
+        cls, pilots: Sequence[Pilot], rate: float, precision: float, share: float, cycle: float
     ) -> DirectPoint:
         """Run lengths that suit every pilot, and a product with that share of the lots."""
         warmup = max(pilot.warmup for pilot in pilots)
         need = max(pilot.noise for pilot in pilots) * (1.96 / precision) ** 2
         length = min(max(10 * warmup, 1000, 20 / share, need / 500), max(10 * warmup, 10**6))
-        return cls(rate, max(warmup, math.ceil(length / 25)), math.ceil(length))
+        return cls(rate, max(warmup, math.ceil(length / 25)), math.ceil(length), cycle)
 
     def values(self, product: str | None, percentiles: Sequence[float]) -> Floats:
         """Pseudo-values: a row for the mean, then one for each percentile."""
@@ -46,6 +48,25 @@ class DirectPoint:
         if found is None:
             raise RunError(f'too few lots of "{product}" were released to compare.')
         return np.vstack([found.mean, found.percentiles])
+
+
+def audited_pilots(context: Context, loads: Sequence[float]) -> Steps[Audit]:
+    """A pilot for every load. Unless the model tells all, it is audited at the ends first."""
+    audit = Audit(pilots=())
+    if not context.model.declarative:
+        audit = yield from audit_model(context, sorted({min(loads), max(loads)}))
+    if any(pilot.unstable for pilot in audit.pilots):
+        return audit
+    model = evolve(context.model, cycle=audit.cycle or context.model.cycle)
+    found = {pilot.load: pilot for pilot in audit.pilots}
+    others = [load for load in loads if load not in found]
+    run = pilots_by_cycle if audit.cycle else run_pilots
+    found |= {pilot.load: pilot for pilot in (yield from run(evolve(context, model=model), others))}
+    return evolve(audit, pilots=tuple(found[load] for load in loads))
+
+
+def doubts(audit: Audit) -> list[str]:
+    return [check.detail for check in audit.checks if check.outcome in ("incomplete", "failed")]
 
 
 def replicate(
@@ -60,6 +81,7 @@ def replicate(
             warmup=point.warmup,
             length=point.length,
             measure=CycleTimes(histogram=histogram, controls=True),
+            cycle=point.cycle,
         )
         for point, count in wanted
     ]

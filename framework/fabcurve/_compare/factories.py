@@ -13,6 +13,8 @@ from fabcurve._arrays import Floats
 from fabcurve._compare.direct import (
     FIRST_REPLICATIONS,
     DirectPoint,
+    audited_pilots,
+    doubts,
     next_count,
     relative_width,
     replicate,
@@ -22,7 +24,6 @@ from fabcurve._compare.session import Session
 from fabcurve._design import Sample
 from fabcurve._findings import Comparison, Variant
 from fabcurve._loop import CapReached
-from fabcurve._pilots import run_pilots
 
 _SPACING = 0.4  # between loads, in the logit
 
@@ -39,17 +40,22 @@ def compare_factories(session: Session) -> Comparison:
     ends = logit(settings.load)
     places = np.linspace(ends[0], ends[1], max(4, math.ceil((ends[1] - ends[0]) / _SPACING) + 1))
     loads = np.array([settings.load[0], *(1 / (1 + np.exp(-places[1:-1]))), settings.load[1]])
-    pilots = {
-        name: loops[name].drive(run_pilots(context, (loads * capacity / context.capacity).tolist()))
-        for name, context in contexts.items()
+    audits = {
+        name: loops[name].drive(audited_pilots(one, (loads * capacity / one.capacity).tolist()))
+        for name, one in contexts.items()
     }
+    pilots = {name: audit.pilots for name, audit in audits.items()}
     unstable = [f"{name}: {p.unstable}" for name, own in pilots.items() for p in own if p.unstable]
     if unstable:
         return attrs.evolve(found, status="unstable", warnings=tuple(unstable))
+    warnings = tuple(f"{name}: {one}" for name, audit in audits.items() for one in doubts(audit))
+    has_failed = any(c.outcome == "failed" for audit in audits.values() for c in audit.checks)
+    found = attrs.evolve(found, status="short" if has_failed else "done", warnings=warnings)
+    cycle = max(audit.cycle for audit in audits.values())
     share = model.products.get(settings.product or "", 1)
     points = {
         name: [
-            DirectPoint.after(at_load, load * capacity, settings.precision, share)
+            DirectPoint.after(at_load, load * capacity, settings.precision, share, cycle)
             for load, *at_load in zip(loads, *pilots.values(), strict=True)
         ]
         for name in loops
@@ -66,7 +72,7 @@ def compare_factories(session: Session) -> Comparison:
             if not counts:
                 raise
             warning = f"The comparison stopped short of the precision, {cap}"
-            found = attrs.evolve(found, status="short", warnings=(warning,))
+            found = attrs.evolve(found, status="short", warnings=(warning, *warnings))
             break
         counts = wanted
         values = [

@@ -10,13 +10,14 @@ from fabcurve._arrays import Floats
 from fabcurve._compare.direct import (
     FIRST_REPLICATIONS,
     DirectPoint,
+    audited_pilots,
+    doubts,
     next_count,
     relative_width,
     replicate,
 )
 from fabcurve._errors import RunError
 from fabcurve._loop import CapReached, Loop
-from fabcurve._pilots import run_pilots
 from fabcurve._simulator import Simulator
 
 Truth = dict[float, Floats]
@@ -47,11 +48,16 @@ def reference_truth(
 ) -> tuple[Truth, float]:
     """The truth from direct runs on streams of their own, and its worst relative half-width."""
     context = loop.context()
-    pilots = loop.drive(run_pilots(context, loads))
+    audit = loop.drive(audited_pilots(context, loads))
+    pilots = audit.pilots
+    loop.notes += doubts(audit)
     if unstable := [pilot.unstable for pilot in pilots if pilot.unstable]:
         raise RunError(f"there is no truth to compare with. {unstable[0]}")
     share = context.model.products.get(product or "", 1)
-    points = [DirectPoint.after([p], p.load * context.capacity, precision, share) for p in pilots]
+    points = [
+        DirectPoint.after([p], p.load * context.capacity, precision, share, audit.cycle)
+        for p in pilots
+    ]
     counts = [FIRST_REPLICATIONS] * len(points)
     widths: list[float] = []
     while not widths or max(widths) > precision:

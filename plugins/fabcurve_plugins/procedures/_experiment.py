@@ -22,6 +22,7 @@ from fabcurve.plugin import (
     Sample,
     Steps,
     audit_model,
+    check_releases,
     half_width,
     product_parts,
     pseudo_values,
@@ -97,7 +98,7 @@ class Experiment:
     fixed_tails: bool = False
     """Make each run's cost known beforehand, for a budget."""
     points: list[Point] = Factory(list)
-    checks: list[Check] = Factory(list)
+    _checks: list[Check] = Factory(list)
     _warnings: list[str] = Factory(list)
     _audited: dict[float, Pilot] = Factory(dict)
     _found_cycle: float = 0.0
@@ -107,7 +108,12 @@ class Experiment:
         audit = yield from audit_model(self.context, ends)
         self._audited = {pilot.load: pilot for pilot in _if_steady(audit.pilots)}
         self._found_cycle = audit.cycle
-        self.checks += audit.checks
+        self._checks += audit.checks
+
+    @property
+    def checks(self) -> list[Check]:
+        summaries = [summary for point in self.points for summary in point.summaries]
+        return [*self._checks, check_releases(self.context.model, summaries)]
 
     def pilots(self, loads: Sequence[float]) -> Steps[list[Pilot]]:
         """After an audit, those at the ends tell enough about the loads between."""
@@ -176,18 +182,16 @@ class Experiment:
         self.points = sorted([*self.points, point], key=lambda point: point.load)
         return point
 
-    def adopt_inherited(self, point: Point) -> None:
+    def adopt_inherited(self, point: Point) -> Steps[None]:
         """Take over a released folder's runs at the load, unless the audit has outdated them."""
+        adopted: list[Runs] = []
         for run in () if self._found_cycle else self.context.inherited:
-            runs = run.runs
-            is_alike = (runs.purpose, runs.load, runs.measure) == (
-                "curve",
-                point.load,
-                self.measure,
-            )
-            if is_alike and run.number == point.count:
-                point.summaries.append(run.summary)
-                point.warmup, point.length = int(runs.warmup), int(runs.length)
+            identity = (run.runs.purpose, run.runs.load, run.runs.measure, run.number)
+            if identity == ("curve", point.load, self.measure, len(adopted)):
+                adopted.append(run.runs)
+        if adopted:
+            point.summaries += [run.summary for run in (yield Batch("resuming", adopted))]
+            point.warmup, point.length = int(adopted[-1].warmup), int(adopted[-1].length)
 
     def lengthen(self, point: Point, wanted_length: float) -> None:
         """Make the point's next runs longer, and their warm-up too, unless the user set them."""

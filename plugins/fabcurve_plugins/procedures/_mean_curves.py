@@ -23,6 +23,8 @@ from fabcurve_plugins.procedures._experiment import Experiment
 
 
 def too_few_lots(product: str | None) -> RunError:
+    if product is None:
+        return RunError("hardly any lot finished unscrapped, so there is no cycle time to fit.")
     return RunError(f'too few lots of "{product}" were released to go by. Lengthen the runs.')
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fabcurve.plugin import Design, DesignProblem, Floats, Linearization, Score, Steps
-from fabcurve_plugins.procedures._experiment import Experiment, lots_needed, steady_pilots
+from fabcurve_plugins.procedures._experiment import Experiment, lots_needed
 from fabcurve_plugins.procedures._options import StagedOptions
 
 _LEAST_REPLICATIONS = 2
@@ -31,7 +31,7 @@ def loads_of(experiment: Experiment) -> Floats:
 
 def stage_zero(experiment: Experiment, options: StagedOptions) -> Steps[None]:
     """Simulate both ends. The top's runs are short enough that it will take many of them."""
-    low, high = yield from steady_pilots(experiment.context, options.load)
+    low, high = yield from experiment.pilots(options.load)
     top = experiment.add_point(high, lots_needed(high, options.precision) / _RUNS_AT_THE_TOP)
     experiment.add_point(low, min(lots_needed(low, options.precision) / 2, top.length))
     counts = dict.fromkeys(options.load, (options.first_replications + 1) // 2)
@@ -50,7 +50,7 @@ def extend(
     if new_points:
         loads = augment(experiment, score, extra_lots, new_points).loads[-new_points:]
         # New loads get few replications, so theirs are long, up to the top's length.
-        for pilot in (yield from steady_pilots(experiment.context, np.round(loads, 4).tolist())):
+        for pilot in (yield from experiment.pilots(np.round(loads, 4).tolist())):
             length = lots_needed(pilot, options.precision) / 2
             experiment.add_point(pilot, min(length, experiment.points[-1].length))
     counts = replication_counts(experiment, augment(experiment, score, extra_lots).shares)

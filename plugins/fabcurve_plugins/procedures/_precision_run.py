@@ -24,7 +24,14 @@ class PrecisionRun(ABC, Generic[Options]):
         self.experiment = Experiment(options, context, measure)
 
     def steps(self) -> Steps[Answer]:
-        return unless_unstable(self._stages())
+        """A model that tells all about itself is run as in the papers, with no audit."""
+        is_told = self.experiment.context.model.declarative
+        return unless_unstable(self._stages() if is_told else self._audited_stages())
+
+    def _audited_stages(self) -> Steps[Answer]:
+        yield from self.experiment.audit(self.options.load)
+        answer = yield from self._stages()
+        return attrs.evolve(answer, checks=self.experiment.checks)
 
     @abstractmethod
     def _stages(self) -> Steps[Answer]: ...

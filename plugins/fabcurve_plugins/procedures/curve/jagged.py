@@ -8,6 +8,8 @@ import numpy as np
 
 from fabcurve.plugin import Floats, Sample, half_width
 
+_BESIDE_A_KINK = 0.0075  # of the value, at most
+
 
 class JaggedFit:
     """Straight lines between the simulated loads, doubted by as much as the curve bends there."""
@@ -22,7 +24,7 @@ class JaggedFit:
 
     def _doubts(self) -> Floats:
         """Carry the lines on either side across the gap. A kink or a jump in it spoils both; one
-        in the next gap spoils one alone.
+        in the next gap spoils one alone. That leaves a little doubt, as kinks come in clusters.
         """
         gaps = np.diff(self.loads)
         turns = np.abs(np.diff(np.diff(self.values) / gaps))
@@ -30,8 +32,8 @@ class JaggedFit:
         turns = np.maximum(turns - slope_noise[:-1] - slope_noise[1:], 0)
         if not turns.size:
             return np.abs(np.diff(self.values))
-        least = np.minimum(np.append(turns[0], turns), np.append(turns, turns[-1]))
-        return np.asarray(least * gaps)
+        sides = np.array([np.append(turns[0], turns), np.append(turns, turns[-1])]) * gaps
+        return np.asarray(np.clip(_BESIDE_A_KINK * self.values[1:], *np.sort(sides, axis=0)))
 
     def band(self, loads: Floats) -> tuple[Floats, Floats]:
         # A simulated load takes the doubt of both its gaps, since tables are read between loads.

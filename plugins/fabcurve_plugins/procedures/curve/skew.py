@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from attrs import evolve
-from scipy.special import stdtrit
 
 from fabcurve.plugin import Floats, Sample
 
@@ -34,21 +33,6 @@ def upper_factors(samples: Sequence[Sample]) -> Floats:
     return 1 + _WIDENING * skews(samples)
 
 
-def tail_factors(samples: Sequence[Sample]) -> Floats:
-    counts = np.array([len(sample.values) for sample in samples])
-    own = np.array([_kurtosis(sample.values) for sample in samples])
-    pooled = own @ counts / counts.sum()
-    freedom = np.clip(2 * counts / np.maximum(np.maximum(own, pooled) - 1, 1e-9), 2, counts - 1)
-    return (stdtrit(freedom, 0.975) / stdtrit(counts - 1, 0.975)) ** float(os.environ.get("KP", 1))
-
-
-def _kurtosis(values: Floats) -> float:
-    deviations = values - values.mean()
-    if deviations.std() <= 1e-9 * abs(values.mean()):
-        return 0.0
-    return float(np.mean(deviations**4) / deviations.std() ** 4)
-
-
 def steadied(samples: Sequence[Sample]) -> list[Sample]:
     """Raise a spread that is below the other loads' trend, or the fit would trust it the most."""
     counts = np.array([len(sample.values) for sample in samples])
@@ -59,7 +43,7 @@ def steadied(samples: Sequence[Sample]) -> list[Sample]:
     x = np.log1p([-sample.load for sample in samples])
     trend = np.exp(np.polyval(np.polyfit(x, np.log(noise), 1, w=np.sqrt(counts)), x))
     weight = _PRIOR / (_PRIOR + counts - 1)
-    scales = np.sqrt(1 + weight * (np.clip(trend / noise, 0.5, 4) - 1)) * tail_factors(samples)
+    scales = np.sqrt(1 + weight * (np.clip(trend / noise, 0.5, 4) - 1))
     return [
         evolve(one, values=one.values.mean() + scale * (one.values - one.values.mean()))
         for one, scale in zip(samples, scales, strict=True)

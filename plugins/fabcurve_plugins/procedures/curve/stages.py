@@ -103,7 +103,8 @@ class CurveRun:
             brief = pilot.warmup > max(_LONG_WARMUP, needed / _BRIEF_REPLICATIONS)
             length = max(needed / _RUNS_PER_NEED, _INDEPENDENT_LOTS_PER_RUN)
             warmups = _WARMUPS_PER_BRIEF_RUN if brief else _WARMUPS_PER_RUN
-            experiment.adopt_inherited(experiment.add_point(pilot, length, warmups=warmups))
+            point = experiment.add_point(pilot, length, warmups=warmups)
+            yield from experiment.adopt_inherited(point)
             count = _BRIEF_REPLICATIONS if brief else _FIRST_REPLICATIONS
             counts[pilot.load] = _QUIET_REPLICATIONS if quiet else count
         yield from experiment.replicate(stage, counts, divisible=False)

@@ -55,11 +55,12 @@ def _slider_stops(curve: Curve, step: float) -> Floats:
 
 
 def _readings(result: Result, curve: Curve, loads: Floats) -> dict[str, Any]:
-    is_wip, units = curve.quantity == "wip", result.units
-    rows = curve.at(loads).T * (1 if is_wip else units.time)
+    others = {"wip": (1.0, "lots"), "yield": (100.0, "%")}
+    scale, unit = others.get(curve.quantity, (result.units.time, result.units.time_label))
+    rows = curve.at(loads).T * scale
     return {
         "label": curve.label,
-        "unit": "lots" if is_wip else units.time_label,
+        "unit": unit,
         "cells": [" ".join(map(number, row)) for row in rows.tolist()],
     }
 
