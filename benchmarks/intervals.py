@@ -122,13 +122,12 @@ if __name__ == "__main__":
     parser.add_argument("models", nargs="*", default=list(MODELS))
     parser.add_argument("--repeats", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=1)
-    parser.add_argument("--precision", type=float, default=0.05)
+    parser.add_argument("--precision", type=float, help="default: the model's, mostly 0.05")
     parser.add_argument("--percentiles", type=int, nargs="*", default=[], choices=PERCENTILES)
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     seeds = range(given.first_seed, given.first_seed + given.repeats)
     with ProcessPoolExecutor(given.workers) as pool:
         for name in given.models:
-            measure(
-                name, {"precision": given.precision, "percentiles": given.percentiles}, seeds, pool
-            )
+            precision = given.precision or MODELS[name].precision
+            measure(name, {"precision": precision, "percentiles": given.percentiles}, seeds, pool)

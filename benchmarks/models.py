@@ -56,6 +56,7 @@ class Model:
     loads: int = 0
     """How many need direct runs, if more than usual."""
     same_as: str = ""
+    precision: float = 0.05
 
 
 ERLANG = {"dist": "erlang", "k": 2, "mean": 1}
@@ -72,7 +73,9 @@ MODELS = {
     "two-shifts": Model(factory("two-shifts"), (0.5, 0.9)),
     "undeclared-weekend": Model(BlackBox(inner=factory("weekend")), (0.5, 0.9)),
     "skewed-repairs": Model(factory("skewed-repairs"), (0.4, 0.9), gaver),
-    "undeclared-repairs": Model(BlackBox(inner=factory("skewed-repairs")), (0.4, 0.9), gaver),
+    "undeclared-repairs": Model(
+        BlackBox(inner=factory("skewed-repairs")), (0.4, 0.7), gaver, precision=0.15
+    ),
     "skewed-queue": Model(queue(time={"dist": "lognormal", "mean": 1, "sd": 2}), (0.4, 0.9)),
     "paced-line": Model(factory("paced-line"), (0.5, 0.9), loads=41),
     "scrap": Model(factory("scrap"), (0.5, 0.9), lambda x: 3 / (1 - 0.75 * x) + 5 / (1 - x)),

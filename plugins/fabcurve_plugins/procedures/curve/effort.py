@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 
 import attrs
 import numpy as np
@@ -17,7 +16,7 @@ from fabcurve_plugins.procedures.curve.fits import CurveSet, Series
 _LARGEST_GAIN = 1.5
 _LARGEST_STEP = 4
 _LEAST_STEP = 1.15
-_RUNS_PER_STEP = int(os.environ.get("RPS", 24))
+_RUNS_PER_STEP = 24
 
 
 def next_counts(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -15,14 +14,12 @@ from fabcurve_plugins.procedures._mean_curves import misses
 from fabcurve_plugins.procedures.curve.effort import next_counts
 from fabcurve_plugins.procedures.curve.fits import CurveSet
 from fabcurve_plugins.procedures.curve.loads import FitTrials, survey_loads
+from fabcurve_plugins.procedures.curve.skew import skew_check
 
 if TYPE_CHECKING:
     from fabcurve_plugins.procedures.curve import CurveProcedure
 
-_FIRST_REPLICATIONS, _WARMUPS_PER_RUN = (
-    int(os.environ.get("N0", 12)),
-    float(os.environ.get("WPR", 5)),
-)
+_FIRST_REPLICATIONS, _WARMUPS_PER_RUN = 12, 5
 _BRIEF_REPLICATIONS, _WARMUPS_PER_BRIEF_RUN = 10, 2
 _QUIET_REPLICATIONS = 5
 _LONG_WARMUP = 2000
@@ -118,10 +115,12 @@ class CurveRun:
         options, experiment, curves = self.options, self.experiment, self.curves
         mean, precision = curves.series[0], options.precision
         drivers = curves.drivers(options.precise_sd)
+        reached = float(curves.widths(options.precise_sd).max())
+        is_final = bool(curves.widths(with_sd=False).max() <= precision)
         return Answer(
             curves=curves.curves(),
             design=experiment.design(),
-            precision=float(curves.widths(options.precise_sd).max()),
+            precision=reached,
             target=precision,
             warnings=[
                 *experiment.warnings,
@@ -135,7 +134,11 @@ class CurveRun:
                 *self.trials.jumps(drivers, precision),
                 *self._cost_of_sd(),
             ],
-            checks=[*experiment.checks, *self.trials.checks()],
+            checks=[
+                *experiment.checks,
+                skew_check(mean.samples, is_final=is_final),
+                *self.trials.checks(),
+            ],
         )
 
     def _cost_of_sd(self) -> list[str]:
