@@ -15,7 +15,10 @@ class KnownExponents(CurveMetamodel):
 
     exponent: float = option(default=1.0, help="p in 1 / (1 - load)^p.", at_least=0, at_most=8)
     noise_exponent: float = option(
-        default=2.0, help="The same for a replication's standard deviation.", at_least=0, at_most=8
+        default=2.0,
+        help="The same for a replication's standard deviation. It guides the design, not the fit.",
+        at_least=0,
+        at_most=8,
     )
     significance: float = option(
         default=0.05, help="A term is kept if its F test is below this.", above=0, at_most=1

@@ -13,6 +13,7 @@ from fabcurve.plugin import CurveFit, Floats, Linearization, Sample
 
 _EXPONENTS = (-5.0, 8.0)
 _LEAST_RELATIVE_SD = 1e-9
+_TREND_FREEDOM = 8  # the degrees of freedom that a trend through all loads counts for at each
 
 
 @frozen(eq=False)
@@ -29,6 +30,7 @@ class Data:
 
     @classmethod
     def of(cls, samples: Sequence[Sample], q: float | None = None) -> Data:
+        """A given q may be wrong, so it guides only designs. The variances seen set the weights."""
         loads = np.array([sample.load for sample in samples])
         means = np.array([sample.values.mean() for sample in samples])
         counts = np.array([len(sample.values) for sample in samples])
@@ -37,12 +39,15 @@ class Data:
         # A deterministic model has no variance, but the tests and weights need some.
         floor = (_LEAST_RELATIVE_SD * max(np.abs(means).max(), 1e-100)) ** 2
         squares = counts * np.maximum(spreads, floor)
+        variances = lengths * squares / np.maximum(counts - 1, 1)
         if q is None:
             ends = [0, -1]
-            variances = lengths[ends] * squares[ends] / (counts[ends] - 1)
-            slope = np.diff(np.log(variances)) / np.diff(np.log1p(-loads[ends]))  # (11)
+            slope = np.diff(np.log(variances[ends])) / np.diff(np.log1p(-loads[ends]))  # (11)
             q = float(np.clip(-slope[0] / 2, -10, 10))
-        weights = lengths * (1 - loads) ** (2 * q)
+            weights = lengths * (1 - loads) ** (2 * q)
+        else:
+            variances = _steadied(loads, variances, counts - 1)
+            weights = lengths * (1 - loads[-1]) ** (2 * q) * variances[-1] / variances
         return cls(loads, means, weights * counts, float(weights @ squares), int(counts.sum()), q)
 
     def terms(self, loads: Floats, order: int, exponent: float) -> Floats:
@@ -57,6 +62,17 @@ class Data:
         rows = self.terms(self.loads, order, exponent) * root[:, np.newaxis]
         coefficients = np.asarray(np.linalg.lstsq(rows, self.means * root)[0], dtype=float)
         return coefficients, self.means * root - rows @ coefficients
+
+
+def _steadied(loads: Floats, variances: Floats, freedom: Floats) -> Floats:
+    """Pool each variance with a power of (1 - x) through all of them.
+
+    Otherwise a few runs that happened to agree would outweigh the rest.
+    """
+    x, half = np.log1p(-loads), np.maximum(freedom, 1) / 2
+    logs = np.log(variances) - special.digamma(half) + np.log(half)  # less the bias (25)
+    trend = np.exp(np.polyval(np.polyfit(x, logs, 1, w=np.sqrt(freedom)), x))
+    return np.asarray((freedom * variances + _TREND_FREEDOM * trend) / (freedom + _TREND_FREEDOM))
 
 
 @frozen(eq=False)
@@ -94,6 +110,9 @@ class RationalFit(CurveFit):
 
     def value(self, loads: Floats) -> Floats:
         return self.data.terms(loads, self.order, self.exponent) @ self.coefficients
+
+    def with_known_exponent(self) -> RationalFit:
+        return evolve(self, exponent_is_known=True)
 
     def linearize(self, parameters: int | None = None) -> Linearization:
         order = self.order + (parameters or self.parameters) - self.parameters
@@ -175,7 +194,7 @@ def select_backward(
     data = Data.of(samples, noise_exponent)
 
     def fit_at(order: int) -> RationalFit:
-        return evolve(fit_with_exponent(data, order, exponent), exponent_is_known=True)
+        return fit_with_exponent(data, order, exponent).with_known_exponent()
 
     fit = fit_at(len(samples) - 1)
     while fit.order > 0 and chance_of_gain(smaller := fit_at(fit.order - 1), fit) > significance:
