@@ -1,17 +1,20 @@
 import numpy as np
 import pytest
+from attrs import evolve, frozen
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import fabcurve
-from fabcurve.plugin import AllocationProblem
+from fabcurve.plugin import AllocationProblem, LotLog, ModelInfo, Simulator
 from fabcurve_plugins.criteria.allocations import (
     AsymptoticVariance,
     Equal,
     PilotVariance,
     Sequential,
 )
-from support import study
+from fabcurve_plugins.simulators.queue import Queue
+from support import Recorder, registering, study
 
 TABLE_1 = np.array([0.7, 0.8, 0.9, 0.97])
 CRITERIA = {
@@ -86,10 +89,10 @@ def test_allocations_keep_the_floors_and_use_the_budget_without_exceeding_it(
     assert budget - costs.sum() <= units @ costs <= budget + reserve
 
 
-def run(criterion="sequential", simulator=None, **options):
+def run(criterion="sequential", simulator=None, plugins=(), **options):
     procedure = {"use": "fixed-budget", "loads": [0.9, 0.5, 0.7], "budget": 2_000_000} | options
     described = {"simulator": simulator or {"use": "queue"}, "criterion": {"use": criterion}}
-    return fabcurve.run(described | {"procedure": procedure}, workers=1)
+    return fabcurve.run(described | {"procedure": procedure}, workers=1, plugins=plugins)
 
 
 def widths(result):
@@ -163,3 +166,109 @@ def test_a_cap_below_the_budget_makes_it_short():
 def test_batches_too_short_to_be_independent_are_flagged():
     result = run(loads=[0.8], budget=200_000, replications=2000, batch_means=True)
     assert any("too short to be independent" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("mode", [{}, {"replications": 20}], ids=["fixed length", "fixed number"])
+def test_unequal_pilots_go_to_their_loads_and_come_out_of_the_budget(mode):
+    recorder = Recorder()
+    result = run(
+        "pilot-variance",
+        plugins=[recorder],
+        pilot_replications=[17, 3, 6],
+        lots_per_replication=10_000,
+        **mode,
+    )
+    pilots = sorted(one.runs.load for one in recorder.simulated[:26])
+    assert pilots == [0.5] * 3 + [0.7] * 6 + [0.9] * 17
+    assert 1_970_000 < result.lots <= 2_000_000
+    widths(result)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"pilot_replications": [5, 5]}, "pilot_replications: must be one number for each"),
+        ({"pilot_replications": [5, 5, 9], "lots_per_replication": 200_000}, "3,800,000"),
+        ({"pilot_replications": [5, 5, 9], "replications": 9, "batch_means": True}, "one pilot"),
+        ({"estimator": "indirect", "simulator": {"use": "jackson"}}, "processing_time: is needed"),
+    ],
+)
+def test_pilots_and_estimators_that_cannot_work_are_refused(options, message):
+    with pytest.raises(fabcurve.InputError, match=message):
+        run(**options)
+
+
+def test_the_indirect_estimator_has_the_variance_of_the_mean_wait():
+    x, runs = 0.2, 500
+    options = {"loads": [x], "budget": 2000 * runs, "lots_per_replication": 2000}
+    direct, indirect = (
+        run("equal", estimator=name, **options).design[0] for name in ("direct", "indirect")
+    )
+    error = indirect.half_width / stats.t.ppf(0.975, runs - 1)
+    of_waits = x * (2 + 5 * x - 4 * x**2 + x**3) / (1 - x) ** 4  # Whitt (1989)
+    assert error == pytest.approx(
+        (of_waits / runs / indirect.length) ** 0.5, rel=4 / (2 * runs) ** 0.5
+    )
+    assert indirect.mean == pytest.approx(1 / (1 - x), abs=4 * error)
+    assert indirect.half_width < direct.half_width
+
+
+@pytest.mark.parametrize("mode", [{}, {"replications": 10, "batch_means": True}])
+def test_where_nothing_waits_the_indirect_estimate_is_the_processing_time(mode):
+    ample = {"use": "queue", "machines": 200, "time": {"dist": "exponential", "mean": 3}}
+    result = run(simulator=ample, loads=[0.1], budget=50_000, estimator="indirect", **mode)
+    assert result.mean(0.1) == pytest.approx((3, 3, 3))
+
+
+def test_the_indirect_estimator_says_when_it_has_nothing_to_go_by():
+    result = run(simulator={"use": "queue", "time": 1}, budget=100_000, estimator="indirect")
+    assert any("estimates are direct" in warning for warning in result.warnings)
+
+
+@frozen
+class Oven(Simulator):
+    """Nothing waits. A good lot takes 6; a fifth of product "a" is scrapped after 2."""
+
+    def describe(self):
+        return ModelInfo(capacity=2.0, products={"a": 0.5, "b": 0.5})
+
+    def run(self, request):
+        times = request.release_times
+        bad = (request.streams.generator("scrap").random(len(times)) < 0.2) & (
+            request.products == 0
+        )
+        return LotLog(release=times, finish=times + np.where(bad, 2, 6), scrapped=bad)
+
+
+@frozen
+class Inspected(Queue):
+    """M/M/1, where a lot that took over 2 on the machine is scrapped."""
+
+    def run(self, request):
+        log = Queue.run(self, request)
+        return evolve(log, scrapped=log.work > 2)
+
+
+SCRAPPING = [registering("simulators", oven=Oven, inspected=Inspected)]
+
+
+def assert_holds(estimate, truth):
+    """Within about four standard errors that are small."""
+    assert abs(estimate.value - truth) <= estimate.high - estimate.low + 1e-6 < 0.04 * truth
+
+
+@pytest.mark.parametrize("mode", [{}, {"replications": 20, "batch_means": True}])
+def test_scrap_counts_as_wip_while_it_stays_and_gives_a_yield(mode):
+    result = run("equal", {"use": "oven"}, SCRAPPING, loads=[0.5, 0.8], budget=200_000, **mode)
+    for product, rate, good in [(None, 1.6, 0.9), ("a", 0.8, 0.8), ("b", 0.8, 1)]:
+        assert_holds(result.mean(0.8, product), 6)
+        assert_holds(result.good_share(0.8, product), good)
+        assert_holds(result.wip(0.8, product), rate * (6 * good + 2 * (1 - good)))
+
+
+def test_the_indirect_estimator_is_unbiased_where_scrap_depends_on_work():
+    result = run("equal", {"use": "inspected"}, SCRAPPING, loads=[0.5], estimator="indirect")
+    good = 1 - np.exp(-2)
+    assert_holds(result.good_share(0.5), good)
+    assert_holds(result.mean(0.5), 1 + (1 - 3 * np.exp(-2)) / good)
+    assert_holds(result.wip(0.5), 1)

@@ -3,7 +3,9 @@ import pytest
 from scipy import optimize, stats
 
 from fabcurve.plugin import Sample
+from fabcurve_plugins.metamodels.known_exponents import KnownExponents
 from fabcurve_plugins.metamodels.rational import Rational
+from fabcurve_plugins.metamodels.rational_fit import Data, at_one_order, fit_order
 
 LOADS = np.array([0.5, 0.65, 0.8, 0.9, 0.95])
 
@@ -53,3 +55,36 @@ def test_no_variance_gives_no_nan():
     value, reach = Rational().fit(samples(1, (2, 0, 0), sd=0)).band(LOADS)
     assert value == pytest.approx(2)
     assert np.all(reach < 1e-6)
+
+
+def test_a_wrong_noise_exponent_does_not_hide_a_term():
+    """With q = 2 in the weights, the quiet top load would seem to say nothing."""
+    errors, reaches = [], []
+    for seed in range(200):
+        fit = KnownExponents(noise_exponent=2).fit(samples(seed, (3, 10, 1), q=0, sd=1))
+        value, reach = fit.band(LOADS)
+        errors.append(value - curve(LOADS, 3, 10, 1))
+        reaches.append(reach)
+    assert np.mean(reaches, axis=0) / 1.96 == pytest.approx(
+        np.std(errors, axis=0), rel=4 / 400**0.5
+    )
+
+
+def test_fits_are_raised_to_the_highest_order_among_them():
+    flat, bent = (Rational().fit(samples(1, truth)) for truth in [(1, 0, 1), (3, 10, 0.6)])
+    assert (flat.order, bent.order) == (0, 1)
+    raised, kept = at_one_order([flat, bent])
+    assert kept is bent
+    forced = Rational(significance=1, max_order=1).fit(samples(1, (1, 0, 1)))
+    assert raised.value(LOADS) == pytest.approx(forced.value(LOADS))
+
+
+def test_a_full_fit_that_still_misses_has_a_polynomials_errors():
+    loads, noise = np.array([0.5, 0.7, 0.9]), np.tile([-0.1, 0.1], 10)
+    data = Data.of([Sample(x, y + noise, 1) for x, y in zip(loads, [5, 7, 5], strict=True)])
+    fit = fit_order(data, 1, 0)
+    assert fit.squared_error > 1.01 * data.pure_error
+    # Interpolating three means: Lagrange's weights, times the change in the power of (1 - x).
+    weights = np.array([0.375, 0.75, -0.125]) * ((1 - loads) / 0.4) ** fit.exponent
+    error = np.sqrt(fit.squared_error / 57 * np.sum(weights**2 / data.weights))
+    assert fit.band(np.array([0.6]))[1] == pytest.approx(stats.t.ppf(0.975, 57) * error)

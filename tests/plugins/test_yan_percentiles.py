@@ -70,3 +70,19 @@ def test_contradictory_moments_give_numbers_and_a_warning():
 def test_no_variance_gives_the_constant():
     result = run({"use": "queue", "release": "constant", "time": 3})
     assert result.percentile(90, 0.7) == pytest.approx((3, 3, 3), rel=1e-5)
+
+
+def test_the_design_predicts_the_errors_of_moments_fitted_apart():
+    curves = moment_curves(1)
+    model = curves.design_model(90, None)
+    variance = model.variance(curves.loads, np.full(3, 40 * 400.0), model.gradient(curves.grid))
+    assert variance**0.5 == pytest.approx(curves.standard_errors(curves.percentile(90)[1]))
+
+
+@pytest.mark.slow
+def test_on_the_fab_the_effort_goes_to_the_heavy_loads():
+    fab = {"use": "factory", "file": EXAMPLES / "wafer-fab" / "kayton.toml"}
+    result = run(fab, load=[0.7, 0.95], precision=0.05)
+    lots = [point.lots for point in result.design]
+    assert result.status == "done"
+    assert lots[-1] > sum(lots[:2])

@@ -111,16 +111,14 @@ class RationalFit(CurveFit):
     def value(self, loads: Floats) -> Floats:
         return self.data.terms(loads, self.order, self.exponent) @ self.coefficients
 
-    def with_known_exponent(self) -> RationalFit:
-        return evolve(self, exponent_is_known=True)
-
     def linearize(self, parameters: int | None = None) -> Linearization:
-        order = self.order + (parameters or self.parameters) - self.parameters
+        is_known = self.exponent_is_known or (parameters is None and self._is_singular)
+        order = (parameters or self.parameters) - (1 if is_known else 2)
         variance = self.squared_error / self.freedom
 
         def gradient(loads: Floats) -> Floats:
             terms = self.data.terms(loads, max(order, self.order), self.exponent)
-            if self.exponent_is_known:
+            if is_known:
                 return terms[:, : order + 1]
             value = terms[:, : self.order + 1] @ self.coefficients / self._size
             return np.column_stack([terms[:, : order + 1], -value * np.log1p(-loads)])
@@ -128,6 +126,15 @@ class RationalFit(CurveFit):
         return Linearization(
             self.value, gradient, lambda x: variance * (1 - x) ** (-2 * self.data.q)
         )
+
+    @property
+    def _is_singular(self) -> bool:
+        """With a parameter for each load, a best fit that still misses has a singular gradient.
+
+        Errors between the loads would be unbounded, so one more term stands in for the exponent.
+        """
+        misses = self.squared_error > (1 + 1e-6) * self.data.pure_error
+        return misses and self.parameters == len(self.data.loads) > 2
 
     @property
     def _size(self) -> float:
@@ -187,6 +194,18 @@ def select_forward(samples: Sequence[Sample], significance: float, max_order: in
     return evolve(fit, might_grow=fit.order < max_order)
 
 
+def at_one_order(fits: Sequence[CurveFit]) -> list[CurveFit]:
+    """Carry forward selections on to the highest order among them. Other fits stay as they are."""
+    order = max((fit.order for fit in fits if isinstance(fit, RationalFit)), default=0)
+
+    def raised(fit: CurveFit) -> CurveFit:
+        while isinstance(fit, RationalFit) and not fit.exponent_is_known and fit.order < order:
+            fit = fit_order(fit.data, fit.order + 1, fit.exponent)
+        return fit
+
+    return [raised(fit) for fit in fits]
+
+
 def select_backward(
     samples: Sequence[Sample], exponent: float, noise_exponent: float, significance: float
 ) -> RationalFit:
@@ -194,7 +213,7 @@ def select_backward(
     data = Data.of(samples, noise_exponent)
 
     def fit_at(order: int) -> RationalFit:
-        return fit_with_exponent(data, order, exponent).with_known_exponent()
+        return evolve(fit_with_exponent(data, order, exponent), exponent_is_known=True)
 
     fit = fit_at(len(samples) - 1)
     while fit.order > 0 and chance_of_gain(smaller := fit_at(fit.order - 1), fit) > significance:

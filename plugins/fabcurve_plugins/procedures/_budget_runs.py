@@ -25,8 +25,31 @@ class BudgetMeasure(Measure):
     def summarize(self, trace: Trace) -> dict[str, Any]:
         edges = np.linspace(trace.counted.start, trace.counted.stop, self.batches + 1).astype(int)
         batches = [evolve(trace, counted=slice(*ends)) for ends in pairwise(edges.tolist())]
-        summary = {"batches": [CycleTimes().summarize(batch) for batch in batches]}
+        summary = {"batches": [self._cycle_times(batch) for batch in batches]}
         return summary | (WipPath(_WIP_STEPS).summarize(trace) if self.is_pilot else {})
+
+    def _cycle_times(self, batch: Trace) -> dict[str, Any]:
+        return CycleTimes().summarize(batch)
+
+
+@frozen
+class IndirectMeasure(BudgetMeasure):
+    """Means less the "excess" of the processing times drawn over their expectation (Law 1975)."""
+
+    processing_time: float
+
+    def _cycle_times(self, batch: Trace) -> dict[str, Any]:
+        summary = CycleTimes().summarize(batch)
+        if batch.log.work is None:
+            return summary
+        # Over all lots: among the good ones, or one product's, work need not average 1.
+        work = batch.log.work[batch.counted]
+        excess = self.processing_time * float(work.mean() - 1) if work.size else 0.0
+        for lots in (summary, summary.get("stays")):
+            for part in (lots["all"], *lots.get("products", {}).values()) if lots else ():
+                if part["count"]:
+                    part["mean"] -= excess
+        return summary | {"excess": excess}
 
 
 @define
@@ -34,13 +57,19 @@ class Load:
     load: float
     lots: int
     """In each replication or batch, with its share of the warm-up and the tail."""
-    batches: int
-    """In each run."""
+    pilots: int
+    """Replications or batches."""
     truncation: float
+    measure: BudgetMeasure
     values: list[dict[str, Any]] = Factory(list)
     """A summary of each replication or batch."""
     wip_paths: list[list[float]] = Factory(list)
     next_number: int = 0
+
+    @property
+    def batches(self) -> int:
+        """In each run."""
+        return self.measure.batches
 
     @property
     def warmup(self) -> int:
@@ -65,7 +94,7 @@ class Load:
             warmup=self.warmup,
             length=self.length,
             tail=self.tail,
-            measure=BudgetMeasure(self.batches, is_pilot),
+            measure=evolve(self.measure, is_pilot=is_pilot),
         )
 
     def means(self, product: str | None) -> Floats | None:

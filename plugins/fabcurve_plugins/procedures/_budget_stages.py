@@ -14,7 +14,6 @@ from fabcurve.plugin import (
     Answer,
     Batch,
     Context,
-    Curve,
     DesignPoint,
     Floats,
     InputError,
@@ -24,9 +23,10 @@ from fabcurve.plugin import (
     half_width,
     judge_paths,
 )
-from fabcurve_plugins.procedures._budget_runs import Load
+from fabcurve_plugins.procedures._budget_curves import product_curves
+from fabcurve_plugins.procedures._budget_runs import BudgetMeasure, IndirectMeasure, Load
 from fabcurve_plugins.procedures._experiment import late_lots_warning
-from fabcurve_plugins.procedures._mean_curves import too_few_lots, wip_curve
+from fabcurve_plugins.procedures._mean_curves import too_few_lots
 from fabcurve_plugins.procedures.fixed_budget import LONGEST_RUN
 
 if TYPE_CHECKING:
@@ -39,11 +39,20 @@ class BudgetRun:
         self.context = context
         self.criterion: AllocationCriterion = context.components["criterion"]
         self.budget = options.budget - context.lots_simulated()
-        batches = options.pilots if options.batch_means else 1
+        pilots, measure = options.pilot_counts(), self._measure()
         self.loads = [
-            Load(load, lots, batches, options.truncation)
+            Load(load, lots, pilots[load], options.truncation, measure)
             for load, lots in options.pilot_lengths(self.budget).items()
         ]
+
+    def _measure(self) -> BudgetMeasure:
+        options, model = self.options, self.context.model
+        batches = options.pilots if options.batch_means else 1
+        if options.estimator == "direct":
+            return BudgetMeasure(batches, is_pilot=False)
+        told = sum(model.products[name] * time for name, time in model.processing_times.items())
+        time = told if options.processing_time is None else options.processing_time
+        return IndirectMeasure(batches, is_pilot=False, processing_time=float(time))
 
     def steps(self) -> Steps[Answer]:
         options = self.options
@@ -53,8 +62,8 @@ class BudgetRun:
                 "Raise it, or give the model's capacity.",
                 key="procedure.budget",
             )
-        count = 1 if options.batch_means else options.pilots
-        yield from self._simulate("pilots", [one.runs(count, is_pilot=True) for one in self.loads])
+        pilots = [one.runs(one.pilots // one.batches, is_pilot=True) for one in self.loads]
+        yield from self._simulate("pilots", pilots)
         if (answer := self._answer()).status == "unstable":
             return answer
         yield answer
@@ -90,7 +99,7 @@ class BudgetRun:
         variances = self._variances() * floors / replications
         lengths, lost = floors, np.zeros(len(floors), dtype=bool)
         while True:
-            budget = self.budget - self.options.pilots * floors[lost].sum()
+            budget = self.budget - self._counts()[lost] @ floors[lost]
             if budget + self.options.reserve < costs @ floors:
                 lengths = floors
                 break
@@ -104,7 +113,7 @@ class BudgetRun:
             if changed := length > one.lots:
                 one.lots, one.values, one.wip_paths = length, [], []
             missing = (replications - len(one.values)) // one.batches
-            checked = min(missing, self.options.pilots) if changed else 0
+            checked = min(missing, one.pilots) if changed else 0
             runs += [one.runs(checked, is_pilot=True), one.runs(missing - checked)]
         if runs := [one for one in runs if one.numbers]:
             yield from self._simulate("allocating", runs, divisible=False)
@@ -173,11 +182,13 @@ class BudgetRun:
                 )
         if unstable:
             return Answer(status="unstable", warnings=unstable)
+        if self.options.estimator == "indirect" and "excess" not in self.loads[0].values[0]:
+            warnings.append("The model doesn't tell each lot's work, so the estimates are direct.")
         names = list(self.context.model.products)
         curves = []
         for product in [None, *names] if len(names) > 1 else [None]:
-            if curve := self._curve(product):
-                curves += [curve, wip_curve(self.context, curve)]
+            if own := product_curves(self.context, self.loads, product):
+                curves += own
             else:
                 warnings.append(f'Too few lots of "{product}" were released to estimate its mean.')
         widths = [half_width(values) / (values.mean() or 1) for values in self._means()]
@@ -193,17 +204,3 @@ class BudgetRun:
             for one, value, high in zip(self.loads, curves[0].value, curves[0].high, strict=True)
         ]
         return Answer(curves=curves, design=design, precision=float(max(widths)), warnings=warnings)
-
-    def _curve(self, product: str | None) -> Curve | None:
-        means = [values for one in self.loads if (values := one.means(product)) is not None]
-        if len(means) < len(self.loads):
-            return None
-        value, reach = np.array([(values.mean(), half_width(values)) for values in means]).T
-        return Curve(
-            product=product,
-            loads=[one.load for one in self.loads],
-            value=value,
-            low=np.maximum(value - reach, 0),
-            high=value + reach,
-            continuous=False,
-        )

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from attrs import frozen
 
-from fabcurve.plugin import CurveFit, Floats, Linearization, Sample, product_parts
+from fabcurve.plugin import Floats, Linearization, Sample, product_parts
+from fabcurve_plugins.metamodels.rational_fit import at_one_order
 from fabcurve_plugins.procedures._experiment import Experiment
 from fabcurve_plugins.procedures._generalized_gamma import match_moments
+from fabcurve_plugins.procedures._moment_design import full_polynomial, percentile_design
 
 _LEAST_VARIATION = 1e-3
 _MOST_VARIANCE_MISFIT = 0.4  # on a log scale: about 20% in the standard deviation
@@ -48,10 +48,13 @@ class MomentCurves:
         self._values = [moments[point.load] for point in points]
         self._lots = np.array([p.length * moments[p.load].shape[1] for p in points], dtype=float)
         metamodel = experiment.context.components["metamodel"]
-        self.fits: list[CurveFit] = [
-            metamodel.fit([Sample(p.load, moments[p.load][row], p.length) for p in points])
-            for row in range(3)
-        ]
+        # A spread is a small difference of moments, so the curves must bend alike.
+        self.fits = at_one_order(
+            [
+                metamodel.fit([Sample(p.load, moments[p.load][row], p.length) for p in points])
+                for row in range(3)
+            ]
+        )
         least = np.array([min(one["min"] for one in parts[x] if one["count"]) for x in self.loads])
         floors = (
             least if lower_bound is None else np.full(len(least), min(lower_bound, least.min()))
@@ -109,49 +112,20 @@ class MomentCurves:
         )
 
     def design_model(self, level: float, points: int | None) -> Linearization:
-        """The percentile as design sees it (appendix A.5): each moment has `points` parameters."""
+        """The percentile as design sees it: with `points`, by appendix A.5; else as now fitted."""
         values, slopes = self.percentile(level)
-        models = [fit.linearize(points) for fit in self.fits]
-        ends = (_correlation(self._values[0]) + _correlation(self._values[-1])) / 2
-
-        def gradient(loads: Floats) -> Floats:
-            return np.hstack(
-                [
-                    np.interp(loads, self.grid, slopes[:, row])[:, None]
-                    * model.gradient(loads)
-                    / scale
-                    for row, (model, scale) in enumerate(zip(models, scales, strict=True))
-                ]
-            )
-
-        # The moments differ by orders of magnitude, so give their parameters one size.
-        scales = [
-            float(np.abs(model.rows(self.loads, 1 + 0 * self.loads)).max()) for model in models
-        ]
-        whitening = np.linalg.inv(np.linalg.cholesky(ends + 1e-7 * np.eye(3)))
-
-        @functools.lru_cache(maxsize=4)  # a search often changes the shares alone
-        def per_lot(loads: tuple[float, ...]) -> Floats:
-            x = np.array(loads)
-            blocks = [m.rows(x, 1 + 0 * x) / scale for m, scale in zip(models, scales, strict=True)]
-            return np.block(
-                [[w * b for w, b in zip(row, blocks, strict=True)] for row in whitening]
-            )
-
-        return _ThreeMoments(
-            lambda x: np.interp(x, self.grid, values), gradient, np.ones_like, per_lot
+        models = [fit.linearize() for fit in self.fits]
+        if points:
+            models = [full_polynomial(model, self.loads[[0, -1]], points) for model in models]
+        seen = {x: _correlation(own) for x, own in zip(self.loads, self._values, strict=True)}
+        ends = (seen[self.loads[0]] + seen[self.loads[-1]]) / 2  # for new loads (appendix A.3)
+        return percentile_design(
+            models,
+            self.grid,
+            values,
+            slopes,
+            lambda loads: np.array([seen.get(load, ends) for load in loads]),
         )
-
-
-@frozen
-class _ThreeMoments(Linearization):
-    """Each replication observes three correlated figures, not one."""
-
-    per_lot: Callable[[tuple[float, ...]], Floats]
-
-    def rows(self, loads: Floats, lots: Floats) -> Floats:
-        weights = np.tile(np.sqrt(np.maximum(lots, 0)), 3)
-        return np.asarray(self.per_lot(tuple(loads)) * weights[:, np.newaxis])
 
 
 def _correlation(values: Floats) -> Floats:

@@ -11,6 +11,7 @@ from fabcurve.plugin import (
     AllocationCriterion,
     Answer,
     Context,
+    Duration,
     InputError,
     ModelInfo,
     Need,
@@ -66,6 +67,21 @@ class FixedBudget(Procedure):
     product: str | None = option(
         default=None, help="The product whose precision counts. Without it, all lots together."
     )
+    pilot_replications: tuple[int, ...] = option(
+        default=(),
+        help="Unequal pilots, in place of min_replications: one number for each load.",
+        at_least=2,
+        at_most=10_000,
+    )
+    estimator: Literal["direct", "indirect"] = option(
+        default="direct",
+        help="The mean of the cycle times; or the mean wait plus the expected processing time.",
+    )
+    processing_time: Duration | None = option(
+        default=None,
+        help="For the indirect estimator: the raw processing time, if the model doesn't tell it.",
+        at_least=0,
+    )
 
     def __attrs_post_init__(self) -> None:
         if not 0 < len({round(load, 8) for load in self.loads}) == len(self.loads) <= 200:
@@ -73,6 +89,14 @@ class FixedBudget(Procedure):
         if len(self.lots_per_replication) not in (0, 1, len(self.loads)):
             raise InputError(
                 "must be one number, or one for each load.", key="lots_per_replication"
+            )
+        if len(self.pilot_replications) not in (0, len(self.loads)):
+            raise InputError("must be one number for each load.", key="pilot_replications")
+        if self.batch_means and self.pilot_replications:
+            raise InputError(
+                "does not go with batch means, where a load has one pilot. For unequal pilots, "
+                "give each load its own lots_per_replication.",
+                key="pilot_replications",
             )
         if self.batch_means and self.replications is None:
             raise InputError(
@@ -87,16 +111,24 @@ class FixedBudget(Procedure):
 
     def check(self, model: ModelInfo) -> None:
         check_product(self.product, model)
+        unknown = self.processing_time is None and not model.processing_times
+        if self.estimator == "indirect" and unknown:
+            raise InputError("is needed, because the model doesn't tell it.", key="processing_time")
 
     def most_lots(self) -> int:
         return self.budget + self.reserve
 
     @property
     def pilots(self) -> int:
-        """Values at each load before the budget is shared out: replications, or batches."""
+        """The most that any load has."""
+        return max(self.pilot_counts().values())
+
+    def pilot_counts(self) -> dict[float, int]:
+        """By load, the values before the budget is shared out: replications, or batches."""
         if self.batch_means and self.replications:
-            return self.replications
-        return min(self.min_replications, self.replications or self.min_replications)
+            return dict.fromkeys(self.loads, self.replications)
+        counts = self.pilot_replications or (self.min_replications,) * len(self.loads)
+        return {x: min(n, self.replications or n) for x, n in zip(self.loads, counts, strict=True)}
 
     def pilot_lengths(self, budget: int) -> dict[float, int]:
         """By load, in rising order."""
@@ -109,7 +141,8 @@ class FixedBudget(Procedure):
         return dict(sorted(zip(self.loads, lengths, strict=True)))
 
     def least_budget(self, budget: int) -> int:
-        return (self.replications or self.pilots) * sum(self.pilot_lengths(budget).values())
+        lengths = self.pilot_lengths(budget)
+        return sum((self.replications or n) * lengths[x] for x, n in self.pilot_counts().items())
 
     def steps(self, context: Context) -> Steps[Answer]:
         from fabcurve_plugins.procedures._budget_stages import BudgetRun
