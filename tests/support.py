@@ -66,6 +66,11 @@ def assert_agrees(values, truth, truth_error=0.0):
     assert np.all(error <= 0.05 * np.abs(truth)), "too noisy to tell"
 
 
+def assert_holds(estimate, truth):
+    """Within four standard errors."""
+    assert np.all(np.abs(estimate.value - np.asarray(truth)) <= estimate.high - estimate.low)
+
+
 def cycle_times(source, load, length, *, runs=16, product=None):
     """The mean cycle time of independent plain runs."""
     results = [

@@ -178,8 +178,9 @@ def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path
 def _check_same(stored: Mapping[str, Any], meta: Mapping[str, Any], folder: Path) -> None:
     if ("comparison" in stored["study"]) != ("comparison" in meta["study"]):
         raise InputError(f"holds a different kind of study. {_ELSEWHERE}", file=folder)
-    if stored["study"].get("procedure", {}).get("use") == "curve":
-        stored["study"]["procedure"].pop("precise_sd", None)  # once part of a study's identity
+    for study in (stored["study"], *stored["study"].values()):  # a comparison holds several
+        if isinstance(study, dict) and study.get("procedure", {}).get("use") == "curve":
+            study["procedure"].pop("precise_sd", None)  # once part of a study's identity
     if changes := differences(stored["study"], meta["study"]):
         raise InputError(
             f"holds a different study: {'; '.join(changes[:4])}. {_ELSEWHERE}", file=folder

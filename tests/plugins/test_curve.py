@@ -4,7 +4,7 @@ from attrs import frozen
 
 import fabcurve
 from fabcurve.plugin import LotLog, ModelInfo, Simulator
-from support import Recorder, registering, study, write
+from support import Recorder, assert_holds, registering, study, write
 
 LOADS = np.linspace(0.5, 0.85, 8)
 
@@ -12,11 +12,6 @@ LOADS = np.linspace(0.5, 0.85, 8)
 def curve(simulator=None, plugins=(), out=None, parts=None, **options):
     described = study(simulator, use="curve", **options) | (parts or {})
     return fabcurve.run(described, workers=1, plugins=plugins, out=out)
-
-
-def assert_holds(estimate, truth):
-    """Within four standard errors."""
-    assert np.all(np.abs(estimate.value - truth) <= estimate.high - estimate.low)
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +129,20 @@ def test_its_parts_can_be_swapped(parts):
     result = curve(parts=parts)
     assert result.status == "done"
     assert_holds(result.mean(0.8), 5)
+
+
+def test_the_standard_deviation_can_be_turned_on_and_off_within_a_folder(tmp_path):
+    def run(precise_sd):
+        recorder = Recorder()
+        result = curve(plugins=[recorder], out=tmp_path, precise_sd=precise_sd, precision=0.02)
+        return result, sum(one.lots for one in recorder.simulated)
+
+    (rough, _), (precise, added), (again, none) = run(False), run(True), run(False)
+    assert rough.sd(0.8).high > 1.02 * rough.sd(0.8).value
+    assert precise.sd(0.8).high <= 1.02 * precise.sd(0.8).value
+    assert added == precise.lots - rough.lots
+    assert "precise_sd = false" in " ".join(precise.warnings)
+    assert (again.curves, none) == (rough.curves, 0)
 
 
 def test_a_budget_criterion_is_refused():

@@ -84,8 +84,6 @@ def _is_enough(found: Comparison, settings: CompareFile) -> bool:
 def _described(study: Study) -> dict[str, object]:
     """A repeat is stored whole, so here the precision is part of a method's identity."""
     described = describe_study(study)
-    if "procedure" in study.choices and (aim := (procedure := study.component("procedure")).aim()):
+    if "procedure" in study.choices and (aim := study.component("procedure").aim()):
         described["procedure"]["precision"] = aim
-        if getattr(procedure, "precise_sd", None) is False:
-            described["procedure"]["precise_sd"] = False
     return described

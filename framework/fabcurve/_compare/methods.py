@@ -16,6 +16,7 @@ from fabcurve._compare.session import Addressed, Names, Repeat, Session
 from fabcurve._compare.truth import Truth, exact_truth, reference_truth
 from fabcurve._errors import RunError
 from fabcurve._findings import Comparison, Figure, LoadScore, Score
+from fabcurve._study import Study
 
 _LOADS_WITH_THEORY, _LOADS_WITHOUT = 46, 10
 
@@ -58,16 +59,20 @@ def compare_methods(session: Session) -> Comparison:
     )
 
 
+def _effort(study: Study) -> tuple[int | str, ...]:
+    extras = sorted(study.component("procedure").extras())
+    return study.settings.max_lots, study.settings.max_replications, *extras
+
+
 def _run_repeats(
     session: Session, entrants: Sequence[Names], capacity: float, has_theory: bool
 ) -> dict[Names, Repeats]:
     settings = session.plan.settings
     count = _LOADS_WITH_THEORY if has_theory else _LOADS_WITHOUT
-    own = {names: session.plan.studies[names].settings for names in entrants}
-    caps = {names: (one.max_lots, one.max_replications) for names, one in own.items()}
+    effort = {names: _effort(session.plan.studies[names]) for names in entrants}
     jobs = [
         Addressed(
-            names, Repeat(number, capacity, settings.loads, count, settings.product, caps[names])
+            names, Repeat(number, capacity, settings.loads, count, settings.product, effort[names])
         )
         for number in range(settings.repeats)
         for names in entrants

@@ -32,8 +32,8 @@ class Repeat:
     loads: tuple[float, ...]
     load_count: int
     product: str | None
-    caps: tuple[int, int]
-    """Part of its identity, since a repeat that met a cap would go further under a higher one."""
+    effort: tuple[int | str, ...]
+    """The caps and the procedure's `extras`. They may change in a folder, and change a repeat."""
     expected_lots: int = 10**9  # always worth a message of its own
 
     @property
@@ -42,7 +42,7 @@ class Repeat:
 
     @property
     def key(self) -> tuple[str, str, int, str]:
-        return "repeat", "", self.number, json.dumps(self.caps)
+        return "repeat", "", self.number, json.dumps(self.effort)
 
 
 @frozen

@@ -2,8 +2,8 @@
 
 Processing, repairs and maintenance all hold a machine, and a time t delays the lots that wait by t
 each, and those that come meanwhile by about t squared in all. So the first two moments of a run's
-times show if it lacks a rare long one. The stations' surprises are weighted as in a queue of that utilization. Wrong weights cost precision
-alone: each surprise has expectation zero.
+times show if it lacks a rare long one. The stations' surprises are weighted as in a queue of that
+utilization. Wrong weights cost precision alone: each surprise has expectation zero.
 """
 
 from __future__ import annotations
