@@ -156,9 +156,8 @@ def settled(
 
 def _moving_mean(path: Floats, width: float) -> Floats:
     totals, starts = np.append(0, path.cumsum()), np.arange(int(len(path) - width) + 1)
-    return (
-        np.asarray(np.interp(starts + width, range(len(totals)), totals) - totals[starts]) / width
-    )
+    sums = np.interp(starts + width, range(len(totals)), totals) - totals[starts]
+    return np.asarray(sums / width)
 
 
 def truncation_point(path: Floats) -> int:

@@ -54,8 +54,8 @@ class SqliteStore:
 
     def reached_goals(self) -> list[Goal]:
         """Those at which the study has finished, in turn."""
-        extras = map(frozenset, self._meta("extras") or ())
-        return list(zip_longest(self._meta("aims") or (), extras, fillvalue=frozenset()))
+        goals = zip_longest(self._meta("aims") or (), self._meta("extras") or ())
+        return [(aim, frozenset(extras or ())) for aim, extras in goals]
 
     def note_goals(self, goals: Sequence[Goal]) -> None:
         with self._connection:

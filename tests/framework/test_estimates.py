@@ -28,7 +28,7 @@ def summaries(simulator, load, count, length):
 def test_controls_have_expectation_zero(options):
     found = summaries({"use": "queue", **options}, 0.8, 600, 2000)
     controls = np.array([list(one["controls"].values()) for one in found])
-    assert controls.shape[1] == 3
+    assert controls.shape[1] >= 4
     assert np.all(np.abs(controls.mean(axis=0)) < 4 * controls.std(axis=0) / len(found) ** 0.5)
 
 

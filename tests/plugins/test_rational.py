@@ -6,6 +6,7 @@ from fabcurve.plugin import Sample
 from fabcurve_plugins.metamodels.known_exponents import KnownExponents
 from fabcurve_plugins.metamodels.rational import Rational
 from fabcurve_plugins.metamodels.rational_fit import Data, at_one_order, fit_order
+from support import assert_agrees
 
 LOADS = np.array([0.5, 0.65, 0.8, 0.9, 0.95])
 
@@ -59,15 +60,10 @@ def test_no_variance_gives_no_nan():
 
 def test_a_wrong_noise_exponent_does_not_hide_a_term():
     """With q = 2 in the weights, the quiet top load would seem to say nothing."""
-    errors, reaches = [], []
-    for seed in range(200):
-        fit = KnownExponents(noise_exponent=2).fit(samples(seed, (3, 10, 1), q=0, sd=1))
-        value, reach = fit.band(LOADS)
-        errors.append(value - curve(LOADS, 3, 10, 1))
-        reaches.append(reach)
-    assert np.mean(reaches, axis=0) / 1.96 == pytest.approx(
-        np.std(errors, axis=0), rel=4 / 400**0.5
-    )
+    metamodel = KnownExponents(noise_exponent=2)
+    fits = [metamodel.fit(samples(seed, (3, 10, 1), q=0, sd=1)) for seed in range(200)]
+    assert all(fit.order >= 1 for fit in fits)
+    assert_agrees([fit.value(LOADS) for fit in fits], curve(LOADS, 3, 10, 1))
 
 
 def test_fits_are_raised_to_the_highest_order_among_them():
@@ -81,7 +77,7 @@ def test_fits_are_raised_to_the_highest_order_among_them():
 
 def test_a_full_fit_that_still_misses_has_a_polynomials_errors():
     loads, noise = np.array([0.5, 0.7, 0.9]), np.tile([-0.1, 0.1], 10)
-    data = Data.of([Sample(x, y + noise, 1) for x, y in zip(loads, [5, 7, 5], strict=True)])
+    data = Data.of([Sample(x, y + noise, 1) for x, y in zip(loads, [7, 5, 7], strict=True)])
     fit = fit_order(data, 1, 0)
     assert fit.squared_error > 1.01 * data.pure_error
     # Interpolating three means: Lagrange's weights, times the change in the power of (1 - x).

@@ -57,7 +57,7 @@ def factory(tmp_path_factory):
 @pytest.fixture(scope="module")
 def curves(factory):
     folder = factory["file"].with_name("curves")
-    described = study(factory, use="curve", percentiles=[80, 95], precision=0.1)
+    described = study(factory, use="curve", load=[0.56, 0.8], percentiles=[80, 95], precision=0.1)
     return fabcurve.run(described, workers=1, out=folder), folder
 
 
@@ -227,4 +227,4 @@ def test_a_notebook_gets_a_summary_a_figure_and_tables(curves):
     expected = [result.mean(0.7, product).value for product in (None, *NAMES)]
     assert list(table.value) == pytest.approx(expected)
     [mean] = [trace for trace in result.figure(NAMES[1]).data if trace.name == "mean"]
-    assert mean.y[0] == pytest.approx(result.mean(0.5, NAMES[1]).value, 1e-5)
+    assert mean.y[0] == pytest.approx(result.mean(0.56, NAMES[1]).value, 1e-5)

@@ -41,7 +41,8 @@ def find_pattern(path: Floats, *, stops: bool) -> Pattern | None:
 
 def block_means(path: Floats, width: float) -> Floats:
     edges = width * np.arange(int(len(path) / width + 1e-9) + 1)
-    return np.diff(np.interp(edges, np.arange(len(path) + 1), np.append(0, path.cumsum()))) / width
+    totals = np.interp(edges, np.arange(len(path) + 1), np.append(0, path.cumsum()))
+    return np.asarray(np.diff(totals) / width)
 
 
 def find_period(path: Floats) -> float | None:
@@ -60,14 +61,16 @@ def find_period(path: Floats) -> float | None:
     error = math.sqrt((2 * np.sum(correlations[:dip] ** 2) - 1) / count)
     height = max(_SURE * error, least / covariances[0])
     peaks, _ = find_peaks(correlations[: int(count / 2.8)], height=height, distance=dip)
-    combs = [_comb(correlations, int(peak)) for peak in peaks if peak >= dip]
+    combs = [_comb(correlations, int(peak), dip) for peak in peaks if peak >= dip]
     best = max((strength for _, strength in combs), default=0.0)
-    return next((lag for lag, strength in combs if strength >= max(0.8 * best, height)), None)
+    # At a long lag fewer steps overlap, and chance is the greater.
+    sure = [(lag, own) for lag, own in combs if own * math.sqrt(1 - 2 * lag / count) >= height]
+    return next((lag for lag, strength in sure if strength >= 0.8 * best), None)
 
 
-def _comb(correlations: Floats, peak: int) -> tuple[float, float]:
+def _comb(correlations: Floats, peak: int, width: int) -> tuple[float, float]:
     """The lag, refined by its multiples; and the correlation that most of those reach."""
-    lag, heights, reach = float(peak), [correlations[peak]], max(peak // 10, 1)
+    lag, heights, reach = float(peak), [correlations[peak]], max(min(peak // 10, width), 1)
     while (middle := round((len(heights) + 1) * lag)) + reach < len(correlations):
         near = correlations[middle - reach : middle + reach + 1]
         heights.append(near.max())

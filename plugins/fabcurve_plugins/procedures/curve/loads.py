@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from fabcurve.plugin import Check, CurveFit, Floats, half_width
@@ -46,7 +47,7 @@ class FitTrials:
     def _loads(self) -> Floats:
         return np.array([point.load for point in self._experiment.points])
 
-    def _midpoints(self, wanted: Floats | Sequence[bool]) -> list[float]:
+    def _midpoints(self, wanted: ArrayLike) -> list[float]:
         """Of the wanted gaps between loads, while there is room for more."""
         places, middles = logit(self._loads), self._middles()
         roomy = np.diff(places) > 2 * _CLOSEST_SPACING

@@ -74,6 +74,8 @@ class _Book:
             gc.collect()
         inside = np.flatnonzero(np.isnan(self.finish[: self.released])).tolist()
         if lost := sum(number not in self.claims for number in inside):
+            if not thoroughly:  # to count them all
+                self.check_none_lost(thoroughly=True)
             raise RunError(
                 f"{lost:,} of {self.released:,} lots never finished: the model let go of them. "
                 "Call lot.finish() where a lot leaves, or lot.scrap() where it is thrown away."
