@@ -21,7 +21,7 @@ from fabcurve._units import duration_text
 _NAME = "What short runs never reach"
 _STEPS = 2520
 _UNFINISHED_STEPS = 40  # at the end, where the slowest lots are still in the factory
-_WARMUPS = 40
+_WARMUPS, _WARMUPS_FOR_DRIFT_ALONE = 40, 20
 _LEAST_WARMUPS, _MOST_LOTS_FOR_WARMUPS = 12, 200_000
 _SPARSE_LOTS = 30_000
 _LOOKS, _GROWTH, _LONGEST = 3, 4, 2_500_000
@@ -99,7 +99,8 @@ class LongRuns:
     def _length(self, pilot: Pilot) -> int:
         affordable = max(_LEAST_WARMUPS * pilot.warmup, _MOST_LOTS_FOR_WARMUPS)
         calendar = calendar_lots(self._context.model, pilot.load * self._context.capacity)
-        return max(min(_WARMUPS * pilot.warmup, affordable), calendar)
+        warmups = _WARMUPS_FOR_DRIFT_ALONE if self._context.model.declarative else _WARMUPS
+        return max(min(warmups * pilot.warmup, affordable), calendar)
 
     def _run(self, lengths: dict[float, int]) -> Steps[list[_Run]]:
         runs = [

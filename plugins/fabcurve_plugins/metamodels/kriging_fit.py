@@ -11,12 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from fabcurve.plugin import CurveFit, Floats, Linearization, Sample, half_width
+from fabcurve.plugin import CurveFit, Floats, Linearization, Sample
 
 # Length scales, and how far the process bends over one unit of the logit. The least bend is not
 # zero: a curve that merely looks straight within its noise must not be trusted to be so.
 _SCALES, _BENDS = (
-    grid.ravel() for grid in np.meshgrid([0.5, 1.0, 2.0, 4.0, 8.0], np.geomspace(0.03, 3, 7))
+    grid.ravel() for grid in np.meshgrid([0.5, 1.0, 2.0, 4.0, 8.0], np.geomspace(0.015, 3, 7))
 )
 _AMPLITUDES = _BENDS * np.maximum(_SCALES, 1) ** 2
 # Queueing curves are smooth, so short scales need evidence.
@@ -35,6 +35,7 @@ class KrigingFit(CurveFit):
         errors = np.array([_standard_error(sample.values) for sample in samples]) / self._unit
         self._noise = np.clip(errors / means, _LEAST_RELATIVE_ERROR, 10) ** 2
         self._logs = np.log(means)
+        self._freedom = np.array([max(len(sample.values) - 1, 1) for sample in samples])
         self._inverse, determinants = self._invert(self._noise)
         count = len(samples)
         misfit = self._inverse[:, :count, :count] @ self._logs @ self._logs
@@ -64,19 +65,19 @@ class KrigingFit(CurveFit):
         system[:, range(count), range(count)] += noise + jitter
         return np.asarray(np.linalg.inv(system), dtype=float), np.linalg.slogdet(system)[1]
 
-    def _posterior(self, loads: Floats, inverse: Floats) -> tuple[Floats, Floats]:
-        """The mean and variance of the logarithm, over all hyperparameters."""
+    def band(self, loads: Floats) -> tuple[Floats, Floats]:
         links = self._links(loads)
-        weights = links @ inverse
-        means = weights[:, :, : len(self._logs)] @ self._logs
+        weights = links @ self._inverse
+        of_means = weights[:, :, : len(self._logs)]
+        means = of_means @ self._logs
         variances = _AMPLITUDES[self._kept, None] ** 2 - np.sum(weights * links, axis=2)
         mean = self._chances @ means
-        return mean, self._chances @ (np.maximum(variances, 0) + (means - mean) ** 2)
-
-    def band(self, loads: Floats) -> tuple[Floats, Floats]:
-        mean, variance = self._posterior(loads, self._inverse)
+        variance = self._chances @ (np.maximum(variances, 0) + (means - mean) ** 2) + 1e-30
+        # Each load's noise is itself an estimate (Satterthwaite 1946).
+        shares = np.tensordot(self._chances, of_means, 1) ** 2 * self._noise / variance[:, None]
+        freedom = 1 / np.clip(shares**2 @ (1 / self._freedom), 1e-6, 1)
         value = self._unit * np.exp(mean)
-        return value, value * _Z * np.sqrt(variance)
+        return value, value * special.stdtrit(freedom, 0.975) * np.sqrt(variance)
 
     @property
     def formula(self) -> str:
@@ -112,5 +113,4 @@ class KrigingFit(CurveFit):
 
 
 def _standard_error(values: Floats) -> float:
-    """Widened, as Student's t would, by how little the values tell about their own variance."""
-    return half_width(values) / _Z if len(values) > 1 else 0.0
+    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else 0.0
