@@ -74,7 +74,7 @@ MODELS = {
     "undeclared-weekend": Model(BlackBox(inner=factory("weekend")), (0.5, 0.9)),
     "skewed-repairs": Model(factory("skewed-repairs"), (0.4, 0.9), gaver),
     "undeclared-repairs": Model(
-        BlackBox(inner=factory("skewed-repairs")), (0.4, 0.7), gaver, precision=0.15
+        BlackBox(inner=factory("skewed-repairs")), (0.4, 0.7), gaver, precision=0.2
     ),
     "skewed-queue": Model(queue(time={"dist": "lognormal", "mean": 1, "sd": 2}), (0.4, 0.9)),
     "paced-line": Model(factory("paced-line"), (0.5, 0.9), loads=41),

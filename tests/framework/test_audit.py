@@ -28,6 +28,7 @@ class Press(Simulator):
     wear: float = 0.0
     own_seed: bool = False
     own_failures: bool = False
+    hold_up_sigma: float = 0.0
     slip: float = 1.0
     tells_capacity: bool = True
 
@@ -44,6 +45,10 @@ class Press(Simulator):
         work = draw.exponential(self.time, len(release))
         if self.own_failures:
             work += 10 * (fixed.random(len(release)) < 0.02)
+        if self.hold_up_sigma:
+            work += draw.lognormal(0, self.hold_up_sigma, len(work)) * (
+                draw.random(len(work)) < 0.01
+            )
         periods, part = np.divmod(release, self.period)
         periods, part = np.divmod(
             in_turn(periods * self.open + np.minimum(part, self.open), work), self.open
@@ -106,6 +111,13 @@ def test_a_study_that_cannot_afford_to_look_says_so():
     result = curve(Press(time=0.01))
     assert outcomes(result)["What short runs never reach"] == "incomplete"
     assert "could not afford" in " ".join(result.warnings)
+
+
+def test_a_tail_that_cannot_be_sampled_is_named():
+    result = curve(Press(hold_up_sigma=2), load=(0.3, 0.5), max_lots=3_000_000)
+    mean = result.mean(0.5)
+    assert outcomes(result)["Skew"] == "incomplete"
+    assert mean.high - mean.value > 1.3 * (mean.value - mean.low)
 
 
 def test_a_seed_of_the_models_own_is_refused():

@@ -18,7 +18,7 @@ from fabcurve_plugins.procedures._mean_curves import (
 )
 from fabcurve_plugins.procedures._percentile_grid import percentile_levels, uncrossed
 from fabcurve_plugins.procedures.curve.jagged import JaggedFit
-from fabcurve_plugins.procedures.curve.skew import steadied, upper_factors
+from fabcurve_plugins.procedures.curve.skew import steadied, tail_doubt, upper_factors
 
 Quantity = Literal["mean", "sd", "percentile"]
 
@@ -40,12 +40,14 @@ class Series:
     fit: CurveFit | JaggedFit
     matters: bool
     """False for a rare product, or a quantity that is zero somewhere and so has no precision."""
+    tail: float
+    """See `tail_doubt`. Percentiles do not depend on the far tail."""
 
     def band(self, loads: Floats) -> Floats:
         """Value, low and high."""
         value, reach = self.fit.band(loads)
         known = [sample.load for sample in self.samples]
-        upper = reach * np.interp(loads, known, upper_factors(self.samples))
+        upper = reach * np.interp(loads, known, upper_factors(self.samples, self.tail))
         if isinstance(self.fit, JaggedFit):
             upper = reach
         return np.array([value, np.maximum(value - reach, 0), value + upper])
@@ -70,6 +72,7 @@ class CurveSet:
             self.grid = np.union1d(self.grid[apart], loads)
             beside = np.concatenate([loads[:-1] + 1e-6, loads[1:] - 1e-6])
             self.judged = np.sort(beside[np.tile(np.diff(loads) > NARROWEST_GAP, 2)])
+        self._tail = tail_doubt([point for point in experiment.points if point.count > 1])
         self.warnings: list[str] = []
         self.series = [one for product in experiment.products for one in self._fit(product)]
 
@@ -88,13 +91,13 @@ class CurveSet:
         found = [pseudo_values(point.summaries, product, levels) for point in points]
         values = [one for one in found if one is not None]
         lots = min(one.lots for one in values) if len(values) == len(points) else 0
-        tail = min([1.0, *(min(level, 100 - level) / 100 for level in levels)])
+        beyond = min([1.0, *(min(level, 100 - level) / 100 for level in levels)])
         wanted = experiment.options.product
         if product in (None, wanted) and not lots:
             raise too_few_lots(product)
         if (
             product not in (None, wanted)
-            and min(lots / _LEAST_LOTS, lots * tail / _LEAST_LOTS_IN_A_TAIL) < 1
+            and min(lots / _LEAST_LOTS, lots * beyond / _LEAST_LOTS_IN_A_TAIL) < 1
         ):
             self.warnings.append(
                 f'Too few lots of "{product}" were released to fit its curves. '
@@ -118,7 +121,8 @@ class CurveSet:
                 fit = JaggedFit(samples, unchecked=is_zero)
             else:
                 fit = experiment.context.components["metamodel"].fit(steadied(samples))
-            return Series(quantity, level, product, samples, fit, matters and not is_zero)
+            tail = 0.0 if quantity == "percentile" else self._tail
+            return Series(quantity, level, product, samples, fit, matters and not is_zero, tail)
 
         return [
             series("mean", None, [one.mean for one in values]),

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from fabcurve.plugin import Check, Floats, Sample
+from fabcurve_plugins.procedures._experiment import Point
 
 _NAME = "Skew"
 _TREND_FREEDOM = 8  # the degrees of freedom that the trend through all loads counts for at each
@@ -15,9 +16,32 @@ _TREND_FREEDOM = 8  # the degrees of freedom that the trend through all loads co
 _MARKED = 2.0
 _MOST_ALLOWED_FOR = 3.0
 _BEYOND_SAMPLING = 4.0
+# The relative error of the cycle times' third moment:
+_SAMPLED_TAIL, _UNSAMPLED_TAIL, _WORST_TAIL = 0.15, 0.25, 0.35
+_WIDENING_BY_TAIL = 3
 
 
-def upper_factors(samples: Sequence[Sample]) -> Floats:
+def tail_doubt(points: Sequence[Point]) -> float:
+    """The relative error of the third moment of the waits, at the load where it is least.
+
+    A mean's variance goes with that moment. If a few runs decide it at every load, then longer
+    hold-ups are still to come. That matters little if the simulator's own controls tell of them.
+    """
+    errors = []
+    for point in points:
+        if any(name.startswith("model ") for name in point.summaries[0].get("controls", ())):
+            return 0.0
+        keys = ("count", "mean", "variance", "third", "min")
+        rows = [[one["all"][k] for k in keys] for one in point.summaries if one["all"]["count"]]
+        counts, means, variances, thirds, least = np.reshape(rows, (-1, len(keys))).T
+        waits = means - least.min(initial=np.inf)
+        cubes = counts * (thirds + 3 * waits * variances + waits**3)
+        if cubes.sum() > 0:
+            errors.append(np.linalg.norm(cubes / cubes.sum() - counts / counts.sum()))
+    return float(min(errors, default=0))
+
+
+def upper_factors(samples: Sequence[Sample], tail: float) -> Floats:
     """How much further each load's interval reaches up than down.
 
     The estimate's own skewness would do, if it were known. But samples understate skewness, and
@@ -25,13 +49,14 @@ def upper_factors(samples: Sequence[Sample]) -> Floats:
     """
     counts, pooled = np.array([len(sample.values) for sample in samples]), _pooled(samples)
     skews = np.maximum([_skewness(sample.values) for sample in samples], pooled) / np.sqrt(counts)
-    return np.asarray(1 + skews * min(pooled, _MOST_ALLOWED_FOR))
+    unseen = _WIDENING_BY_TAIL * (min(tail, _WORST_TAIL) - _SAMPLED_TAIL)
+    return np.asarray(1 + skews * min(pooled, _MOST_ALLOWED_FOR) + max(unseen, 0))
 
 
-def skew_check(samples: Sequence[Sample], *, is_final: bool) -> Check:
+def skew_check(samples: Sequence[Sample], tail: float, *, is_final: bool) -> Check:
     """Of the mean. Short of the precision, there has been less chance to see the tail."""
-    skew, factor = _pooled(samples), upper_factors(samples).max()
-    if skew > (_BEYOND_SAMPLING if is_final else _MARKED):
+    skew, factor = _pooled(samples), upper_factors(samples, tail).max()
+    if tail > _UNSAMPLED_TAIL or skew > (_BEYOND_SAMPLING if is_final else _MARKED):
         return Check(
             _NAME,
             "incomplete",
@@ -39,7 +64,7 @@ def skew_check(samples: Sequence[Sample], *, is_final: bool) -> Check:
             "mean. Longer ones may not have been drawn yet, so it can lie above its band. Cap "
             "such times at what can really happen, or use a factory file, where they are known.",
         )
-    if skew > _MARKED:
+    if skew > _MARKED or tail > _SAMPLED_TAIL:
         detail = f"Rare long hold-ups skew the runs, so bands reach up to {factor:.1f} times as "
         return Check(_NAME, "mended", detail + "far up as down, and more lots were simulated.")
     detail = f"The skewness of the runs' means is {skew:.1f}, which the bands allow for."

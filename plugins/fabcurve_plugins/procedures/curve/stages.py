@@ -136,7 +136,7 @@ class CurveRun:
             ],
             checks=[
                 *experiment.checks,
-                skew_check(mean.samples, is_final=is_final),
+                skew_check(mean.samples, mean.tail, is_final=is_final),
                 *self.trials.checks(),
             ],
         )
