@@ -2,7 +2,8 @@
 
 python benchmarks/effort.py [MODEL ...] [--repeats N]
 
-The designs are given their warm-up and about `curve`'s budget, and pay for no pilots or audit.
+`curve` aims at 2%, which leaves a worst error near 1%. The designs are given its budget and their
+warm-up, and pay for no pilots or audit.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from functools import partial
 import numpy as np
 from attrs import frozen
 from scipy.interpolate import CubicSpline
-from scipy.special import expit, logit
+from scipy.special import logit
 
 import fabcurve
 import intervals
@@ -21,7 +22,7 @@ from fabcurve_plugins.metamodels.kriging import Kriging
 from fabcurve_plugins.metamodels.rational import Rational
 from models import MODELS
 
-BUDGET, RUNS, WARMUP = 1_200_000, 20, 0.05
+PRECISION, RUNS, WARMUP = 0.02, 20, 0.05
 
 
 def grid(low, high):
@@ -29,14 +30,14 @@ def grid(low, high):
 
 
 def weighted(low, high):
-    """Even in the logit, which does better than even in the load."""
-    loads = expit(np.linspace(logit(low), logit(high), 5))
+    loads = np.linspace(low, high, 5)
     return loads, 1 / (1 - loads) ** 2
 
 
 BASELINES = {
     "an even grid": (grid, False, None),
     "an even grid, rational fit": (grid, False, Rational()),
+    "an even grid, our controls": (grid, True, None),
     "an even grid, rational fit, our controls": (grid, True, Rational()),
     "five weighted loads, rational fit": (weighted, False, Rational()),
     "five weighted loads, our kriging and controls": (weighted, True, Kriging()),
@@ -65,11 +66,11 @@ class Planned(Procedure):
         return Answer(status="done")
 
 
-def baseline(name, label, loads, seed):
+def baseline(name, label, loads, budget, seed):
     """The estimates, where they are, and the lots."""
     design, controls, metamodel = BASELINES[label]
     at, weights = design(*MODELS[name].load)
-    procedure = Planned(at.round(4).tolist(), (BUDGET * weights / weights.sum()).tolist(), [])
+    procedure = Planned(at.round(4).tolist(), (budget * weights / weights.sum()).tolist(), [])
     study = {"simulator": MODELS[name].simulator, "procedure": procedure}
     lots, samples = fabcurve.run(study, seed=seed, workers=1).lots, []
     for runs in procedure.done:
@@ -83,23 +84,25 @@ def baseline(name, label, loads, seed):
 
 
 def curve(name, loads, seed):
-    estimates, lots, _ = intervals.repeat(name, {"precision": 0.05, "percentiles": []}, loads, seed)
+    options = {"precision": PRECISION, "percentiles": []}
+    estimates, lots, _ = intervals.repeat(name, options, loads, seed)
     return estimates[0, 0], loads, lots
 
 
 def measure(name, seeds, pool):
     loads, [values], _ = intervals.truth(name, [], pool)
-    methods = {label: partial(baseline, name, label, loads) for label in BASELINES}
-    for label, method in {**methods, "curve": partial(curve, name, loads)}.items():
-        worst, lots = np.transpose(
-            [
-                (100 * np.abs(found / truth_at(at, loads, values) - 1).max(), lots)
-                for found, at, lots in pool.map(method, seeds)
-            ]
-        )
-        needed = lots.mean() * worst.mean() ** 2 / 1e6
+
+    def score(label, method):
+        found, at, lots = zip(*pool.map(method, seeds), strict=True)
+        worst = 100 * np.abs(found / truth_at(at[0], loads, values) - 1).max(axis=1)
+        needed = np.mean(lots) * worst.mean() ** 2 / 1e6
         error = 2 * needed * worst.std(ddof=1) / worst.mean() / len(worst) ** 0.5
         print(f"{name}, {label}: {needed:.2f}M ({error:.2f}M); Dw {worst.mean():.2f}", flush=True)
+        return np.mean(lots)
+
+    budget = score("curve", partial(curve, name, loads))
+    for label in BASELINES:
+        score(label, partial(baseline, name, label, loads, budget))
 
 
 def truth_at(at, loads, values):
@@ -108,8 +111,8 @@ def truth_at(at, loads, values):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=["mm1", "wafer-fab"])
-    parser.add_argument("--repeats", type=int, default=400)
+    parser.add_argument("models", nargs="*", default=["mm1", "mm1-spt", "wafer-fab"])
+    parser.add_argument("--repeats", type=int, default=100)
     given = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         for name in given.models:

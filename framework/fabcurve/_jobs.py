@@ -81,6 +81,8 @@ class Runs:
     """Release at even gaps, whatever the model's own are."""
     cycle: float = 0.0
     """Replaces the model's `cycle`, where an audit found a longer one."""
+    may_fail: bool = False
+    """If the simulator fails, the summary is {"failure": the reason}, and the study goes on."""
 
     def __attrs_post_init__(self) -> None:
         if (self.load is None) == (self.schedule is None):

@@ -47,6 +47,8 @@ class Replicator:
             raise
         except (Exception, SystemExit) as error:
             reason = explain(error)
+            if job.runs.may_fail and not (isinstance(error, BadLog) or has_run):
+                return Outcome(job.expected_lots, _as_json({"failure": reason}))
             # The same random numbers would only give the same bad log again.
             may_pass = not (isinstance(error, BadLog) or has_run)
             message = f"{job.label} (seed {self.seed}) failed: {reason}"

@@ -30,6 +30,7 @@ class Press(Simulator):
     own_failures: bool = False
     hold_up_sigma: float = 0.0
     slip: float = 1.0
+    most_lots: float = np.inf
     tells_capacity: bool = True
 
     @property
@@ -40,6 +41,8 @@ class Press(Simulator):
         return ModelInfo(time_unit="min", capacity=self.capacity if self.tells_capacity else None)
 
     def run(self, request):
+        if len(request.release_times) > self.most_lots:
+            raise IndexError("out of orders")
         release, fixed = request.release_times / self.slip, np.random.default_rng(42)
         draw = fixed if self.own_seed else request.streams.generator("processing")
         work = draw.exponential(self.time, len(release))
@@ -111,6 +114,14 @@ def test_a_study_that_cannot_afford_to_look_says_so():
     result = curve(Press(time=0.01))
     assert outcomes(result)["What short runs never reach"] == "incomplete"
     assert "could not afford" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(("most_lots", "outcome"), [(60_000, "passed"), (15_000, "incomplete")])
+def test_a_model_that_cannot_run_long_is_audited_as_far_as_it_goes(most_lots, outcome):
+    result = curve(Press(most_lots=most_lots), load=(0.4, 0.6))
+    assert result.status == "done"
+    assert result.checks[1].outcome == outcome
+    assert "out of orders" in result.checks[1].detail
 
 
 def test_a_tail_that_cannot_be_sampled_is_named():

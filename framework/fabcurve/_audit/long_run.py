@@ -68,6 +68,7 @@ class LongRuns:
         self._context = context
         self._week = week_of(context.model)
         self._found: list[str] = []
+        self._failure = ""
         self.pilots = list(pilots)
         self.cycle = 0.0
 
@@ -87,7 +88,8 @@ class LongRuns:
                 break
         span = min(run.step * _STEPS for run in runs.values())
         is_short = not context.model.declarative and span < 0.95 * LEAST_WEEKS * self._week
-        if is_short and spare > _SPARSE_LOTS:
+        is_short |= bool(self._failure) and not self._week
+        if is_short and self._week and spare > _SPARSE_LOTS:
             yield from self._look_sparsely()
         yield from self._allow_for_cycle()
         for place, doubt in doubts.items():
@@ -103,17 +105,19 @@ class LongRuns:
         return max(min(warmups * pilot.warmup, affordable), calendar)
 
     def _run(self, lengths: dict[float, int]) -> Steps[list[_Run]]:
-        runs = [
-            Runs(purpose="long run", load=load, numbers=range(1), length=lots, measure=Timeline())
-            for load, lots in lengths.items()
-        ]
-        done = yield Batch("auditing with long runs", runs)
-        return [
-            _Run(
-                load, lots, one.summary["rate"], np.array(one.summary["times"][:-_UNFINISHED_STEPS])
-            )
-            for (load, lots), one in zip(lengths.items(), done, strict=True)
-        ]
+        """A model may not be made for such runs. Then it gets the longest that it can take."""
+        lengths, found = dict(lengths), dict[float, _Run]()
+        while runs := [_long_run(x, lots) for x, lots in lengths.items() if x not in found]:
+            for one in (yield Batch("auditing with long runs", runs)):
+                load, lots, summary = one.runs.load or 0, int(one.runs.length), one.summary
+                if "failure" in summary:
+                    self._failure = f"The model failed in a run of {lots:,} lots: "
+                    self._failure += f"{summary['failure'].rstrip('.')}. "
+                    lengths[load] = lots // 2
+                else:
+                    times = np.array(summary["times"][:-_UNFINISHED_STEPS])
+                    found[load] = _Run(load, lots, summary["rate"], times)
+        return [found[load] for load in lengths]
 
     def _judge(self, place: int, run: _Run) -> str:
         """Adopt what the run shows clearly. Returns what only a longer one can clear up."""
@@ -173,16 +177,16 @@ class LongRuns:
 
     def _outcome(self, runs: Sequence[_Run], span: float, is_short: bool) -> Check:
         lots = " and ".join(f"{run.lots:,}" for run in runs)
-        looked = f"Runs of {lots} lots, spanning {self._text(span)} or more,"
+        looked = f"{self._failure}Runs of {lots} lots, spanning {self._text(span)} or more,"
         found = f"{looked} showed {'; '.join(self._found)}. All runs allow for that."
         if is_short:
             return Check(
                 _NAME,
                 "incomplete",
-                f"The study could not afford to look for weekends, stops or drift beyond "
-                f"{self._text(span)} at these loads. If the model has any, the curves are too low: "
-                "give the time between them as the simulator's `cycle`, or raise a low max_lots."
-                + (f" {found}" if self._found else ""),
+                f"{self._failure}The study could not afford to look for weekends, stops or drift "
+                f"beyond {self._text(span)} at these loads. If the model has any, the curves are "
+                "too low: give the time between them as the simulator's `cycle`, or raise a low "
+                "max_lots." + (f" {found}" if self._found else ""),
             )
         if self._found:
             return Check(_NAME, "mended", found)
@@ -191,6 +195,17 @@ class LongRuns:
 
     def _text(self, time: float) -> str:
         return duration_text(time, self._context.model.time_unit)
+
+
+def _long_run(load: float, lots: int) -> Runs:
+    return Runs(
+        purpose="long run",
+        load=load,
+        numbers=range(1),
+        length=lots,
+        measure=Timeline(),
+        may_fail=lots > 2 * _STEPS,
+    )
 
 
 def _differs(pilot: Pilot, run: _Run, path: Floats) -> bool:

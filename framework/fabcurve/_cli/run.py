@@ -18,6 +18,8 @@ from fabcurve._run import run_study
 from fabcurve._study import read_study
 from fabcurve._units import number
 
+_MOST_DESIGN_ROWS = 24  # more would push the answer off the screen; design.csv has all
+
 
 def run(
     study: StudyArgument,
@@ -56,7 +58,7 @@ def _show(result: Result, folder: Path) -> None:
         show_table(*result.table())
     if result.planning:
         _show_plans(result, result.planning)
-    if result.design:
+    if 0 < len(result.design) <= _MOST_DESIGN_ROWS:
         show_table(
             ["simulated load", "replications", "warm-up (lots)", "counted (lots)"],
             [

@@ -24,6 +24,7 @@ def _listen(pipe: BinaryIO, inbox: queue.SimpleQueue[Any]) -> None:
         while True:
             inbox.put(pickle.load(pipe))
     # The parent is done or gone. Let a model stop what it started, but don't wait for a kernel.
+    sys.unraisablehook = lambda _: None  # the interrupt may land in a destructor
     os.kill(os.getpid(), signal.SIGINT)
     time.sleep(_GRACE_SECONDS)
     _leave()

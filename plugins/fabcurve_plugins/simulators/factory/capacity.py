@@ -19,6 +19,8 @@ _SETUP_DOUBT = 0.005  # setups may leave this share of the capacity in doubt
 Flow = tuple[Visit, float]
 """A visit, and how often it is made for each lot released."""
 
+_MOST_LOTS_FOR_A_TAIL = 20_000
+
 
 @frozen(eq=False)
 class Workloads:
@@ -128,14 +130,20 @@ def _setup_work(station: Station, flows: Sequence[Flow], urgent: float) -> tuple
     return likely, more
 
 
-def cycle(factory: Factory) -> float:
+def cycle(factory: Factory, loads: Workloads) -> float:
     """The longest time between outages, among those that add a thousandth to cycle time.
 
     With shifts, it is whole days or weeks.
     """
     quickest = min(factory.processing_times.values())
+    affordable = _MOST_LOTS_FOR_A_TAIL * loads.top
     rarest = max(
-        (between for between, delay in _outages(factory) if delay > 1e-3 * quickest), default=0.0
+        (
+            max(between, min(between * _rarity(time, sd), affordable))
+            for between, time, sd, weight in _outages(factory)
+            if weight * (time**2 + sd**2) / 2 > 1e-3 * quickest
+        ),
+        default=0.0,
     )
     if not (shifts := set(factory.hours) - {ALWAYS}):
         return rarest
@@ -143,14 +151,24 @@ def cycle(factory: Factory) -> float:
     return period * max(math.ceil(rarest / period - 1e-9), 1)
 
 
-def _outages(factory: Factory) -> Iterator[tuple[float, float]]:
+def _rarity(mean: float, sd: float) -> float:
+    """How much rarer the outages are that cause half the waiting, than if sd were the mean."""
+
+    def share(variation: float) -> float:
+        """Of a lognormal's draws, those that make up the upper half of its second moment."""
+        return math.erfc(math.sqrt(2 * math.log1p(variation**2))) / 2
+
+    return share(1) / max(share(sd / mean), 1e-12)
+
+
+def _outages(factory: Factory) -> Iterator[tuple[float, float, float, float]]:
+    """The time between, the mean and standard deviation, and how often they stop the station."""
     for station in factory.station:
         if station.failure:
             repair, sd = station.failure.repair.moments()
             between = station.failure.up.moments()[0] + repair
-            yield between, (repair**2 + sd**2) / (2 * between)
+            yield between, repair, sd, 1 / between
         for one in station.maintenance:
             if one.every:  # the machines take it in turns
-                time, sd = one.time.moments()
-                between = one.every / station.machines
-                yield between, (time**2 + sd**2) / (2 * one.every * station.machines**2)
+                machines = station.machines
+                yield one.every / machines, *one.time.moments(), 1 / (one.every * machines**2)

@@ -42,7 +42,7 @@ class KernelSimulator(Simulator):
             capacity=capacity,
             bottleneck=station,
             processing_times=factory.processing_times,
-            cycle=cycle(factory),
+            cycle=cycle(factory, self._workloads),
             release=factory.release,
             schedule=factory.rate.schedule() if factory.rate else None,
             files=tuple(files),
