@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +18,8 @@ from fabcurve._distributions import Releases
 from fabcurve._errors import InputError, located
 from fabcurve._execution import Caller, executing
 from fabcurve._identity import fingerprint
+from fabcurve._inputs.tables.format import TableFormat
+from fabcurve._inputs.tables.series import Periods, read_periods
 from fabcurve._loop import Loop
 from fabcurve._procedure import Context
 from fabcurve._reading import read_options
@@ -25,7 +27,6 @@ from fabcurve._registry import Registry
 from fabcurve._simulator import ModelInfo
 from fabcurve._store import open_store
 from fabcurve._study import StudyFile, build_study, choose_executor, choose_method
-from fabcurve._table import read_numbers, read_table
 
 if TYPE_CHECKING:
     from fabcurve._result import Result
@@ -37,11 +38,14 @@ def evaluate(
     simulate: bool,
     workers: int | None,
     plugins: Iterable[object],
+    format: Mapping[str, object] | None,
 ) -> ScoredPlan:
     planning, origin = result.planning, result.origin
     if planning is None or origin is None:
         reason = " ".join(result.warnings) if origin else 'Use the procedure "release-plan".'
         raise InputError(f"this study has no model of plans. {reason}")
+    if isinstance(plan, str | os.PathLike):
+        plan = read_plan_file(Path(plan), format).lots[0]
     releases = _checked_plan(plan, planning)
     registry = Registry(plugins)
     builder = Builder(registry, Path(origin.folder))
@@ -82,20 +86,18 @@ def evaluate(
         return loop.drive(study.component("procedure").simulate(loop.context(), planning, releases))  # type: ignore[no-any-return]
 
 
-def _plan_in(file: Path) -> Floats:
-    """From a column "releases", or from the only row or column."""
-    table = read_table(file)
-    if table.has("releases"):
-        return table.numbers("releases")
-    numbers = read_numbers(file)
-    if min(numbers.shape) > 1:
-        raise InputError('must hold one plan: a row, or a column named "releases".', file=file)
-    return numbers.ravel()
+def read_plan_file(file: Path, format: Mapping[str, object] | None) -> Periods:
+    """From a row or column "releases", or else from the only one."""
+    with located(key="format"):
+        settings = read_options(TableFormat, format or {})
+    found = read_periods(file, settings, prefer="releases")
+    if len(found.lots) > 1:
+        cure = 'Name its row or column "releases", or pick one with format.futures.'
+        raise InputError(f"must hold one plan. {cure}", file=file)
+    return found
 
 
-def _checked_plan(plan: ArrayLike | os.PathLike[str], planning: Planning) -> Floats:
-    if isinstance(plan, str | os.PathLike):
-        plan = _plan_in(Path(plan))
+def _checked_plan(plan: ArrayLike, planning: Planning) -> Floats:
     try:
         releases = np.asarray(plan, dtype=float)
     except (TypeError, ValueError):

@@ -96,6 +96,8 @@ class Comparison:
     time_unit: str = ""
     seed: int | None = None
     versions: Mapping[str, str] = field(factory=dict, repr=False, eq=False)
+    understood: tuple[str, ...] = field(default=(), repr=False, eq=False)
+    """A line on what was read from each file."""
 
     @property
     def units(self) -> DisplayUnits:

@@ -29,11 +29,11 @@ _CONVERTER = cattrs.Converter()
 _CONVERTER.register_structure_hook(Estimate, lambda parts, _: Estimate(*parts))
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, text: str | bytes) -> None:
     """Write a file so that a kill at any moment leaves the old one or the new one."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        partial.write_text(text, encoding="utf-8", newline="")
+        partial.write_bytes(text.encode() if isinstance(text, str) else text)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -16,8 +16,8 @@ _LATER_LOTS = 100  # of its product: far more than any batch waits for
 _LOTS_FOR_A_RATE = 100
 
 RATE_ADVICE = (
-    "Log one row for each lot, not for each step. Release at the rate given, in lots per time "
-    "unit and for as long as asked, or better, at the times given."
+    "Log one row for each lot, or name the lot in each step's row. Release at the rate given, in "
+    "lots per time unit and for as long as asked, or better, at the times given."
 )
 
 

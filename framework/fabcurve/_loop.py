@@ -17,6 +17,7 @@ from fabcurve._jobs import Batch, Outcome, Replication, ReplicationJob
 from fabcurve._origin import Origin
 from fabcurve._procedure import Context, Planner, Steps
 from fabcurve._registry import Registry
+from fabcurve._replicate import UNDERSTOOD
 from fabcurve._result import Result, Stage
 from fabcurve._store import Goal, Store, open_store
 from fabcurve._study import Study
@@ -51,6 +52,7 @@ class Loop:
         self._on_progress: Callable[[Result], None] | None = None
         self._stage = ""
         self._cap = ""
+        self._first_log = ""
         procedure = study.choices.get("procedure")
         self._budget: int | None = procedure.component.most_lots() if procedure else None
         self.notes: list[str] = []
@@ -110,6 +112,7 @@ class Loop:
             target=answer.target,
             warnings=tuple(dict.fromkeys(warnings)),
             checks=tuple(answer.checks),
+            understood=tuple(filter(None, (*study.understood, self._first_log))),
             products=tuple(study.model.products),
             design=tuple(answer.design),
             stages=tuple(self.stages),
@@ -209,6 +212,7 @@ class Loop:
             self._store.add((jobs[place], outcome) for place, outcome in finished)
             for place, outcome in finished:
                 done[place] = self._accept(jobs[place], outcome, stored=False)
+        self._first_log = self._first_log or done[0].summary.get(UNDERSTOOD, "")
         return [done[place] for place in range(len(jobs))]
 
     def _accept(self, job: ReplicationJob, outcome: Outcome, *, stored: bool) -> Replication:

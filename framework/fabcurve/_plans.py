@@ -105,6 +105,14 @@ class Demand(ABC):
     def sample(self, generator: np.random.Generator, count: int) -> Floats:
         """A row for each of `count` futures, and a column for each due date. Never negative."""
 
+    def understood(self) -> Sequence[str]:
+        """For the user: a line on what was read from each of its files."""
+        return ()
+
+    def doubts(self, period_in_days: float) -> Sequence[str]:
+        """Warnings, if the demand seems to be meant for periods of another length."""
+        return ()
+
 
 @frozen(eq=False)
 class Outcomes:

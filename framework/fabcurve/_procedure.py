@@ -60,6 +60,10 @@ class Procedure(ABC):
     def check(self, model: ModelInfo) -> None:  # noqa: B027
         """Raise InputError if the options don't suit the model. Called before any simulation."""
 
+    def understood(self) -> Sequence[str]:
+        """For the user: a line on what was read from each of the procedure's own files."""
+        return ()
+
     def aim(self) -> float | None:
         """The precision to reach, if the procedure follows the context's `aims`."""
         return None

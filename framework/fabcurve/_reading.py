@@ -34,7 +34,8 @@ def read_options(
     """Build `cls` from a table. Paths are relative to `folder`, and durations in `time_unit`.
 
     A class with an option `time_unit` reads its durations in that unit. A class with a static
-    method `from_shorthand(value)`, which returns a table, also accepts a single value.
+    method `from_shorthand(value)`, which returns a table, also accepts a single value. One
+    with a mapping `key_hints` tells the cure for keys that it does not have.
     `choose(value, base)` builds an option that is itself a component, such as a `Demand`.
     """
     reader = _Reader(folder, time_unit)
@@ -96,7 +97,8 @@ class _Reader:
         fields = {name.lower(): field for name, field in option_fields(cls).items()}
         for key in given:
             if key not in fields:
-                raise InputError(f"unknown key. {suggest(key, fields)}", key=key)
+                cure = getattr(cls, "key_hints", {}).get(key) or suggest(key, fields)
+                raise InputError(f"unknown key. {cure}", key=key)
         read: dict[str, Any] = {}
         for name, field in sorted(fields.items(), key=lambda item: item[0] != "time_unit"):
             if name in given:

@@ -21,6 +21,7 @@ from fabcurve._streams import Streams
 from fabcurve._units import Duration
 
 MAX_LOTS_PER_RUN = 100_000_000
+UNDERSTOOD = "log understood"
 _LEAST_TAIL = 256
 _LEAD_TIMES_IN_TAIL = 6
 _EVEN = Releases(dist="constant", mean=Duration(1.0))
@@ -42,7 +43,10 @@ class Replicator:
             has_run = True
             if job.runs.measure.ending == "window" and (job.runs.load or self.model.capacity):
                 self._check_none_lost(trace)
-            return Outcome(lots, _as_json(job.runs.measure.summarize(trace)))
+            summary = job.runs.measure.summarize(trace)
+            if trace.log.understood:
+                summary = {**summary, UNDERSTOOD: trace.log.understood}
+            return Outcome(lots, _as_json(summary))
         except InputError:
             raise
         except (Exception, SystemExit) as error:

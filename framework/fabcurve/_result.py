@@ -67,6 +67,8 @@ class Result:
     origin: Origin | None = field(default=None, repr=False, eq=False)
     checks: tuple[Check, ...] = field(default=(), repr=False)
     """How the study tried to prove itself wrong, and what came of it."""
+    understood: tuple[str, ...] = field(default=(), repr=False, eq=False)
+    """A line on what was read from each file."""
 
     @property
     def front(self) -> tuple[ScoredPlan, ...]:
@@ -80,11 +82,12 @@ class Result:
         simulate: bool = False,
         workers: int | None = None,
         plugins: Iterable[object] = (),
+        format: Mapping[str, object] | None = None,
     ) -> ScoredPlan:
-        """Score each period's releases, or a CSV of them, on the metamodel or the simulator."""
+        """Score each period's releases, or a table of them, on the metamodel or the simulator."""
         from fabcurve._evaluate import evaluate  # which builds on this module
 
-        return evaluate(self, plan, simulate, workers, plugins)
+        return evaluate(self, plan, simulate, workers, plugins, format)
 
     def mean(self, load: ArrayLike, product: str | None = None) -> Estimate:
         """The mean cycle time at a load or an array of loads; without a product, over all lots."""

@@ -50,6 +50,8 @@ class Simulation:
     capacity: float | None
     time_unit: str
     warnings: tuple[str, ...]
+    understood: tuple[str, ...] = ()
+    """A line on what was read from each file."""
 
 
 def simulate(
@@ -104,6 +106,7 @@ def simulate(
         capacity=capacity,
         time_unit=model.time_unit,
         warnings=tuple(_doubts(trace, capacity)),
+        understood=tuple(filter(None, (*model.understood, log.understood))),
     )
 
 

@@ -44,6 +44,8 @@ class ModelInfo:
     """The first run in a process may be slow. A time limit then begins after a trial run."""
     declarative: bool = False
     """The model is data, not code: `cycle` tells all, and its runs are independent by design."""
+    understood: tuple[str, ...] = ()
+    """For the user: a line on what was read from each of the model's files."""
 
 
 def _floats(values: Any) -> Floats:
@@ -74,6 +76,8 @@ class LotLog:
     """
     scrapped: Flags | None = None
     """True for a lot that was thrown away. Its `finish` is when it left."""
+    understood: str = ""
+    """For the user, if the log was read from a file: a line on how."""
     starting_scrapped: Flags | None = None
     """The same for the lots in `starting_finish`."""
 

@@ -59,6 +59,11 @@ class Study:
         return [entry for one in self.choices.values() for entry in (one.entry, *one.inner)]
 
     @property
+    def understood(self) -> tuple[str, ...]:
+        own = self.component("procedure").understood() if "procedure" in self.choices else ()
+        return (*self.model.understood, *own)
+
+    @property
     def replicator(self) -> Replicator:
         return Replicator(self.component("simulator"), self.model, self.settings.seed)
 

@@ -30,17 +30,21 @@ _HINTS = (
 )
 
 
-def read_text(path: Path, otherwise: str = "utf-8", limit: int = MAX_BYTES) -> str:
-    """Takes UTF-8, UTF-16, UTF-32 or else `otherwise`, with any line ends.
+def as_utf8(data: bytes, otherwise: str = "utf-8") -> bytes:
+    """From UTF-8, UTF-16, UTF-32 or else `otherwise`, with any line ends made line feeds.
 
     Bytes that cannot be read become U+FFFD.
     """
-    return re.sub(r"\r+\n?", "\n", _decode(_read_bytes(path, limit), otherwise)).lstrip("\ufeff")
+    if not data.isascii() or b"\0" in data[:2]:
+        data = _decode(data, otherwise).lstrip("\ufeff").encode(errors="replace")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's tables."""
-    text = read_text(path)
+    text = as_utf8(read_bytes(path, MAX_BYTES)).decode()
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -58,7 +62,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     return tables
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)

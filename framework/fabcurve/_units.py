@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from typing import NewType
 
 from attrs import frozen
@@ -21,13 +22,18 @@ NO_UNIT = TimeUnit("time unit")
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "day": 86_400, "week": 604_800}
 _SPELLINGS = {
     "s": "s sec secs second seconds",
-    "min": "min mins minute minutes",
+    "min": "m min mins minute minutes",
     "h": "h hr hrs hour hours",
     "day": "d day days",
     "week": "w wk wks week weeks",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_DURATION = re.compile(r"([-+]?[\d.,_]+(?:e[-+]?\d+)?)\s*([^\W\d]*)", re.IGNORECASE)
+_AMOUNT = r"[-+]?[\d.,_]*\d[.,]?(?:e[-+]?\d+)?"
+_PART = re.compile(rf"({_AMOUNT})\s*([^\W\d_]+)", re.IGNORECASE)
+_TIMES = re.compile(
+    rf"(?P<parts>(?>{_PART.pattern}\.?,?\s*)*)(?P<clock>\d+(?::[0-5]\d){{1,2}}(?:[.,]\d+)?)?",
+    re.IGNORECASE,
+)
 
 
 def parse_unit(text: str) -> TimeUnit:
@@ -39,22 +45,45 @@ def parse_unit(text: str) -> TimeUnit:
     return TimeUnit(_UNITS[word])
 
 
+def is_unit(word: str) -> bool:
+    return word.lower() in _UNITS
+
+
 def parse_duration(text: str, time_unit: str) -> float:
-    """Text such as "2 h" or "90", as a number of `time_unit`."""
-    match = _DURATION.fullmatch(text.strip())
-    if not match:
+    """Text such as "90", "2 h", "1h30m" or "1:30:00", as a number of `time_unit`."""
+    if re.fullmatch(_AMOUNT, text.strip(), re.IGNORECASE):
+        return _parse_amount(text.strip())
+    if (time := sum_of_times(text, time_unit, _parse_amount)) is None:
         raise InputError(f'"{text}" is not a duration. Write a number, or text such as "2 h".')
-    amount, word = _parse_amount(match[1]), match[2].lower()
-    if not word:
-        return amount
-    if word not in _UNITS:
-        raise InputError(f'"{match[2]}" is not a time unit. {suggest(word, _SECONDS)}')
+    return time
+
+
+def sum_of_times(
+    text: str, time_unit: str, amount: Callable[[str], float | None], clock_unit: str = ""
+) -> float | None:
+    """Amounts with units, then perhaps a clock's time, whose first part is in `clock_unit`."""
+    match = _TIMES.fullmatch(text.strip()) if len(text) < 200 else None
+    if not match or not (match["parts"] or match["clock"]):
+        return None
+    parts = [(amount(digits), word) for digits, word in _PART.findall(match["parts"])]
+    if clock := match["clock"] and match["clock"].replace(",", ".").split(":"):
+        first = "h" if len(clock) == 3 or parts else _UNITS.get(clock_unit)
+        if first not in ("h", "min"):
+            raise InputError(
+                f'"{text}" could be hours and minutes, or minutes and seconds. Write it like '
+                "1:30:00 or 1h30m."
+            )
+        parts += zip(map(float, clock), ("h", "min", "s")[first == "min" :], strict=False)
+    for _, word in parts:
+        if not is_unit(word):
+            raise InputError(f'"{word}" is not a time unit. {suggest(word, _SECONDS)}')
     if time_unit not in _SECONDS:
         raise InputError(
             f'"{text}" has a unit, but the model has none. '
             "Write a plain number, or set the model's time_unit."
         )
-    return amount * _SECONDS[_UNITS[word]] / _SECONDS[time_unit]
+    times = [n * _SECONDS[_UNITS[word.lower()]] for n, word in parts if n is not None]
+    return sum(times) / _SECONDS[time_unit] if len(times) == len(parts) else None
 
 
 def _parse_amount(digits: str) -> float:
@@ -108,6 +137,10 @@ def number(value: float, digits: int = 4) -> str:
         return f"{value:.{digits}g}"
     decimals = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:,.{max(decimals, 0)}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def plus_minus(value: float, reach: float) -> str:

@@ -33,6 +33,10 @@ from fabcurve._distributions import POISSON, Distribution, Releases
 from fabcurve._errors import InputError, JobError, RunError, located, suggest
 from fabcurve._estimates import PseudoValues, half_width, product_parts, pseudo_values
 from fabcurve._folder import write_atomically
+from fabcurve._inputs.tables.format import TableFormat
+from fabcurve._inputs.tables.reader import read_table
+from fabcurve._inputs.tables.series import Periods, read_numbers, read_periods
+from fabcurve._inputs.tables.table import Table
 from fabcurve._jobs import Batch, Job, LeadIn, Measure, Outcome, Replication, Runs, Trace
 from fabcurve._measures import CycleTimes, WipPath
 from fabcurve._options import option
@@ -56,9 +60,8 @@ from fabcurve._registry import hookimpl
 from fabcurve._schedule import Schedule
 from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._streams import Streams
-from fabcurve._table import Table, TableFormat, read_numbers, read_table
 from fabcurve._toml import read_toml
-from fabcurve._units import NO_UNIT, Duration, TimeUnit, number, parse_duration, plus_minus
+from fabcurve._units import NO_UNIT, Duration, TimeUnit, counted, number, parse_duration, plus_minus
 from fabcurve._work import Executor, RunJobs, Work
 
 __all__ = [
@@ -106,6 +109,7 @@ __all__ = [
     "Outcome",
     "Outcomes",
     "Paths",
+    "Periods",
     "Pilot",
     "PlanMetamodel",
     "PlanOptimizer",
@@ -137,6 +141,7 @@ __all__ = [
     "Work",
     "audit_model",
     "check_releases",
+    "counted",
     "half_width",
     "hookimpl",
     "judge_paths",
@@ -150,6 +155,7 @@ __all__ = [
     "pseudo_values",
     "read_numbers",
     "read_options",
+    "read_periods",
     "read_table",
     "read_toml",
     "run_pilots",

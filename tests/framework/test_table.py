@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fabcurve import InputError
-from fabcurve.plugin import TableFormat, read_numbers, read_table
+from fabcurve.plugin import TableFormat, read_table
 
 
 @pytest.fixture(scope="module")
@@ -93,30 +93,3 @@ def test_numbers_are_not_taken_for_dates(table, cell):
 def test_faults(table, text, message):
     with pytest.raises(InputError, match=message):
         table(text).numbers("time")
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "week 1,week 2,week 3\n5,6,7\n8,9,10",
-        "scenario,Jan,Feb,Mar,remarks\nlow,5,6,7,seen\nhigh,8,9,10",
-        "Week,low,high\n1,5,8\n2,6,9\n3,7,10",
-    ],
-)
-def test_periods_run_across_or_down(tmp_path, text):
-    (tmp_path / "t.csv").write_text(text)
-    assert read_numbers(tmp_path / "t.csv").tolist() == [[5, 6, 7], [8, 9, 10]]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("name,w1,w2\na,1,2\nb,3,4\nTotal,4,6", "line 4.*sum up"),
-        ("w1,w2,total\n1,2,3", "line 1.*sum up"),
-        ("period\n1\n2", "only the periods"),
-    ],
-)
-def test_totals_and_period_numbers_are_not_taken_for_lots(tmp_path, text, message):
-    (tmp_path / "t.csv").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read_numbers(tmp_path / "t.csv")

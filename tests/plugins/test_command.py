@@ -25,7 +25,7 @@ def program(tmp_path):
 
 def test_the_simpy_example_agrees_with_theory(tmp_path):
     shutil.copytree(EXAMPLES / "simpy-queue", tmp_path, dirs_exist_ok=True)
-    edit(tmp_path / "study.toml", "precision = 0.05", "precision = 0.07\nprecise_sd = false")
+    edit(tmp_path / "study.toml", "precision = 0.05", "precision = 0.07")
     result, loads = fabcurve.run(tmp_path, workers=2), np.array([0.3, 0.45, 0.6])
     value, low, high = result.mean(loads)
     assert result.status == "done"
@@ -46,6 +46,32 @@ def test_a_log_of_dates(program):
         program(code).run(request([1, 3]))
     log = program(code, log={"format": {"dates": "day-first"}}).run(request([1, 3]))
     assert log.finish == pytest.approx([26.5, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Release (min),Finish [s]|60,9000|180,NULL",
+        "release,finish|1:00:00,2:30:00|3h,#N/A",
+        "release,finish|1,2.5|3,NaN",
+        "release,finish|2026-04-03 08:00 UTC,2026-04-03T09:30Z|2026-04-03 10:00 UTC,NA",
+        "release,finish|46115.25,46115.3125|46115.3333333333,",
+        "Lot,step,release,finish|a,1,1,2|b,1,3,4|a,2,2,2.5|b,2,4,|b,3,,",
+        "lot id,release,finish|a,1,2|,2,2.5|b,3,4|,4,",
+    ],
+)
+def test_logs_as_programs_write_them(program, text):
+    log = program(f"print({text.replace('|', chr(10))!r})").run(request([1, 3]))
+    assert log.finish == pytest.approx([2.5, np.nan], nan_ok=True)
+    assert ("each step" in log.understood) == text.lower().startswith("lot")
+
+
+def test_names_that_are_used_again_are_no_lots(program):
+    code = (
+        "print('id,release,finish')\nfor n, t in enumerate(times): print(n % 5, t, t + 1, sep=',')"
+    )
+    log = program(code).run(many_releases())
+    assert log.finish - log.release == pytest.approx(1)
 
 
 def test_a_program_may_draw_its_own_releases_and_products(program):

@@ -64,3 +64,86 @@ def test_the_format_settles_an_ambiguous_number(folder):
     (folder / "r.txt").write_text("station\n007")
     edit(folder / "f.toml", '"time_unit"', 'format.decimal = "comma"\n"time_unit"')
     assert FactorySimulator(file=folder / "f.toml").read()[0].wip[0].lots == 1500
+
+
+def routes(folder, text, products=("A",), **top):
+    (folder / "r.csv").write_text(text.replace("|", "\n"))
+    tables = {
+        "time_unit": "min",
+        "station": [{"name": name, "time": 1} for name in ("litho", "etch", "test")],
+        "product": [{"name": name, "route": "r.csv"} for name in products],
+    }
+    return FactorySimulator(file=write(folder / "f.toml", tables | top)).read()[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "product,step,station|A,1,litho|,2,etch|,3,test|B,1,litho|,2,test",
+        "product,step,station|B,20,test|A,30,test|A,10,litho|B,10,litho|A,20,etch",
+        "Part,Operation,Tool Group|A,OP10,litho|,OP20,etch|,OP40,test|B,OP10,litho|,OP40,test",
+        ",product,station|0,A,litho|1,A,etch|2,A,test|3,B,litho|4,B,test|5,Old,etch|6,Old,test",
+    ],
+)
+def test_routes_as_planners_keep_them(tmp_path, text):
+    found = [[step.station for step in one.route] for one in routes(tmp_path, text, "AB").product]
+    assert found == [["litho", "etch", "test"], ["litho", "test"]]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells"),
+    [
+        ("Time (min),sample", "90,85%"),
+        ("Time [h],Sample (%)", "1.5,85"),
+        ("time_min,sample %", "90,85 %"),
+        ("time,sample", "1:30:00,0.85"),
+        ("time,sample", "1h30m,0.85"),
+        ("Time (h),sample", "1:30,0.85"),
+        ("time in seconds,sample", "5400,0.85"),
+        ("time dist,Time (min),Time (max),sample", "uniform,80,100,0.85"),
+        ("time dist,Time mean (h),Time sd (min),sample", "gamma,1.5,10,0.85"),
+    ],
+)
+def test_cells_as_planners_write_them(tmp_path, columns, cells):
+    [step] = routes(tmp_path, f"station,{columns}|litho,{cells}").product[0].route
+    assert (step.time.moments()[0], step.sample) == pytest.approx((90, 0.85))
+
+
+def test_operation_numbers_are_followed_in_rework_and_wip(tmp_path):
+    text = "step,station,rework share,rework to|10,litho|20,etch|30,test,5%,20"
+    factory = routes(tmp_path, text, wip=[{"product": "A", "step": 30}])
+    assert (factory.product[0].route[2].rework.to, factory.wip[0].step) == (2, 3)
+    with pytest.raises(InputError, match="no operation 2"):
+        routes(tmp_path, text, wip=[{"product": "A", "step": 2}])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('step,station,note|1,litho,"new resist|2,etch,|3,test,', "line 2.*never closed"),
+        ('step,station,note|1,litho,"new|2,etch,|3,test,"old', "line 2.*never closed"),
+        ('step,station,note|1,litho,|2,etch,"new', "line 3.*never closed"),
+        ("step,station|1,litho|2,etch|4,test", "line 4.*must be 3"),
+        ("step,station|10,litho|10,etch", "line 3.*twice"),
+        ("product,step,station|A,10,litho|Aa,20,etch|A,30,test", 'line 3.*"Aa" is no product'),
+        ("station,time|litho,1:30", "line 2.*hours and minutes"),
+        ("station,time|litho,950|etch,1.200", "line 3.*format.decimal"),
+        ("station,time (ms)|litho,1", "not a time unit"),
+        ("station,sample|litho,85", "at most 1"),
+        ("station,,time|litho,5,1", "column_2.*format.skip"),
+        ("station,MTTR|litho,5", "failure.repair.mean"),
+    ],
+)
+def test_a_route_in_doubt_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=rf"r\.csv.*{message}"):
+        routes(tmp_path, text)
+
+
+def test_a_note_may_span_lines(tmp_path):
+    text = 'station,note|litho,"new resist,|thinner, too"|etch,5" wafers'
+    assert len(routes(tmp_path, text).product[0].route) == 2
+
+
+def test_mtbf_in_a_factory_file_leads_to_the_key(tmp_path):
+    with pytest.raises(InputError, match=r"mtbf.*failure\.up\.mean.*includes the repair"):
+        routes(tmp_path, "station|litho", station=[{"name": "litho", "MTBF": 100}])

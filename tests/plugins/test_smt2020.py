@@ -1,4 +1,6 @@
 import os
+import re
+from itertools import zip_longest
 from pathlib import Path
 
 import attrs
@@ -72,6 +74,68 @@ def test_what_is_not_supported_is_an_error_with_file_and_line(tmp_path, file, ol
         fab.describe()
 
 
+def as_downloaded(source, folder):
+    """UTF-16 with rows of tabs, lists down further rows, and the files in use in options.def."""
+    folder.mkdir()
+    for path in source.glob("*.txt*"):
+        rows = []
+        for line in path.read_text().splitlines():
+            lists = [cell.split(";") for cell in line.split("\t")]
+            rows += zip_longest(*lists, fillvalue="")
+        text = "".join("\t".join(row) + "\r\n" for row in [*rows, [""] * 9, [""] * 9])
+        (folder / path.name.removesuffix(".1l")).write_bytes(text.encode("utf-16"))
+    options = "ORDER_FILES\t~order.txt\r\n\torder_high.txt\r\n\tWIP.txt\r\n"
+    (folder / "options.def").write_bytes(options.encode("utf-16"))
+    lots = f"LOT|PART|PRIOR|PIECES|START|DUE\nLot_1_1|part_1|10|25|{START}|01/03/18 00:00:00"
+    (folder / "order_high.txt").write_text(lots.replace("|", "\t"), encoding="utf-16")
+    return Smt2020(folder=folder)
+
+
+def test_the_official_download_is_the_same_factory(tmp_path):
+    ours, theirs = tiny(tmp_path), as_downloaded(tmp_path, tmp_path / "Tiny_Model.asd")
+    assert theirs.read()[0] == ours.read()[0]
+    assert "order.txt, in place of order_high.txt" in " ".join(theirs.describe().understood)
+
+
+def test_the_orders_of_options_def_are_followed(tmp_path):
+    fab = tiny(tmp_path)
+    (tmp_path / "order_2.txt").write_text(
+        (tmp_path / "order.txt").read_text().replace("t_1\tp", "t_9\tp")
+    )
+    (tmp_path / "options.def").write_text("ORDER_FILES ~order.txt order_2.txt")
+    assert list(fab.describe().products) == ["Lot_9", "Hot_9"]
+
+
+@pytest.mark.parametrize(
+    ("name", "new", "message"),
+    [
+        ("attach", "attach.txt.txt", "attach.txt.txt.*Rename"),
+        ("attach", "gone", "no attach.txt"),
+        ("fromto", "fromto (1).txt", "Rename"),
+        ("WIP", "WIP.csv", "Rename"),
+        ("setup", "gone", "no setup.txt"),
+        ("pmcal", "gone", "no maintenance calendar"),
+    ],
+)
+def test_a_missing_file_is_never_taken_for_empty(tmp_path, name, new, message):
+    fab = tiny(tmp_path)
+    (tmp_path / f"{name}.txt").rename(tmp_path / new)
+    with pytest.raises(fabcurve.InputError, match=message):
+        fab.describe()
+
+
+@pytest.mark.parametrize("mark", [".", "/"])
+def test_steps_in_any_order_and_dates_with_the_day_first(tmp_path, mark):
+    tiny(tmp_path)
+    edit(tmp_path / "WIP.txt", "01/02/18", "01/13/18")
+    expected = Smt2020(folder=tmp_path).read()[0]
+    header, *steps = (tmp_path / "route_1.txt").read_text().splitlines()
+    (tmp_path / "route_1.txt").write_text("\n".join([header, *reversed(steps)]))
+    for file in (tmp_path / "order.txt", tmp_path / "WIP.txt"):
+        file.write_text(re.sub(r"(\d\d)/(\d\d)/18", rf"\2{mark}\1{mark}2018", file.read_text()))
+    assert Smt2020(folder=tmp_path).read()[0] == expected
+
+
 @pytest.fixture
 def testbed():
     folder = Path(os.environ.get("FABCURVE_SMT2020", ""))
@@ -94,3 +158,8 @@ def test_the_testbed_keeps_up_and_has_its_published_capacity(testbed, name, wafe
             product, _, days, _ = line.split()
             # The 6% that a model may differ, and two standard errors of so short a run.
             assert run.products[product]["cycle_time"] == pytest.approx(float(days), rel=0.1)
+
+
+def test_the_testbed_in_the_official_layout(testbed, tmp_path):
+    official = as_downloaded(testbed / "SMT2020_LVHM", tmp_path / "LVHM_Model.asd")
+    assert official.read()[0] == Smt2020(folder=testbed / "SMT2020_LVHM").read()[0]

@@ -9,7 +9,7 @@ import attrs
 import typer
 
 from fabcurve._cli.options import AsJson, Out, Replay, Seed, Sets, Workers, caller
-from fabcurve._cli.output import say, say_where, show_json, show_table, warn
+from fabcurve._cli.output import say, say_understood, say_where, show_json, show_table, warn
 from fabcurve._cli.progress import watched
 from fabcurve._compare import run_plan
 from fabcurve._compare.file import read_plan
@@ -31,6 +31,7 @@ def compare(
     with watched() as registry:
         overrides = parse_overrides(sets or ())
         plan = read_plan(file, registry, seed=seed, workers=workers, overrides=overrides)
+        say_understood(plan.understood)
         folder = out or Path("runs", plan.name)
         asking = caller(["compare", file], folder, plan.settings.seed, sets, replay)
         found = run_plan(plan, registry, folder, asking)

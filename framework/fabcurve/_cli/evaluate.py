@@ -11,28 +11,40 @@ import typer
 
 from fabcurve import _folder
 from fabcurve._cli.options import AsJson, Workers
-from fabcurve._cli.output import models_print_to_stderr, show_json, show_table, warn
+from fabcurve._cli.output import models_print_to_stderr, say_understood, show_json, show_table, warn
 from fabcurve._errors import InputError, located
+from fabcurve._evaluate import read_plan_file
+from fabcurve._inputs.tables.series import Periods
+from fabcurve._layers import parse_overrides
 
 
 def evaluate(
     folder: Annotated[Path, typer.Argument(help="The run folder of a planning study.")],
     plan: Annotated[
-        str, typer.Option(help="Each period's releases, such as 88,118,115; or a CSV file.")
+        str, typer.Option(help="Each period's releases, such as 88,118,115; or a table's file.")
     ],
     simulate: Annotated[bool, typer.Option("--simulate", help="Use the simulator itself.")] = False,
     workers: Workers = None,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option("--format", metavar="KEY=VALUE", help="Settles what the table leaves open."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Score a release plan, on the metamodel or on the simulator."""
     result = _folder.load(folder)
-    try:
-        words = re.split(r"[,;\s]+", plan.strip(" []"))
-        releases = plan if os.path.isfile(plan) else list(map(float, words))  # noqa: PTH113
-    except ValueError:
-        raise InputError(
-            "must be numbers with commas between them, or a CSV file.", key="--plan"
-        ) from None
+    if os.path.isfile(plan):  # noqa: PTH113 - never raises
+        given = parse_overrides(formats or ())
+        found = _read(Path(plan), {key.removeprefix("format."): given[key] for key in given})
+        say_understood([found.understood])
+        releases = found.lots[0].tolist()
+    else:
+        try:
+            releases = list(map(float, re.split(r"[,;\s]+", plan.strip(" []"))))
+        except ValueError:
+            raise InputError(
+                "must be numbers with commas between them, or a table's file.", key="--plan"
+            ) from None
     with models_print_to_stderr(), located(file=folder):
         scored = result.evaluate(releases, simulate=simulate, workers=workers)
     if as_json:
@@ -41,3 +53,12 @@ def evaluate(
         source = "simulator" if simulate else "metamodel"
         show_table(["by the", *scored.HEADER], [[source, *scored.cells()]])
     warn(scored.warnings)
+
+
+def _read(file: Path, format: dict[str, object]) -> Periods:
+    try:
+        return read_plan_file(file, format)
+    except InputError as error:
+        if "format." in error.problem:
+            error.problem += " Give such a key as --format KEY=VALUE."
+        raise

@@ -29,6 +29,11 @@ def say_where(folder: Path) -> None:
     say(f"Report: {report}" if report.exists() else f"Run folder: {folder}")
 
 
+def say_understood(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(line, stderr=True)
+
+
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}", style="yellow", stderr=True)

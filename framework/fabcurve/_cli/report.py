@@ -8,7 +8,14 @@ from typing import Annotated
 import typer
 
 from fabcurve._cli.options import AsJson
-from fabcurve._cli.output import models_print_to_stderr, say, say_where, show_json, warn
+from fabcurve._cli.output import (
+    models_print_to_stderr,
+    say,
+    say_understood,
+    say_where,
+    show_json,
+    warn,
+)
 from fabcurve._folder import announce, load_latest
 from fabcurve._registry import Registry
 
@@ -21,6 +28,7 @@ def report(
     folder = folder if folder.is_dir() else folder.parent
     with models_print_to_stderr():
         announce(found, folder, Registry().hook)
+    say_understood(found.understood)
     if as_json:
         about = {"status": found.status, "summary": found.summary(), "warnings": found.warnings}
         show_json(about | {"folder": str(folder)})

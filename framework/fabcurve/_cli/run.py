@@ -10,7 +10,7 @@ import typer
 
 from fabcurve._answer import CheckedPlan, Planning
 from fabcurve._cli.options import AsJson, Out, Replay, Seed, Sets, StudyArgument, Workers, caller
-from fabcurve._cli.output import say, say_where, show_json, show_table, warn
+from fabcurve._cli.output import say, say_understood, say_where, show_json, show_table, warn
 from fabcurve._cli.progress import watched
 from fabcurve._layers import parse_overrides
 from fabcurve._result import Result
@@ -34,9 +34,11 @@ def run(
     with watched() as registry:
         overrides = parse_overrides(sets or ())
         checked = read_study(study, registry, seed=seed, workers=workers, overrides=overrides)
+        say_understood(checked.understood)
         folder = out or Path("runs", checked.name)
         asking = caller(["run", study], folder, checked.settings.seed, sets, replay)
         result = run_study(checked, registry, folder, asking)
+    say_understood(one for one in result.understood if one not in checked.understood)
     if as_json:
         left_out = ("curves", "stages", "study", "versions", "planning", "origin")
         summary = attrs.asdict(result, filter=attrs.filters.exclude(*left_out))

@@ -10,7 +10,14 @@ import typer
 
 from fabcurve import _simulate
 from fabcurve._cli.options import AsJson, Seed, Sets, StudyArgument
-from fabcurve._cli.output import models_print_to_stderr, say, show_json, show_table, warn
+from fabcurve._cli.output import (
+    models_print_to_stderr,
+    say,
+    say_understood,
+    show_json,
+    show_table,
+    warn,
+)
 from fabcurve._errors import InputError
 from fabcurve._layers import parse_overrides
 from fabcurve._units import DisplayUnits, display_units, number
@@ -42,6 +49,7 @@ def simulate(
         if error.key and not error.file:
             error.key = f"--{error.key}"
         raise
+    say_understood(run.understood)
     if as_json:
         show_json(attrs.asdict(run))
     else:

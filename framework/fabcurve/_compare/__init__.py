@@ -68,7 +68,12 @@ def run_plan(plan: Plan, registry: Registry, folder: Path | None, caller: Caller
             session = Session(plan, store, run_jobs, registry.hook)
             found = (compare_factories if plan.settings.factory else compare_methods)(session)
         entries = [entry for study in studies for entry in study.entries]
-        found = attrs.evolve(found, seed=plan.settings.seed, versions=all_versions(entries))
+        found = attrs.evolve(
+            found,
+            seed=plan.settings.seed,
+            versions=all_versions(entries),
+            understood=plan.understood,
+        )
         publish(found, folder, registry.hook)
     return found
 

@@ -97,6 +97,11 @@ class Plan:
     executor: Executor
     metamodel: CurveMetamodel | None
 
+    @property
+    def understood(self) -> tuple[str, ...]:
+        lines = (line for study in self.studies.values() for line in study.understood)
+        return tuple(dict.fromkeys(lines))
+
 
 def read_plan(
     source: Source,

@@ -1,28 +1,37 @@
-"""The demand `scenarios`: futures listed in a CSV file."""
+"""The demand `scenarios`: futures listed in a table."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 from attrs import frozen
 
-from fabcurve.plugin import Demand, Floats, InputError, TableFormat, hookimpl, option, read_numbers
+from fabcurve.plugin import (
+    Demand,
+    Floats,
+    InputError,
+    Periods,
+    TableFormat,
+    hookimpl,
+    option,
+    read_periods,
+)
 from fabcurve_plugins.examples import FOLDER
 
 
 @frozen(slots=False)
 class Scenarios(Demand):
-    """Equally likely futures from a CSV file: a row for each, and a column for each due date."""
+    """Futures from a table of lots by due date, equally likely or with probabilities."""
 
     check_options: ClassVar[Mapping[str, object]] = {"file": FOLDER / "wafer-fab" / "futures.csv"}
 
-    file: Path = option(help="The file. Its header names the due dates, such as week 1.")
+    file: Path = option(help="A CSV file or a workbook that names the due dates, as in week 1.")
     per_period: int = option(default=1, help="Due dates in a period.", at_least=1)
-    format: TableFormat = option(default=TableFormat(), help="decimal and encoding, if in doubt.")
+    format: TableFormat = option(default=TableFormat(), help="Settles what the table leaves open.")
 
     def __attrs_post_init__(self) -> None:
         if self._table.min() < 0:
@@ -35,16 +44,35 @@ class Scenarios(Demand):
             )
 
     @functools.cached_property
+    def _read(self) -> Periods:
+        return read_periods(self.file, self.format)
+
+    @property
     def _table(self) -> Floats:
-        return read_numbers(self.file, self.format)
+        return self._read.lots
 
     @property
     def shape(self) -> tuple[int, int]:
         return self._table.shape[1] // self.per_period, self.per_period
 
     def sample(self, generator: np.random.Generator, count: int) -> Floats:
-        """In rotation, so that each is used equally often."""
-        return self._table[np.resize(generator.permutation(len(self._table)), count)]
+        """In rotation, or by the golden ratio, so that each is used as often as it should be."""
+        if (chances := self._read.chances) is None:
+            return self._table[np.resize(generator.permutation(len(self._table)), count)]
+        shares = (generator.random() + np.arange(count) * (5**0.5 - 1) / 2) % 1
+        return self._table[np.searchsorted(chances.cumsum()[:-1], shares, side="right")]
+
+    def understood(self) -> Sequence[str]:
+        return [self._read.understood]
+
+    def doubts(self, period_in_days: float) -> Sequence[str]:
+        days, taken = self._read.days, period_in_days / self.per_period
+        if days is None or 0.5 < days / taken < 2:  # a working week may count five days
+            return ()
+        return [
+            f"The due dates in {self.file.name} are {days:.3g} days apart, but the study takes "
+            f"them to be {taken:.3g}. Check period and demand.per_period."
+        ]
 
 
 @hookimpl

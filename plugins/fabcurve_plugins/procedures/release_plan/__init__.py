@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from attrs import frozen
@@ -124,6 +124,9 @@ class ReleasePlan(Planner):
             raise InputError(
                 'is empty. Name some, such as ["cost_mean", "fill_rate"].', key="objectives"
             )
+
+    def understood(self) -> Sequence[str]:
+        return self.demand.understood()
 
     def check(self, model: ModelInfo) -> None:
         capacity = model.capacity * self.period if model.capacity else None

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from fabcurve.plugin import (
+    NO_UNIT,
     Answer,
     Calendar,
     CheckedPlan,
@@ -16,6 +17,7 @@ from fabcurve.plugin import (
     LeadIn,
     Planning,
     Steps,
+    parse_duration,
 )
 from fabcurve_plugins.procedures._experiment import steady_pilots, unless_unstable
 from fabcurve_plugins.procedures.release_plan.anchor import anchored
@@ -71,6 +73,8 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
     )
     lead_in = in_whole_cycles(lead_in, cycle)
     doubts += calendar_doubts(stops, cycle, lead_in)
+    if (unit := context.model.time_unit) != NO_UNIT:
+        doubts += options.demand.doubts(calendar.period / parse_duration("1 day", unit))
     judge = Judge(
         metamodel=metamodel,
         fitted=metamodel.fit(training, calendar),

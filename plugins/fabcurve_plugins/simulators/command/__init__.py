@@ -110,7 +110,7 @@ class CommandSimulator(OutsideModel):
                     self.log,
                     self.time_unit,
                     [] if follows else list(self.products),
-                    float(request.release_times[0]),
+                    request.release_times,
                 )
             except InputError as error:
                 place = f", {error.key}" if error.key else ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,26 +17,31 @@ _GOOD = re.compile(r"(is_?)?(good|ok|pass|passed)")
 _FATES = {"scrap", "scrapped", "scraped", "reject", "rejected", "discarded", "defective"}
 
 
-def scrap_flags(table: Table, column: str | None) -> NDArray[np.bool_] | None:
+def scrap_flags(table: Table, column: str | None, times: Sequence[str]) -> NDArray[np.bool_] | None:
     """`column` is None if the study names none, and blank if it says that there is none."""
     if column is None and not table.has("scrapped"):
-        _check_none_overlooked(table)
+        _check_none_overlooked(table, times)
         return None
     if column == "":
         return None
     column = column or "scrapped"
-    texts = table.texts(column)
-    if unknown := {text for text in set(texts) if text.lower() not in _TRUE | _FALSE}:
-        row = min(map(texts.index, unknown))
-        raise table.error(
-            row, column, f'"{texts[row]}" is no flag. Write 1 or 0, true or false, or yes or no.'
-        )
-    return np.array([text.lower() in _TRUE for text in texts])
+    texts, kinds = table.distinct(column)
+    for kind, text in enumerate(texts):
+        if text.lower() not in _TRUE | _FALSE:
+            row = int(np.argmax(kinds == kind))
+            raise table.error(
+                row, column, f'"{text}" is no flag. Write 1 or 0, true or false, or yes or no.'
+            )
+    return np.array([text.lower() in _TRUE for text in texts])[kinds]
 
 
-def _check_none_overlooked(table: Table) -> None:
-    for name in filter(None, table.header):
-        values = {text.lower() for text in set(table.texts(name))}
+def _check_none_overlooked(table: Table, times: Sequence[str]) -> None:
+    """A column of fates has few different texts, so a long log's first rows show which to read."""
+    head = table.taken(range(min(len(table.rows), 200)))
+    for name in (name for name in table.header if name and name not in map(table.find, times)):
+        if len(set(head.texts(name))) > 50 and not _SCRAP.search(name):
+            continue
+        values = {text.lower() for text in table.distinct(name)[0]}
         if _SCRAP.search(name) and values - _FALSE:
             cure = f'Set log.scrapped = "{name}" if it flags the scrapped lots'
         elif values & _FATES or (_GOOD.fullmatch(name) and values & _FALSE):

@@ -28,8 +28,8 @@ class FactorySimulator(KernelSimulator):
         help='Replaces values of the file, such as { rule = "spt", station.s4.machines = 3 }.',
     )
 
-    def read(self) -> tuple[Factory, list[Path]]:
-        return read_factory_file(self.file).changed(self.changes)
+    def read(self) -> tuple[Factory, list[Path], list[str]]:
+        return read_factory_file(self.file, self.changes.get("time_unit")).changed(self.changes)
 
 
 @hookimpl

@@ -8,7 +8,7 @@ from typing import Any
 
 from attrs import define, field
 
-from fabcurve.plugin import InputError, located, read_options
+from fabcurve.plugin import InputError, counted, located, read_options
 from fabcurve_plugins.simulators.factory.changes import changed
 from fabcurve_plugins.simulators.factory.model import Factory
 
@@ -18,15 +18,26 @@ class Description:
     source: Path
     tables: dict[str, Any]
     files: list[Path] = field(factory=list)
-    places: dict[str, tuple[Path, int]] = field(factory=dict)
+    places: dict[str, tuple[Path, str]] = field(factory=dict)
     """The file and line of the keys that came from a table's row, such as wip[3]."""
+    understood: list[str] = field(factory=list)
 
-    def changed(self, changes: Mapping[str, Any]) -> tuple[Factory, list[Path]]:
+    def changed(self, changes: Mapping[str, Any]) -> tuple[Factory, list[Path], list[str]]:
         factory = self._checked()  # first as it is, so that its own faults are told as its own
         if changes:
             with located(key="changes"):
                 factory = read_options(Factory, changed(self.tables, changes))
-        return factory, list(dict.fromkeys(self.files))
+        steps = sum(len(product.route) for product in factory.product)
+        parts = [
+            counted(len(factory.station), "station"),
+            counted(sum(station.machines for station in factory.station), "machine"),
+            counted(len(factory.product), "product"),
+            counted(steps, "step"),
+            counted(sum(one.failure is not None for one in factory.station), "station")
+            + " with breakdowns",
+        ]
+        lines = [f"{self.source.name}: {', '.join(parts)}", *self.understood]
+        return factory, list(dict.fromkeys(self.files)), lines
 
     def _checked(self) -> Factory:
         try:
@@ -36,5 +47,5 @@ class Description:
             if not start:
                 raise InputError(error.problem, key=error.key, file=self.source) from None
             (file, line), rest = self.places[start], error.key[len(start) :].strip(".")
-            key = ", ".join(filter(None, [f"line {line}", rest]))
+            key = ", ".join(filter(None, [line, rest]))
             raise InputError(error.problem, key=key, file=file) from None

@@ -1,50 +1,78 @@
-"""Reading a factory file, whose stations, routes and starting WIP may be CSV files beside it."""
+"""Reading a factory file, whose stations, routes and starting WIP may be tables beside it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import attrs
 
 from fabcurve.plugin import (
+    NO_UNIT,
     InputError,
     Table,
     TableFormat,
+    TimeUnit,
+    counted,
     located,
     read_options,
     read_table,
     read_toml,
-    suggest,
 )
+from fabcurve_plugins.simulators.factory import route_tables
+from fabcurve_plugins.simulators.factory.columns import Row, read_rows
 from fabcurve_plugins.simulators.factory.description import Description
 from fabcurve_plugins.simulators.factory.routes import StartingLots, Step
 from fabcurve_plugins.simulators.factory.stations import Station
 
-_ENDINGS = (".csv", ".tsv", ".txt")
-_COMMENTS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-
-Column = tuple[tuple[str, ...], Any]
-"""The keys that lead to an option, and its type."""
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_MOST_ROWS = 200_000
+_STATION = [
+    "tool group",
+    "toolset",
+    "tool set",
+    "workstation",
+    "work center",
+    "work centre",
+    "tool",
+]
+_TIME = ["process time", "processing time", "duration"]
+_STEP = ["operation", "op", "oper", "op no", "step no", "step number", "seq", "sequence"]
+_ALIASES = {
+    Station: {
+        "name": ["station", *_STATION],
+        "machines": ["tools", "tool count", "count", "quantity", "qty"],
+        "time": _TIME,
+    },
+    Step: {"station": _STATION, "step": _STEP, "product": ["part"], "time": _TIME},
+    StartingLots: {"product": ["part"], "step": _STEP, "lot": ["lot id"]},
+}
+_SHEETS = {Station: ["stations", "tools"], Step: ["routes", "route"], StartingLots: ["wip", "lots"]}
+_NEEDED = {Station: "name", Step: "station", StartingLots: "product"}
 
 
 @attrs.frozen
-class _File:
-    file: Path
+class _Plain:
+    file: Path = Path()
+    time_unit: TimeUnit = NO_UNIT
 
 
-def read_factory_file(file: Path) -> Description:
+def read_factory_file(file: Path, time_unit: object = None) -> Description:
+    """A `time_unit` replaces the file's."""
     with located(file=file):
         found = Description(file, _lower(read_toml(file)))
         tables = found.tables
+        unit = read_options(_Plain, {"time_unit": time_unit or tables.get("time_unit", NO_UNIT)})
         with located(key="format"):
-            reader = _Reader(found, read_options(TableFormat, tables.pop("format", {})))
-        for key, kind, needed in (("station", Station, "name"), ("wip", StartingLots, "product")):
-            if _is_file(tables.get(key)):
-                tables[key] = reader.rows(key, kind, reader.table(key, tables[key], needed))
+            read_options(TableFormat, format := tables.pop("format", {}))
+        reader = _Reader(found, format, unit.time_unit)
+        if _is_file(tables.get("station")):
+            tables["station"] = reader.stations(tables["station"])
         if isinstance(tables.get("product"), list):
-            tables["product"] = [reader.with_route(one) for one in tables["product"]]
+            tables["product"] = reader.with_routes(tables["product"])
+        if "wip" in tables:
+            tables["wip"] = reader.starting_lots(tables["wip"])
     return found
 
 
@@ -55,79 +83,101 @@ def _lower(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _is_file(value: object) -> bool:
+    if isinstance(value, Mapping):
+        return "file" in _lower(value)
     return isinstance(value, str) and value.strip().lower().endswith(_ENDINGS)
 
 
 @attrs.frozen
 class _Reader:
     found: Description
-    format: TableFormat
+    format: Mapping[str, Any]
+    time_unit: str
+    _tables: dict[str, Table] = attrs.Factory(dict)
+    _numbers: dict[str, route_tables.Numbers] = attrs.Factory(dict)
 
-    def table(self, key: str, name: str, needed: str) -> Table:
-        try:
-            path = read_options(_File, {"file": name}, folder=self.found.source.parent).file
-        except InputError as error:
-            raise InputError(error.problem, key=key) from None
-        self.found.files.append(path)
-        return read_table(path, [needed], self.format)
+    def stations(self, given: Any) -> list[Row]:
+        table = self._table("station", given, Station)
+        is_total = [name.lower().strip(": ") in ("total", "sum") for name in table.texts("name")]
+        if is_total[-1:] == [True]:
+            table = table.where([True] * (len(is_total) - 1) + [False])
+        self._say(
+            table,
+            counted(len(table.lines), "station"),
+            *["left out: the total"] * is_total[-1:].count(True),
+        )
+        return self._rows("station", Station, table)
 
-    def with_route(self, product: Any) -> Any:
-        """A table with a column "product" may hold several routes."""
-        if not (isinstance(product, Mapping) and _is_file(_lower(product).get("route"))):
-            return product
-        product = _lower(product)
-        name = str(product.get("name"))
-        key = f'product["{name}"].route'
-        table = self.table(key, product["route"], "station")
-        if table.has("product"):
-            owners = table.texts("product")
-            table = table.where([owner.lower() == name.strip().lower() for owner in owners])
-            if not table.lines:
-                cure = suggest(name, owners)
-                raise InputError(f'has no step of "{name}". {cure}', file=table.path)
-        for row, number in enumerate(table.numbers("step") if table.has("step") else ()):
-            if number != row + 1:
-                raise table.error(row, "step", f"must be {row + 1}. Number the steps in order.")
-        return product | {"route": self.rows(key, Step, table, ("product", "step"))}
+    def with_routes(self, products: Sequence[Any]) -> list[Any]:
+        read, users = list(products), dict[int, tuple[Table, dict[str, int]]]()
+        for place, product in enumerate(products):
+            if isinstance(product, Mapping) and _is_file((own := _lower(product)).get("route")):
+                name = str(own.get("name"))
+                key = f'product["{name}"].route'
+                whole = self._table(key, own["route"], Step)
+                table, numbers = route_tables.own_steps(whole, name)
+                steps = self._rows(key, Step, table, ("product", "step"))
+                route_tables.renumber_references(table, steps, numbers)
+                read[place], self._numbers[name.strip().lower()] = own | {"route": steps}, numbers
+                users.setdefault(id(whole), (whole, {}))[1][name] = len(steps)
+        for whole, counts in users.values():
+            parts = [f"{counted(count, 'step')} of {name}" for name, count in counts.items()]
+            unused = route_tables.unused_routes(
+                whole, [str(_lower(p).get("name")) for p in products if isinstance(p, Mapping)]
+            )
+            self._say(
+                whole, ", ".join(parts), *[f"not used: {', '.join(unused[:10])}"] * bool(unused)
+            )
+        for own in (_lower(product) for product in products if isinstance(product, Mapping)):
+            if shared := self._numbers.get(str(own.get("route_of")).strip().lower()):
+                self._numbers[str(own.get("name")).strip().lower()] = shared
+        return read
 
-    def rows(
-        self, key: str, kind: type, table: Table, others: Iterable[str] = ()
-    ) -> list[dict[str, Any]]:
-        columns = _columns(kind)
-        rows: list[dict[str, Any]] = [{} for _ in table.lines]
-        # Longer names first, so that a plain `time` beside `time sd` is known to be the mean.
-        for name in sorted(set(table.header) - {*others, *_COMMENTS}, key=lambda n: (-len(n), n)):
-            if name not in columns:
-                raise table.error(None, name, f"is no known column. {suggest(name, columns)}")
-            (*outer, last), wanted = columns[name]
-            for row, value in zip(rows, _values(table, name, wanted), strict=True):
-                if value != "":
-                    for part in outer:
-                        row = row.setdefault(part, {})
-                    is_mean = isinstance(row.get(last), dict)
-                    row[last] = row[last] | {"mean": value} if is_mean else value
-        for number, (row, line) in enumerate(zip(rows, table.lines, strict=True), 1):
-            for place in (number, f'"{row.get("name")}"'):
-                self.found.places[f"{key}[{place}]"] = table.path, line
+    def starting_lots(self, given: Any) -> Any:
+        """Their steps go by the route's operation numbers, if it has any."""
+        if _is_file(given):
+            table = self._table("wip", given, StartingLots)
+            given = self._rows("wip", StartingLots, table, ("lot",))
+            for row, product in zip(given, table.filled_down("product"), strict=True):
+                row["product"] = product
+            counts = [row.get("lots", 1) for row in given]
+            self._say(
+                table, counted(round(sum(n for n in counts if not isinstance(n, str))), "lot")
+            )
+        for place, row in enumerate(given if isinstance(given, list) else ()):
+            if isinstance(row, Mapping) and "step" in (own := _lower(row)):
+                numbers = self._numbers.get(str(own.get("product")).strip().lower(), {})
+                file, line = self.found.places.get(f"wip[{place + 1}]", ("", f"wip[{place + 1}]"))
+                with located(file=file, key=f"{line}, step"):
+                    given[place] = own | {"step": route_tables.as_place(own["step"], numbers)}
+        return given
+
+    def _table(self, key: str, given: Any, kind: type) -> Table:
+        """From a file's name, or from a table of `file` and keys of `format`."""
+        if (known := f"{kind}{given!r}") not in self._tables:
+            own = _lower(given) if isinstance(given, Mapping) else {"file": given}
+            try:
+                path = read_options(
+                    _Plain, {"file": own.pop("file")}, folder=self.found.source.parent
+                ).file
+            except InputError as error:
+                raise InputError(error.problem, key=key) from None
+            with located(key=key):
+                format = read_options(TableFormat, _lower(self.format) | own)
+            self.found.files.append(path)
+            self._tables[known] = table = read_table(
+                path, [_NEEDED[kind]], format, aliases=_ALIASES[kind], sheets=_SHEETS[kind]
+            )
+            if len(table.lines) > _MOST_ROWS:
+                raise InputError(f"has more than the limit of {_MOST_ROWS:,} rows.", file=path)
+        return self._tables[known]
+
+    def _rows(self, key: str, kind: type, table: Table, others: Sequence[str] = ()) -> list[Row]:
+        rows = read_rows(table, kind, self.time_unit, others)
+        for number, row in enumerate(rows):
+            for place in (number + 1, f'"{row.get("name")}"'):
+                self.found.places[f"{key}[{place}]"] = table.path, table.place(number)
         return rows
 
-
-def _columns(kind: type, keys: tuple[str, ...] = ()) -> dict[str, Column]:
-    """By their names as a table has them, such as failure_up_mean."""
-    columns = {}
-    for field in attrs.fields(attrs.resolve_types(kind)):
-        own = (*keys, field.name)
-        inner = next((one for one in get_args(field.type) if attrs.has(one)), field.type)
-        columns["_".join(own)] = own, field.type
-        columns |= _columns(inner, own) if attrs.has(inner) else {}
-    return columns
-
-
-def _values(table: Table, name: str, wanted: Any) -> list[Any]:
-    texts = table.texts(name)
-    if wanted is str:
-        return list(texts)
-    flags = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-    if wanted is bool:
-        return [flags.get(text.lower(), text) for text in texts]
-    return table.numbers_or_texts(name)
+    def _say(self, table: Table, *parts: str) -> None:
+        self.found.understood.append(f"{table.name}: {'; '.join(parts)}")

@@ -18,11 +18,11 @@ from fabcurve_plugins.simulators.factory.tables import build_tables
 @frozen(slots=False)
 class KernelSimulator(Simulator):
     @abstractmethod
-    def read(self) -> tuple[Factory, list[Path]]:
-        """The factory, and the files that it came from."""
+    def read(self) -> tuple[Factory, list[Path], list[str]]:
+        """The factory, the files that it came from, and lines that say what was read."""
 
     @functools.cached_property
-    def _read(self) -> tuple[Factory, list[Path]]:
+    def _read(self) -> tuple[Factory, list[Path], list[str]]:
         return self.read()
 
     @functools.cached_property
@@ -34,7 +34,7 @@ class KernelSimulator(Simulator):
         return workloads(self._read[0])
 
     def describe(self) -> ModelInfo:
-        factory, files = self._read
+        factory, files, understood = self._read
         station, capacity = bottleneck(factory, self._workloads) or (None, None)
         return ModelInfo(
             time_unit=factory.time_unit,
@@ -48,6 +48,7 @@ class KernelSimulator(Simulator):
             files=tuple(files),
             compiles=True,
             declarative=True,
+            understood=tuple(understood),
         )
 
     def run(self, request: Request) -> LotLog:

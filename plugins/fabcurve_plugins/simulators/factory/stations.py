@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import ClassVar, Literal
 
 from attrs import frozen
 
@@ -12,6 +13,12 @@ Rule = Literal["fifo", "spt", "lpt", "edd", "cr"]
 
 MAX_MACHINES = 100_000
 _MAX_MAINTENANCE = 20
+_UP = 'failure.up.mean, with a failure.up.dist such as "exponential"'
+OUTAGE_HINTS = {
+    "mttf": f"Give it as {_UP}.",
+    "mtbf": f"Give it as {_UP}. If it includes the repair, take that off.",
+    "mttr": 'Give it as failure.repair.mean, with a failure.repair.dist such as "exponential".',
+}
 
 
 @frozen
@@ -35,6 +42,8 @@ class Batching:
 @frozen
 class Failure:
     """Breakdowns run on calendar time, hit idle machines too, and pause the lots in process."""
+
+    key_hints: ClassVar[Mapping[str, str]] = OUTAGE_HINTS
 
     up: Distribution = option(help="From the end of a repair to the next failure.")
     repair: Distribution = option(help="The time to repair.")
@@ -96,6 +105,8 @@ class Setups:
 @frozen
 class Station:
     """Identical machines with one queue."""
+
+    key_hints: ClassVar[Mapping[str, str]] = OUTAGE_HINTS
 
     name: str = option(help="Its name in routes.")
     machines: int = option(default=1, help="Parallel machines.", at_least=1, at_most=MAX_MACHINES)

@@ -22,15 +22,18 @@ class Smt2020(KernelSimulator):
     check_options: ClassVar[Mapping[str, object]] = {"folder": FOLDER / "smt-format" / "fab"}
 
     folder: Path = option(help="The folder with tool.txt, order.txt and the rest.")
+    orders: tuple[str, ...] = option(
+        default=(), help="The files of orders. By default those of options.def, or else order.txt."
+    )
     changes: dict[str, Any] = option(
         default=attrs.Factory(dict),
         help="Replaces values as for a factory file, such as { station.EPI_36.machines = 3 }.",
     )
 
-    def read(self) -> tuple[Factory, list[Path]]:
+    def read(self) -> tuple[Factory, list[Path], list[str]]:
         from fabcurve_plugins.simulators.smt2020.orders import read_testbed
 
-        return read_testbed(self.folder).changed(self.changes)
+        return read_testbed(self.folder, self.orders).changed(self.changes)
 
 
 @hookimpl

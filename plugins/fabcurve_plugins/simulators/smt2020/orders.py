@@ -8,8 +8,9 @@ from pathlib import Path
 from attrs import define, field
 
 from fabcurve_plugins.simulators.factory.description import Description
-from fabcurve_plugins.simulators.smt2020.records import Record, Testbed
-from fabcurve_plugins.simulators.smt2020.routes import read_steps, step_numbers
+from fabcurve_plugins.simulators.smt2020.folder import Testbed
+from fabcurve_plugins.simulators.smt2020.records import Record, settle_dates
+from fabcurve_plugins.simulators.smt2020.routes import in_order, read_steps, step_numbers
 from fabcurve_plugins.simulators.smt2020.tools import Row, read_stations, read_transport
 
 _LEAST_DAYS_OF_ORDERS = 365
@@ -23,13 +24,16 @@ class _Part:
     steps: dict[str, int] = field(factory=dict)
 
 
-def read_testbed(folder: Path) -> Description:
+def read_testbed(folder: Path, order_files: Sequence[str]) -> Description:
     testbed = Testbed(folder)
     stations = read_stations(testbed)
     parts = {r.needed("PART"): _Part(r) for r in testbed.records("part.txt", "PART", needed=True)}
     for part in parts.values():
         part.record.ignore("PARTGRP", "PARTFAM", "ROUTE", "ROUTEFILE")
-    orders = testbed.records("order.txt", "LOT", needed=True)
+    files = testbed.order_files(order_files)
+    orders = [order for file in files for order in testbed.records(file, "LOT", needed=True)]
+    wip = testbed.records("WIP.txt", "PART")
+    settle_dates([*orders, *wip])
     start = min(order.date("START") for order in orders)
     products = [_product(testbed, order, parts, start) for order in orders]
     testbed.description.tables |= {
@@ -38,10 +42,12 @@ def read_testbed(folder: Path) -> Description:
         "station": list(stations.values()),
         "product": products,
         "transport": read_transport(testbed),
-        "wip": [_starting_lot(r, parts, start) for r in testbed.records("WIP.txt", "PART")],
+        "wip": [_starting_lot(r, parts, start) for r in wip],
     }
     for error in testbed.unread():
         raise error
+    if testbed.absent:
+        testbed.description.understood.append(f"not in the folder: {', '.join(testbed.absent)}")
     return testbed.description
 
 
@@ -78,8 +84,10 @@ def _product(testbed: Testbed, order: Record, parts: Mapping[str, _Part], start:
         raise order.error("PIECES", "must be above 0.")
     if not testbed.has(file := part.record.needed("ROUTEFILE")):
         raise part.record.error("ROUTEFILE", f'there is no file "{file}" in the folder.')
-    records = testbed.records(file, "STNFAM", needed=True)
+    records = in_order(testbed.records(file, "STNFAM", needed=True))
     for number, record in enumerate(records, 1):
+        if record.has("SETUP") and not record.has("STIME") and not testbed.has("setup.txt"):
+            raise record.error("SETUP", "has no time here, and there is no setup.txt. Add one.")
         record.only("ROUTE", "", part.record.text("ROUTE") or record.text("ROUTE"))
         testbed.description.places[f'product["{name}"].route[{number}]'] = record.place
     part.product = product | {"wafers": wafers, "route": read_steps(records, wafers)}

@@ -2,30 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Any, TypeVar
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeVar
 
-from fabcurve.plugin import InputError, Table, TableFormat, read_table, suggest
-from fabcurve_plugins.simulators.factory.description import Description
+from attrs import define, evolve, field
+
+from fabcurve.plugin import Floats, InputError, Table, TableFormat, suggest
 
 T = TypeVar("T")
 
 _DAYS = {"sec": 1 / 86_400, "min": 1 / 1440, "hr": 1 / 24, "day": 1.0, "week": 7.0}
-_FORMAT = TableFormat(dates="month-first")
+
+
+@define
+class _Source:
+    """A file, whose columns are parsed once."""
+
+    table: Table
+    dates: Literal["day-first", "month-first"] = "month-first"
+    _parsed: dict[tuple[str, bool], Floats] = field(factory=dict)
+
+    def column(self, name: str, *, as_dates: bool = False) -> Floats:
+        if (name, as_dates) not in self._parsed:
+            has_comma = "," in "".join(self.table.texts(name))
+            decimal = self.table.format.decimal if has_comma else "point"
+            table = evolve(self.table, format=TableFormat(dates=self.dates, decimal=decimal))
+            self._parsed[name, as_dates] = (
+                table.dates(name) if as_dates else table.numbers(name, 0.0)
+            )
+        return self._parsed[name, as_dates]
 
 
 class Record:
     """One row. It remembers which of its cells were asked for."""
 
-    def __init__(self, table: Table, row: int, parsed: dict[tuple[str, str], Any]) -> None:
-        self._table, self._row, self._parsed = table, row, parsed
-        self.unread = {name: c for name, c in zip(table.header, table.rows[row], strict=False) if c}
+    def __init__(self, source: _Source, row: int) -> None:
+        table, self.source, self._row = source.table, source, row
+        cells = zip(table.header, table.rows[row], strict=False)
+        self.unread = {name: cell for name, cell in cells if name and cell}
         self._cells = dict(self.unread)
-        self.place = table.path, table.lines[row]
+        self.place = table.path, table.place(row)
+
+    @classmethod
+    def of(cls, table: Table) -> list[Record]:
+        source = _Source(table)
+        return [cls(source, row) for row in range(len(table.rows))]
 
     def error(self, column: str, problem: str) -> InputError:
-        return self._table.error(self._row, column, problem)
+        return self.source.table.error(self._row, column, problem)
+
+    def has(self, column: str) -> bool:
+        return column.lower() in self._cells
 
     def text(self, column: str) -> str:
         self.unread.pop(column.lower(), None)
@@ -59,7 +87,7 @@ class Record:
 
     def number(self, column: str) -> float:
         self.needed(column)
-        value = float(self._column("numbers", column, 0.0)[self._row])
+        value = float(self.source.column(column)[self._row])
         if value < 0:
             raise self.error(column, "is negative. Give 0 or more.")
         return value
@@ -72,7 +100,7 @@ class Record:
     def date(self, column: str) -> float:
         """In days."""
         self.needed(column)
-        return float(self._column("dates", column)[self._row]) * _DAYS["sec"]
+        return float(self.source.column(column, as_dates=True)[self._row]) * _DAYS["sec"]
 
     def days(self, column: str, units: str) -> float:
         return self.number(column) * self.choice(units, _DAYS)
@@ -91,44 +119,17 @@ class Record:
             raise self.error(f"{mean}2", f"would give negative times. Keep it within {mean}.")
         return {"dist": family, "min": middle - reach, "max": middle + reach}
 
-    def _column(self, reader: str, column: str, *arguments: float) -> Any:
-        if (reader, column) not in self._parsed:
-            self._parsed[reader, column] = getattr(self._table, reader)(column, *arguments)
-        return self._parsed[reader, column]
 
-
-class Testbed:
-    """A folder, and the description of a factory that is being read from it."""
-
-    def __init__(self, folder: Path) -> None:
-        if not folder.is_dir():
-            raise InputError("must be the folder that holds tool.txt.", key="folder")
-        self.description = Description(folder, {"time_unit": "day"})
-        self._paths = {path.name.lower(): path for path in sorted(folder.iterdir())}
-        self._records: list[Record] = []
-
-    def has(self, name: str) -> bool:
-        return self._path(name) is not None
-
-    def records(self, name: str, column: str, *, needed: bool = False) -> Sequence[Record]:
-        if (path := self._path(name)) is None:
-            if needed:
-                raise InputError(f"has no {name}. Add it.", file=self.description.source)
-            return []
-        self.description.files.append(path)
-        table, parsed = read_table(path, [column], _FORMAT), dict[tuple[str, str], Any]()
-        if needed and not table.rows:
-            raise InputError("has no rows below its header. Add some.", file=path)
-        records = [Record(table, row, parsed) for row in range(len(table.rows))]
-        self._records += records
-        return records
-
-    def unread(self) -> Iterator[InputError]:
-        for record in self._records:
-            for name, cell in record.unread.items():
-                if not name.startswith("ignore"):
-                    yield record.error(name.upper(), f'"{cell}" is not supported here. Remove it.')
-
-    def _path(self, name: str) -> Path | None:
-        """Some copies call the tools' file tool.txt.1l."""
-        return self._paths.get(name.lower()) or self._paths.get(f"{name.lower()}.1l")
+def settle_dates(records: Sequence[Record]) -> None:
+    """The testbed has the month first. A copy that was saved again may not, in any of its files."""
+    sources = {id(record.source): record.source for record in records}.values()
+    texts = [
+        text
+        for source in sources
+        for column in ("START", "DUE")
+        if source.table.has(column)
+        for text in source.table.distinct(column)[0]
+    ]
+    if any(re.match(r"\d\d?\.|(1[3-9]|[23]\d)[/-]", text) for text in texts):
+        for source in sources:
+            source.dates = "day-first"

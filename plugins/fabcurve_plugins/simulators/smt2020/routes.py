@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 
 from fabcurve_plugins.simulators.smt2020.records import Record
 from fabcurve_plugins.simulators.smt2020.tools import Row
+
+
+def in_order(records: Sequence[Record]) -> Sequence[Record]:
+    """By their numbers. Steps with names stand as they are listed."""
+    if all(re.fullmatch(r"\d+(\.\d+)?", record.needed("STEP")) for record in records):
+        return sorted(records, key=lambda record: float(record.text("STEP")))
+    return records
 
 
 def step_numbers(records: Sequence[Record]) -> dict[str, int]:

@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from fabcurve_plugins.simulators.smt2020.records import Record, Testbed
+from fabcurve_plugins.simulators.smt2020.folder import Testbed
+from fabcurve_plugins.simulators.smt2020.records import Record
 
 Row = dict[str, Any]
 
@@ -103,7 +104,13 @@ def _attach_outages(testbed: Testbed, groups: Mapping[str, Mapping[str, list[Row
     plans = {
         r.needed("PMCALNAME"): _maintenance(r) for r in testbed.records("pmcal.txt", "PMCALNAME")
     }
-    for record in testbed.records("attach.txt", "CALNAME"):
+    attached = testbed.records("attach.txt", "CALNAME")
+    if (failures or plans) and not testbed.has("attach.txt"):
+        raise testbed.error(
+            "has no attach.txt, so no tool would get the breakdowns and maintenance of downcal.txt "
+            "and pmcal.txt. Add it, or take those out."
+        )
+    for record in attached:
         stations = record.lookup("RESNAME", record.choice("RESTYPE", groups), "group of tools")
         if record.choice("CALTYPE", {"down": True, "pm": False}):
             failure = record.lookup("CALNAME", failures, "breakdown calendar")

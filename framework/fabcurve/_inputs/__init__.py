@@ -1,0 +1,1 @@
+"""Files and options as people write them."""

@@ -1,0 +1,121 @@
+"""Dates, read in bulk: cells that differ only in their digits are matched once."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve._arrays import Flags, Floats
+from fabcurve._inputs.tables.format import DateOrder
+from fabcurve._inputs.tables.grid import Bytes, as_strings
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+SERIAL_DAYS = (32_874, 73_050)
+"""A spreadsheet's numbers for the years 1990 to 2099."""
+
+_DAY = 86_400
+_MONTH = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_CLOCK = (
+    r"(?:(?:[,\s]+|T)(?P<hour>\d\d?)(?::?(?P<minute>\d\d))(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"\s*(?P<half>[ap]m)?)?\s*(?:Z|UTC|GMT)?\s*"
+    r"(?(hour)(?:(?P<sign>[-+])(?P<zone>\d\d)(?::?(?P<zone_minute>\d\d))?)?(?: UTC)?)"
+)
+_FORMS = [
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}{_CLOCK}", re.I | re.ASCII)
+    for date in (
+        r"(?P<year>\d{4})(?P<mark>[/.-])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+        rf"(?P<first>\d\d?)(?P<mark>[/.-])(?P<next>\d\d?)(?P=mark){_YEAR}",
+        rf"(?P<day>\d\d?)\.?[ /-]?{_MONTH},?[ /-]?{_YEAR}",
+        rf"{_MONTH} (?P<day>\d\d?),?[ /-]{_YEAR}",
+    )
+]
+
+
+def is_date(cell: str) -> bool:
+    return not cell.isdigit() and any(form.fullmatch(cell) for form in _FORMS)
+
+
+def from_serial(days: Floats) -> Floats:
+    """In seconds since 1970."""
+    return (days - 25_569) * _DAY
+
+
+@frozen(eq=False)
+class Dates:
+    """The parts of each cell; NaN where it is no date."""
+
+    year: Floats
+    month: Floats
+    day: Floats
+    seconds: Floats
+    may_swap: Flags
+    """Read as day first, though it does not say so."""
+    has_points: bool
+
+    @classmethod
+    def of(cls, codes: Bytes) -> Dates:
+        parts, may_swap = np.full((4, len(codes)), np.nan), np.zeros(len(codes), bool)
+        digits, has_points = codes - np.uint8(ord("0")), False
+        shapes = as_strings(codes - digits * (digits < 10))
+        for rows in _alike(shapes):
+            shape = shapes[rows][0].decode(errors="replace")
+            if match := next(filter(None, (form.fullmatch(shape) for form in _FORMS)), None):
+                parts[:, rows] = np.broadcast_arrays(*_parts(match, digits[rows]))
+                may_swap[rows] = is_unsaid = "first" in match.groupdict()
+                has_points |= is_unsaid and match["mark"] == "."
+        return cls(parts[0], parts[1], parts[2], parts[3], may_swap, has_points)
+
+    @property
+    def order_shown(self) -> DateOrder | None:
+        if (self.month[self.may_swap] > 12).any():
+            return "month-first"
+        return "day-first" if self.has_points or (self.day[self.may_swap] > 12).any() else None
+
+    def moments(self, order: DateOrder | None) -> Floats:
+        """In seconds since 1970; NaN where there is no such day."""
+        swap = self.may_swap & (order == "month-first")
+        month, day = np.where(swap, self.day, self.month), np.where(swap, self.month, self.day)
+        months = np.nan_to_num(12 * (self.year - 1970) + month - 1).astype("M8[M]")
+        first, beyond = ((months + more).astype("M8[D]").astype(float) for more in (0, 1))
+        is_real = (month >= 1) & (month <= 12) & (day >= 1) & (first + day <= beyond)
+        return np.where(is_real, (first + day - 1) * _DAY + self.seconds, np.nan)
+
+
+def _alike(shapes: np.ndarray[tuple[int, ...], np.dtype[np.bytes_]]) -> list[slice | Flags]:
+    """The rows of each shape. Past a thousand shapes, the column is not one of dates."""
+    if len(shapes) and (shapes == shapes[0]).all():
+        return [slice(None)]
+    numbers: dict[bytes, int] = {}
+    kinds = np.array([numbers.setdefault(shape, len(numbers)) for shape in shapes.tolist()], int)
+    ends = np.cumsum(np.bincount(kinds))[:1000]
+    return np.split(np.argsort(kinds, kind="stable"), ends)[:-1]  # type: ignore[return-value]
+
+
+def _parts(match: re.Match[str], digits: Bytes) -> tuple[Floats, Floats, Floats, Floats]:
+    texts = match.groupdict()
+
+    def number(*names: str) -> Floats:
+        value = np.zeros(len(digits))
+        for place in (at for name in names if texts.get(name) for at in range(*match.span(name))):
+            value = 10 * value + digits[:, place]
+        return value
+
+    year, hour = number("year"), number("hour")
+    if len(texts["year"]) == 2:
+        year += 2000
+    month = number("month", "next") + (
+        MONTHS.index(match["name"].lower()) + 1 if "name" in texts else 0
+    )
+    minute, second = number("minute"), number("second")
+    is_real = (hour <= 24) & (minute < 60) & (second <= 60)
+    if texts["half"]:
+        hour = hour % 12 + 12 * (texts["half"].lower() == "pm")
+    zone = (60 * number("zone") + number("zone_minute")) * (-1 if texts["sign"] == "-" else 1)
+    seconds = (
+        60 * (60 * hour + minute - zone) + second + number("part") / 10 ** len(texts["part"] or "")
+    )
+    return year, month, number("day", "first"), np.where(is_real, seconds, np.nan)

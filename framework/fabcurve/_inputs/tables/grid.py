@@ -1,0 +1,125 @@
+"""A table's cells as places in one buffer, so that a million rows need no million objects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, overload
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.typing import NDArray
+
+from fabcurve._arrays import Flags, Ints
+
+MAX_CELLS = 25_000_000
+WIDEST = 48
+"""Bytes of a cell that is read in bulk: more than any number or date has."""
+
+Bytes = NDArray[np.uint8]
+
+_CELL_END, _ROW_END = "\x1f", "\x1e"
+_IS_BLANK = np.isin(np.arange(256), list(b" \t\n\x1a"))
+
+
+@frozen(eq=False)
+class Grid(Sequence[list[str]]):
+    """Rows of stripped cells, each without the blank cells at its end."""
+
+    data: bytes
+    """UTF-8, with `WIDEST` spare bytes at the end."""
+    starts: Ints
+    ends: Ints
+    firsts: Ints
+    """Each row's first cell."""
+    widths: Ints
+
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[str]]) -> Grid:
+        data = bytearray()
+        for cells in rows:
+            line = _CELL_END.join(cells)
+            if _ROW_END in line or line.count(_CELL_END) >= len(cells):
+                line = _CELL_END.join(
+                    c.replace(_CELL_END, " ").replace(_ROW_END, " ") for c in cells
+                )
+            data += (line + _ROW_END).encode(errors="replace")
+        return cls.split(bytes(data), _CELL_END, _ROW_END)
+
+    @classmethod
+    def split(cls, data: bytes, separator: str, row_end: str, quotes: Any = ()) -> Grid:
+        """`data` ends with a row's end. `quotes` are the places of pairs around whole cells."""
+        data = data.replace("\xa0".encode(), b"  ") + bytes(WIDEST)
+        codes = np.frombuffer(data, np.uint8)
+        ends = _places(codes, ord(separator), ord(row_end))
+        if len(quotes):
+            ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
+        starts = np.append(np.int32(0), ends + 1)[:-1]
+        lasts = np.flatnonzero(codes[ends] == ord(row_end)).astype(np.int32)
+        firsts = np.append(np.int32(0), lasts + 1)[:-1]
+        if len(quotes):
+            quoted = codes[starts] == ord('"')
+            starts, ends = starts + quoted, ends - quoted
+        for edge, step, inside in ((starts, 1, 0), (ends, -1, -1)):
+            cells = np.flatnonzero(_IS_BLANK[codes[edge + inside]] & (starts < ends))
+            while cells.size:
+                edge[cells] += step
+                cells = cells[
+                    _IS_BLANK[codes[edge[cells] + inside]] & (starts[cells] < ends[cells])
+                ]
+        if (starts[lasts] == ends[lasts]).any():
+            filled = np.where(starts < ends, np.arange(len(starts), dtype=np.int32), -1)
+            lasts = np.maximum.accumulate(filled)[lasts]
+        return cls(data, starts, ends, firsts, np.maximum(lasts - firsts + 1, 0))
+
+    def where(self, rows: Any) -> Grid:
+        return evolve(self, firsts=self.firsts[rows], widths=self.widths[rows])
+
+    def spans(self, place: int) -> tuple[Ints, Ints]:
+        """The start and the length of each cell of a column."""
+        cells = self.firsts + np.minimum(place, np.maximum(self.widths - 1, 0))
+        starts = self.starts[cells]
+        return starts, (self.ends[cells] - starts) * (place < self.widths)
+
+    def codes(self, place: int) -> tuple[Bytes, Flags]:
+        """A row of bytes for each cell, padded with zeros; and which cells are too long for it."""
+        starts, lengths = self.spans(place)
+        width = max(int(np.minimum(lengths, WIDEST).max(initial=0)), 1)
+        whole = np.frombuffer(self.data, np.uint8)
+        codes = np.lib.stride_tricks.sliding_window_view(whole, width)[starts]
+        codes *= np.tri(WIDEST + 1, width, -1, dtype=np.uint8)[np.minimum(lengths, WIDEST)]
+        return codes, lengths > WIDEST
+
+    def texts(self, place: int) -> list[str]:
+        spans = zip(*(part.tolist() for part in self.spans(place)), strict=True)
+        return [self.data[start : start + length].decode() for start, length in spans]
+
+    def __len__(self) -> int:
+        return len(self.firsts)
+
+    @overload
+    def __getitem__(self, row: int) -> list[str]: ...
+    @overload
+    def __getitem__(self, row: slice) -> list[list[str]]: ...
+    def __getitem__(self, row: int | slice) -> list[str] | list[list[str]]:
+        if isinstance(row, slice):
+            return [self[one] for one in range(len(self))[row]]
+        cells = slice(self.firsts[row], self.firsts[row] + self.widths[row])
+        spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
+        return [self.data[start:end].decode() for start, end in spans]
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return (self[row] for row in range(len(self)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+
+def as_strings(codes: Bytes) -> NDArray[np.bytes_]:
+    return np.ascontiguousarray(codes).view(f"S{codes.shape[1]}").ravel()
+
+
+def _places(codes: Bytes, first: int, second: int, block: int = 1 << 18) -> Ints:
+    """Of either byte. Blocks stay in the processor's cache."""
+    parts = ((at, codes[at : at + block]) for at in range(0, len(codes), block))
+    found = [np.flatnonzero((part == first) | (part == second)) + at for at, part in parts]
+    return np.concatenate(found, dtype=np.int32)

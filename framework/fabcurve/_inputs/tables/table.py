@@ -1,0 +1,260 @@
+"""A table whose header is known, and its columns as texts, numbers, shares, durations or dates."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from attrs import Factory, evolve, field, frozen
+
+from fabcurve._arrays import Floats, Ints
+from fabcurve._errors import InputError, suggest
+from fabcurve._inputs.tables.dates import Dates, from_serial, is_date
+from fabcurve._inputs.tables.format import DateOrder, Decimal, TableFormat, plain, without_unit
+from fabcurve._inputs.tables.grid import Grid, as_strings
+from fabcurve._inputs.tables.numbers import (
+    MISSING,
+    UNCLEAR,
+    decimal_shown,
+    is_number,
+    parse_number,
+    plain_numbers,
+)
+from fabcurve._units import is_unit, parse_duration, sum_of_times
+
+_CELLS_AS_EVIDENCE = 200_000
+_ROWS_AS_FIRST_EVIDENCE = 100
+
+
+def _as_grid(rows: Iterable[Sequence[str]]) -> Grid:
+    return rows if isinstance(rows, Grid) else Grid.of(rows)
+
+
+@frozen(slots=False)
+class Table:
+    """Its columns are asked for by name, in any letter case, with any spaces or punctuation, and
+    with or without the unit that follows the name.
+    """
+
+    path: Path
+    format: TableFormat
+    separator: str
+    header_line: int
+    header: list[str]
+    """In lower case, with underscores between the words."""
+    lines: list[int]
+    rows: Grid = field(converter=_as_grid)
+    """A sequence of lists of texts. Some may be shorter than the header."""
+    titles: Mapping[str, str] = field(default=Factory(dict), kw_only=True)
+    """Each name in the header, as the file has it."""
+    sheet: str = field(default="", kw_only=True)
+    exact: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)
+    """The cells that a workbook holds as numbers."""
+
+    @property
+    def name(self) -> str:
+        """Of the file, and the sheet."""
+        return f"{self.path.name}, sheet {self.sheet}" if self.sheet else self.path.name
+
+    def find(self, column: str) -> str | None:
+        """Its name in the header."""
+        if (name := plain(column)) in self.header:
+            return name
+        alike = [one for one in self.header if without_unit(one)[0] == name]
+        return alike[0] if len(alike) == 1 else None
+
+    def has(self, column: str) -> bool:
+        return self.find(column) is not None
+
+    def unit(self, column: str) -> str:
+        """As in "Time (min)"; blank if the header gives none."""
+        return without_unit(self.header[self._place(column)])[1]
+
+    def where(self, keep: Sequence[bool]) -> Table:
+        """With those rows alone."""
+        return self.taken(np.flatnonzero(keep).tolist())
+
+    def taken(self, rows: Sequence[int]) -> Table:
+        """With those rows, in that order."""
+        return evolve(
+            self,
+            format=evolve(self.format, decimal=self._decimal),
+            lines=[self.lines[row] for row in rows],
+            rows=self.rows.where(np.array(rows, int)),
+        )
+
+    def place(self, row: int | None) -> str:
+        """A row's line, or with None the header's."""
+        line = self.header_line if row is None else self.lines[row]
+        return f"sheet {self.sheet}, row {line}" if self.sheet else f"line {line}"
+
+    def error(self, row: int | None, column: str, problem: str) -> InputError:
+        return InputError(problem, key=f"{self.place(row)}, {column}".strip(", "), file=self.path)
+
+    def _place(self, column: str) -> int:
+        if (name := self.find(column)) is None:
+            raise self.error(None, column, f"is no column. {suggest(column, self.header)}")
+        return self.header.index(name)
+
+    def texts(self, column: str) -> list[str]:
+        return self.rows.texts(self._place(column))
+
+    def distinct(self, column: str) -> tuple[list[str], Ints]:
+        """The column's different texts, as they first come; and each row's place among them."""
+        codes, is_long = self.rows.codes(self._place(column))
+        cells: list[Any] = self.texts(column) if is_long.any() else as_strings(codes).tolist()
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        texts = [cell if isinstance(cell, str) else cell.decode() for cell in places]
+        return texts, np.fromiter(map(places.__getitem__, cells), np.int32, len(cells))
+
+    def filled_down(self, column: str) -> list[str]:
+        """A blank repeats the text above it, as under a merged cell."""
+        above = ""
+        return [above := text or above for text in self.texts(column)]
+
+    def numbers_or_texts(self, column: str) -> list[float | str]:
+        values = self._read(column, self._number_in(column), np.nan).tolist()
+        return [t if v != v else v for v, t in zip(values, self.texts(column), strict=True)]
+
+    def numbers(self, column: str, blank: float | None = None) -> Floats:
+        """Blank cells are an error, unless a value is given for them. If that is NaN, cells such
+        as NULL and #N/A count as blank.
+        """
+        return self._read(column, self._number_in(column), blank, "a number. Write it like 1.5")
+
+    def shares(self, column: str, blank: float | None = None) -> Floats:
+        """From 0.85, from 85%, or from 85 under a header that says %."""
+        number, in_percent = self._number_in(column), self.unit(column) in ("%", "pct", "percent")
+
+        def read(cell: str) -> float | None:
+            value = number(cell.removesuffix("%").strip())
+            return value if value is None or not (in_percent or "%" in cell) else value / 100
+
+        found = self._read(column, read, blank, "a share. Write it like 0.85 or 85%", 0)
+        if in_percent and self.exact & {*self.texts(column)} and 0 < np.nanmax(found) <= 0.01:
+            raise self.error(
+                None,
+                column,
+                "could be shares or percent: a cell that shows 50% holds 0.5. Take the % out of "
+                "the header, and give shares or cells that are formatted as percent.",
+            )
+        return found
+
+    def durations(self, column: str, time_unit: str, blank: float | None = None) -> Floats:
+        """In `time_unit`: from 1.5 h, 1h30m, 1:30:00, or a number in the header's unit if any."""
+        number, unit = self._number_in(column), self.unit(column)
+        if unit and not is_unit(unit):
+            raise self.error(None, column, f'"{unit}" is not a time unit. Use s, min, h or day.')
+        try:
+            scale = parse_duration(f"1 {unit}", time_unit)
+        except InputError as error:
+            raise self.error(None, column, error.problem) from None
+
+        def read(cell: str) -> float | None:
+            value = number(cell)
+            return sum_of_times(cell, time_unit, number, unit) if value is None else scale * value
+
+        return self._read(column, read, blank, 'a time. Write it like 1.5, "2 h" or 1:30:00', scale)
+
+    def _read(
+        self,
+        column: str,
+        read: Callable[[str], float | None],
+        blank: float | None,
+        wanted: str = "",
+        scale: float = 1.0,
+    ) -> Floats:
+        """Plain numbers in bulk, times a `scale` other than 0. Unless `wanted`, others are NaN."""
+        place, values = self._place(column), np.full(len(self.rows), np.nan)
+        if scale and (not self.exact or self._decimal != "comma"):
+            codes, is_long = self.rows.codes(place)
+            values = np.where(is_long, np.nan, scale * plain_numbers(codes, self._decimal))
+        rest, read = np.flatnonzero(np.isnan(values)), functools.lru_cache(4096)(read)
+        blanks = MISSING if blank != blank else [] if blank is None else [""]
+        for row, cell in zip(rest.tolist(), self.rows.where(rest).texts(place), strict=True):
+            try:
+                value = blank if cell.lower() in blanks else read(cell)
+            except InputError as error:
+                raise self.error(row, column, error.problem) from None
+            if value is None and wanted:
+                raise self.error(row, column, f'"{cell[:80]}" is not {wanted}.')
+            values[row] = value
+        return values
+
+    def _number_in(self, column: str) -> Callable[[str], float | None]:
+        @functools.cache
+        def points_are_decimal() -> bool:
+            """As is usual among commas; but not in 950, 1.200 or in 3, 1.250."""
+            texts = self.texts(column)
+            whole = [len(text) for text in texts if text.isdigit() and text != "0"]
+            padded = any(text.endswith("0") and UNCLEAR.fullmatch(text) for text in texts)
+            return self.separator == "," and not (whole and (padded or max(whole) > 2))
+
+        def number(cell: str) -> float | None:
+            if cell in self.exact:
+                return float(cell)
+            is_point = self._decimal is None and "," not in cell and "." in cell
+            return parse_number(
+                cell, "point" if is_point and points_are_decimal() else self._decimal
+            )
+
+        return number
+
+    @functools.cached_property
+    def _decimal(self) -> Decimal | None:
+        def shown(rows: int) -> Decimal | None:
+            spread = self.rows[:: max(len(self.rows) // rows, 1)]
+            return decimal_shown(c for cells in spread for c in cells if c not in self.exact)
+
+        most = max(_CELLS_AS_EVIDENCE // len(self.header), 1)
+        return self.format.decimal or shown(_ROWS_AS_FIRST_EVIDENCE) or shown(most)
+
+    def holds_dates(self, column: str) -> bool:
+        texts = self.rows.where(slice(_ROWS_AS_FIRST_EVIDENCE)).texts(self._place(column))
+        first = next((text for text in texts if text.lower() not in MISSING), "")
+        return is_date(first) or (self.format.dates == "serial" and is_number(first))
+
+    def dates(self, column: str) -> Floats:
+        """In seconds since 1970; NaN for a blank."""
+        if self.format.dates == "serial":
+            return from_serial(self.numbers(column, np.nan))
+        place = self._place(column)
+        dates = self._dates(place)
+        unsaid = np.flatnonzero(dates.may_swap & (dates.day != dates.month))
+        if unsaid.size and not self._date_order:
+            raise self.error(
+                row := int(unsaid[0]),
+                column,
+                f'"{self.rows[row][place]}" could have the day or the month first. '
+                'Set format.dates = "day-first" or "month-first".',
+            )
+        moments = dates.moments(self._date_order if unsaid.size else None)
+        rest = np.flatnonzero(np.isnan(moments))
+        for row, cell in zip(rest.tolist(), self.rows.where(rest).texts(place), strict=True):
+            if cell.lower() not in MISSING:
+                cure = "Write it like 2026-04-03 14:30."
+                cure += ' For day numbers, set format.dates = "serial".' * is_number(cell)
+                cure += " Give a zone as UTC or as +01:00." * bool(
+                    re.search(r"\d [A-Z]{3,4}$", cell)
+                )
+                raise self.error(row, column, f'"{cell[:80]}" is not a date. {cure}')
+        return moments
+
+    @functools.cached_property
+    def _parsed_dates(self) -> dict[int, Dates]:
+        return {}
+
+    def _dates(self, place: int) -> Dates:
+        if place not in self._parsed_dates:
+            self._parsed_dates[place] = Dates.of(self.rows.codes(place)[0])
+        return self._parsed_dates[place]
+
+    @functools.cached_property
+    def _date_order(self) -> DateOrder | None:
+        dated = (at for at, name in enumerate(self.header) if name and self.holds_dates(name))
+        shown = (self._dates(place).order_shown for place in dated)
+        return self.format.dates or next(filter(None, shown), None)

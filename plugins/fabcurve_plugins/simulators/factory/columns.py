@@ -1,0 +1,110 @@
+"""From a table's columns to the keys of stations, steps or starting lots."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from typing import Any, get_args
+
+import attrs
+import numpy as np
+
+from fabcurve.plugin import Distribution, Duration, Table, suggest
+from fabcurve_plugins.simulators.factory.stations import OUTAGE_HINTS
+
+_COMMENTS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_SHARES = ("sample", "scrap", "rework_share", "yield")
+_FLAGS = dict.fromkeys(["true", "yes", "y", "x", "1"], True) | dict.fromkeys(
+    ["false", "no", "n", "0"], False
+)
+
+Row = dict[str, Any]
+Column = tuple[tuple[str, ...], Any]
+"""The keys that lead to an option, and its type."""
+
+
+def read_rows(table: Table, kind: type, time_unit: str, others: Collection[str] = ()) -> list[Row]:
+    """Every column must be a key of `kind`, a note, or among the `others`."""
+    columns, rows = _columns(kind), [Row() for _ in table.lines]
+    if "scrap" in columns:
+        columns["yield"] = columns["scrap"]
+    found = _found(table, columns, {*map(table.find, (*others, *_COMMENTS)), ""})
+    # Longer names first, so that a plain `time` beside `time sd` is known to be the mean.
+    for key in sorted(found, key=lambda key: (-len(key), key)):
+        (*outer, last), wanted = columns[key]
+        for row, value in zip(
+            rows, _values(table, found[key], key, wanted, time_unit), strict=True
+        ):
+            if value != "":
+                for part in outer:
+                    row = row.setdefault(part, {})
+                is_mean = isinstance(row.get(last), dict)
+                row[last] = row[last] | {"mean": value} if is_mean else value
+    for row in rows:
+        if isinstance(row.get("time"), dict) and set(row["time"]) == {"mean"}:
+            row["time"] = row["time"]["mean"]
+    return rows
+
+
+def _found(
+    table: Table, columns: dict[str, Column], unread: Collection[str | None]
+) -> dict[str, str]:
+    """By key, the name of its column."""
+    found: dict[str, str] = {}
+    for name in (name for name in table.header if name not in unread):
+        key = re.sub(r"_+", "_", re.sub(r"[()]", "_", name)).strip("_")
+        # With no "max" beside it, the "min" of a time is minutes.
+        has_max = any(key[:-3] + "max" == re.sub(r"[()]", "", other) for other in table.header)
+        if key not in columns or (
+            key.endswith("_min") and _is_time(columns[key][1]) and not has_max
+        ):
+            key = next((key for key in columns if table.find(key) == name != key), "")
+        if not key:
+            title = table.titles.get(name) or name
+            hint = next((hint for word, hint in OUTAGE_HINTS.items() if word in name), "")
+            cure = (
+                hint or f'{suggest(name, columns)} Or leave it out with format.skip = ["{title}"].'
+            )
+            raise table.error(None, name, f"is no known column. {cure}")
+        same = next((other for own, other in found.items() if columns[own] == columns[key]), None)
+        if same:
+            raise table.error(None, name, f'gives the same as "{same}". Remove one.')
+        found[key] = name
+    return found
+
+
+def _columns(kind: type, keys: tuple[str, ...] = ()) -> dict[str, Column]:
+    """By their names as a table has them, such as failure_up_mean."""
+    columns = {}
+    for field in attrs.fields(attrs.resolve_types(kind)):
+        own = (*keys, field.name)
+        inner = next((one for one in get_args(field.type) if attrs.has(one)), field.type)
+        columns["_".join(own)] = own, field.type
+        columns |= _columns(inner, own) if attrs.has(inner) else {}
+    return columns
+
+
+def _is_time(wanted: Any) -> bool:
+    return bool({Duration, Distribution} & {wanted, *get_args(wanted)})
+
+
+def _values(table: Table, name: str, key: str, wanted: Any, time_unit: str) -> list[Any]:
+    """A blank is left as it is, for the key's default."""
+    texts = table.texts(name)
+    if wanted is str or key == "open":
+        return list(texts)
+    if wanted is bool:
+        return [_FLAGS.get(text.lower(), text) for text in texts]
+    if key in _SHARES:
+        values = table.shares(name, np.inf)
+        values = np.round(1 - values if key == "yield" else values, 14)
+    elif _is_time(wanted):
+        if key.endswith(("_min", "_max")) and table.unit(name) == key[-3:]:  # which is no unit
+            table = attrs.evolve(
+                table, header=[f"{key}()" if n == name else n for n in table.header]
+            )
+            name = key
+        values = table.durations(name, time_unit, np.inf)
+    else:
+        return table.numbers_or_texts(name)
+    return ["" if np.isinf(value) else value for value in values.tolist()]
