@@ -12,6 +12,7 @@ import attrs
 
 from fabcurve._code import Code
 from fabcurve._command import Command
+from fabcurve._litter import files_in
 from fabcurve._options import option_fields
 from fabcurve._registry import Entry
 from fabcurve._study import Study
@@ -52,8 +53,7 @@ def fingerprint(study: Study) -> dict[str, str]:
     """A digest of each of the study's files, and of the code of a simulator that isn't built in."""
     digests = _simulator_digest(study.choices["simulator"].entry)
     for path in dict.fromkeys(path.resolve() for path in model_paths(study)):
-        inside = sorted(file for file in path.rglob("*") if file.is_file())
-        for file in inside if path.is_dir() else [path]:
+        for file in files_in(path) if path.is_dir() else [path]:
             name = file.relative_to(path.parent).as_posix()
             with file.open("rb") as content:
                 digest = hashlib.file_digest(content, "sha256").hexdigest()

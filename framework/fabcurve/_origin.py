@@ -9,6 +9,7 @@ from typing import Any
 from attrs import field, frozen
 
 from fabcurve._errors import InputError
+from fabcurve._litter import without_litter
 from fabcurve._placed import Placed, placed
 
 _TEXT, _OBJECT = "text in a folder", "Python object"
@@ -18,7 +19,7 @@ _TEXT, _OBJECT = "text in a folder", "Python object"
 class Origin:
     folder: str
     tables: Mapping[str, Any]
-    files: Mapping[str, str]
+    files: Mapping[str, str] = field(converter=without_litter)
     objects: tuple[Any, ...] = field(default=(), repr=False)
     """Those in the tables that JSON cannot hold. They are not saved."""
 

@@ -17,6 +17,7 @@ from attrs import frozen
 
 from fabcurve._code import Code
 from fabcurve._errors import RunError
+from fabcurve._litter import files_in
 
 MOST_BYTES = 500_000_000
 
@@ -63,7 +64,7 @@ Contents = Mapping[str, tuple[bytes, int] | None]
 
 def _contents(travelling: set[Path], met: set[Path]) -> Contents:
     files = {path for path in travelling | met if path.is_file()}
-    files |= {file for path in travelling for file in path.rglob("*") if file.is_file()}
+    files |= {file for path in travelling for file in files_in(path)}
     if sum(file.stat().st_size for file in files) > MOST_BYTES:
         raise RunError(
             f"the model's files are over the limit of {MOST_BYTES // 10**6} MB for sending to "

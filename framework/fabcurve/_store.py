@@ -15,6 +15,7 @@ from fabcurve._errors import InputError, RunError
 from fabcurve._folder import COMPARISON_FILE, FORMAT, RESULT_FILE, STORE_FILE, check_format
 from fabcurve._identity import differences
 from fabcurve._jobs import Job, Outcome
+from fabcurve._litter import without_litter
 
 _SCHEMA = (
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -186,6 +187,7 @@ def _check_same(stored: Mapping[str, Any], meta: Mapping[str, Any], folder: Path
             f"holds a different study: {'; '.join(changes[:4])}. {_ELSEWHERE}", file=folder
         )
     before, now = stored["files"], meta["files"]
+    before = without_litter(before) | {name: before[name] for name in now if name in before}
     if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
         raise InputError(
             f"was run before {', '.join(changed[:4])} changed. {_ELSEWHERE}", file=folder

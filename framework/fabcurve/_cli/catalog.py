@@ -15,6 +15,7 @@ from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import say, show_json, show_table, warn
 from fabcurve._errors import InputError, suggest
 from fabcurve._layers import read_tables
+from fabcurve._litter import files_in
 from fabcurve._options import describe_bounds, option_fields
 from fabcurve._registry import KINDS, Entry, Registry
 from fabcurve._study import is_comparison
@@ -148,7 +149,11 @@ def _copy(study: Path, folder: Path) -> Path:
                 )
         folder.mkdir(parents=True, exist_ok=True)
         for path in wanted:
-            (shutil.copytree if path.is_dir() else shutil.copyfile)(path, folder / path.name)
+            # Contents only: a copy from a read-only install is for editing too.
+            for file in files_in(path) if path.is_dir() else [path]:
+                copy = folder / file.relative_to(study.parent)
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, copy)
     except OSError as error:
         problem = f"cannot be written ({error.strerror}). Choose another folder."
         raise InputError(problem, file=folder) from None
