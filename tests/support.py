@@ -1,11 +1,14 @@
 """What several test files need."""
 
+import ctypes
 import json
-import subprocess
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
+import pytest
 
 import fabcurve
 import fabcurve_plugins.examples
@@ -13,6 +16,12 @@ from fabcurve.plugin import Request, Schedule, Streams, hookimpl
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = Path(fabcurve_plugins.examples.__file__).parent
+WINDOWS = sys.platform == "win32"
+KILLED_STATUS = 15 if WINDOWS else -9
+needs_dask = pytest.mark.skipif(
+    WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask waits for ever for Windows' coarse clock tick, which Wine lacks",
+)
 
 
 def study(simulator=None, **procedure):
@@ -36,9 +45,9 @@ def write(path, tables):
 
 
 def edit(path, old, new):
-    text = path.read_text()
+    text = path.read_text("utf-8")
     assert old in text
-    path.write_text(text.replace(old, new, 1))
+    path.write_text(text.replace(old, new, 1), "utf-8")
 
 
 def request(times, products=None, *, number=0, window=None):
@@ -116,8 +125,10 @@ class Recorder:
 def assert_ends(process_id):
     """It is gone, or only waits to be reaped, within a few seconds."""
     for _ in range(100):
-        state = subprocess.run(["ps", "-o", "stat=", "-p", str(process_id)], capture_output=True)
-        if state.stdout.strip()[:1] in (b"", b"Z"):
+        try:
+            if psutil.Process(int(process_id)).status() == psutil.STATUS_ZOMBIE:
+                return
+        except psutil.NoSuchProcess:
             return
         time.sleep(0.05)
     raise AssertionError(f"process {process_id} is still running")

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import errno
 import json
+import logging
 import os
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ import attrs
 import cattrs
 
 from fabcurve._answer import Estimate
+from fabcurve._command import shell_line
 from fabcurve._errors import InputError, RunError
 from fabcurve._findings import Comparison
 from fabcurve._origin import Origin
@@ -25,16 +29,44 @@ PROGRESS_FILE = "progress.json"
 STORE_FILE = "run.sqlite"
 UNFINISHED = "This run has not finished, so any figures are the best so far. Run it again to go on."
 
+_LOCKED = "is open in another program, such as Excel, or is read-only"
+_PAUSES = (0.02, 0.05, 0.2)  # a virus scanner holds a new file for a moment
+
 _CONVERTER = cattrs.Converter()
 _CONVERTER.register_structure_hook(Estimate, lambda parts, _: Estimate(*parts))
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Write a file so that a kill at any moment leaves the old one or the new one."""
+def write_atomically(path: Path, text: str | bytes) -> None:
+    """Write a file so that a kill at any moment leaves the old one or the new one.
+
+    One that another program has locked is left as it is, with a warning.
+    """
+    if _replace(path, text.encode() if isinstance(text, str) else text):
+        return
+    folder = next((str(one) for one in path.parents if (one / STORE_FILE).exists()), "DIR")
+    cure = f"then: {shell_line(['fabcurve', 'report', folder])}"
+    if path.name in (RESULT_FILE, COMPARISON_FILE):  # `report` starts from these
+        cure = "and run the study again. Its replications are stored."
+    logging.getLogger("fabcurve").warning(
+        "%s was not updated: it %s. Close it, %s", path, _LOCKED, cure
+    )
+
+
+def _replace(path: Path, content: bytes) -> bool:
+    """False if the file is locked."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        partial.write_text(text, encoding="utf-8", newline="")
-        partial.replace(path)
+        partial.write_bytes(content)
+        for pause in (*_PAUSES, 0):
+            try:
+                partial.replace(path)
+                return True
+            except OSError as error:
+                # A Windows share that is mounted elsewhere says "busy".
+                if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+                    raise
+            time.sleep(pause)
+        return False
     finally:
         partial.unlink(missing_ok=True)
 
@@ -44,9 +76,12 @@ def writing(folder: Path | None) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        cure = "If the disk is full, make room."
+        if isinstance(error, PermissionError):
+            cure = "Close any program that has it open, and check that you may write there."
         raise RunError(
-            f"{error.filename or folder}: cannot be written ({error.strerror}). If the disk is "
-            "full, make room. The replications are stored: run again to go on."
+            f"{error.filename or folder}: cannot be written ({error.strerror}). {cure} "
+            "The replications are stored: run again to go on."
         ) from error
 
 
@@ -55,7 +90,8 @@ def publish(found: Result | Comparison, folder: Path | None, hook: Any) -> None:
     if folder is not None:
         with writing(folder):
             write_atomically(folder / _file_of(found), _as_json(found))
-            (folder / PROGRESS_FILE).unlink(missing_ok=True)
+        with suppress(OSError):  # the result goes before it anyway
+            (folder / PROGRESS_FILE).unlink()
     announce(found, folder, hook)
 
 
@@ -72,7 +108,7 @@ def note_progress(found: Result | Comparison, folder: Path | None) -> None:
     if folder is not None and not (folder / _file_of(found)).exists():
         so_far = attrs.evolve(found, status="short", warnings=(UNFINISHED, *found.warnings))
         with writing(folder):
-            write_atomically(folder / PROGRESS_FILE, _as_json(so_far))
+            _replace(folder / PROGRESS_FILE, _as_json(so_far).encode())
 
 
 def _file_of(found: Result | Comparison) -> str:

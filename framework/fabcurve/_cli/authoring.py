@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ import typer
 
 from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import models_print_to_stderr, say, show_json
+from fabcurve._command import shell_line
 from fabcurve._layers import assigned_all, parse_overrides
 from fabcurve._scaffold import KINDS, write_project
 
@@ -26,7 +26,7 @@ def new_plugin(
         show_json({"folder": name, "name": component, "kind": kind})
         return
     say(f"Wrote {folder}. Next:")
-    steps = [f"cd {shlex.quote(name)}", 'pip install -e ".[test]"', "fabcurve run study.toml"]
+    steps = [shell_line(["cd", name]), 'pip install -e ".[test]"', "fabcurve run study.toml"]
     for step in [*steps, "pytest"]:
         say(f"  {step}")
 

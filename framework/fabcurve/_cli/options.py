@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from fabcurve._command import shell_line
 from fabcurve._execution import Caller
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
@@ -31,6 +31,6 @@ def caller(
     """`words` are the command and its file."""
     options = ["--out", str(folder), "--seed", str(seed)]
     options += [word for one in sets or () for word in ("--set", one)]
-    command = shlex.join(["fabcurve", *words, *options])
+    command = shell_line(["fabcurve", *words, *options])
     advice = f"Finished replications are kept. To repeat this one: {command} --replay {{id}}"
     return Caller(advice=advice, replay=replay, may_run_here=False)
