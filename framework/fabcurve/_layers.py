@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from fabcurve._options import option, option_fields
 from fabcurve._placed import placed
 from fabcurve._reading import normal_key, normal_keys, read_options
 from fabcurve._registry import Registry
-from fabcurve._toml import read_toml
+from fabcurve._toml import MAX_DEPTH, parse_toml, read_toml
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any]
@@ -84,10 +83,12 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         if not equals:
             raise InputError(f'"{assignment}" must be key=value, such as seed=2.', key="--set")
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
+            value = parse_toml(f"value = {text}")["value"]
+        except (ValueError, RecursionError) as error:
             if text.startswith(("[", "{")):
-                cure = "Put text inside it in double quotes, and the whole in single quotes."
+                if isinstance(error, InputError):
+                    raise InputError(error.problem, key=f"--set {key}") from None
+                cure = "Put text inside it in single quotes, and the whole in double quotes."
                 raise InputError(f"{text} is not valid TOML. {cure}", key=f"--set {key}") from None
             value = text or None
         is_here = isinstance(value, str) and os.path.exists(value.rpartition(":")[0] or value)  # noqa: PTH110
@@ -204,7 +205,10 @@ def _spelled(key: str, table: Mapping[str, Any]) -> str:
 
 def _key_parts(dotted: str) -> tuple[str, ...]:
     try:
-        nested, parts = tomllib.loads(f"{dotted} = 0"), []
+        nested, parts = parse_toml(f"{dotted} = 0"), []
+    except InputError:
+        problem = f"has more than the limit of {MAX_DEPTH} parts. Use fewer dots."
+        raise InputError(problem, key=f"{dotted[:40]}...") from None
     except (ValueError, RecursionError):
         raise InputError(f'"{dotted}" is no key. Write one like procedure.precision.') from None
     while isinstance(nested, dict):

@@ -8,9 +8,23 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from fabcurve._errors import InputError
+from fabcurve._errors import InputError, located
 
 MAX_BYTES = 20_000_000
+MAX_DEPTH = 32
+_MAX_INNER_PARTS = 10**6
+_TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels. Use fewer dots and brackets."
+
+# Those left open match too, so that the search is linear.
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\"]|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}"
+    r'|"(?:\\.|[^"\\\n])*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*+",
+    re.DOTALL,
+)
+_DOTTED = re.compile(r"(?:\.[^.=,\n\[\]{}]*+){2,}+")  # a number has only one point
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,7 +56,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The file's tables."""
     text = read_text(path)
     try:
-        tables = tomllib.loads(text)
+        with located(file=path):
+            tables = parse_toml(text)
+    except InputError:
+        raise
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(error, text), file=path) from None
     except (RecursionError, ValueError):
@@ -55,6 +72,30 @@ def read_toml(path: Path) -> dict[str, Any]:
             key=f"line {line}",
             file=path,
         )
+    return tables
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """As `tomllib.loads`, whose memory grows with the square of a key's parts, but with limits."""
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "_" + "\n" * found[0].count("\n"), text)
+    inner_parts = 0
+    for key in _DOTTED.finditer(bare):
+        dots = key[0].count(".")
+        inner_parts += dots - 1
+        if dots >= MAX_DEPTH or inner_parts > _MAX_INNER_PARTS:
+            line = bare.count("\n", 0, key.start())
+            start = text.split("\n", line + 1)[line].strip()[:40]
+            many = f"passes the limit of {_MAX_INNER_PARTS:,} inner parts of keys. Use CSV tables."
+            problem = _TOO_DEEP if dots >= MAX_DEPTH else many
+            raise InputError(f'"{start}..." {problem}', key=f"line {line + 1}")
+    tables = tomllib.loads(text)
+    for name, value in tables.items():
+        level = [value]
+        for _ in range(MAX_DEPTH):
+            nests = [one for one in level if isinstance(one, dict | list)]
+            level = [v for one in nests for v in (one.values() if isinstance(one, dict) else one)]
+        if level:
+            raise InputError(_TOO_DEEP, key=name)
     return tables
 
 

@@ -10,6 +10,7 @@ from attrs import define, field
 
 from fabcurve.plugin import InputError, located, read_options
 from fabcurve_plugins.simulators.factory.changes import changed
+from fabcurve_plugins.simulators.factory.effort import check_effort
 from fabcurve_plugins.simulators.factory.model import Factory
 
 
@@ -25,12 +26,12 @@ class Description:
         factory = self._checked()  # first as it is, so that its own faults are told as its own
         if changes:
             with located(key="changes"):
-                factory = read_options(Factory, changed(self.tables, changes))
+                factory = _read(changed(self.tables, changes))
         return factory, list(dict.fromkeys(self.files))
 
     def _checked(self) -> Factory:
         try:
-            return read_options(Factory, self.tables)
+            return _read(self.tables)
         except InputError as error:
             start = max(filter(error.key.startswith, self.places), key=len, default="")
             if not start:
@@ -38,3 +39,9 @@ class Description:
             (file, line), rest = self.places[start], error.key[len(start) :].strip(".")
             key = ", ".join(filter(None, [f"line {line}", rest]))
             raise InputError(error.problem, key=key, file=file) from None
+
+
+def _read(tables: Mapping[str, Any]) -> Factory:
+    factory = read_options(Factory, tables)
+    check_effort(factory)
+    return factory

@@ -6,10 +6,11 @@ import functools
 from abc import abstractmethod
 from pathlib import Path
 
-from attrs import frozen
+from attrs import astuple, frozen
 
 from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator
 from fabcurve_plugins.simulators.factory.capacity import Workloads, bottleneck, cycle, workloads
+from fabcurve_plugins.simulators.factory.effort import RunLimit
 from fabcurve_plugins.simulators.factory.kernel.layout import Fab
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.tables import build_tables
@@ -33,6 +34,11 @@ class KernelSimulator(Simulator):
     def _workloads(self) -> Workloads:
         return workloads(self._read[0])
 
+    @functools.cached_property
+    def _limit(self) -> RunLimit:
+        paths = (one for one in astuple(self, recurse=False) if isinstance(one, Path))
+        return RunLimit.of(self._read[0], next(paths, ""))
+
     def describe(self) -> ModelInfo:
         factory, files = self._read
         station, capacity = bottleneck(factory, self._workloads) or (None, None)
@@ -53,4 +59,5 @@ class KernelSimulator(Simulator):
     def run(self, request: Request) -> LotLog:
         from fabcurve_plugins.simulators.factory.running import run_factory
 
+        self._limit.check(request)
         return run_factory(self._read[0], self._tables, self._workloads, request)
