@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import hashlib
+import os
+import stat
+import sys
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,14 +17,42 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def cached(function: F, **options: Any) -> F:
+    """Compiled once, and kept on disk if there is anywhere to keep it."""
+    with suppress(RuntimeError):  # numba can write neither beside the source nor under home
+        return cast(F, numba.njit(cache=True, **options)(function))
+    if folder := _private_folder():
+        numba.config.CACHE_DIR = str(folder)
+        with suppress(RuntimeError):
+            return cast(F, numba.njit(cache=True, **options)(function))
+    return cast(F, numba.njit(**options)(function))
+
+
+def _private_folder() -> Path | None:
+    """A cache is code that will be run, so nobody else may have had a hand in it."""
+    try:
+        shared = Path(tempfile.gettempdir())
+        if shared.name.startswith("fabcurve-worker-"):  # which goes when its worker does
+            shared = shared.parent
+        if sys.platform == "win32":  # each user has a temporary folder there
+            return shared / "fabcurve-cache"
+        folder = shared / f"fabcurve-cache-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+    except OSError:
+        return None
+    is_own = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid()
+    return folder if is_own and not found.st_mode & 0o077 else None
+
+
 def kernel(function: F) -> F:
     """A function that Python calls: compiled once, and cached on disk."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cached(function, nogil=True, error_model="numpy")
 
 
 def lean_kernel(function: F) -> F:
     """A kernel that allocates nothing, and so can skip counting references to its arrays."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return cached(function, nogil=True, error_model="numpy", _nrt=False)
 
 
 def inlined(function: F) -> F:

@@ -6,6 +6,7 @@ moving averages of its releases and its output.
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 import numba
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fabcurve.plugin import Floats
+from fabcurve_plugins.simulators._compile import cached
 
 Array = NDArray[Any]
 
@@ -26,7 +28,7 @@ LOOKAHEAD = 4
 LANES = 32  # paths that take each step together, which lets the processor use its vectors
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nnan", "nsz"}}
-_lean = numba.njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)
+_lean = functools.partial(cached, nogil=True, _nrt=False, **_OPTIONS)
 _inlined = numba.njit(forceinline=True, _nrt=False, **_OPTIONS)
 
 
