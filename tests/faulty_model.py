@@ -1,12 +1,13 @@
 """A machine that goes wrong in one replication, for the tests of faults."""
 
 import os
-import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 from attrs import frozen
 
 from fabcurve.plugin import LotLog, ModelInfo, Simulator
@@ -37,7 +38,10 @@ class Machine(Simulator):
         return LotLog(release=release, finish=finish)
 
     def go_wrong(self, finish, lot, notes):
-        child = subprocess.Popen(["sleep", "600"]).pid if self.fault == "hang" else ""
+        child = ""
+        if self.fault in ("hang", "kill"):
+            sleeper = [sys.executable, "-c", "import time; time.sleep(600)"]
+            child = subprocess.Popen(sleeper, start_new_session=True).pid
         print(os.getpid(), os.getppid(), child, file=notes, flush=True)
         if self.fault == "raise":
             raise ValueError("no licence")
@@ -46,6 +50,6 @@ class Machine(Simulator):
         if self.fault == "hang":
             time.sleep(600)
         if self.fault == "kill its parent":
-            os.kill(os.getppid(), signal.SIGKILL)
+            psutil.Process(os.getppid()).kill()
         if self.fault.startswith("kill"):
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()

@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ import pytest
 import fabcurve
 from fabcurve.plugin import read_options
 from fabcurve_plugins.simulators.command import CommandSimulator
-from support import EXAMPLES, assert_ends, edit, request
+from support import EXAMPLES, WINDOWS, assert_ends, edit, request
 
 HEAD = "import sys, csv\ntimes = [float(r['release']) for r in csv.DictReader(open(sys.argv[2]))]\n"
 
@@ -67,12 +68,34 @@ def test_a_failure_is_shown(program, code, message):
         program(code).run(request([1, 2]))
 
 
-def test_the_time_limit_stops_the_program_and_what_it_started(program, tmp_path):
-    code = "import subprocess, time\nchild = subprocess.Popen(['sleep', '60'])\n"
-    code += "open('pid', 'w').write(str(child.pid))\ntime.sleep(60)"
-    with pytest.raises(fabcurve.RunError, match=r"time_limit of 1\.5 s"):
-        program(code, time_limit=1.5).run(request([1]))
-    assert_ends(int((tmp_path / "pid").read_text()))
+SLEEPER = """
+import subprocess, sys, time
+sleep = [sys.executable, "-c", "import time; time.sleep(60)"]
+open("pid", "w").write(str(subprocess.Popen(sleep, start_new_session=True).pid))
+"""
+ORPHAN = f"import subprocess, time; subprocess.run([sys.executable, '-c', {SLEEPER!r}])"
+
+
+@pytest.mark.parametrize("code", [SLEEPER, ORPHAN], ids=["a child", "whose parent is gone"])
+def test_the_time_limit_stops_the_program_and_what_it_started(program, tmp_path, code):
+    limit = 8 if WINDOWS else 2.5  # processes start slowly there
+    with pytest.raises(fabcurve.RunError, match=f"time_limit of {limit} s"):
+        program(code + "\ntime.sleep(60)", time_limit=limit).run(request([1]))
+    assert_ends((tmp_path / "pid").read_text())
+
+
+def test_a_line_loses_its_quotes_and_keeps_this_systems_paths(program, tmp_path):
+    (tmp_path / "my model").mkdir()
+    script = Path("my model", "m.py")
+    (tmp_path / script).write_text("import sys; print('release,finish\\n1,' + sys.argv[1][4:])")
+    simulator = program("", command=f'"{{python}}" "{script}" end="7" {{seed}} {{releases}}')
+    assert simulator.run(request([1])).finish.tolist() == [7]
+    assert simulator.describe().files == (tmp_path.resolve() / script,)
+
+
+def test_a_failure_is_shown_in_the_programs_own_encoding(program):
+    with pytest.raises(fabcurve.RunError, match="It said:\nGröße ± 1"):
+        program(r"sys.exit('Gr\xf6\xdfe \xb1 1')").run(request([1]))
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from contextlib import suppress
 from typing import Any
 
 from fabcurve.plugin import JobError
+from fabcurve_plugins._family import Family
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GRACE_SECONDS = 0.6
@@ -33,13 +34,13 @@ class Process:
         self._stopped = threading.Event()
         self._scratch = tempfile.mkdtemp(prefix="fabcurve-worker-")
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100
-        self._process = subprocess.Popen(
+        self._family = Family(
             [sys.executable, "-P", "-m", "fabcurve_plugins.executors._worker", self._scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, "PYTHONPATH": paths},
-            start_new_session=True,  # Ctrl-C is for the parent, which then stops its workers
         )
+        self._process = self._family.head
         if time_limit:
             threading.Thread(target=self._watch, args=(time_limit,), daemon=True).start()
 
@@ -93,10 +94,6 @@ class Process:
         self.dismiss()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_GRACE_SECONDS)
-        with suppress(OSError):
-            if hasattr(os, "killpg"):
-                os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.kill()
-        self._process.wait()
+        self._family.end()
         self._process.stdout.close()
         shutil.rmtree(self._scratch, ignore_errors=True)

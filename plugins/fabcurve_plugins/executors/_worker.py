@@ -15,6 +15,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 from fabcurve.plugin import InputError, JobError
+from fabcurve_plugins._family import end_own_family
 
 _GRACE_SECONDS = 0.3
 
@@ -25,16 +26,17 @@ def _listen(pipe: BinaryIO, inbox: queue.SimpleQueue[Any]) -> None:
             inbox.put(pickle.load(pipe))
     # The parent is done or gone. Let a model stop what it started, but don't wait for a kernel.
     sys.unraisablehook = lambda _: None  # the interrupt may land in a destructor
-    os.kill(os.getpid(), signal.SIGINT)
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)  # there, os.kill would end this process outright
+    else:
+        os.kill(os.getpid(), signal.SIGINT)
     time.sleep(_GRACE_SECONDS)
     _leave()
 
 
 def _leave() -> None:
     shutil.rmtree(sys.argv[1], ignore_errors=True)
-    if hasattr(os, "killpg"):
-        os.killpg(os.getpid(), signal.SIGKILL)  # this process leads a group of its own
-    os._exit(0)
+    end_own_family()
 
 
 def _serve(inbox: queue.SimpleQueue[Any], replies: BinaryIO) -> None:
@@ -71,6 +73,8 @@ def main() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # what it prints may not fit the code page
     tempfile.tempdir = sys.argv[1]
     signal.signal(signal.SIGINT, signal.default_int_handler)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -39,6 +39,7 @@ def simulate(seed: int, releases: list[float]) -> list[tuple[float, float]]:
 
 if __name__ == "__main__":
     seed, releases_file, log_file = sys.argv[1:]
-    with Path(releases_file).open() as given, Path(log_file).open("w", newline="") as out:
+    with Path(releases_file).open(encoding="utf-8") as given:
         times = [float(row["release"]) for row in csv.DictReader(given)]
+    with Path(log_file).open("w", newline="", encoding="utf-8") as out:
         csv.writer(out).writerows([("Start", "End"), *simulate(int(seed), times)])

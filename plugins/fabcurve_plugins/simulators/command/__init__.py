@@ -85,7 +85,7 @@ class CommandSimulator(OutsideModel):
             raise RunError("the release rate changes with time, so the command needs {releases}.")
         if not len(request.release_times):
             return LotLog(release=[], finish=[])
-        with tempfile.TemporaryDirectory(prefix="fabcurve-") as name:
+        with tempfile.TemporaryDirectory(prefix="fabcurve-", ignore_cleanup_errors=True) as name:
             releases, log, printed = (
                 Path(name, f"{n}.csv") for n in ("releases", "log", "printed")
             )

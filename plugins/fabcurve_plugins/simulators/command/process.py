@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
+import locale
 import os
 import shlex
 import shutil
-import signal
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
 from fabcurve.plugin import InputError, RunError
+from fabcurve_plugins._family import Family
 
 _LAST_LINES = 15
 _LAST_BYTES = 3000
+_WINDOWS_PROGRAMS = (".exe", ".com", ".bat", ".cmd")
 
 
 def find_program(name: str, folder: Path) -> str:
-    found = shutil.which(str(folder / name)) or shutil.which(name)
+    found = _runnable(str(folder / name)) or _runnable(name)
     if found is None and (folder / name).is_file():
         raise InputError(f'"{name}" cannot be run. Put its interpreter first, such as {{python}}.')
     if found is None:
@@ -29,42 +31,51 @@ def find_program(name: str, folder: Path) -> str:
     return str(Path(found).absolute())
 
 
+def _runnable(name: str) -> str | None:
+    if sys.platform != "win32" or name.lower().endswith(_WINDOWS_PROGRAMS):
+        return shutil.which(name)
+    # On Windows, `which` takes any file for a program, and adds no ending to a path.
+    return next(filter(None, (shutil.which(name + end) for end in _WINDOWS_PROGRAMS)), None)
+
+
 def run_program(words: Sequence[str], folder: Path, printed: Path, time_limit: float) -> None:
     """Its standard output goes to the file `printed`."""
     with printed.open("w+b") as output, tempfile.TemporaryFile() as errors:
-        process = subprocess.Popen(
+        family = Family(
             [find_program(words[0], folder), *words[1:]],
+            env=os.environ,
             cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=errors,
-            start_new_session=True,  # so that whatever it starts can be stopped with it
         )
-        timer = threading.Timer(time_limit, _stop, [process])
+        is_late = threading.Event()
+
+        def stop() -> None:
+            is_late.set()
+            family.end()
+
+        timer = threading.Timer(time_limit, stop)
         try:
             timer.start()
-            status = process.wait()
-            timer.join(0.05 if status < 0 else 0)
-            is_late = timer.finished.is_set()
+            status = family.wait()
         finally:
             timer.cancel()
-            _stop(process)
-            process.wait()
+            family.end()
         if status:
             problem = f"ended with status {status}"
-            if is_late:
+            if is_late.is_set():
                 problem = f"was stopped at its time_limit of {time_limit:g} s"
             said = _ending(errors) or _ending(output) or "Nothing."
-            raise RunError(f"`{shlex.join(words)}` {problem}. It said:\n{said}\n")
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError):
-        if hasattr(os, "killpg"):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.kill()
+            line = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+            raise RunError(f"`{line}` {problem}. It said:\n{said}\n")
 
 
 def _ending(file: IO[bytes]) -> str:
     file.seek(max(file.seek(0, os.SEEK_END) - _LAST_BYTES, 0))
-    return "\n".join(file.read().decode(errors="replace").strip().splitlines()[-_LAST_LINES:])
+    data = file.read()
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode(locale.getencoding(), errors="replace")
+    return "\n".join(text.strip().splitlines()[-_LAST_LINES:])
