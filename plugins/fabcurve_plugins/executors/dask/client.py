@@ -40,7 +40,8 @@ def running(options: Dask, work: Work) -> Iterator[RunJobs]:
             "time_limit": options.time_limit,
         }
         # As a task, and not scattered, it can be made again after its worker has died.
-        shared = client.submit(pickle.loads, pickle.dumps(brief), key=study)
+        # Older Dasks replace an argument that equals a key, so the key is not `study` itself.
+        shared = client.submit(pickle.loads, pickle.dumps(brief), key=f"brief-{study}")
         numbers = itertools.count()
         flying: set[Any] = set()
 
