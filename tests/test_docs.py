@@ -21,7 +21,7 @@ from support import EXAMPLES, ROOT, study
 
 
 def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text()
+    return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
 
 
 def blocks(name, language):
@@ -65,7 +65,7 @@ def test_every_factory_key_hook_and_component_is_in_the_manual():
         if name.startswith("fabcurve_"):
             line = next(row for row in page("plugins").splitlines() if f"`{name}`" in row)
             assert all(f"`{one}`" in line for one in list(inspect.signature(hook).parameters)[1:])
-    manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    manual = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     for entry in Registry().entries:
         assert entry.kind == "example" or re.search(f'[`"]{entry.name}[`"]', manual), entry.name
 
@@ -84,10 +84,10 @@ def test_every_study_key_command_and_file_is_in_the_reference(tmp_path):
 
 def test_links_lead_somewhere():
     for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", path.read_text()):
+        for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", path.read_text("utf-8")):
             target = path.parent / file if file else path
             assert target.exists(), (path.name, file)
             if anchor:
-                titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
                 assert anchor in slugs, (path.name, file, anchor)

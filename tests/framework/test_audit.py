@@ -155,7 +155,8 @@ def test_a_small_slip_in_the_rate_fails_the_audit():
 
 def test_the_report_and_the_terminal_list_the_checks(cli, tmp_path):
     done = cli("run", "mm1", "--set", "procedure.load=[0.5, 0.6]", "--workers", 1)
-    page, checks = (tmp_path / "runs/mm1/report.html").read_text(), fabcurve.load("runs/mm1").checks
+    page = (tmp_path / "runs/mm1/report.html").read_text("utf-8")
+    checks = fabcurve.load("runs/mm1").checks
     assert "Audit" in done.out
     assert checks
     assert all(check.name in page for check in checks)

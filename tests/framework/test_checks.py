@@ -44,9 +44,16 @@ from fabcurve.plugin import (
 from fabcurve.testing import checks
 from fabcurve.testing._kit import RULES
 from fabcurve_plugins.metamodels.kriging import Kriging
+from support import needs_dask
+
+BUILT_IN = [
+    pytest.param(entry.name, marks=[needs_dask] if entry.name == "dask" else [])
+    for entry in Registry().entries
+    if entry.kind != "example"
+]
 
 
-@pytest.mark.parametrize("name", [e.name for e in Registry().entries if e.kind != "example"])
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_a_built_in_conforms(name):
     found = checks(name)
     assert found

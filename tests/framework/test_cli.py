@@ -110,7 +110,7 @@ def test_names_stay_text(cli, tmp_path, name):
     path = write(tmp_path / "s.toml", study({"use": "factory", "file": "f.toml"}))
     assert cli("run", path, "--workers", 1).status == 0
     assert name in cli("simulate", path, "--load", 0.5, "--length", 100).out
-    assert "<b>x" not in Path("runs/s/report.html").read_text()
+    assert "<b>x" not in Path("runs/s/report.html").read_text("utf-8")
     with Path("runs/s/curves.csv").open() as file:
         cells = {row["product"] for row in csv.DictReader(file)}
     assert cells == {"", "other", "'=1+1" if name == "=1+1" else name}

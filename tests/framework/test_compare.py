@@ -104,7 +104,7 @@ def test_the_command_writes_a_table_csv_and_a_page(cli, tmp_path):
     assert f"Capacity of =small<b>: {2 * 10_080 / 220:.2f} lots/week" in ran.out
     with Path("runs/c/factories.csv").open() as file:
         assert {row["factory"] for row in csv.DictReader(file)} == {"today", "'=small<b>"}
-    assert "small<b>" not in Path("runs/c/report.html").read_text()
+    assert "small<b>" not in Path("runs/c/report.html").read_text("utf-8")
     assert cli("run", path).status == cli("query", "runs/c", "--load", 0.6).status == 2
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import fabcurve
 from fabcurve.plugin import hookimpl
-from support import Recorder, edit, study, write
+from support import KILLED_STATUS, Recorder, edit, study, write
 
 
 def contents(folder):
@@ -36,7 +36,7 @@ def test_a_finished_run_loads_and_is_not_simulated_again(finished):
 
 
 KILLED = """
-import os, signal, sys, fabcurve
+import psutil, sys, fabcurve
 from fabcurve.plugin import hookimpl
 
 class Killer:
@@ -46,7 +46,7 @@ class Killer:
     def fabcurve_replication_finished(self):
         self.left -= 1
         if not self.left:
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
 
 fabcurve.run(sys.argv[1], out=sys.argv[2], workers=2, plugins=[Killer()])
 """
@@ -61,7 +61,7 @@ def test_a_killed_run_resumes_to_the_same_numbers(tmp_path, survivors):
     killed = subprocess.run(
         [sys.executable, "-c", KILLED, path, out, str(survivors)], capture_output=True, timeout=120
     )
-    assert killed.returncode == -9
+    assert killed.returncode == KILLED_STATUS
     with pytest.raises(fabcurve.InputError, match="not finished"):
         fabcurve.load(out)
     kept = stored(shutil.copytree(out, tmp_path / "copy"))

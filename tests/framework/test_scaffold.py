@@ -9,6 +9,7 @@ from fabcurve._scaffold import KINDS
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_new_plugin_installs_runs_its_study_and_passes_its_tests(cli, tmp_path, kind):
+    pytest.importorskip("hatchling")
     assert cli("new-plugin", "My-Own", "--kind", kind).status == 0
     site = tmp_path / "site"
 

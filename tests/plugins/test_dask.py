@@ -17,7 +17,9 @@ import fabcurve
 from fabcurve.plugin import hookimpl
 from fabcurve.testing._executors import _Echo
 from fabcurve_plugins.executors.dask import Dask
-from support import EXAMPLES, ROOT, assert_ends, study
+from support import EXAMPLES, KILLED_STATUS, ROOT, assert_ends, needs_dask, study
+
+pytestmark = needs_dask
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -94,7 +96,7 @@ def test_a_worker_killed_midway_changes_no_number(cluster, tmp_path):
     there = fabcurve.run(study(simulator) | {"executor": cluster.table})
     assert there.curves == here.curves
     [killed] = [one for one in cluster.workers if one.pid == int(notes.read_text().split()[1])]
-    assert killed.wait(10) == -9
+    assert killed.wait(10) == KILLED_STATUS
     [survivor] = [one for one in cluster.workers if one is not killed]
     for child in psutil.Process(survivor.pid).children():
         assert_ends(child.pid)

@@ -110,7 +110,7 @@ def test_only_good_lots_serve_demand(tmp_path, monkeypatch, metamodel):
     result = planned("oven", tmp_path, metamodel)
     assert (result.status, result.planning.doubts) == ("done", ())
     assert result.planning.yield_ == pytest.approx(0.8, abs=4 * np.sqrt(0.16 / 70_000))
-    assert "The yield is" in (tmp_path / "report.html").read_text()
+    assert "The yield is" in (tmp_path / "report.html").read_text("utf-8")
     # Output is the good share of the Poisson releases of 6 h before. Steps end every 2 h.
     made = stats.poisson(0.8 * (28 * 6 + 35 * 14) / 20)
     filled = made.expect(lambda n: np.minimum(n, 26)) / 26

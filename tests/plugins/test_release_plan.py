@@ -205,7 +205,7 @@ def test_a_metamodel_that_fails_its_validation_says_so_everywhere(
     assert result.status == "short"
     assert "failed its validation" in result.warnings[0]
     assert "failed its validation" in result.evaluate(PLAN, plugins=plugins).warnings[0]
-    assert "failed its validation" in (tmp_path / "report.html").read_text()
+    assert "failed its validation" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_metamodel_that_starts_with_too_much_wip_is_brought_to_the_simulators(

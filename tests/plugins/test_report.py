@@ -5,9 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 import fabcurve
 from fabcurve.plugin import hookimpl, number
@@ -22,6 +20,8 @@ def browser():
     found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
     if not found:
         pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=found)
 
@@ -161,6 +161,7 @@ def test_clicking_a_plan_shows_what_evaluate_does(open_report, factory, cli, tmp
         assert abs(value - scale * asked[key]["value"]) <= 2 * (reach**2 + own**2) ** 0.5
     page.select_option("#plan", index=page.locator("#plan option").count() - 1)
     assert drawn(page, "flows", "releases") != plan
+    pd = pytest.importorskip("pandas")
     assert len(pd.DataFrame(result.tables["front"])) == len(result.front)
     assert result.figure().data[0].name == "by the metamodel"
 
@@ -223,6 +224,7 @@ def test_an_unfinished_run_has_a_report_that_says_so(open_report, cli, event):
 def test_a_notebook_gets_a_summary_a_figure_and_tables(curves):
     result = curves[0]
     assert result.summary() in result._repr_html_()
+    pd = pytest.importorskip("pandas")
     table = pd.DataFrame(result.tables["curves"]).query("quantity == 'mean' and load == 0.7")
     expected = [result.mean(0.7, product).value for product in (None, *NAMES)]
     assert list(table.value) == pytest.approx(expected)
