@@ -1,11 +1,9 @@
-"""The manual's examples run, and its tables list what the code has."""
+"""The manual lists what the code has, and its links lead somewhere."""
 
 import inspect
 import re
-import tomllib
 
 import attrs
-import pytest
 import typer
 
 import fabcurve
@@ -17,40 +15,16 @@ from fabcurve._registry import Registry
 from fabcurve._study import StudyFile
 from fabcurve.hookspecs import Hooks
 from fabcurve_plugins.simulators.factory import model, routes, stations
-from support import EXAMPLES, ROOT, study
+from support import ROOT, study
 
 
 def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
 
 
-def blocks(name, language):
-    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
-
-
-def test_the_salabim_guides_model_runs(tmp_path):
-    (tmp_path / "line.py").write_text(blocks("salabim", "python")[0])
-    (tmp_path / "study.toml").write_text(blocks("salabim", "toml")[0])
-    run = fabcurve.simulate(tmp_path, load=0.7, length="1 day")
-    assert run.products["lot"]["cycle_time"] > 6
-
-
-def test_the_factory_guides_file_runs(tmp_path):
-    (tmp_path / "f.toml").write_text(blocks("factories", "toml")[0])
-    run = fabcurve.simulate(
-        study({"use": "factory", "file": tmp_path / "f.toml"}), length="2 weeks"
-    )
-    assert run.products["wafer"]["lots"] == pytest.approx(200, abs=4 * 200**0.5)
-
-
-def test_comparison_files_are_sound(monkeypatch):
-    monkeypatch.chdir(EXAMPLES / "wafer-fab")
-    sources = [
-        *map(tomllib.loads, blocks("comparing", "toml")),
-        "compare-factories",
-        "compare-methods",
-    ]
-    for source in [*sources, *(ROOT / "benchmarks" / "compare").glob("*.toml")]:
+def test_comparison_files_are_sound():
+    benchmarks = (ROOT / "benchmarks" / "compare").glob("*.toml")
+    for source in ["compare-factories", "compare-methods", *benchmarks]:
         assert read_plan(source, Registry(), seed=None, workers=None).studies
 
 

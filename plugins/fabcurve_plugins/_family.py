@@ -69,7 +69,7 @@ def _end_members(mark: str, head: int | None) -> None:
 
     me = psutil.Process()
     for _ in range(_ROUNDS):
-        members = set()
+        members: set[psutil.Process] = set()
         with suppress(psutil.Error, OSError):
             members.update(psutil.Process(head).children(recursive=True) if head else ())
         for process_id in psutil.pids():

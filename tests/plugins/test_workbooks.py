@@ -87,13 +87,13 @@ def test_an_error_in_a_cell_is_no_blank(tmp_path):
         sheet.write_formula(1, 1, "=1/0", None, "#DIV/0!")
 
     table = read_table(workbook(tmp_path / "t.xlsx", fail, a=[["name", "time"], ["x"]]))
-    with pytest.raises(InputError, match="sheet a, row 2, time.*#DIV/0!"):
+    with pytest.raises(InputError, match=r"sheet a, row 2, time.*#DIV/0!"):
         table.numbers("time", blank=0)
 
 
 def test_a_cell_far_away_is_refused_at_once(tmp_path):
     path = workbook(tmp_path / "d.xlsx", lambda _, s: s.write(10**6, 16_000, 1), a=DEMAND)
-    with pytest.raises(InputError, match="limit.*cells"):
+    with pytest.raises(InputError, match=r"limit.*cells"):
         read_periods(path)
 
 

@@ -153,18 +153,19 @@ def _sheet(book: Workbook, format: TableFormat, find: FindHeader, sheets: Sequen
             raise InputError(f'has no sheet "{format.sheet}". {suggest(format.sheet, book.names)}')
     errors = [InputError("is empty. Give a header, and rows below it.")]
 
-    def fitting() -> Iterator[_Source]:
+    def fitting() -> Iterator[tuple[_Source, bool]]:
+        """With whether it has rows below its header."""
         for name in names:
             rows, exact = book.cells(name)
             source = _Source(rows, np.arange(1, len(rows) + 1, dtype=np.int32), "", name, exact)
             try:
                 if (source := source.filled()).rows:
-                    source.header(format, find)
-                    yield source
+                    yield source, source.header(format, find) + 1 < len(source.rows)
             except InputError as error:
                 errors.append(InputError(error.problem, key=f"sheet {name}"))
 
-    found = list(fitting())
+    fits = list(fitting())
+    found = [one for one, has_rows in fits if has_rows] or [one for one, _ in fits[:1]]
     found = [one for one in found if plain(one.sheet) in sheets] or found
     if len(found) > 1:
         sheets = ", ".join(f'"{one.sheet}"' for one in found)

@@ -28,7 +28,7 @@ LOOKAHEAD = 4
 LANES = 32  # paths that take each step together, which lets the processor use its vectors
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nnan", "nsz"}}
-_lean = functools.partial(cached, nogil=True, _nrt=False, **_OPTIONS)
+_lean: Any = functools.partial(cached, nogil=True, _nrt=False, **_OPTIONS)
 _inlined = numba.njit(forceinline=True, _nrt=False, **_OPTIONS)
 
 

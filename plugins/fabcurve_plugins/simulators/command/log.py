@@ -11,6 +11,7 @@ from attrs import evolve, frozen
 from fabcurve.plugin import (
     NO_UNIT,
     Floats,
+    InputError,
     Ints,
     LotLog,
     Request,
