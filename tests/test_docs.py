@@ -2,17 +2,20 @@
 
 import inspect
 import re
+import runpy
 
 import attrs
 import typer
 
 import fabcurve
+import fabcurve.plugin
+import fabcurve.testing
+from fabcurve._api.compare.file import read_plan
 from fabcurve._cli import app
-from fabcurve._compare.file import read_plan
-from fabcurve._layers import Layering
-from fabcurve._options import option_fields
-from fabcurve._registry import Registry
-from fabcurve._study import StudyFile
+from fabcurve._inputs.options import option_fields
+from fabcurve._studies.layers import Layering
+from fabcurve._studies.registry import Registry
+from fabcurve._studies.settings import StudyFile
 from fabcurve.hookspecs import Hooks
 from fabcurve_plugins.simulators.factory import model, routes, stations
 from support import ROOT, study
@@ -65,3 +68,13 @@ def test_links_lead_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
                 assert anchor in slugs, (path.name, file, anchor)
+
+
+def test_the_api_reference_is_whole_and_up_to_date():
+    writer = runpy.run_path(ROOT / "docs" / "write_api.py")
+    listed = {
+        (module, name) for module, names in writer["GROUPS"].values() for name in names.split()
+    }
+    modules = (fabcurve, fabcurve.plugin, fabcurve.testing)
+    assert listed == {(module, name) for module in modules for name in module.__all__}
+    assert page("api") == writer["page"](), "Run: python docs/write_api.py"

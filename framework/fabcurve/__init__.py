@@ -3,14 +3,12 @@
 This module is for running studies. `fabcurve.plugin` is for writing plugins.
 """
 
-from fabcurve._answer import Estimate
-from fabcurve._compare import compare
+from fabcurve._api.compare import compare
+from fabcurve._api.results import Comparison, Result, load
+from fabcurve._api.run import run
+from fabcurve._api.simulate import Simulation, simulate
 from fabcurve._errors import FabcurveError, InputError, RunError
-from fabcurve._findings import Comparison
-from fabcurve._folder import load
-from fabcurve._result import Result
-from fabcurve._run import run
-from fabcurve._simulate import Simulation, simulate
+from fabcurve._results.estimate import Estimate
 
 __all__ = [
     "Comparison",

@@ -6,27 +6,30 @@ A plugin is a module named by an entry point in the group "fabcurve", or any obj
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pluggy
 
-if TYPE_CHECKING:
-    from fabcurve._answer import Answer
-    from fabcurve._findings import Comparison
-    from fabcurve._jobs import Batch, Replication
-    from fabcurve._plans import Demand, Objective
-    from fabcurve._procedure import Procedure
-    from fabcurve._result import Result
-    from fabcurve._simulator import Simulator
-    from fabcurve._work import Executor
+from fabcurve._contracts.executors import Executor
+from fabcurve._contracts.plan_parts import Demand, Objective
+from fabcurve._contracts.procedures import Procedure
+from fabcurve._results.answer import Answer
+from fabcurve._results.comparison import ComparisonRecord
+from fabcurve._results.findings import Section
+from fabcurve._results.study import StudyRecord
+from fabcurve._simulation.runs import Batch, Replication
+from fabcurve._simulation.simulator import Simulator
 
 _hookspec = pluggy.HookspecMarker("fabcurve")
 
 
 class Hooks:
-    """Nine hooks register things by name, seven report events, and one draws."""
+    """Some register things by name, some report events, and the last two add to the outputs.
+
+    A `StudyRecord` here is always a `fabcurve.Result`, and a `ComparisonRecord` a `Comparison`.
+    """
 
     @_hookspec
     def fabcurve_simulators(self) -> Mapping[str, type[Simulator]] | None:
@@ -65,6 +68,10 @@ class Hooks:
         """Pipelines: study files to run, extend or copy by name. Line one is a description."""
 
     @_hookspec
+    def fabcurve_commands(self) -> Mapping[str, Callable[..., None]] | None:
+        """Functions for `fabcurve NAME`. Their parameters are read as typer reads them."""
+
+    @_hookspec
     def fabcurve_study_started(self, study: Mapping[str, Any], folder: Path | None) -> None:
         """The study has been checked, and nothing simulated yet."""
 
@@ -81,7 +88,9 @@ class Hooks:
         """The procedure has a better answer so far."""
 
     @_hookspec
-    def fabcurve_study_finished(self, result: Result, folder: Path | None) -> None:
+    def fabcurve_study_finished(
+        self, result: StudyRecord, folder: Path | None, sections: Sequence[Section]
+    ) -> None:
         """The study has ended, or `report` was run. Reports write their files to any `folder`."""
 
     @_hookspec
@@ -89,11 +98,19 @@ class Hooks:
         """A comparison of methods has this many of one model's repeats."""
 
     @_hookspec
-    def fabcurve_comparison_finished(self, comparison: Comparison, folder: Path | None) -> None:
+    def fabcurve_comparison_finished(
+        self, comparison: ComparisonRecord, folder: Path | None, sections: Sequence[Section]
+    ) -> None:
         """A comparison has ended. Reports write their files to `folder`, if there is one."""
+
+    @_hookspec
+    def fabcurve_report_sections(
+        self, subject: StudyRecord | ComparisonRecord
+    ) -> Sequence[Section] | None:
+        """Parts to add to the report."""
 
     @_hookspec(firstresult=True)
     def fabcurve_figure(
-        self, subject: Result | Comparison, product: str | None, by_rate: bool
+        self, subject: StudyRecord | ComparisonRecord, product: str | None, by_rate: bool
     ) -> Any:
         """The chart for `figure()`, or None to leave it to another plugin."""

@@ -1,24 +1,9 @@
 """All that a plugin may use. The built-in plugins use nothing else of the core."""
 
-from fabcurve._allocation import AllocationCriterion, AllocationProblem
-from fabcurve._answer import (
-    Answer,
-    Band,
-    Check,
-    CheckedPlan,
-    Curve,
-    DesignPoint,
-    Estimate,
-    Planning,
-    ScoredPlan,
-    load_grid,
-)
 from fabcurve._arrays import Floats, Ints
-from fabcurve._audit import Audit, audit_model
-from fabcurve._audit.releases import check_releases
-from fabcurve._code import Code
-from fabcurve._command import Command
-from fabcurve._design import (
+from fabcurve._contracts.curve_parts import (
+    AllocationCriterion,
+    AllocationProblem,
     CurveFit,
     CurveMetamodel,
     Design,
@@ -29,19 +14,8 @@ from fabcurve._design import (
     Sample,
     Score,
 )
-from fabcurve._distributions import POISSON, Distribution, Releases
-from fabcurve._errors import InputError, JobError, RunError, located, suggest
-from fabcurve._estimates import PseudoValues, half_width, product_parts, pseudo_values
-from fabcurve._folder import write_atomically
-from fabcurve._inputs.tables.format import TableFormat
-from fabcurve._inputs.tables.reader import read_table
-from fabcurve._inputs.tables.series import Periods, read_numbers, read_periods
-from fabcurve._inputs.tables.table import Table
-from fabcurve._jobs import Batch, Job, LeadIn, Measure, Outcome, Replication, Runs, Trace
-from fabcurve._measures import CycleTimes, WipPath
-from fabcurve._options import option
-from fabcurve._pilots import Pilot, judge_paths, run_pilots
-from fabcurve._plans import (
+from fabcurve._contracts.executors import Executor, RunJobs
+from fabcurve._contracts.plan_parts import (
     Calendar,
     Counts,
     Demand,
@@ -54,15 +28,51 @@ from fabcurve._plans import (
     Sampler,
     TimeSeries,
 )
-from fabcurve._procedure import Context, Need, Planner, Procedure, Steps
-from fabcurve._reading import read_options
-from fabcurve._registry import hookimpl
-from fabcurve._schedule import Schedule
-from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
-from fabcurve._streams import Streams
-from fabcurve._toml import read_toml
-from fabcurve._units import NO_UNIT, Duration, TimeUnit, counted, number, parse_duration, plus_minus
-from fabcurve._work import Executor, RunJobs, Work
+from fabcurve._contracts.procedures import Context, Need, Planner, Procedure, Steps
+from fabcurve._errors import InputError, JobError, RunError, located, suggest
+from fabcurve._inputs.code import Code
+from fabcurve._inputs.command import Command
+from fabcurve._inputs.distributions import POISSON, Distribution, Releases
+from fabcurve._inputs.option_reader import read_options
+from fabcurve._inputs.options import option
+from fabcurve._inputs.tables.format import TableFormat
+from fabcurve._inputs.tables.reader import read_table
+from fabcurve._inputs.tables.series import Periods, read_numbers, read_periods
+from fabcurve._inputs.tables.table import Table
+from fabcurve._inputs.toml import read_toml
+from fabcurve._inputs.units import (
+    NO_UNIT,
+    Duration,
+    TimeUnit,
+    counted,
+    number,
+    parse_duration,
+    plus_minus,
+)
+from fabcurve._results.answer import Answer, Check
+from fabcurve._results.curves import Curve, DesignPoint, load_grid
+from fabcurve._results.estimate import Estimate
+from fabcurve._results.findings import Chart, Findings, Section, Series, View
+from fabcurve._results.folder import write_atomically
+from fabcurve._results.plans import Band, CheckedPlan, Planning, ScoredPlan
+from fabcurve._simulation.jobs import Job, Outcome, Work
+from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
+from fabcurve._simulation.points import FloorLot
+from fabcurve._simulation.releases import Schedule
+from fabcurve._simulation.runs import Batch, LeadIn, Replication, Runs
+from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator
+from fabcurve._simulation.streams import Streams
+from fabcurve._statistics.audit import Audit, audit_model
+from fabcurve._statistics.audit.releases import check_releases
+from fabcurve._statistics.cycle_times import CycleTimes
+from fabcurve._statistics.pilots import Pilot, judge_paths, run_pilots
+from fabcurve._statistics.pseudo_values import (
+    PseudoValues,
+    half_width,
+    product_parts,
+    pseudo_values,
+)
+from fabcurve._studies.registry import hookimpl
 
 __all__ = [
     "NO_UNIT",
@@ -74,6 +84,7 @@ __all__ = [
     "Band",
     "Batch",
     "Calendar",
+    "Chart",
     "Check",
     "CheckedPlan",
     "Code",
@@ -94,7 +105,10 @@ __all__ = [
     "Duration",
     "Estimate",
     "Executor",
+    "Figures",
+    "Findings",
     "Floats",
+    "FloorLot",
     "InputError",
     "Ints",
     "Job",
@@ -129,6 +143,8 @@ __all__ = [
     "Schedule",
     "Score",
     "ScoredPlan",
+    "Section",
+    "Series",
     "Simulator",
     "Steps",
     "Streams",
@@ -137,6 +153,7 @@ __all__ = [
     "TimeSeries",
     "TimeUnit",
     "Trace",
+    "View",
     "WipPath",
     "Work",
     "audit_model",

@@ -13,11 +13,11 @@ import typer
 import fabcurve
 import fabcurve.plugin
 import fabcurve.testing
+from fabcurve._api.compare.file import Alternative, CompareFile
 from fabcurve._cli import app
-from fabcurve._compare.file import Alternative, CompareFile
-from fabcurve._layers import Layering
-from fabcurve._options import option_fields
-from fabcurve._registry import Registry
+from fabcurve._inputs.options import option_fields
+from fabcurve._studies.layers import Layering
+from fabcurve._studies.registry import Registry
 from fabcurve.hookspecs import Hooks
 from fabcurve_plugins.simulators.salabim import run_model
 
@@ -42,7 +42,8 @@ def described(name, value):
     else:
         made = attrs.has(value) or hasattr(value, "_fields")
         yield name + (signature(value) if made else "")
-        for key, member in vars(value).items():
+        own = [base for base in reversed(value.__mro__) if base.__module__.startswith("fabcurve")]
+        for key, member in {k: v for base in own for k, v in vars(base).items()}.items():
             if key.startswith("_") or inspect.ismemberdescriptor(member):
                 continue
             yield f"{name}.{key}" + (signature(member) if inspect.isfunction(member) else "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import sys
 from importlib import metadata
@@ -12,6 +13,7 @@ import typer
 from fabcurve._cli import authoring, catalog, compare, evaluate, query, report, run, simulate
 from fabcurve._cli.output import say, warn
 from fabcurve._errors import FabcurveError, InputError
+from fabcurve._studies.registry import Registry
 
 app = typer.Typer(
     add_completion=False,
@@ -54,6 +56,26 @@ class _Warnings(logging.Handler):
         warn([record.getMessage()])
 
 
+def _with_plugins(arguments: list[str]) -> typer.Typer:
+    """A plugin's command never replaces a built-in one, nor harms it."""
+    own = typer.main.get_group(app).commands
+    if arguments and arguments[0] in own:
+        return app
+    extended = copy.copy(app)
+    extended.registered_commands = list(app.registered_commands)
+    for entry in Registry().entries:
+        if entry.kind == "command" and entry.name not in own:
+            alone = typer.Typer()
+            alone.command(entry.name)(entry.value)
+            try:
+                typer.main.get_command(alone)
+            except Exception as error:
+                warn([f'The command "{entry.name}" of {entry.source} is unusable: {error}'])
+            else:
+                extended.command(entry.name)(entry.value)
+    return extended
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -61,7 +83,9 @@ def main(arguments: list[str] | None = None) -> None:
     log, handler = logging.getLogger("fabcurve"), _Warnings(logging.WARNING)
     log.addHandler(handler)
     try:
-        app(arguments, prog_name="fabcurve")
+        _with_plugins(sys.argv[1:] if arguments is None else arguments)(
+            arguments, prog_name="fabcurve"
+        )
     except FabcurveError as error:
         say(f"Error: {error}", style="red", stderr=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

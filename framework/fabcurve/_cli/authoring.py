@@ -9,9 +9,9 @@ import typer
 
 from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import models_print_to_stderr, say, show_json
-from fabcurve._command import shell_line
-from fabcurve._layers import assigned_all, parse_overrides
-from fabcurve._scaffold import KINDS, write_project
+from fabcurve._cli.scaffold import KINDS, write_project
+from fabcurve._inputs.command import shell_line
+from fabcurve._inputs.dotted_keys import assigned_all, parse_overrides
 
 
 def new_plugin(

@@ -14,11 +14,11 @@ import typer
 from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import say, show_json, show_table, warn
 from fabcurve._errors import InputError, suggest
-from fabcurve._layers import read_tables
-from fabcurve._litter import files_in
-from fabcurve._options import describe_bounds, option_fields
-from fabcurve._registry import KINDS, Entry, Registry
-from fabcurve._study import is_comparison
+from fabcurve._inputs.litter import files_in
+from fabcurve._inputs.options import describe_bounds, option_fields
+from fabcurve._studies.layers import read_tables
+from fabcurve._studies.registry import KINDS, Entry, Registry
+from fabcurve._studies.settings import is_comparison
 
 
 def plugins(
@@ -27,7 +27,7 @@ def plugins(
 ) -> None:
     """List the installed components, and the plugins that failed to load."""
     registry = Registry()
-    entries = [entry for entry in registry.entries if entry.kind != "example"]
+    entries = [entry for entry in registry.entries if entry.kind in KINDS]
     entries.sort(key=lambda entry: (KINDS.index(entry.kind), entry.name))
     if name is not None:
         names = [entry.name for entry in entries]

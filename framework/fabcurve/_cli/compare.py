@@ -8,14 +8,19 @@ from typing import Annotated
 import attrs
 import typer
 
+from fabcurve._api.compare import run_plan
+from fabcurve._api.compare.file import read_plan
 from fabcurve._cli.options import AsJson, Out, Replay, Seed, Sets, Workers, caller
-from fabcurve._cli.output import say, say_understood, say_where, show_json, show_table, warn
+from fabcurve._cli.output import (
+    findings_as_json,
+    say_understood,
+    say_where,
+    show_findings,
+    show_json,
+    warn,
+)
 from fabcurve._cli.progress import watched
-from fabcurve._compare import run_plan
-from fabcurve._compare.file import read_plan
-from fabcurve._findings import Comparison
-from fabcurve._layers import parse_overrides
-from fabcurve._units import number
+from fabcurve._inputs.dotted_keys import parse_overrides
 
 
 def compare(
@@ -36,22 +41,11 @@ def compare(
         asking = caller(["compare", file], folder, plan.settings.seed, sets, replay)
         found = run_plan(plan, registry, folder, asking)
     if as_json:
-        show_json(attrs.asdict(found) | {"folder": str(folder)})
+        about = attrs.asdict(found, filter=attrs.filters.exclude("own_findings"))
+        show_json(findings_as_json(found.findings) | about | {"folder": str(folder)})
     else:
-        _show(found)
+        show_findings(found.findings)
         say_where(folder)
     warn(found.warnings)
     if found.status != "done":
         raise typer.Exit(1)
-
-
-def _show(found: Comparison) -> None:
-    header, rows = found.table()
-    say()
-    if rows:
-        show_table(header, rows, left=3)
-    for variant in found.variants:
-        capacity = number(variant.capacity * found.units.rate)
-        say(f"Capacity of {variant.name}: {capacity} {found.units.rate_label}.")
-    for note in found.notes:
-        say(note)

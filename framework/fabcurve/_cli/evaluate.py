@@ -9,13 +9,13 @@ from typing import Annotated
 
 import typer
 
-from fabcurve import _folder
+from fabcurve._api import results
+from fabcurve._api.evaluate import read_plan_file
 from fabcurve._cli.options import AsJson, Workers
 from fabcurve._cli.output import models_print_to_stderr, say_understood, show_json, show_table, warn
 from fabcurve._errors import InputError, located
-from fabcurve._evaluate import read_plan_file
+from fabcurve._inputs.dotted_keys import parse_overrides
 from fabcurve._inputs.tables.series import Periods
-from fabcurve._layers import parse_overrides
 
 
 def evaluate(
@@ -32,7 +32,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Score a release plan, on the metamodel or on the simulator."""
-    result = _folder.load(folder)
+    result = results.load(folder)
     if os.path.isfile(plan):  # noqa: PTH113 - never raises
         given = parse_overrides(formats or ())
         found = _read(Path(plan), {key.removeprefix("format."): given[key] for key in given})

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from fabcurve._command import shell_line
-from fabcurve._execution import Caller
+from fabcurve._inputs.command import shell_line
+from fabcurve._loop.executing import Caller
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Replaces the study's seed.")]

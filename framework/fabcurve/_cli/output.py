@@ -10,10 +10,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
+import attrs
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
+
+from fabcurve._results.findings import Findings
+
+_MOST_ROWS = 24
 
 
 def plain(text: str) -> Text:
@@ -73,3 +78,29 @@ def models_print_to_stderr() -> Iterator[None]:
     finally:
         os.dup2(saved, 1)
         os.close(saved)
+
+
+def show_findings(findings: Findings) -> None:
+    say()
+    for view in findings.shown("terminal"):
+        if not view.rows:
+            continue
+        if view.title:
+            say(view.title, style="bold")
+        is_long = not findings.views and len(view.rows) > _MOST_ROWS
+        show_table(view.header, view.rows[: _MOST_ROWS if is_long else None], left=view.words)
+        more = f"{len(view.rows) - _MOST_ROWS:,} more rows are in the report and the CSV file."
+        for line in filter(None, [more * is_long, view.note]):
+            say(f"{line}\n")
+    for line in filter(None, [findings.summary, *findings.notes]):
+        say(line)
+
+
+def findings_as_json(findings: Findings) -> dict[str, object]:
+    return {
+        **findings.data,
+        "summary": findings.summary,
+        "figures": {name: one._asdict() for name, one in findings.figures.items()},
+        "tables": findings.tables,
+        "charts": [attrs.asdict(chart) for chart in findings.charts],
+    }

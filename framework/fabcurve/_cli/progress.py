@@ -11,10 +11,10 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from fabcurve._answer import Answer
 from fabcurve._cli.output import models_print_to_stderr, plain, say
-from fabcurve._jobs import Batch, Replication
-from fabcurve._registry import Registry, hookimpl
+from fabcurve._results.answer import Answer
+from fabcurve._simulation.runs import Batch, Replication
+from fabcurve._studies.registry import Registry, hookimpl
 
 
 @contextmanager

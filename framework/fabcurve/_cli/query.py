@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from fabcurve import _folder
-from fabcurve._answer import Estimate
+from fabcurve._api import results
+from fabcurve._api.results import Result
 from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import say, show_json, warn
 from fabcurve._errors import InputError, located
-from fabcurve._result import Result
-from fabcurve._units import number
+from fabcurve._inputs.units import number
+from fabcurve._results.estimate import Estimate
 
 
 def query(
@@ -29,7 +29,7 @@ def query(
     """Read a cycle time or a load, with its 95% interval, from a finished study."""
     if (load is None) == (lead_time is None):
         raise InputError("give either --load or --lead-time.")
-    result = _folder.load(folder)
+    result = results.load(folder)
     what = "the mean" if percentile is None else f"percentile {percentile:g} of"
     what += f" cycle time of {product}" if product else " cycle time"
     estimate: Estimate | None

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from fabcurve._api.results import announce
 from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import (
     models_print_to_stderr,
@@ -16,8 +17,8 @@ from fabcurve._cli.output import (
     show_json,
     warn,
 )
-from fabcurve._folder import announce, load_latest
-from fabcurve._registry import Registry
+from fabcurve._results.folder import load_latest
+from fabcurve._studies.registry import Registry
 
 
 def report(

@@ -8,7 +8,8 @@ from typing import Annotated
 import attrs
 import typer
 
-from fabcurve import _simulate
+from fabcurve._api.simulate import Simulation
+from fabcurve._api.simulate import simulate as run_once
 from fabcurve._cli.options import AsJson, Seed, Sets, StudyArgument
 from fabcurve._cli.output import (
     models_print_to_stderr,
@@ -19,8 +20,8 @@ from fabcurve._cli.output import (
     warn,
 )
 from fabcurve._errors import InputError
-from fabcurve._layers import parse_overrides
-from fabcurve._units import DisplayUnits, display_units, number
+from fabcurve._inputs.dotted_keys import parse_overrides
+from fabcurve._inputs.units import DisplayUnits, display_units, number
 
 _STATIONS_SHOWN = 20
 _SHARES = ("utilization", "busy", "setup", "down", "closed", "idle")
@@ -42,7 +43,7 @@ def simulate(
     overrides = parse_overrides(sets or ())
     try:
         with models_print_to_stderr():
-            run = _simulate.simulate(
+            run = run_once(
                 study, length=length, warmup=warmup, load=load, seed=seed, overrides=overrides
             )
     except InputError as error:
@@ -57,7 +58,7 @@ def simulate(
     warn(run.warnings)
 
 
-def _show(run: _simulate.Simulation) -> None:
+def _show(run: Simulation) -> None:
     times = [product["cycle_time"] for product in run.products.values() if product["lots"]]
     units = display_units(run.time_unit, min(times, default=1.0))
     rows = [

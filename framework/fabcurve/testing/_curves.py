@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from fabcurve._allocation import AllocationProblem
 from fabcurve._arrays import Floats
-from fabcurve._design import CurveFit, Design, DesignProblem, Linearization, Sample
+from fabcurve._contracts.curve_parts import (
+    AllocationProblem,
+    CurveFit,
+    Design,
+    DesignProblem,
+    Linearization,
+    Sample,
+)
 from fabcurve.testing._subject import Subject, expect, same, twice
 
 _SPAN = (0.5, 0.9)

@@ -5,8 +5,7 @@ from __future__ import annotations
 from attrs import frozen
 
 from fabcurve._errors import JobError, RunError
-from fabcurve._jobs import Outcome
-from fabcurve._work import Work
+from fabcurve._simulation.jobs import Outcome, Work
 from fabcurve.testing._subject import Subject, expect
 
 

@@ -9,15 +9,25 @@ from typing import Any
 
 from attrs import field, frozen
 
-from fabcurve._allocation import AllocationCriterion
-from fabcurve._components import Builder
-from fabcurve._design import CurveMetamodel, DesignCriterion, DesignOptimizer
+from fabcurve._contracts.curve_parts import (
+    AllocationCriterion,
+    CurveMetamodel,
+    DesignCriterion,
+    DesignOptimizer,
+)
+from fabcurve._contracts.executors import Executor
+from fabcurve._contracts.plan_parts import (
+    Demand,
+    Objective,
+    PlanMetamodel,
+    PlanOptimizer,
+    TimeSeries,
+)
+from fabcurve._contracts.procedures import Planner, Procedure
 from fabcurve._errors import InputError, explain, located, suggest
-from fabcurve._plans import Demand, Objective, PlanMetamodel, PlanOptimizer, TimeSeries
-from fabcurve._procedure import Planner, Procedure
-from fabcurve._registry import Entry, Registry
-from fabcurve._simulator import Simulator
-from fabcurve._work import Executor
+from fabcurve._simulation.simulator import Simulator
+from fabcurve._studies.components import Builder
+from fabcurve._studies.registry import KINDS, Entry, Registry
 from fabcurve.testing import _curves, _executors, _plans, _procedures, _simulators
 from fabcurve.testing._subject import Subject
 
@@ -85,11 +95,11 @@ def checks(
 
 def _entries(component: object, builder: Builder) -> list[Entry]:
     if not isinstance(component, str) or ":" in component:
-        return [builder.entry("component", component)]
+        return [builder.registry.resolve("component", component, builder.folder)]
     registry = builder.registry
-    kinds = dict.fromkeys(e.kind for e in registry.named(component) if e.kind != "example")
+    kinds = dict.fromkeys(e.kind for e in registry.named(component) if e.kind in KINDS)
     if not kinds:
-        cure = suggest(component, [e.name for e in registry.entries if e.kind != "example"])
+        cure = suggest(component, [e.name for e in registry.entries if e.kind in KINDS])
         raise InputError(f'no component is named "{component}". {cure}{registry.absences()}')
     return [registry.find(kind, component) for kind in kinds]
 

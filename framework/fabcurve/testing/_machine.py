@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
-from fabcurve._simulator import LotLog, ModelInfo, Request, Simulator
+from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator
 
 
 @frozen

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fabcurve._arrays import Floats
-from fabcurve._distributions import POISSON
-from fabcurve._jobs import LeadIn
-from fabcurve._plans import Calendar, Outcomes, Paths, PlanProblem
-from fabcurve._streams import Streams
+from fabcurve._contracts.plan_parts import Calendar, Outcomes, Paths, PlanProblem
+from fabcurve._inputs.distributions import POISSON
+from fabcurve._simulation.runs import LeadIn
+from fabcurve._simulation.streams import Streams
 from fabcurve.testing._machine import finishes
 from fabcurve.testing._subject import Subject, expect, same, twice
 

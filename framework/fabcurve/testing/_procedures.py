@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from fabcurve._jobs import Batch, Job, Outcome
-from fabcurve._loop import Loop
-from fabcurve._registry import Registry, hookimpl
-from fabcurve._result import Result
-from fabcurve._store import open_store
-from fabcurve._study import StudyFile, build_study
+from fabcurve._loop.loop import Loop
+from fabcurve._loop.store import open_store
+from fabcurve._results.study import StudyRecord
+from fabcurve._simulation.jobs import Job, Outcome
+from fabcurve._simulation.runs import Batch
+from fabcurve._studies.registry import Registry, hookimpl
+from fabcurve._studies.settings import StudyFile
+from fabcurve._studies.study import build_study
 from fabcurve.testing._machine import Machine
 from fabcurve.testing._subject import Subject, expect, global_seed
 
@@ -23,7 +25,7 @@ _MOST_LOTS = 200_000_000
 
 @frozen
 class _Trial:
-    result: Result
+    result: StudyRecord
     asked: list[Any]
     loop: Loop
 

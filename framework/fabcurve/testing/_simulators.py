@@ -11,15 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fabcurve._jobs import Runs
-from fabcurve._log_checks import BadLog, checked_log
-from fabcurve._measures import CycleTimes
-from fabcurve._parcel import pack
-from fabcurve._replicate import Replicator
-from fabcurve._schedule import Schedule, release_products, release_times
-from fabcurve._simulator import LotLog, ModelInfo, Request
-from fabcurve._streams import Streams
-from fabcurve._study import describe
+from fabcurve._simulation.log_checks import BadLog, checked_log
+from fabcurve._simulation.packing import pack
+from fabcurve._simulation.releases import Schedule, release_products, release_times
+from fabcurve._simulation.replicator import Replicator
+from fabcurve._simulation.runs import Runs
+from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, describe
+from fabcurve._simulation.streams import Streams
+from fabcurve._statistics.cycle_times import CycleTimes
 from fabcurve.testing._subject import Subject, expect, global_seed, same, twice
 
 _LOTS = 600

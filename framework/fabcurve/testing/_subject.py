@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from attrs import Factory, frozen
 
-from fabcurve._components import Builder
-from fabcurve._registry import Entry
+from fabcurve._studies.components import Builder
+from fabcurve._studies.registry import Entry
 
 
 @frozen

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -10,9 +9,9 @@ from contextlib import closing, contextmanager
 from attrs import frozen
 
 from fabcurve.plugin import Executor, Job, JobError, Outcome, RunJobs, Work, hookimpl, option
-from fabcurve_plugins.executors._crew import Crew
-from fabcurve_plugins.executors._dispatch import Dispatcher, note_retry
-from fabcurve_plugins.executors._options import Guarded
+from fabcurve_plugins.executors.workers.crew import Crew
+from fabcurve_plugins.executors.workers.dispatch import Dispatcher, note_retry
+from fabcurve_plugins.executors.workers.options import Guarded, cores
 
 
 @frozen
@@ -51,12 +50,6 @@ class Local(Guarded):
                     raise
                 note_retry(job, error.reason)
         return work(job)
-
-
-def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 @hookimpl

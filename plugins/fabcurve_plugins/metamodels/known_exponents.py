@@ -25,7 +25,7 @@ class KnownExponents(CurveMetamodel):
     )
 
     def fit(self, samples: Sequence[Sample]) -> CurveFit:
-        from fabcurve_plugins.metamodels.rational_fit import select_backward
+        from fabcurve_plugins.metamodels.rational.fit import select_backward
 
         return select_backward(samples, self.exponent, self.noise_exponent, self.significance)
 

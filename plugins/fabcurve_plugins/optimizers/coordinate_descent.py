@@ -15,7 +15,7 @@ class CoordinateDescent(DesignOptimizer):
     rounds: int = option(default=50, help="The most rounds.", at_least=1, at_most=10_000)
 
     def solve(self, problem: DesignProblem) -> Design:
-        from fabcurve_plugins.optimizers._search import even_start, improve
+        from fabcurve_plugins.optimizers.design_search import even_start, improve
 
         design = improve(problem, even_start(problem), loads=False, shares=True)
         for _ in range(self.rounds if problem.new_points else 0):

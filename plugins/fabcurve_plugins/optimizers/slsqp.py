@@ -15,7 +15,7 @@ class Slsqp(DesignOptimizer):
     starts: int = option(default=3, help="Starting designs to try.", at_least=1, at_most=100)
 
     def solve(self, problem: DesignProblem) -> Design:
-        from fabcurve_plugins.optimizers._search import (
+        from fabcurve_plugins.optimizers.design_search import (
             even_start,
             improve,
             is_spaced,

@@ -9,7 +9,7 @@ from typing import Literal
 from attrs import Factory, frozen
 
 from fabcurve._errors import InputError
-from fabcurve._options import option
+from fabcurve._inputs.options import option
 
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["day-first", "month-first", "serial"]

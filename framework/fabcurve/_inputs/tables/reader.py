@@ -18,7 +18,7 @@ from fabcurve._inputs.tables.grid import Grid
 from fabcurve._inputs.tables.numbers import is_number
 from fabcurve._inputs.tables.table import Table
 from fabcurve._inputs.tables.workbook import Workbook, is_workbook
-from fabcurve._toml import as_utf8, read_bytes
+from fabcurve._inputs.toml import as_utf8, read_bytes
 
 MAX_TABLE_BYTES = 200_000_000
 _MOST_TITLE_ROWS = 50

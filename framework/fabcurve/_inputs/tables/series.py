@@ -17,7 +17,7 @@ from fabcurve._inputs.tables.periods import Order, PeriodError, in_order, parse_
 from fabcurve._inputs.tables.reader import find_table
 from fabcurve._inputs.tables.roles import other_unit, role_of
 from fabcurve._inputs.tables.table import Table
-from fabcurve._units import counted
+from fabcurve._inputs.units import counted
 
 _MOST_CELLS = 2_000_000
 _ROUNDING = 0.011  # of probabilities such as 33%

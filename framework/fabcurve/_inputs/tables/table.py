@@ -24,7 +24,7 @@ from fabcurve._inputs.tables.numbers import (
     parse_number,
     plain_numbers,
 )
-from fabcurve._units import is_unit, parse_duration, sum_of_times
+from fabcurve._inputs.units import is_unit, parse_duration, sum_of_times
 
 _CELLS_AS_EVIDENCE = 200_000
 _ROWS_AS_FIRST_EVIDENCE = 100

@@ -2,41 +2,17 @@
 
 from __future__ import annotations
 
-import importlib.util
 from contextlib import AbstractContextManager
 
 from attrs import frozen
 
-from fabcurve.plugin import Executor, InputError, RunJobs, Work, hookimpl, option
-from fabcurve_plugins.executors._options import Guarded
+from fabcurve.plugin import Executor, RunJobs, Work, hookimpl
+from fabcurve_plugins.executors.dask.options import DaskOptions
 
 
 @frozen
-class Dask(Guarded):
+class Dask(DaskOptions):
     """A Dask cluster: one that runs already, or a new one on this machine."""
-
-    address: str | None = option(
-        default=None, help='A scheduler, such as "tcp://head:8786". Without it, one is started.'
-    )
-    workers: int | None = option(
-        default=None,
-        help="With `address`, the workers to wait for. Without, the processes; one for each core.",
-        at_least=1,
-        at_most=100_000,
-    )
-    wait: float = option(
-        default=600.0, help="Seconds to wait for workers, before giving up.", above=0, at_most=10**6
-    )
-    send_files: bool = option(
-        default=True, help="Send the model's files. Turn off if they are large, and shared."
-    )
-
-    def __attrs_post_init__(self) -> None:
-        if importlib.util.find_spec("distributed") is None:
-            raise InputError(
-                'needs Dask. Install the extra: pip install ".[dask]" in fabcurve\'s folder.',
-                key="use",
-            )
 
     def start(self, work: Work) -> AbstractContextManager[RunJobs]:
         from fabcurve_plugins.executors.dask.client import running

@@ -9,26 +9,24 @@ import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import distributed
 
 from fabcurve.plugin import InputError, RunError, RunJobs, Work
-from fabcurve_plugins.executors._crew import Report
-from fabcurve_plugins.executors._dispatch import Dispatcher
 from fabcurve_plugins.executors.dask import tasks
+from fabcurve_plugins.executors.dask.options import DaskOptions
 from fabcurve_plugins.executors.dask.roster import Roster
-from fabcurve_plugins.executors.local import cores
-
-if TYPE_CHECKING:
-    from fabcurve_plugins.executors.dask import Dask
+from fabcurve_plugins.executors.workers.crew import Report
+from fabcurve_plugins.executors.workers.dispatch import Dispatcher
+from fabcurve_plugins.executors.workers.options import cores
 
 _CHUNK_SECONDS = 1.0
 _CONNECT_SECONDS = 30
 
 
 @contextmanager
-def running(options: Dask, work: Work) -> Iterator[RunJobs]:
+def running(options: DaskOptions, work: Work) -> Iterator[RunJobs]:
     with ExitStack() as stack:
         client = _connect(options, stack)
         roster, study = Roster(client, work, options.wait), f"fabcurve-{uuid.uuid4().hex}"
@@ -75,7 +73,7 @@ def running(options: Dask, work: Work) -> Iterator[RunJobs]:
                     client.run(tasks.dismiss, study, on_error="ignore")
 
 
-def _connect(options: Dask, stack: ExitStack) -> Any:
+def _connect(options: DaskOptions, stack: ExitStack) -> Any:
     address = options.address or stack.enter_context(
         distributed.LocalCluster(
             n_workers=1,

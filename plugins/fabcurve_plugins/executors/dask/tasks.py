@@ -13,8 +13,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fabcurve.plugin import RunError
-from fabcurve_plugins.executors._crew import Crew, Report
 from fabcurve_plugins.executors.dask.roster import version_problems, version_reader
+from fabcurve_plugins.executors.workers.crew import Crew, Report
 
 _IDLE_SECONDS = 600  # after which the study is taken to have been killed
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fabcurve.plugin import Floats
-from fabcurve_plugins.simulators._compile import cached
+from fabcurve_plugins.shared.compiling import cached
 
 Array = NDArray[Any]
 

@@ -9,7 +9,7 @@ from numpy.polynomial import hermite_e, polynomial
 
 from fabcurve.plugin import Floats
 from fabcurve_plugins.metamodels.difference_equation.series import Flags, Series
-from fabcurve_plugins.simulators._compile import kernel
+from fabcurve_plugins.shared.compiling import kernel
 
 _GRID = np.linspace(-5, 5, 200)
 _CHANCES = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()

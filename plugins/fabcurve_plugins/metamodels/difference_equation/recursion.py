@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fabcurve.plugin import Floats
-from fabcurve_plugins.simulators._compile import kernel
+from fabcurve_plugins.shared.compiling import kernel
 
 MEASURES = 6
 TERMS = (MEASURES + 1) * (MEASURES + 2) // 2

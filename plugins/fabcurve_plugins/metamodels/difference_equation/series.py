@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fabcurve.plugin import Floats, TimeSeries
-from fabcurve_plugins.simulators._compile import kernel
+from fabcurve_plugins.shared.compiling import kernel
 
 Flags = NDArray[np.bool_]
 

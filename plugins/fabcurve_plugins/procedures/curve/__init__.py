@@ -17,13 +17,12 @@ from fabcurve.plugin import (
     Procedure,
     Steps,
     hookimpl,
-    option,
 )
-from fabcurve_plugins.procedures._options import PrecisionOptions
+from fabcurve_plugins.procedures.curve.options import AuditedOptions
 
 
 @frozen
-class CurveProcedure(PrecisionOptions):
+class CurveProcedure(AuditedOptions):
     """The mean, spread, WIP and percentiles of each product, to a precision at every load."""
 
     needs: ClassVar[Mapping[str, Need]] = {
@@ -31,19 +30,6 @@ class CurveProcedure(PrecisionOptions):
         "criterion": Need(DesignCriterion, "worst-variance"),
         "optimizer": Need(DesignOptimizer, "slsqp"),
     }
-
-    controls: bool = option(
-        default=True,
-        help="Use control variates. Turn off for a model that looks ahead at future releases.",
-    )
-    precise_sd: bool = option(
-        default=True,
-        help="The standard deviation must reach the precision too. It is the dearest.",
-        may_change=True,
-    )
-
-    def extras(self) -> frozenset[str]:
-        return frozenset(["sd"] if self.precise_sd else [])
 
     def steps(self, context: Context) -> Steps[Answer]:
         from fabcurve_plugins.procedures.curve.stages import CurveRun

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import logit
 
 from fabcurve.plugin import CurveFit, Floats, Linearization, half_width
-from fabcurve_plugins.procedures import _planning as planning
-from fabcurve_plugins.procedures._experiment import Experiment
 from fabcurve_plugins.procedures.curve.fits import CurveSet, Series
+from fabcurve_plugins.procedures.steady_state import next_design
+from fabcurve_plugins.procedures.steady_state.experiment import Experiment
 
 _LARGEST_GAIN = 1.5
 _LARGEST_STEP = 4
@@ -23,7 +23,7 @@ def next_counts(
     experiment: Experiment, curves: CurveSet, with_sd: bool, precision: float
 ) -> dict[float, int]:
     drivers, widths = curves.drivers(with_sd), curves.widths(with_sd)
-    loads, spent = planning.loads_of(experiment), planning.counted_lots(experiment)
+    loads, spent = next_design.loads_of(experiment), next_design.counted_lots(experiment)
     # Few replications overstate the variance, so from afar go only part of the way.
     aim = max(precision, widths.max() / _LARGEST_GAIN)
     if all(isinstance(one.fit, CurveFit) for one in drivers):
@@ -51,11 +51,11 @@ def _by_criterion(
 ) -> Floats:
     """Share lots as the criterion asks, and as many as the worst width seems to need."""
     model = _design_model(drivers)
-    loads, spent = planning.loads_of(experiment), planning.counted_lots(experiment)
+    loads, spent = next_design.loads_of(experiment), next_design.counted_lots(experiment)
     # A replication also costs its warm-up, so the criterion sees a noisier lot there.
     costs = np.array([1 + point.warmup / point.length for point in experiment.points])
     priced = attrs.evolve(model, noise=lambda x: model.noise(x) * np.interp(x, loads, costs))
-    shares = planning.best_shares(experiment, planning.scorer(experiment, priced), loads)
+    shares = next_design.best_shares(experiment, next_design.scorer(experiment, priced), loads)
     rows = model.gradient(grid)
     calibration = widths / np.sqrt(model.variance(loads, spent, rows))
     for total in spent.sum() * np.geomspace(0.1, _LARGEST_STEP, 60):

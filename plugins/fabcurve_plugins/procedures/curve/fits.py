@@ -9,16 +9,16 @@ import numpy as np
 from attrs import evolve, frozen
 
 from fabcurve.plugin import Curve, CurveFit, Floats, Sample, load_grid, product_parts, pseudo_values
-from fabcurve_plugins.procedures._experiment import RAREST_DRIVER, Experiment
-from fabcurve_plugins.procedures._mean_curves import (
+from fabcurve_plugins.procedures.curve.jagged import JaggedFit
+from fabcurve_plugins.procedures.curve.skew import steadied, tail_doubt, upper_factors
+from fabcurve_plugins.procedures.steady_state.experiment import RAREST_DRIVER, Experiment
+from fabcurve_plugins.procedures.steady_state.mean_curves import (
     at_least,
     flow_curves,
     raw_processing_time,
     too_few_lots,
 )
-from fabcurve_plugins.procedures._percentile_grid import percentile_levels, uncrossed
-from fabcurve_plugins.procedures.curve.jagged import JaggedFit
-from fabcurve_plugins.procedures.curve.skew import steadied, tail_doubt, upper_factors
+from fabcurve_plugins.procedures.steady_state.percentile_grid import percentile_levels, uncrossed
 
 Quantity = Literal["mean", "sd", "percentile"]
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from fabcurve.plugin import Check, CurveFit, Floats, half_width
-from fabcurve_plugins.procedures._experiment import Experiment
 from fabcurve_plugins.procedures.curve.fits import NARROWEST_GAP, CurveSet, Quantity, Series
 from fabcurve_plugins.procedures.curve.jagged import JaggedFit
+from fabcurve_plugins.procedures.steady_state.experiment import Experiment
 
 _NAME = "The fit at new loads"
 # Spacings are in the logit of the load.

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from fabcurve.plugin import Check, Floats, Sample
-from fabcurve_plugins.procedures._experiment import Point
+from fabcurve_plugins.procedures.steady_state.experiment import Point
 
 _NAME = "Skew"
 _TREND_FREEDOM = 8  # the degrees of freedom that the trend through all loads counts for at each

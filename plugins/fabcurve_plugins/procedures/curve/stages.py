@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import attrs
 
 from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Steps
-from fabcurve_plugins.procedures import _planning as planning
-from fabcurve_plugins.procedures._experiment import Experiment, lots_needed, unless_unstable
-from fabcurve_plugins.procedures._mean_curves import misses
 from fabcurve_plugins.procedures.curve.effort import next_counts
 from fabcurve_plugins.procedures.curve.fits import CurveSet
 from fabcurve_plugins.procedures.curve.loads import FitTrials, survey_loads
+from fabcurve_plugins.procedures.curve.options import AuditedOptions
 from fabcurve_plugins.procedures.curve.skew import skew_check
-
-if TYPE_CHECKING:
-    from fabcurve_plugins.procedures.curve import CurveProcedure
+from fabcurve_plugins.procedures.steady_state import next_design
+from fabcurve_plugins.procedures.steady_state.experiment import (
+    Experiment,
+    lots_needed,
+    unless_unstable,
+)
+from fabcurve_plugins.procedures.steady_state.mean_curves import misses
 
 _FIRST_REPLICATIONS, _WARMUPS_PER_RUN = 12, 5
 _BRIEF_REPLICATIONS, _WARMUPS_PER_BRIEF_RUN = 10, 2
@@ -29,7 +30,7 @@ _PROLONGING = 0.25  # of all lots
 
 
 class CurveRun:
-    def __init__(self, options: CurveProcedure, context: Context) -> None:
+    def __init__(self, options: AuditedOptions, context: Context) -> None:
         measure = CycleTimes(histogram=bool(options.percentiles), controls=options.controls)
         self.options = options
         self.experiment = Experiment(options, context, measure)
@@ -67,7 +68,7 @@ class CurveRun:
             loads = trials.rough_loads(drivers, precision)
             if loads := loads or trials.most_doubtful_load(drivers, reached / 2):
                 yield from self._try_fit_at(loads, precision)
-            elif _has_stalled(history, planning.counted_lots(experiment).sum(), reached):
+            elif _has_stalled(history, next_design.counted_lots(experiment).sum(), reached):
                 return (
                     "The study stopped short of the precision, because more replications no longer "
                     f"narrow the band near load {self.curves.judged[widths.argmax()]:.2f}. A curve "

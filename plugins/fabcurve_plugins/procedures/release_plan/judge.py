@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
@@ -23,11 +23,9 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
 from fabcurve_plugins.procedures.release_plan.ledger import Market, estimates, runs_needed
+from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.scrap import GoodLots
 from fabcurve_plugins.procedures.release_plan.simulated import simulate_plans
-
-if TYPE_CHECKING:
-    from fabcurve_plugins.procedures.release_plan import ReleasePlan
 
 _FUTURES = 65_536
 _CELLS_PER_CHUNK = 2_000_000
@@ -41,13 +39,13 @@ _SIMULATORS_SLACK = 5
 _SCRAP = "scrap, by release-plan"  # kept among what the metamodel fitted
 
 
-def calendar_of(options: ReleasePlan, context: Context) -> Calendar:
+def calendar_of(options: PlanOptions, context: Context) -> Calendar:
     return Calendar(
         step=options.step, steps_per_period=options.steps_per_period, release=context.model.release
     )
 
 
-def market_of(options: ReleasePlan, seed: int) -> Market:
+def market_of(options: PlanOptions, seed: int) -> Market:
     dates = options.demand.shape[0] * options.demand.shape[1]
     count = min(_FUTURES, 2 * (_CELLS_PER_CHUNK * 4 // dates))
     return Market(
@@ -73,7 +71,7 @@ class Judge:
     scrap: Mapping[str, Any] | None = None
 
     @classmethod
-    def of(cls, options: ReleasePlan, context: Context, planning: Planning) -> Judge:
+    def of(cls, options: PlanOptions, context: Context, planning: Planning) -> Judge:
         return cls(
             metamodel=context.components["metamodel"],
             fitted={key: value for key, value in planning.fitted.items() if key != _SCRAP},

@@ -11,7 +11,7 @@ from attrs import frozen
 from scipy import special
 
 from fabcurve.plugin import Counts, Estimate, Floats, Paths
-from fabcurve_plugins.simulators._compile import kernel
+from fabcurve_plugins.shared.compiling import kernel
 
 _CONTROLS = 8
 _PATHS_PER_CONTROL = 5

@@ -14,7 +14,7 @@ import numpy as np
 from attrs import evolve
 
 from fabcurve.plugin import Counts, Floats, Paths, RunError, Sampler, Streams
-from fabcurve_plugins.simulators._compile import kernel
+from fabcurve_plugins.shared.compiling import kernel
 
 _AGES = np.array([0.25, 0.5, 1.0, 1.5])  # in lead times
 

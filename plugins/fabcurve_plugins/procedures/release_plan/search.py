@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import evolve
@@ -23,10 +22,8 @@ from fabcurve_plugins.objectives import CostMean, CostSd, FillRate
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
 from fabcurve_plugins.procedures.release_plan.judge import Judge
 from fabcurve_plugins.procedures.release_plan.ledger import Books
+from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.polish import polished
-
-if TYPE_CHECKING:
-    from fabcurve_plugins.procedures.release_plan import ReleasePlan
 
 _SEARCH_PATHS = 128
 _FUTURES_PER_PATH = 8  # futures are cheap, and too few let the search fit their chance patterns
@@ -37,7 +34,7 @@ _REPORTED = {CostMean: "cost_mean", CostSd: "cost_sd", FillRate: "fill_rate"}
 
 
 def find_front(
-    options: ReleasePlan, judge: Judge, optimizer: PlanOptimizer, capacity: float, lead: float
+    options: PlanOptions, judge: Judge, optimizer: PlanOptimizer, capacity: float, lead: float
 ) -> tuple[list[ScoredPlan], Floats]:
     """The plans, by rising fill rate, and each one's first objective. `lead` is in periods."""
     objectives = list(options.objectives)
@@ -116,7 +113,7 @@ def rounded(plans: Floats, bounds: tuple[float, float]) -> Floats:
     return np.clip(np.round(np.diff(totals, prepend=0), decimals), *bounds)
 
 
-def _following_demand(options: ReleasePlan, judge: Judge, capacity: float, lead: float) -> Floats:
+def _following_demand(options: PlanOptions, judge: Judge, capacity: float, lead: float) -> Floats:
     """Plans that stay a lead time ahead of demand, each with another safety stock."""
     periods, (low, high) = options.demand.shape[0], options.releases
     futures = judge.market.futures[:4096]
@@ -144,7 +141,7 @@ def _following_demand(options: ReleasePlan, judge: Judge, capacity: float, lead:
 
 
 def choose(
-    options: ReleasePlan, judge: Judge, front: Sequence[ScoredPlan], firsts: Floats
+    options: PlanOptions, judge: Judge, front: Sequence[ScoredPlan], firsts: Floats
 ) -> tuple[dict[str, ScoredPlan], list[str]]:
     """The plans to check on the simulator, by name; and a warning if none is good enough."""
     if options.fill_rate is None:
@@ -173,7 +170,7 @@ def choose(
 
 
 def _between(
-    judge: Judge, options: ReleasePlan, short: ScoredPlan, enough: ScoredPlan, target: float
+    judge: Judge, options: PlanOptions, short: ScoredPlan, enough: ScoredPlan, target: float
 ) -> ScoredPlan:
     """The front has gaps. Move toward its next plan for as long as the fill rate allows."""
     for _ in range(3):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -19,9 +18,9 @@ from fabcurve.plugin import (
     Steps,
     parse_duration,
 )
-from fabcurve_plugins.procedures._experiment import steady_pilots, unless_unstable
 from fabcurve_plugins.procedures.release_plan.anchor import anchored
 from fabcurve_plugins.procedures.release_plan.judge import Judge, calendar_of, market_of
+from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.scrap import fit_scrap, with_scrap_as_output
 from fabcurve_plugins.procedures.release_plan.search import choose, find_front
 from fabcurve_plugins.procedures.release_plan.shifts import (
@@ -37,9 +36,7 @@ from fabcurve_plugins.procedures.release_plan.training import (
     training_plans,
     validate,
 )
-
-if TYPE_CHECKING:
-    from fabcurve_plugins.procedures.release_plan import ReleasePlan
+from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, unless_unstable
 
 _LIGHT_LOAD = 0.6
 _LEAD_TIMES_PER_LEVEL = (1.5, 3)
@@ -48,11 +45,11 @@ _STEPS_PER_LEVEL = 8
 _MARGIN = 0.05  # of the range of releases, trained beyond each bound
 
 
-def plan_releases(options: ReleasePlan, context: Context) -> Steps[Answer]:
+def plan_releases(options: PlanOptions, context: Context) -> Steps[Answer]:
     return unless_unstable(_stages(options, context))
 
 
-def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
+def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
     calendar, metamodel = calendar_of(options, context), context.components["metamodel"]
     capacity = context.capacity * calendar.period
     options.check(attrs.evolve(context.model, capacity=context.capacity))
@@ -128,7 +125,7 @@ def _stages(options: ReleasePlan, context: Context) -> Steps[Answer]:
 
 
 def _lead_in(
-    options: ReleasePlan,
+    options: PlanOptions,
     context: Context,
     calendar: Calendar,
     training: Training,

@@ -1,4 +1,4 @@
-"""The page of curves. Every answer that its controls can give is tabulated here."""
+"""The report's sections on curves. Every answer that its controls can give is tabulated here."""
 
 from __future__ import annotations
 
@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 
 from fabcurve import Result
-from fabcurve.plugin import Curve, Floats, number
-from fabcurve_plugins.reports.html.charts import Chart, short
-from fabcurve_plugins.reports.html.pages import render
+from fabcurve.plugin import Curve, Floats, Section, number
+from fabcurve_plugins.reports.html.pages import filled
+from fabcurve_plugins.reports.html.plots import Plot, short
 
 _MANY_PRODUCTS = 6  # beyond which the tables get coarser, so that the page can still be mailed
 _FEWEST_FOR_A_BAR = 4  # fewer replications give an interval that would flatten the chart
 
 
-def page(result: Result) -> str:
-    if not result.curves:
-        return render("curves.html", result, None, products=[])
+def sections(result: Result) -> list[Section]:
     products = list(dict.fromkeys(curve.product for curve in result.curves))
     is_large, mean = len(products) > _MANY_PRODUCTS, result.curves[0]
     stops = _slider_stops(mean, 0.005 if is_large else 0.001)
@@ -40,7 +38,13 @@ def page(result: Result) -> str:
         "residuals": _residual_chart(result).plain() if mean.continuous else None,
     }
     levels = sorted(c.percentile for c in result.curves if c.percentile and c.product is None)
-    return render("curves.html", result, data, products=products, levels=levels)
+    values = {"found": result, "data": data, "products": products, "levels": levels}
+    return [
+        Section(
+            html=filled("curves.html", **values), script=filled("curves.js"), data=data, place="top"
+        ),
+        Section(html=filled("curves_evidence.html", **values), place="evidence"),
+    ]
 
 
 def _shown(result: Result, product: str | None) -> list[Curve]:
@@ -80,11 +84,11 @@ def _promises(result: Result, product: str | None, grid: Floats) -> dict[str, An
     }
 
 
-def curve_chart(result: Result, product: str | None, by_rate: bool) -> Chart:
+def curve_chart(result: Result, product: str | None, by_rate: bool) -> Plot:
     units = result.units
     scale = (result.capacity or 0) * units.rate if by_rate else 1
     x_title = f"Release rate ({units.rate_label})" if by_rate else "Load (share of capacity)"
-    chart = Chart(x_title, f"Cycle time ({units.time_label})")
+    chart = Plot(x_title, f"Cycle time ({units.time_label})")
     curves = [c for c in _shown(result, product) if c.quantity in ("mean", "percentile")]
     for place, curve in enumerate(curves):
         x, band = scale * np.array(curve.loads), units.time * curve.at(np.array(curve.loads))
@@ -107,8 +111,8 @@ def _simulated(result: Result) -> Floats:
     return np.array(rows).reshape(-1, 3).T
 
 
-def _residual_chart(result: Result) -> Chart:
-    chart = Chart("Load (share of capacity)", "Off the fitted mean (%)", from_zero=False)
+def _residual_chart(result: Result) -> Plot:
+    chart = Plot("Load (share of capacity)", "Off the fitted mean (%)", from_zero=False)
     mean, (loads, means, reaches) = result.curves[0], _simulated(result)
     band = np.array([mean.value, mean.low, mean.high]) / np.maximum(mean.value, 1e-100)
     chart.add_band(0, "fit, with its 95% band", mean.loads, 100 * (band - 1))

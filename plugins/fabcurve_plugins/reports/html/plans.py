@@ -1,4 +1,4 @@
-"""The page of release plans."""
+"""The report's sections on release plans."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 
 from fabcurve import Result
-from fabcurve.plugin import Band, Planning, ScoredPlan, number
+from fabcurve.plugin import Band, Planning, ScoredPlan, Section, number
 from fabcurve_plugins.reports.csv_tables import as_csv
-from fabcurve_plugins.reports.html.charts import Chart, colour, short
-from fabcurve_plugins.reports.html.pages import render
+from fabcurve_plugins.reports.html.pages import filled
+from fabcurve_plugins.reports.html.plots import Plot, colour, short
 
 
-def page(result: Result) -> str:
+def sections(result: Result) -> list[Section]:
     planning = result.planning
     assert planning is not None
     listed = _listed(planning)
@@ -27,7 +27,13 @@ def page(result: Result) -> str:
         "plans": [_plan(planning, *pair) for pair in listed],
         "first": [one.plan for one, _ in listed].index(main.predicted.plan) if main else 0,
     }
-    return render("plans.html", result, data, planning=planning, header=ScoredPlan.HEADER)
+    values = {"found": result, "data": data, "planning": planning, "header": ScoredPlan.HEADER}
+    return [
+        Section(
+            html=filled("plans.html", **values), script=filled("plans.js"), data=data, place="top"
+        ),
+        Section(html=filled("plans_evidence.html", **values), place="evidence"),
+    ]
 
 
 def _listed(planning: Planning) -> list[tuple[ScoredPlan, ScoredPlan | None]]:
@@ -59,8 +65,8 @@ def _plan(
     }
 
 
-def front_chart(planning: Planning) -> Chart:
-    chart, listed = Chart("Demand served on time (%)", "Mean cost"), _listed(planning)
+def front_chart(planning: Planning) -> Plot:
+    chart, listed = Plot("Demand served on time (%)", "Mean cost"), _listed(planning)
     chart.layout["hovermode"] = "closest"
     hover = "%{x:.1f}% at a cost of %{y:,.4r}<extra></extra>"
     chart.add(
@@ -85,8 +91,8 @@ def front_chart(planning: Planning) -> Chart:
     return chart
 
 
-def _flows(planning: Planning, plan: ScoredPlan) -> Chart:
-    chart, periods = Chart("Period", "Lots a period"), np.arange(len(plan.plan)) + 1
+def _flows(planning: Planning, plan: ScoredPlan) -> Plot:
+    chart, periods = Plot("Period", "Lots a period"), np.arange(len(plan.plan)) + 1
     chart.layout["xaxis"]["dtick"] = 1 + len(periods) // 14
     chart.add_line(0, "releases", periods, plan.plan, meta="releases")
     chart.add_line(1, "expected demand", periods, planning.demand)
@@ -94,15 +100,15 @@ def _flows(planning: Planning, plan: ScoredPlan) -> Chart:
     return chart
 
 
-def _levels(planning: Planning, plan: ScoredPlan) -> Chart:
-    chart = Chart("Periods from now", "Lots")
+def _levels(planning: Planning, plan: ScoredPlan) -> Plot:
+    chart = Plot("Periods from now", "Lots")
     chart.add_level(0)
     for place, (key, name) in enumerate((("wip", "WIP"), ("stock", "stock, or backlog below 0"))):
         _add_course(chart, place, name, key, plan.bands.get(key), len(planning.demand))
     return chart
 
 
-def _add_course(chart: Chart, place: int, name: str, key: str, band: Band | None, end: int) -> None:
+def _add_course(chart: Plot, place: int, name: str, key: str, band: Band | None, end: int) -> None:
     if band is not None:
         times = np.linspace(0, end, len(band.mean) + 1)[1:]
         chart.add_band(place, name, times, attrs.astuple(band))

@@ -8,9 +8,9 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from attrs import frozen
+from attrs import Factory, evolve, frozen
 
 from fabcurve.plugin import (
     Command,
@@ -26,12 +26,13 @@ from fabcurve.plugin import (
     suggest,
 )
 from fabcurve_plugins.examples import FOLDER
-from fabcurve_plugins.simulators._outside import OutsideModel
+from fabcurve_plugins.simulators.command.figures import read_figures
 from fabcurve_plugins.simulators.command.log import LogOptions, follow_releases, read_log
 from fabcurve_plugins.simulators.command.process import find_program, run_program
+from fabcurve_plugins.simulators.outside_model import OutsideModel
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
-_PLACEHOLDERS = ("python", "seed", "rate", "releases", "lots", "end", "log")
+_PLACEHOLDERS = ("python", "seed", "rate", "releases", "lots", "end", "log", "figures")
 
 
 @frozen
@@ -52,7 +53,10 @@ class CommandSimulator(OutsideModel):
 
     command: Command = option(
         help="The program and its arguments, in which {seed}, {rate}, {releases}, {lots}, {end}, "
-        "{log} and {python} are filled in."
+        "{log}, {figures}, {python} and any parameters are filled in."
+    )
+    parameters: dict[str, Any] = option(
+        default=Factory(dict), help="Values for placeholders of your own, such as {presses}."
     )
     log: LogOptions = option(default=LogOptions(), help="The log's columns and its unit.")
     time_limit: float = option(
@@ -61,16 +65,20 @@ class CommandSimulator(OutsideModel):
 
     def describe(self) -> ModelInfo:
         with located(key="command"):
-            for name in self._asked:
-                if name not in _PLACEHOLDERS:
-                    raise InputError(f"{{{name}}} is not known. {suggest(name, _PLACEHOLDERS)}")
+            known = (*_PLACEHOLDERS, *self.parameters)
+            for name in self._asked.difference(known):
+                raise InputError(f"{{{name}}} is not known. {suggest(name, known)}")
             if "seed" not in self._asked:
                 raise InputError("needs {seed}, or every replication would be the same.")
-            if not self._asked & {"releases", "rate"}:
+            if not self._asked & {"releases", "rate", "figures"}:
                 raise InputError("needs {releases} or {rate}, to be told the load.")
             find_program(
                 self.command.words[0].replace("{python}", sys.executable), self.command.folder
             )
+        for name in self.parameters:
+            if name not in self._asked or name in _PLACEHOLDERS:
+                cure = f"Give it a name of its own, and put that in the command, as in {{{name}}}."
+                raise InputError(f"would have no effect. {cure}", key=f"parameters.{name}")
         with located(key="log.unit"):
             self.log.scale(self.time_unit)
         return self.described(self.command.files())
@@ -83,11 +91,16 @@ class CommandSimulator(OutsideModel):
         follows = "releases" in self._asked
         if not follows and len(set(request.schedule.rates)) > 1:
             raise RunError("the release rate changes with time, so the command needs {releases}.")
-        if not len(request.release_times):
-            return LotLog(release=[], finish=[])
+        is_fed = bool(len(request.release_times))
+        if is_fed and not self._asked & {"releases", "rate"}:
+            raise InputError(
+                "needs {releases} or {rate}, to be told the load.", key="simulator.command"
+            )
+        if not is_fed and "figures" not in self._asked:
+            return LotLog()
         with tempfile.TemporaryDirectory(prefix="fabcurve-", ignore_cleanup_errors=True) as name:
-            releases, log, printed = (
-                Path(name, f"{n}.csv") for n in ("releases", "log", "printed")
+            releases, log, printed, figures = (
+                Path(name, f"{n}.csv") for n in ("releases", "log", "printed", "figures")
             )
             if follows:
                 self._write_releases(request, releases)
@@ -97,11 +110,16 @@ class CommandSimulator(OutsideModel):
                 "rate": request.schedule.mean_rate,
                 "releases": releases,
                 "lots": len(request.release_times),
-                "end": max(float(request.release_times[-1]), request.window[1]),
+                "end": float(request.release_times.max(initial=request.window[1])),
                 "log": log,
+                "figures": figures,
+                **self.parameters,
             }
             words = [_PLACEHOLDER.sub(lambda m: str(values[m[1]]), w) for w in self.command.words]
             run_program(words, self.command.folder, printed, self.time_limit)
+            own = read_figures(figures) if "figures" in self._asked else {}
+            if not is_fed:
+                return LotLog(figures=own)
             if "log" in self._asked and not log.exists():
                 raise RunError("the program wrote no log. Have it write to the path in {log}.")
             try:
@@ -115,7 +133,7 @@ class CommandSimulator(OutsideModel):
             except InputError as error:
                 place = f", {error.key}" if error.key else ""
                 raise InputError(error.problem, file=f"the program's log{place}") from None
-        return follow_releases(found, rounding, request) if follows else found
+        return evolve(follow_releases(found, rounding, request) if follows else found, figures=own)
 
     def _write_releases(self, request: Request, path: Path) -> None:
         names = list(self.products)

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO
 
 from fabcurve.plugin import InputError, RunError
-from fabcurve_plugins._family import Family
+from fabcurve_plugins.shared.process_family import Family
 
 _LAST_LINES = 15
 _LAST_BYTES = 3000

@@ -13,6 +13,7 @@ from fabcurve.plugin import (
     POISSON,
     Distribution,
     Duration,
+    FloorLot,
     InputError,
     Releases,
     Schedule,
@@ -168,6 +169,11 @@ class Factory:
 
         usual = read(self.open, "open", ALWAYS)
         return [read(one.open, f'station["{one.name}"].open', usual) for one in self.station]
+
+    @property
+    def floor(self) -> list[FloorLot]:
+        lots = [(FloorLot(w.product, w.step, w.due, w.priority), w.lots) for w in self.wip]
+        return [lot for lot, count in lots for _ in range(count)]
 
     @property
     def week(self) -> float:

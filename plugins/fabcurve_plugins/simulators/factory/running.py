@@ -13,6 +13,7 @@ from fabcurve_plugins.simulators.factory.kernel import layout
 from fabcurve_plugins.simulators.factory.kernel.events import simulate
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share
+from fabcurve_plugins.simulators.factory.tables import entries
 from fabcurve_plugins.simulators.factory.tables.rows import records
 
 _MACHINES_FOR_A_WHEEL = 64
@@ -32,7 +33,7 @@ _CHANGING = (
 def run_factory(
     factory: Factory, tables: layout.Fab, workloads: Workloads, request: Request
 ) -> LotLog:
-    fab, released = _empty_fab(tables, request), len(request.release_times)
+    fab, released = _empty_fab(factory, tables, request), len(request.release_times)
     if request.steady:
         _put_maintenance_out_of_step(fab, request)
     simulate(fab, request.release_times, request.products)
@@ -64,7 +65,7 @@ def _put_maintenance_out_of_step(fab: layout.Fab, request: Request) -> None:
     services["due"][by_wafers] = ((services["due"] - counts) % services["every"])[by_wafers]
 
 
-def _empty_fab(tables: layout.Fab, request: Request) -> layout.Fab:
+def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout.Fab:
     run = {
         "window_start": request.window[0],
         "window_end": request.window[1],
@@ -78,7 +79,8 @@ def _empty_fab(tables: layout.Fab, request: Request) -> layout.Fab:
         "ticks_per_time": _ticks_per_time(tables, request),
         "drain": request.drain,
     }
-    starting_lots = tables.starting_lots[: None if request.plain else 0]
+    floor = request.floor or (factory.floor if request.plain else ())
+    starting_lots = entries(factory, tables.products, floor)
     lots = len(request.release_times) + len(starting_lots)
     return tables._replace(
         **{name: _copy(getattr(tables, name)) for name in _CHANGING},

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import functools
 from abc import abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
 
-from attrs import astuple, frozen
+from attrs import astuple, evolve, frozen
 
 from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator
 from fabcurve_plugins.simulators.factory.capacity import Workloads, bottleneck, cycle, workloads
@@ -56,6 +57,18 @@ class KernelSimulator(Simulator):
             declarative=True,
             understood=tuple(understood),
         )
+
+    def with_mix(self, shares: Mapping[str, float]) -> Simulator:
+        factory, *rest = self._read
+        # A product stays in the model, however rare.
+        products = [evolve(one, share=max(shares[one.name], 1e-12)) for one in factory.product]
+        mixed = evolve(self)
+        known = {
+            "_read": (evolve(factory, product=tuple(products)), *rest),
+            "_tables": self._tables,
+        }
+        vars(mixed).update(known)
+        return mixed
 
     def run(self, request: Request) -> LotLog:
         from fabcurve_plugins.simulators.factory.running import run_factory

@@ -7,7 +7,7 @@ import heapq
 import numpy as np
 
 from fabcurve.plugin import Floats, Ints
-from fabcurve_plugins.simulators._compile import kernel
+from fabcurve_plugins.shared.compiling import kernel
 
 
 def serve(arrivals: Floats, times: Floats, machines: int, rule: str) -> Floats:

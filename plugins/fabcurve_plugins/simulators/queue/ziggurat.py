@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fabcurve.plugin import Floats
-from fabcurve_plugins.simulators._compile import inlined, lean_kernel, outlined
+from fabcurve_plugins.shared.compiling import inlined, lean_kernel, outlined
 
 _LAYERS = 256
 _TAIL_START = 7.69711747013105

@@ -22,7 +22,7 @@ from fabcurve.plugin import (
     option,
 )
 from fabcurve_plugins.examples import FOLDER
-from fabcurve_plugins.simulators._outside import OutsideModel
+from fabcurve_plugins.simulators.outside_model import OutsideModel
 
 if TYPE_CHECKING:
     from fabcurve_plugins.simulators.salabim.replication import Replication
@@ -68,7 +68,9 @@ class SalabimSimulator(OutsideModel):
 
         return Replication(
             load=lambda: loading.loaded_afresh(self.model, files),
-            call=lambda build, env: loading.call(build, env, self.parameters, streams),
+            call=lambda build, env, figures: loading.call(
+                build, env, self.parameters, streams, figures
+            ),
             identity=files,
             model=self.described(()),
             yieldless=loading.is_yieldless(files),
@@ -89,7 +91,7 @@ def run_model(
 
     return Replication(
         load=lambda: nullcontext(build),
-        call=lambda build, env: build(env),
+        call=lambda build, env, _: build(env),
         identity=getattr(build, "__code__", None),
         model=model,
         yieldless=yieldless,

@@ -61,8 +61,10 @@ def _forget(name: str) -> Any:
     return module
 
 
-def call(build: Callable[..., Any], env: Any, parameters: Mapping[str, Any], streams: Any) -> Any:
-    return build(env, **_copied(dict(parameters)), **_streams(build, streams))
+def call(
+    build: Callable[..., Any], env: Any, parameters: Mapping[str, Any], streams: Any, figures: Any
+) -> Any:
+    return build(env, **_copied(dict(parameters)), **_offered(build, parameters, streams, figures))
 
 
 def _copied(value: Any) -> Any:
@@ -72,8 +74,16 @@ def _copied(value: Any) -> Any:
     return [_copied(item) for item in value] if type(value) is list else value
 
 
-def _streams(build: Callable[..., Any], streams: Any) -> dict[str, Any]:
-    return {"streams": streams} if "streams" in inspect.signature(build).parameters else {}
+def _offered(
+    build: Callable[..., Any], parameters: Mapping[str, Any], streams: Any, figures: Any
+) -> dict[str, Any]:
+    """Those that it asks for. A `figures` that has a value already is the model's own."""
+    asked = inspect.signature(build).parameters
+    offered = {"streams": streams} if "streams" in asked else {}
+    is_free = "figures" in asked and "figures" not in parameters
+    if is_free and asked["figures"].default is inspect.Parameter.empty:
+        offered["figures"] = figures
+    return offered
 
 
 def check_arguments(build: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
@@ -87,7 +97,7 @@ def check_arguments(build: Callable[..., Any], parameters: Mapping[str, Any]) ->
                 key=f"parameters.{name}",
             )
     try:
-        signature.bind(None, **parameters, **_streams(build, None))
+        signature.bind(None, **parameters, **_offered(build, parameters, None, None))
     except TypeError as error:
         raise InputError(
             f"cannot be called with the environment and the parameters: {error}.", key="model"

@@ -33,8 +33,8 @@ _monitor_needs: dict[Hashable, dict[str, Kept]] = {}
 class Replication:
     load: Callable[[], AbstractContextManager[Callable[..., Any]]]
     """Gives the model's function, for one run."""
-    call: Callable[[Callable[..., Any], Any], Any]
-    """Calls that function with the environment."""
+    call: Callable[[Callable[..., Any], Any, dict[str, Any]], Any]
+    """Calls that function with the environment, and a dict for its figures."""
     identity: Hashable
     model: ModelInfo
     yieldless: bool
@@ -86,11 +86,14 @@ class Replication:
                     build = stack.enter_context(self.load())
                     census.imported()
                     seed_globals(request.streams, "building")
-                    release = self.call(build, env)
+                    figures: dict[str, Any] = {}
+                    release = self.call(build, env, figures)
                     census.built()
                 seed_globals(request.streams, "processing")
                 products = list(self.model.products)
-                return run_releases(env, release, products, request, self.yieldless), units
+                log = run_releases(env, release, products, request, self.yieldless)
+                ends = {name: one() if callable(one) else one for name, one in figures.items()}
+                return attrs.evolve(log, figures=ends), units
 
     @contextmanager
     def _surroundings(self, streams: Streams, unit: str) -> Iterator[tuple[Any, Census]]:

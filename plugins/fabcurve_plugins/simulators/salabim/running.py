@@ -89,6 +89,9 @@ def run_releases(
     request: Request,
     yieldless: bool,
 ) -> LotLog:
+    if not len(request.release_times) and not request.floor:
+        _run_unfed(env, request.window[1])
+        return LotLog()
     if not callable(release):
         raise RunError("the model must return a function that takes a lot and releases it.")
     book = _Book(env, request)
@@ -118,6 +121,16 @@ def run_releases(
         lot_steps=book.lot_steps,
         scrapped=book.scrapped.copy() if book.scrapped.any() else None,
     )
+
+
+def _run_unfed(env: Any, end: float) -> None:
+    """Until `end`; without one, until the model stops itself."""
+    deadline, till = time.monotonic() + 5 * _PATIENCE_SECONDS, end
+    env.run(till=till)
+    while not end and env.now() >= till and env.peek() < math.inf:
+        if time.monotonic() > deadline:
+            raise RunError("the model feeds itself, and never stops. Give the study a `length`.")
+        env.run(till=(till := 1.2 * max(env.now(), env.peek())))
 
 
 def _check_reached(env: Any, end: float) -> None:

@@ -1,8 +1,8 @@
-const data = JSON.parse(document.getElementById("data").textContent);
 const element = (id) => document.getElementById(id);
 
 function draw(id, chart) {
   const config = { responsive: true, displayModeBar: false };
+  if (chart.layout.barmode) element(id).style.height = `${7 + 1.6 * chart.data[0].y.length}rem`;
   return Plotly.react(id, structuredClone(chart.data), structuredClone(chart.layout), config);
 }
 
@@ -13,6 +13,15 @@ function fillTable(id, header, rows) {
     return row;
   };
   element(id).replaceChildren(line("th")(header), ...rows.map(line("td")));
+}
+
+for (const box of document.querySelectorAll("input[type=search]")) {
+  const [, ...rows] = box.nextElementSibling.querySelectorAll("tr");
+  const texts = rows.map((row) => [...row.cells].map((cell) => cell.textContent.toLowerCase()).join(" "));
+  box.addEventListener("input", () => {
+    const words = box.value.toLowerCase().split(" ");
+    rows.forEach((row, place) => (row.hidden = !words.every((word) => texts[place].includes(word))));
+  });
 }
 
 // Paper is narrower than most screens, and plotly does not notice by itself.

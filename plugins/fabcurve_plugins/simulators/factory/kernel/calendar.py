@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from fabcurve_plugins.simulators._compile import inlined
+from fabcurve_plugins.shared.compiling import inlined
 from fabcurve_plugins.simulators.factory.kernel.layout import NONE, WAKE, Fab
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fabcurve.plugin import Floats, Ints
-from fabcurve_plugins.simulators._compile import inlined, lean_kernel, source_digest
+from fabcurve_plugins.shared.compiling import inlined, lean_kernel, source_digest
 from fabcurve_plugins.simulators.factory.kernel.calendar import next_time, take_next, turn_wheel
 from fabcurve_plugins.simulators.factory.kernel.dispatch import (
     dispatch,

@@ -7,7 +7,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from fabcurve_plugins.simulators._compile import inlined, outlined
+from fabcurve_plugins.shared.compiling import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.layout import LPT, NONE, SPT, Fab
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
 from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_window, open_between

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fabcurve_plugins.simulators._compile import inlined, outlined
+from fabcurve_plugins.shared.compiling import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Fab, Records
 
 

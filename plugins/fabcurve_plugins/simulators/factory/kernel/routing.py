@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fabcurve_plugins.simulators._compile import inlined
+from fabcurve_plugins.shared.compiling import inlined
 from fabcurve_plugins.simulators.factory.kernel.calendar import schedule
 from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, NONE, Fab
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey, uniform

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fabcurve_plugins.simulators._compile import inlined, outlined
+from fabcurve_plugins.shared.compiling import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.layout import (
     CONSTANT,
     EXPONENTIAL,

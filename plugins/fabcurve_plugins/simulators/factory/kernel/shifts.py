@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from fabcurve_plugins.simulators._compile import inlined, outlined
+from fabcurve_plugins.shared.compiling import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.layout import Fab, Records
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from fabcurve.plugin import InputError
+from fabcurve.plugin import FloorLot, InputError
 from fabcurve_plugins.simulators.factory.kernel import layout
 from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Records
 from fabcurve_plugins.simulators.factory.model import Factory
@@ -24,7 +24,10 @@ def build_tables(factory: Factory) -> layout.Fab:
     steps, starts = step_rows(factory, laws)
     stations, machines, services = station_rows(factory, laws)
     families, queues = _assign_queues(factory, steps, stations, machines)
-    products, starting_lots = _entries(factory, starts)
+    products = [
+        {"step": starts[owner], "rank": -product.priority, "due": product.due or 0}
+        for product, owner in zip(factory.product, factory.owners, strict=True)
+    ]
     transport = _transport(factory, laws)
     free = [
         [row["free"], *range(row["first_machine"], row["first_machine"] + one.machines)]
@@ -35,8 +38,8 @@ def build_tables(factory: Factory) -> layout.Fab:
         laws=records(layout.LAW, laws.rows),
         values=np.array(laws.values, dtype=float),
         transport=transport,
-        products=products,
-        starting_lots=starting_lots,
+        products=records(layout.ENTRY, products),
+        starting_lots=np.empty(0, layout.ENTRY),
         steps=records(layout.STEP, steps),
         stations=records(layout.STATION, stations),
         families=records(layout.FAMILY, families),
@@ -56,23 +59,19 @@ def build_tables(factory: Factory) -> layout.Fab:
     )
 
 
-def _entries(factory: Factory, starts: Mapping[int, int]) -> tuple[Records, Records]:
-    products = [
-        {"step": starts[owner], "rank": -product.priority, "due": product.due or 0}
-        for product, owner in zip(factory.product, factory.owners, strict=True)
-    ]
-    starting = []
-    for lots in factory.wip:
-        new = products[factory.product_place(lots.product)]
-        starting.append(
-            {
-                "step": new["step"] + lots.step - 1,
-                "rank": new["rank"] if lots.priority is None else -lots.priority,
-                "due": new["due"] if lots.due is None else lots.due,
-            }
-        )
-    counts = np.array([lots.lots for lots in factory.wip], dtype=int)
-    return records(layout.ENTRY, products), records(layout.ENTRY, starting).repeat(counts)
+def entries(factory: Factory, products: Records, floor: Sequence[FloorLot]) -> Records:
+    """The lots on the floor, as the kernel starts them."""
+    places = [factory.product_place(lot.product) for lot in floor]
+    rows = products[places]
+    for row, lot, place in zip(rows, floor, places, strict=True):
+        if not 1 <= lot.step <= (steps := len(factory.product[factory.owners[place]].route)):
+            raise InputError(
+                f'"{lot.product}" has {steps} steps, and no step {lot.step}.', key="floor"
+            )
+        row["step"] += lot.step - 1
+        row["rank"] = row["rank"] if lot.priority is None else -lot.priority
+        row["due"] = row["due"] if lot.due is None else lot.due
+    return rows
 
 
 def _transport(factory: Factory, laws: Laws) -> Records:

@@ -1,0 +1,107 @@
+"""Writes api.md from the docstrings: python docs/write_api.py"""
+
+import ast
+import inspect
+import re
+from pathlib import Path
+
+import attrs
+
+import fabcurve
+import fabcurve.plugin
+import fabcurve.testing
+
+PAGE = Path(__file__).with_name("api.md")
+GROUPS = {
+    "Running studies": (fabcurve, "run load Result Estimate simulate Simulation compare Comparison"
+                        " FabcurveError InputError RunError"),
+    "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints"),
+    "Simulators": (fabcurve.plugin, "Simulator Request LotLog ModelInfo Streams FloorLot"),
+    "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule Replication"
+                   " Answer Estimate Check"),
+    "Procedures: measuring runs": (fabcurve.plugin, "CycleTimes WipPath Figures Measure Trace"
+        " pseudo_values PseudoValues product_parts half_width run_pilots Pilot judge_paths"
+        " audit_model Audit check_releases"),
+    "Findings and reports": (fabcurve.plugin, "Findings Chart Series View Section write_atomically"
+                             " number plus_minus counted"),
+    "Curves: procedures, metamodels, criteria and optimizers": (fabcurve.plugin,
+        "Curve DesignPoint load_grid CurveMetamodel Sample CurveFit Linearization DesignCriterion"
+        " Score AllocationCriterion AllocationProblem DesignOptimizer DesignProblem Design"),
+    "Plans: procedures, metamodels, demands, objectives and optimizers": (fabcurve.plugin,
+        "Planner Planning ScoredPlan CheckedPlan Band LeadIn PlanMetamodel Calendar Counts Paths"
+        " Sampler TimeSeries Demand Objective Outcomes PlanOptimizer PlanProblem"),
+    "Executors": (fabcurve.plugin, "Executor Work RunJobs Job Outcome JobError"),
+    "Options and files": (fabcurve.plugin, "Duration TimeUnit NO_UNIT parse_duration Distribution"
+        " Releases POISSON Code Command read_options read_toml read_table Table TableFormat"
+        " read_periods Periods read_numbers located suggest"),
+    "Checks": (fabcurve.testing, "checks Check"),
+}  # fmt: skip
+
+
+def parsed(value):
+    return ast.parse(inspect.getsource(inspect.getmodule(value))).body
+
+
+def said_after(body, node):
+    """The text that follows an assignment."""
+    after = body[body.index(node) + 1 :][:1]
+    is_text = after and isinstance(after[0], ast.Expr) and isinstance(after[0].value, ast.Constant)
+    return inspect.cleandoc(after[0].value.value) if is_text else ""
+
+
+def signature(node):
+    arguments = re.sub(r"^(self|cls)(, )?", "", ast.unparse(node.args))
+    if "property" in "".join(map(ast.unparse, node.decorator_list)):
+        return f"{node.name}: {ast.unparse(node.returns)}"
+    return f"{node.name}({arguments}) -> {ast.unparse(node.returns)}"
+
+
+def members(cls):
+    """With those that it has from a base that is not public itself."""
+    found = {}
+    helps = {f.name: f.metadata.get("help", "") for f in getattr(cls, "__attrs_attrs__", ())}
+    for base in reversed(cls.__mro__):
+        is_hidden = base.__name__ not in (*fabcurve.__all__, *fabcurve.plugin.__all__)
+        if not base.__module__.startswith("fabcurve") or not (base is cls or is_hidden):
+            continue
+        [body] = [node.body for node in parsed(base) if getattr(node, "name", "") == base.__name__]
+        for node in body:
+            if isinstance(node, ast.FunctionDef):
+                found[node.name] = signature(node), ast.get_docstring(node) or ""
+            elif isinstance(node, ast.AnnAssign):
+                name, kind = node.target.id, ast.unparse(node.annotation)
+                field = attrs.fields_dict(cls).get(name) if attrs.has(cls) else None
+                mark = " = ..." * bool(field and field.default is not attrs.NOTHING)
+                found[name] = f"{name}: {kind}{mark}", said_after(body, node) or helps.get(name, "")
+    return [one for name, one in found.items() if not name.startswith("_")]
+
+
+def described(module, name):
+    value, home = getattr(module, name), None
+    for node in ast.parse(inspect.getsource(module)).body:
+        if isinstance(node, ast.ImportFrom) and name in [alias.name for alias in node.names]:
+            home = parsed(__import__(node.module, fromlist=[name]))
+    for node in home:
+        if isinstance(node, ast.Assign | ast.AnnAssign) and re.match(
+            rf"{name}\b", ast.unparse(node)
+        ):
+            return [f"`{ast.unparse(node)}`", said_after(home, node)]
+        if isinstance(node, ast.FunctionDef) and node.name == name:
+            return [f"`{signature(node)}`", ast.get_docstring(node)]
+    lines = [f"- `{head}` {' '.join(text.split())}".strip() for head, text in members(value)]
+    return [inspect.cleandoc(value.__doc__ or ""), "\n".join(lines)]
+
+
+def page():
+    parts = ["# API reference", "Written by `python docs/write_api.py`, from the docstrings."]
+    links = [(title, re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")) for title in GROUPS]
+    parts.append("\n".join(f"- [{title}](#{anchor})" for title, anchor in links))
+    for title, (module, names) in GROUPS.items():
+        parts += [f"## {title}", f"In `{module.__name__}`."]
+        for name in names.split():
+            parts += [f"### {name}", *described(module, name)]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8", newline="\n")

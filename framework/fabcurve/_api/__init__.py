@@ -1,0 +1,1 @@
+"""What a program calls: run, load, simulate, evaluate and compare."""

@@ -1,0 +1,83 @@
+"""One repeat of a method: a whole study, as a job for a worker."""
+
+from __future__ import annotations
+
+import json
+import time
+from typing import Any
+
+import attrs
+import numpy as np
+from attrs import frozen
+
+from fabcurve._errors import FabcurveError, JobError
+from fabcurve._loop.loop import private_loop
+from fabcurve._results.study import StudyRecord
+from fabcurve._simulation.jobs import Outcome
+from fabcurve._studies.study import Study
+
+Names = tuple[str, ...]
+
+
+@frozen
+class Repeat:
+    """A whole study, run with a seed of its own."""
+
+    names: Names
+    number: int
+    capacity: float
+    loads: tuple[float, ...]
+    load_count: int
+    product: str | None
+    effort: tuple[int | str, ...]
+    """The caps and the procedure's `extras`. They may change in a folder, and change a repeat."""
+    expected_lots: int = 10**9  # always worth a message of its own
+
+    @property
+    def label(self) -> str:
+        return f"repeat {self.number} of {' / '.join(self.names)}"
+
+    @property
+    def key(self) -> tuple[str, str, int, str]:
+        return f"{json.dumps(self.names)} repeat", "", self.number, json.dumps(self.effort)
+
+
+def run_repeat(study: Study, repeat: Repeat) -> Outcome:
+    seed = (study.settings.seed << 32) + 1 + repeat.number
+    study = attrs.evolve(
+        study,
+        settings=attrs.evolve(study.settings, seed=seed),
+        model=attrs.evolve(study.model, capacity=repeat.capacity),
+    )
+    study.replicator.warm_up()
+    start = time.perf_counter()
+    try:
+        with private_loop(study) as loop:
+            result = loop.result()
+    except FabcurveError as error:
+        may_pass = isinstance(error, JobError) and error.may_pass
+        raise JobError(str(error), may_pass=may_pass) from error
+    summary = {
+        "seconds": time.perf_counter() - start,
+        "status": result.status,
+        "design": "/".join(str(point.replications) for point in result.design),
+        **_estimates(result, repeat),
+    }
+    return Outcome(result.lots, json.dumps(summary, allow_nan=False))
+
+
+def _estimates(result: StudyRecord, repeat: Repeat) -> dict[str, Any]:
+    if not result.curves:
+        return {}
+    first = result.curves[0]
+    loads = list(first.loads)
+    if first.continuous:
+        even = np.round(np.linspace(loads[0], loads[-1], repeat.load_count), 9).tolist()
+        loads = list(repeat.loads) or even
+    estimates = {"mean": result.mean(loads, repeat.product)}
+    for curve in result.curves:
+        if curve.percentile is not None and curve.shown and curve.product is None:
+            estimates[str(curve.percentile)] = result.percentile(
+                curve.percentile, loads, repeat.product
+            )
+    return {"loads": loads, "estimates": {k: np.array(v).tolist() for k, v in estimates.items()}}

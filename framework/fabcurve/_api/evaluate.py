@@ -1,0 +1,111 @@
+"""Scoring one more plan, from a finished planning study."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fabcurve._arrays import Floats
+from fabcurve._contracts.procedures import Context
+from fabcurve._errors import InputError, located
+from fabcurve._inputs.distributions import Releases
+from fabcurve._inputs.option_reader import read_options
+from fabcurve._inputs.tables.format import TableFormat
+from fabcurve._inputs.tables.series import Periods, read_periods
+from fabcurve._loop.executing import Caller, executing
+from fabcurve._loop.loop import Loop
+from fabcurve._loop.store import open_store
+from fabcurve._results.plans import Planning, ScoredPlan
+from fabcurve._results.study import StudyRecord
+from fabcurve._simulation.simulator import ModelInfo
+from fabcurve._studies.components import Builder
+from fabcurve._studies.identity import fingerprint
+from fabcurve._studies.registry import Registry
+from fabcurve._studies.settings import StudyFile
+from fabcurve._studies.study import build_study, choose_executor, choose_method
+
+
+def evaluate(
+    result: StudyRecord,
+    plan: ArrayLike | os.PathLike[str],
+    simulate: bool,
+    workers: int | None,
+    plugins: Iterable[object],
+    format: Mapping[str, object] | None,
+) -> ScoredPlan:
+    planning, origin = result.planning, result.origin
+    if planning is None or origin is None:
+        reason = " ".join(result.warnings) if origin else 'Use the procedure "release-plan".'
+        raise InputError(f"this study has no model of plans. {reason}")
+    if isinstance(plan, str | os.PathLike):
+        plan = read_plan_file(Path(plan), format).lots[0]
+    releases = _checked_plan(plan, planning)
+    registry = Registry(plugins)
+    builder = Builder(registry, Path(origin.folder))
+    unused: dict[str, object] = {} if simulate else {"simulator": {}, "executor": None}
+    with located(file=f"the study in {origin.folder}"):
+        tables = {key: origin.restored(key) for key in origin.tables if key not in unused}
+    settings = read_options(StudyFile, tables | unused)
+    if not simulate:
+        # The metamodel must answer even where the model's files are gone.
+        model = ModelInfo(
+            time_unit=result.time_unit, release=read_options(Releases, planning.release)
+        )
+        with located(file=f"the study in {origin.folder}"):
+            chosen = {
+                k: one.component for k, one in choose_method(builder, settings, model).items()
+            }
+        context = Context(
+            model=model,
+            capacity=result.capacity or 0,
+            components=chosen,
+            lots_simulated=lambda: 0,
+            seed=settings.seed,
+        )
+        return chosen["procedure"].predict(context, planning, releases)  # type: ignore[no-any-return]
+    with located(file=f"the study in {origin.folder}"):
+        study = build_study(settings, builder, result.name, None, simulator_only=False)
+        if fingerprint(study) != origin.files:
+            raise InputError("its model has changed since. Run it again, into a new folder.")
+    study = attrs.evolve(study, model=attrs.evolve(study.model, capacity=result.capacity))
+    executor = choose_executor(builder, settings, workers).component
+    caller = Caller(advice="Scoring the same plan again repeats it.")
+    with (
+        open_store(None, {}, {}) as store,
+        executing(executor, study.replicator, [study], caller) as run_jobs,
+    ):
+        loop = Loop(study, store, run_jobs, registry.hook)
+        return loop.drive(study.component("procedure").simulate(loop.context(), planning, releases))  # type: ignore[no-any-return]
+
+
+def read_plan_file(file: Path, format: Mapping[str, object] | None) -> Periods:
+    """From a row or column "releases", or else from the only one."""
+    with located(key="format"):
+        settings = read_options(TableFormat, format or {})
+    found = read_periods(file, settings, prefer="releases")
+    if len(found.lots) > 1:
+        cure = 'Name its row or column "releases", or pick one with format.futures.'
+        raise InputError(f"must hold one plan. {cure}", file=file)
+    return found
+
+
+def _checked_plan(plan: ArrayLike, planning: Planning) -> Floats:
+    try:
+        releases = np.asarray(plan, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("must be a list of numbers.", key="plan") from None
+    if releases.shape != (len(planning.demand),):
+        raise InputError(
+            f"has {releases.size} periods, but the demand has {len(planning.demand)}. "
+            "Give one number for each, with a point for decimals.",
+            key="plan",
+        )
+    limit = 10 * planning.trained[1]
+    if not np.all((releases >= 0) & (releases <= limit)):
+        raise InputError(f"each period's releases must be from 0 to {limit:,.0f}.", key="plan")
+    return releases

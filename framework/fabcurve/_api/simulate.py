@@ -1,0 +1,169 @@
+"""One plain run of a study's simulator."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from attrs import frozen
+from numpy.typing import ArrayLike
+
+from fabcurve._arrays import Floats
+from fabcurve._errors import FabcurveError, InputError, RunError, explain
+from fabcurve._inputs.dotted_keys import Overrides
+from fabcurve._inputs.option_reader import read_options
+from fabcurve._inputs.options import option
+from fabcurve._inputs.units import Duration
+from fabcurve._loop.loop import private_loop
+from fabcurve._simulation.measures import SCRAP_ADVICE, Trace, wip_path
+from fabcurve._simulation.replicator import MAX_LOTS_PER_RUN, Replicator
+from fabcurve._simulation.runs import ReplicationJob, Runs
+from fabcurve._statistics.cycle_times import CycleTimes
+from fabcurve._statistics.pilots import wip_growth
+from fabcurve._studies.layers import Source
+from fabcurve._studies.registry import Registry
+from fabcurve._studies.settings import StudyFile
+from fabcurve._studies.study import read_study
+
+
+@frozen
+class _Arguments:
+    load: float | None = option(default=None, help="Share of capacity.", above=0, below=1)
+    length: Duration = option(help="Time simulated, warm-up included.", above=0)
+    warmup: Duration = option(help="Time discarded.", at_least=0)
+
+
+@frozen(kw_only=True)
+class Simulation:
+    """What one run showed, for the lots released after the warm-up."""
+
+    products: Mapping[str, Mapping[str, Any]]
+    """By name: "cycle_time", the mean (None if there were no lots), "lots" and "throughput", all of
+    good lots; and "yield", their share.
+    """
+    stations: Mapping[str, Mapping[str, float]]
+    lot_steps: int
+    seconds: float
+    """Simulating alone: not reading the model, nor compiling."""
+    throughput: float
+    """Good lots finished per time unit, after the warm-up."""
+    capacity: float | None
+    time_unit: str
+    warnings: tuple[str, ...]
+    understood: tuple[str, ...] = ()
+    """A line on what was read from each file."""
+
+
+def simulate(
+    study: Source,
+    *,
+    length: float | str,
+    warmup: float | str = 0,
+    load: float | None = None,
+    seed: int | None = None,
+    plugins: Iterable[object] = (),
+    overrides: Overrides | None = None,
+) -> Simulation:
+    """Run a study's simulator once, at a load or else at the model's own release rate."""
+    registry = Registry(plugins)
+    checked = read_study(study, registry, seed=seed, overrides=overrides, simulator_only=True)
+    model = checked.model
+    given = {"load": load, "length": length, "warmup": warmup}
+    arguments = read_options(_Arguments, given, time_unit=model.time_unit)
+    if arguments.warmup >= arguments.length:
+        raise InputError("must be shorter than the length, which includes it.", key="warmup")
+    if load is None and model.schedule is None:
+        raise InputError("is needed, because the model has no release rate of its own.", key="load")
+    capacity = model.capacity
+    if load is not None and capacity is None:
+        uncapped = attrs.evolve(checked, settings=StudyFile(simulator={}))
+        with private_loop(uncapped) as loop:
+            capacity = loop.find_capacity()
+    runs = Runs(
+        purpose="simulate",
+        numbers=range(1),
+        measure=CycleTimes(),
+        warmup=arguments.warmup,
+        length=arguments.length - arguments.warmup,
+        unit="time",
+        load=arguments.load,
+        schedule=model.schedule if load is None else None,
+    )
+    trace, seconds = _timed(attrs.evolve(checked.replicator, plain=True), next(runs.jobs(capacity)))
+    start, end = trace.request.window
+    log = trace.log
+    finish = np.append(
+        _good_finish(log.finish, log.scrapped),
+        _good_finish(log.starting_finish, log.starting_scrapped),
+    )
+    finished = np.count_nonzero((finish > start) & (finish <= end))
+    return Simulation(
+        products=_by_product(trace),
+        stations=trace.log.stations,
+        lot_steps=int(trace.log.lot_steps),
+        seconds=seconds,
+        throughput=float(finished / (end - start)),
+        capacity=capacity,
+        time_unit=model.time_unit,
+        warnings=tuple(_doubts(trace, capacity)),
+        understood=tuple(filter(None, (*model.understood, log.understood))),
+    )
+
+
+def _timed(work: Replicator, job: ReplicationJob) -> tuple[Trace, float]:
+    if job.expected_lots > MAX_LOTS_PER_RUN:
+        raise InputError(f"would release over {MAX_LOTS_PER_RUN:,} lots. Shorten it.", key="length")
+    try:
+        work.warm_up()
+        start = time.perf_counter()
+        trace, _ = work.trace(job)
+        return trace, time.perf_counter() - start
+    except FabcurveError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise RunError(f"the simulator failed: {explain(error)}") from error
+
+
+def _good_finish(finish: ArrayLike, scrapped: ArrayLike | None) -> Floats:
+    return np.where(False if scrapped is None else scrapped, np.nan, finish)
+
+
+def _by_product(trace: Trace) -> dict[str, dict[str, Any]]:
+    log, counted = trace.log, trace.counted
+    assert log.product is not None
+    finish = _good_finish(log.finish, log.scrapped)
+    times = finish[counted] - log.release[counted]
+    products, (start, end) = {}, trace.request.window
+    for place, name in enumerate(trace.model.products):
+        left = times[(log.product[counted] == place) & np.isfinite(log.finish[counted])]
+        own = left[np.isfinite(left)]
+        finished = np.count_nonzero((log.product == place) & (finish > start) & (finish <= end))
+        products[name] = {
+            "cycle_time": float(own.mean()) if own.size else None,
+            "lots": own.size,
+            "throughput": float(finished / (end - start)),
+            "yield": own.size / left.size if left.size else None,
+        }
+    return products
+
+
+def _doubts(trace: Trace, capacity: float | None) -> Iterable[str]:
+    schedule = trace.request.schedule
+    if capacity is not None and schedule.mean_rate >= capacity:
+        yield (
+            f"Releases average {schedule.mean_rate / capacity:.0%} of capacity, so there is no "
+            "steady state: a longer run would give longer cycle times."
+        )
+    elif len(schedule.rates) == 1:
+        path = wip_path(trace, 4)
+        # Steady growth from empty makes the last quarter 7/3 of the second.
+        if wip_growth(path[np.newaxis], 1) and path[3] > 2 * path[1] and path[3] > 20:
+            yield "WIP was still growing at the end. Run longer to see whether it settles."
+    if lost := np.count_nonzero(~np.isfinite(trace.log.finish[trace.counted])):
+        yield (
+            f"{lost:,} lots never finished and are left out, so the cycle times are too low. "
+            + SCRAP_ADVICE
+        )

@@ -1,0 +1,156 @@
+"""The contracts of release planning. A plan is the expected releases of each period."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from attrs import field, frozen
+from numpy.typing import NDArray
+
+from fabcurve._arrays import Floats
+from fabcurve._inputs.distributions import Distribution
+from fabcurve._simulation.runs import LeadIn
+from fabcurve._simulation.streams import Streams
+
+Counts: TypeAlias = NDArray[np.float32]
+
+
+@frozen(eq=False)
+class Paths:
+    """Courses of a factory under one plan: a row for each, and a column for each step."""
+
+    releases: Counts
+    output: Counts
+    wip: Counts
+    """At the end of the step."""
+    scrapped: Counts | None = field(default=None, kw_only=True)
+    """Lots that left besides the output. A metamodel need not know: to it, all are output."""
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+
+
+@frozen(kw_only=True)
+class Calendar:
+    """How time is cut up, and how lots are released."""
+
+    step: float
+    steps_per_period: int
+    release: Distribution
+
+    @property
+    def period(self) -> float:
+        return self.step * self.steps_per_period
+
+
+Sampler: TypeAlias = Callable[[Floats], Paths]
+"""Gives a plan's paths, on the same random numbers for every plan."""
+
+
+class PlanMetamodel(ABC):
+    """Stands in for the simulator under any plan. Subclass it as an attrs class."""
+
+    training_precision: ClassVar[float] = 0.08
+    """Each training plan is repeated until its mean WIP has this relative standard error."""
+
+    @abstractmethod
+    def fit(self, training: Sequence[tuple[Floats, Paths]], calendar: Calendar) -> dict[str, Any]:
+        """From plans and their simulated paths, which start empty, to data that JSON can hold."""
+
+    @abstractmethod
+    def sampler(
+        self,
+        fitted: Mapping[str, Any],
+        calendar: Calendar,
+        lead_in: LeadIn,
+        count: int,
+        most_lots: float,
+        streams: Streams,
+    ) -> Sampler:
+        """For `count` paths of plans that release at most `most_lots` in all."""
+
+
+class TimeSeries(ABC):
+    """A family of autoregressions whose weights vary with time. Subclass it as an attrs class.
+
+    A value is what carries over from earlier ones, plus an innovation. It is registered as a
+    metamodel, for other metamodels to name in their options.
+    """
+
+    plugin_kind: ClassVar[tuple[str, str]] = ("metamodel", "")
+
+    thinning: ClassVar[tuple[int, int] | None] = None
+    """Each unit of an earlier value carries over as a binomial count between these, whose mean is
+    the weight, and innovations are counts. None: earlier values are multiplied by their weights."""
+    dispersion: ClassVar[tuple[float, float]] = (0.0, np.inf)
+    """With thinning, the range of an innovation's variance over its mean."""
+
+    @abstractmethod
+    def innovations(self, mean: Floats, variance: Floats, normals: Floats) -> Floats:
+        """The values at the same quantiles as the standard normals. A row is a step."""
+
+
+class Demand(ABC):
+    """What customers will ask for. Subclass it as an attrs class."""
+
+    plugin_kind: ClassVar[tuple[str, str]] = ("demand", "ar-garch")
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """The periods, and how often demand falls due in each: evenly, and last at its end."""
+
+    @abstractmethod
+    def sample(self, generator: np.random.Generator, count: int) -> Floats:
+        """A row for each of `count` futures, and a column for each due date. Never negative."""
+
+    def understood(self) -> Sequence[str]:
+        """For the user: a line on what was read from each of its files."""
+        return ()
+
+    def doubts(self, period_in_days: float) -> Sequence[str]:
+        """Warnings, if the demand seems to be meant for periods of another length."""
+        return ()
+
+
+@frozen(eq=False)
+class Outcomes:
+    """How one plan fared, with an element for each future."""
+
+    plan: Floats
+    cost: Floats
+    fill_rate: Floats
+    paths: Paths
+
+
+class Objective(ABC):
+    """Something to make small. Subclass it as an attrs class."""
+
+    plugin_kind: ClassVar[tuple[str, str]] = ("objective", "")
+
+    @abstractmethod
+    def value(self, outcomes: Outcomes) -> float:
+        """Lower is better."""
+
+
+@frozen(kw_only=True, eq=False)
+class PlanProblem:
+    periods: int
+    bounds: tuple[float, float]
+    capacity: float
+    """Lots a period."""
+    objectives: int
+    score: Callable[[Floats], Floats]
+    """From a row for each plan to a row of objectives for each. Lower is better."""
+    hints: Floats
+    """Plans that follow the demand, as good places to start."""
+    seed: int
+
+
+class PlanOptimizer(ABC):
+    """Searches for plans. Subclass it as an attrs class."""
+
+    @abstractmethod
+    def solve(self, problem: PlanProblem) -> Floats:
+        """A row for each plan that no other found beats in every objective."""

@@ -1,0 +1,244 @@
+"""Turning tables into attrs classes, strictly, with errors that name the key and the cure."""
+
+from __future__ import annotations
+
+import json
+import numbers
+import types
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
+
+import attrs
+import cattrs
+import numpy as np
+
+from fabcurve._errors import InputError, located, suggest
+from fabcurve._inputs.code import Code, parse_code
+from fabcurve._inputs.command import Command, parse_command
+from fabcurve._inputs.dotted_keys import assigned_all, normal_key, overlaid
+from fabcurve._inputs.options import option_fields
+from fabcurve._inputs.placed_text import folder_of
+from fabcurve._inputs.units import NO_UNIT, Duration, TimeUnit, parse_duration, parse_unit
+
+T = TypeVar("T")
+
+
+def read_options(
+    cls: type[T],
+    table: object,
+    *,
+    folder: Path = Path(),
+    time_unit: str = NO_UNIT,
+    choose: Callable[[Any, Any], Any] | None = None,
+) -> T:
+    """Build `cls` from a table. Paths are relative to `folder`, and durations in `time_unit`.
+
+    A class with an option `time_unit` reads its durations in that unit. A class with a static
+    method `from_shorthand(value)`, which returns a table, also accepts a single value. One
+    with a mapping `key_hints` tells the cure for keys that it does not have.
+    `choose(value, base)` builds an option that is itself a component, such as a `Demand`.
+    """
+    reader = _Reader(folder, time_unit)
+    if choose is not None:
+        reader.converter.register_structure_hook_func(
+            lambda kind: hasattr(kind, "plugin_kind"), choose
+        )
+    return cast(T, reader.table(table, cls))
+
+
+def with_options(component: T, changes: Mapping[str, Any], folder: Path, time_unit: str) -> T:
+    """A copy with other values for some options, whose keys may be dotted."""
+    return cast(T, _Reader(folder, time_unit).changed(component, assigned_all(changes)))
+
+
+def normal_keys(table: object) -> dict[str, Any]:
+    """The table with its keys in lower case, and underscores for hyphens and spaces."""
+    if not isinstance(table, Mapping):
+        raise _wrong_type("a table of keys and values", table)
+    normal: dict[str, Any] = {}
+    for key, value in table.items():
+        name = normal_key(key)
+        if name in normal:
+            raise InputError("is given twice. Remove one.", key=str(key))
+        normal[name] = value
+    return normal
+
+
+class _Reader:
+    def __init__(self, folder: Path, time_unit: str) -> None:
+        self.folder = folder
+        self.time_unit = time_unit
+        self.converter = cattrs.Converter(detailed_validation=False)
+        by_type = {
+            float: _number,
+            int: _whole_number,
+            bool: _flag,
+            str: _text,
+            Path: self.path,
+            Duration: self.duration,
+            TimeUnit: lambda value, _: parse_unit(_text(value, str)),
+        }
+        for kind, hook in by_type.items():
+            self.converter.register_structure_hook(kind, hook)
+        register = self.converter.register_structure_hook_func
+        register(attrs.has, self.table)
+        register(lambda kind: _origin(kind) is Literal, _choice)
+        register(lambda kind: _origin(kind) in (tuple, list), self.items)
+        register(lambda kind: _origin(kind) is dict, self.mapping)
+        register(_is_optional, self.optional)
+        register(lambda kind: kind is Code, self.code)
+        register(lambda kind: kind is Command, self.command)
+
+    def table(self, value: object, cls: Any) -> Any:
+        if isinstance(value, cls):
+            return value
+        if not isinstance(value, Mapping) and hasattr(cls, "from_shorthand"):
+            value = cls.from_shorthand(value)
+        given = normal_keys(value)
+        fields = {name.lower(): field for name, field in option_fields(cls).items()}
+        for key in given:
+            if key not in fields:
+                cure = getattr(cls, "key_hints", {}).get(key) or suggest(key, fields)
+                raise InputError(f"unknown key. {cure}", key=key)
+        read: dict[str, Any] = {}
+        for name, field in sorted(fields.items(), key=lambda item: item[0] != "time_unit"):
+            if name in given:
+                with located(key=name):
+                    read[field.alias or name] = self.converter.structure(
+                        given[name], field.type or Any
+                    )
+            elif field.default is attrs.NOTHING:
+                about = field.metadata.get("help", "").rstrip(".")
+                cure = f": {about[0].lower()}{about[1:]}" if about else ""
+                raise InputError(f"is missing. Add it{cure}.", key=name)
+            if name == "time_unit":
+                self.time_unit = str(read.get(name, field.default))
+        return cls(**read)
+
+    def changed(self, component: Any, changes: Mapping[str, Any]) -> Any:
+        fields = {name.lower(): field for name, field in option_fields(type(component)).items()}
+        read = {}
+        for key, change in normal_keys(changes).items():
+            if key not in fields:
+                raise InputError(f"unknown key. {suggest(key, fields)}", key=key)
+            field, now = fields[key], getattr(component, fields[key].name)
+            with located(key=key):
+                if isinstance(change, Mapping) and attrs.has(type(now)) and "dist" not in change:
+                    read[field.alias or key] = self.changed(now, change)
+                else:
+                    value = overlaid(now, change)
+                    read[field.alias or key] = self.converter.structure(value, field.type or Any)
+        return attrs.evolve(component, **read)
+
+    def items(self, value: object, kind: Any) -> Any:
+        kinds = get_args(kind)
+        any_length = get_origin(kind) is list or kinds[-1] is Ellipsis
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
+        if not isinstance(value, list | tuple):
+            if not any_length:
+                raise _wrong_type(f"a list of {len(kinds)} values in square brackets", value)
+            value = [value]
+        if any_length:
+            kinds = (kinds[0],) * len(value)
+        if len(value) != len(kinds):
+            raise InputError(
+                f"needs {len(kinds)} values, not {len(value)}. (Write decimals with a point.)"
+            )
+        read = []
+        for place, (item, item_kind) in enumerate(zip(value, kinds, strict=True), 1):
+            name = item.get("name") if isinstance(item, Mapping) else None
+            with located(key=f'["{name}"]' if isinstance(name, str) else f"[{place}]"):
+                read.append(self.converter.structure(item, item_kind))
+        return get_origin(kind)(read)
+
+    def mapping(self, value: object, kind: Any) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            raise _wrong_type("a table of keys and values", value)
+        read = {}
+        for key, item in value.items():
+            with located(key=str(key)):
+                read[str(key)] = self.converter.structure(item, get_args(kind)[1])
+        return read
+
+    def optional(self, value: object, kind: Any) -> Any:
+        inner = next(member for member in get_args(kind) if member is not types.NoneType)
+        return None if value is None else self.converter.structure(value, inner)
+
+    def duration(self, value: object, _: object) -> float:
+        if isinstance(value, str):
+            return parse_duration(value, self.time_unit)
+        return _number(value, float)
+
+    def code(self, value: object, _: object) -> Code:
+        return parse_code(_text(value, str), folder_of(value, self.folder))
+
+    def command(self, value: object, _: object) -> Command:
+        return parse_command(value, folder_of(value, self.folder))
+
+    def path(self, value: object, _: object) -> Path:
+        text = str(value) if isinstance(value, Path) else _text(value, str)
+        path = folder_of(value, self.folder) / Path(text.replace("\\", "/")).expanduser()
+        try:
+            if path.exists():
+                return path.absolute()
+            beside = [other.name for other in path.parent.iterdir()]
+        except (OSError, ValueError):
+            raise InputError(f'"{path}" does not exist. Check the path.') from None
+        raise InputError(f'"{path}" does not exist. {suggest(path.name, sorted(beside))}')
+
+
+def _origin(kind: Any) -> Any:
+    return get_origin(kind)
+
+
+def _is_optional(kind: Any) -> bool:
+    members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else ()
+    return len(members) == 2 and types.NoneType in members
+
+
+def _wrong_type(wanted: str, value: object, cure: str = "") -> InputError:
+    shown = json.dumps(value, default=str, ensure_ascii=False)[:60]
+    return InputError(f"must be {wanted}, not {shown}. {cure}".strip())
+
+
+def _number(value: object, _: object) -> float:
+    if isinstance(value, str):
+        raise _wrong_type(
+            "a number", value, "Leave out the quotes, and write decimals with a point."
+        )
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise _wrong_type("a number", value)
+    if not abs(cast(float, value)) < 1e300:
+        raise _wrong_type("a finite number", value)
+    return float(value)
+
+
+def _whole_number(value: object, _: object) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    number = _number(value, float)
+    if not number.is_integer():
+        raise _wrong_type("a whole number", value)
+    return int(number)
+
+
+def _flag(value: object, _: object) -> bool:
+    if not isinstance(value, bool):
+        raise _wrong_type("true or false", value)
+    return value
+
+
+def _text(value: object, _: object) -> str:
+    if not isinstance(value, str):
+        raise _wrong_type("text in quotes", value)
+    return value.strip()
+
+
+def _choice(value: object, kind: Any) -> Any:
+    choices = {str(choice).lower(): choice for choice in get_args(kind)}
+    word = str(value).strip().lower()
+    if word not in choices:
+        raise InputError(f'"{value}" is not known. {suggest(word, choices)}')
+    return choices[word]

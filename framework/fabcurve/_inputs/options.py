@@ -1,0 +1,70 @@
+"""Options: fields of attrs classes that carry their own help and bounds."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from fabcurve._errors import InputError
+
+_BOUNDS: dict[str, Callable[[Any, Any], bool]] = {
+    "above": operator.gt,
+    "at least": operator.ge,
+    "below": operator.lt,
+    "at most": operator.le,
+}
+
+
+def option(
+    *,
+    default: Any = attrs.NOTHING,
+    help: str,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    may_change: bool = False,
+) -> Any:
+    """Declare an option. Without a default it is required. Bounds hold for each item of a list.
+
+    An option that `may_change` is no part of the study's identity: its run folder is reused.
+    """
+    given = zip(_BOUNDS, (above, at_least, below, at_most), strict=True)
+    bounds = {word: limit for word, limit in given if limit is not None}
+    return attrs.field(
+        default=default,
+        kw_only=True,
+        validator=_check_bounds if bounds else None,
+        metadata={"help": help, "bounds": bounds, "may_change": may_change},
+    )
+
+
+def describe_bounds(field: attrs.Attribute[Any]) -> str:
+    bounds = field.metadata.get("bounds", {})
+    return " and ".join(f"{word} {limit:,}" for word, limit in bounds.items())
+
+
+def _check_bounds(_: object, field: attrs.Attribute[Any], value: Any) -> None:
+    if value is None:
+        return
+    for item in value if isinstance(value, tuple | list) else (value,):
+        if not all(_BOUNDS[word](item, limit) for word, limit in field.metadata["bounds"].items()):
+            raise InputError(f"must be {describe_bounds(field)}, not {item:g}.", key=field.name)
+
+
+def option_fields(cls: type) -> dict[str, attrs.Attribute[Any]]:
+    """A class's options by name, with their types resolved."""
+    if not attrs.has(cls):
+        return {}
+    return {field.alias: field for field in attrs.fields(attrs.resolve_types(cls)) if field.init}
+
+
+def paths_in(component: object) -> list[Path]:
+    """Those among its own options."""
+    values = [getattr(component, field.name) for field in option_fields(type(component)).values()]
+    items = [item for value in values for item in (value if isinstance(value, tuple) else [value])]
+    return [item for item in items if isinstance(item, Path)]

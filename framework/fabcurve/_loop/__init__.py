@@ -1,0 +1,1 @@
+"""The one loop, its store, and the start of an executor."""

@@ -1,0 +1,253 @@
+"""The one loop: a procedure proposes, an executor simulates, the store remembers."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import attrs
+
+from fabcurve._contracts.executors import RunJobs
+from fabcurve._contracts.procedures import Context, Planner, Steps
+from fabcurve._errors import InputError, RunError, located
+from fabcurve._loop.models import StudyModels
+from fabcurve._loop.store import Goal, Store, open_store
+from fabcurve._results.answer import Answer, Stage
+from fabcurve._results.saved_tables import Origin
+from fabcurve._results.study import StudyRecord
+from fabcurve._simulation.jobs import Job, Outcome
+from fabcurve._simulation.points import Variation
+from fabcurve._simulation.replicator import UNDERSTOOD
+from fabcurve._simulation.runs import Batch, Replication, ReplicationJob, Runs
+from fabcurve._studies.identity import describe_study, fingerprint
+from fabcurve._studies.registry import Registry
+from fabcurve._studies.study import Study
+from fabcurve._studies.versions import all_versions
+
+T = TypeVar("T")
+
+
+@contextmanager
+def private_loop(study: Study) -> Iterator[Loop]:
+    """A loop that runs in this process, keeps nothing and tells no listener."""
+
+    def run_here(jobs: Sequence[Any]) -> Iterator[list[tuple[int, Outcome]]]:
+        yield [(place, study.replicator(job)) for place, job in enumerate(jobs)]
+
+    with open_store(None, {}, {}) as store:
+        yield Loop(study, store, run_here, Registry(installed=False).hook)
+
+
+def from_store_or_run(
+    jobs: Sequence[Job], store: Store, run_jobs: RunJobs
+) -> Iterator[tuple[dict[int, Outcome], bool]]:
+    """Outcomes by place: first those that were stored (True), then others as they are stored."""
+    stored = {place: outcome for place, job in enumerate(jobs) if (outcome := store.find(job))}
+    yield stored, True
+    missing = [place for place in range(len(jobs)) if place not in stored]
+    # Longest first, so that no worker is left alone with a long job at the end.
+    missing.sort(key=lambda place: -jobs[place].expected_lots)
+    for chunk in run_jobs([jobs[place] for place in missing]) if missing else ():
+        finished = {missing[index]: outcome for index, outcome in chunk}
+        store.add((jobs[place], outcome) for place, outcome in finished.items())
+        yield finished, False
+
+
+class CapReached(RunError):
+    """Its message ends a sentence that says what stopped."""
+
+
+class Loop:
+    def __init__(self, study: Study, store: Store, run_jobs: RunJobs, hook: Any) -> None:
+        self._study = study
+        self._store = store
+        self._run_jobs = run_jobs
+        self._hook = hook
+        self._best = Answer()
+        self._on_progress: Callable[[StudyRecord], None] | None = None
+        self._stage = ""
+        self._cap = ""
+        self._first_log = ""
+        procedure = study.choices.get("procedure")
+        self._budget: int | None = procedure.component.most_lots() if procedure else None
+        self._models = StudyModels(study)
+        self.lots = 0
+        self.replications = 0
+        self.stages: list[Stage] = []
+
+    @property
+    def notes(self) -> list[str]:
+        if not (error := self._models.error_of_search):
+            return []
+        return [
+            f"The capacity was found by simulation, to about {error:.1%}. "
+            "Loads are shares of that estimate, so near capacity rely on the release rates."
+        ]
+
+    def result(
+        self,
+        goals: Sequence[Goal] = (),
+        inherited: Sequence[Replication] = (),
+        on_progress: Callable[[StudyRecord], None] | None = None,
+    ) -> StudyRecord:
+        """The procedure's answer, or its best so far if a cap on effort comes first."""
+        study, self._on_progress = self._study, on_progress
+        self._tell_progress()
+        try:
+            with located(file=study.file):
+                context = attrs.evolve(
+                    self.context(with_capacity=study.component("procedure").needs_capacity),
+                    aims=tuple(aim for aim, _ in goals),
+                    extras=tuple(extras for _, extras in goals),
+                    inherited=inherited,
+                )
+                answer: Answer = self.drive(study.component("procedure").steps(context))
+            if not isinstance(answer, Answer):
+                raise RunError("the procedure ended with no Answer. Return one from `steps`.")
+            if self._cap and self._budget is not None:  # part of its budget is unspent
+                self._best = answer
+                raise CapReached(self._cap)
+        except CapReached as cap:
+            reached = "short of its aim" if self.stages else "before the first fit"
+            if self._best.target:
+                reached = "short of the precision"
+            warnings = (f"The study stopped {reached}, {cap}", *self._best.warnings)
+            answer = attrs.evolve(self._best, status="short", warnings=warnings)
+        return self._as_result(answer)
+
+    def _tell_progress(self) -> None:
+        if self._on_progress is not None:
+            self._on_progress(self._as_result(self._best))
+
+    def _as_result(self, answer: Answer) -> StudyRecord:
+        study = self._study
+        doubts = [one for one in answer.checks if one.outcome in ("incomplete", "failed")]
+        has_failed = answer.status == "done" and any(one.outcome == "failed" for one in doubts)
+        warnings = [*answer.warnings, *(one.detail for one in doubts), *self.notes]
+        return StudyRecord(
+            name=study.name,
+            status="short" if has_failed else answer.status,
+            replications=self._counted(answer),
+            lots=self.lots,
+            capacity=self._models.known_capacity(Variation()),
+            time_unit=study.model.time_unit,
+            precision=answer.precision,
+            target=answer.target,
+            warnings=tuple(dict.fromkeys(warnings)),
+            checks=tuple(answer.checks),
+            understood=tuple(filter(None, (*study.understood, self._first_log))),
+            products=tuple(study.model.products),
+            design=tuple(answer.design),
+            stages=tuple(self.stages),
+            study=describe_study(study),
+            versions=all_versions(study.entries),
+            curves=tuple(answer.curves),
+            bottleneck=study.model.bottleneck,
+            planning=answer.planning,
+            own_findings=answer.findings,
+            origin=_origin(study) if isinstance(study.component("procedure"), Planner) else None,
+        )
+
+    def context(self, *, with_capacity: bool = True) -> Context:
+        model = self._study.model
+        return Context(
+            model=model,
+            capacity=self.find_capacity() if with_capacity else model.capacity or math.nan,
+            components=self._study.helpers,
+            seed=self._study.settings.seed,
+            lots_simulated=lambda: self.lots,
+            max_lots=self._study.settings.max_lots,
+            models=self._models,
+        )
+
+    def find_capacity(self) -> float:
+        return self.drive(self._models.capacity(Variation()))
+
+    def _jobs(self, runs: Runs) -> Iterator[ReplicationJob]:
+        variation = Variation(runs.options, runs.mix)
+        self._models.describe(variation)  # so that one that is invalid never reaches a worker
+        return runs.jobs(
+            None if runs.load is None else self.drive(self._models.capacity(variation))
+        )
+
+    def drive(self, steps: Steps[T]) -> T:
+        reply: Any = None
+        while True:
+            try:
+                step = steps.send(reply)
+            except StopIteration as stop:
+                return stop.value  # type: ignore[no-any-return]
+            if isinstance(step, Answer):
+                self._best, reply = step, []
+                replications = self._counted(step)
+                self.stages.append(Stage(self._stage, replications, self.lots, step.precision))
+                self._tell_progress()
+                self._hook.fabcurve_model_fitted(answer=step)
+            else:
+                reply = self._simulate(self._within_cap(step))
+
+    def _within_cap(self, batch: Batch) -> Batch:
+        """The batch, or the same share of each of its runs if the cap allows only that."""
+        if self._cap:
+            raise CapReached(self._cap)
+        counts = [max(0, runs.numbers.stop - runs.numbers.start) for runs in batch.runs]
+        firsts = [next(self._jobs(runs), None) for runs in batch.runs]
+        lots = sum(n * job.expected_lots for n, job in zip(counts, firsts, strict=True) if job)
+        if not lots:
+            raise RunError(f'the procedure proposed an empty batch in "{batch.stage}".')
+        if self._budget is not None and self.lots + lots > self._budget:
+            raise InputError(
+                f'is too small: "{batch.stage}" needs {self.lots + lots:,} lots. Raise it.',
+                key="procedure.budget",
+            )
+        settings = self._study.settings
+        share, cap = min(
+            ((settings.max_lots - self.lots) / lots, "max_lots"),
+            ((settings.max_replications - self.replications) / sum(counts), "max_replications"),
+        )
+        if share >= 1:
+            return batch
+        self._cap = (
+            f"at its cap of {cap} = {getattr(settings, cap):,}. Raise that at the top of the "
+            "file, and run again to go on from here."
+        )
+        parts = [
+            attrs.evolve(runs, numbers=runs.numbers[: int(share * count)])
+            for runs, count in zip(batch.runs, counts, strict=True)
+            if share * count >= 1
+        ]
+        if not (parts and batch.divisible):
+            raise CapReached(self._cap)
+        return attrs.evolve(batch, runs=parts)
+
+    def _simulate(self, batch: Batch) -> list[Replication]:
+        """The batch's replications in its own order, whichever finished first."""
+        self._stage = batch.stage
+        jobs = [job for runs in batch.runs for job in self._jobs(runs)]
+        self._hook.fabcurve_batch_proposed(batch=batch, lots=sum(j.expected_lots for j in jobs))
+        done: dict[int, Replication] = {}
+        for chunk, stored in from_store_or_run(jobs, self._store, self._run_jobs):
+            for place, outcome in chunk.items():
+                done[place] = self._accept(jobs[place], outcome, stored=stored)
+        self._first_log = self._first_log or done[0].summary.get(UNDERSTOOD, "")
+        return [done[place] for place in range(len(jobs))]
+
+    def _accept(self, job: ReplicationJob, outcome: Outcome, *, stored: bool) -> Replication:
+        replication = Replication(job.runs, job.number, outcome.lots, json.loads(outcome.summary))
+        self.lots += outcome.lots
+        self.replications += 1
+        self._hook.fabcurve_replication_finished(replication=replication, stored=stored)
+        return replication
+
+    def _counted(self, answer: Answer) -> int:
+        """The replications behind an answer. Unless it tells, they are all that were run."""
+        in_design = sum(point.replications for point in answer.design)
+        return answer.replications or in_design or self.replications
+
+
+def _origin(study: Study) -> Origin:
+    tables = attrs.asdict(study.settings, recurse=False)
+    return Origin.of(tables, study.folder, fingerprint(study))

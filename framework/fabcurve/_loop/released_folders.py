@@ -1,0 +1,81 @@
+"""Run folders from the release that had no audit, whose procedures chose other runs."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+from fabcurve._contracts.executors import RunJobs
+from fabcurve._contracts.procedures import Planner
+from fabcurve._errors import InputError
+from fabcurve._loop.loop import Loop
+from fabcurve._loop.store import Store
+from fabcurve._results.comparison import ComparisonRecord
+from fabcurve._results.folder import load_latest
+from fabcurve._results.study import StudyRecord
+from fabcurve._simulation.runs import Replication, Runs
+from fabcurve._statistics.cycle_times import CycleTimes
+from fabcurve._studies.registry import Registry
+from fabcurve._studies.study import Study
+
+
+def finished_before(store: Store, folder: Path | None) -> StudyRecord | ComparisonRecord | None:
+    """What such a folder found, if it finished and has not gone further since."""
+    if folder is None or not store.is_released:
+        return None
+    try:
+        found = load_latest(folder)
+    except InputError:
+        return None
+    return found if found.status == "done" else None
+
+
+def kept_result(study: Study, store: Store, folder: Path | None) -> StudyRecord | None:
+    """A finished result stands, unless more is asked of it. Other procedures replay as before."""
+    found, choice = finished_before(store, folder), study.choices["procedure"]
+    has_changed = choice.entry.distribution == "fabcurve"
+    if (
+        not isinstance(found, StudyRecord)
+        or not has_changed
+        or isinstance(choice.component, Planner)
+    ):
+        return None
+    aim, reached = choice.component.aim(), min(found.target or 0, found.precision or 0)
+    lacks_sd = choice.component.extras() and found.study["procedure"].get("precise_sd") is False
+    return None if lacks_sd or (aim is not None and aim < reached) else found
+
+
+def inherited_runs(study: Study, store: Store, run_jobs: RunJobs) -> list[Replication]:
+    """The folder's old runs. If the simulator has been corrected since, they are set aside."""
+    if store.is_released:
+        store.take_over(set_aside=not _still_repeats(study, store, run_jobs))
+    return _cycle_time_runs(store)
+
+
+def _cycle_time_runs(store: Store) -> list[Replication]:
+    found = []
+    for (purpose, point, number, settings), outcome in store.released_rows():
+        kind, options, warmup, length, tail, unit = json.loads(settings)
+        if kind == "CycleTimes" and point.startswith("load ") and "common" not in options:
+            runs = Runs(
+                purpose=purpose,
+                load=float(point.removeprefix("load ")),
+                numbers=range(number, number + 1),
+                measure=CycleTimes(**options),
+                warmup=warmup,
+                length=length,
+                tail=tail,
+                unit=unit,
+            )
+            found.append(Replication(runs, number, outcome.lots, json.loads(outcome.summary)))
+    return found
+
+
+def _still_repeats(study: Study, store: Store, run_jobs: RunJobs) -> bool:
+    old = min(_cycle_time_runs(store), key=lambda run: run.lots, default=None)
+    if old is None:
+        return True
+    capacity = Loop(study, store, run_jobs, Registry(installed=False).hook).find_capacity()
+    [[(_, outcome)]] = filter(None, run_jobs(list(old.runs.jobs(capacity))))
+    before, now = (one["all"].get("mean", 0) for one in (old.summary, json.loads(outcome.summary)))
+    return bool(abs(now - before) <= 1e-9 * before)

@@ -1,0 +1,71 @@
+"""Release plans as findings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from fabcurve._inputs.units import display_units, number
+from fabcurve._results.findings import Findings, Row, View
+from fabcurve._results.plans import CheckedPlan, Planning, ScoredPlan
+
+
+def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findings:
+    """The report has a section of its own for them, so their view is for the terminal."""
+    rows = []
+    for check in planning.chosen:
+        rows.append([check.name, "metamodel", *check.predicted.cells()])
+        rows.append(["", "simulator", *check.simulated.cells()])
+    return Findings(
+        title="release plans",
+        summary=_summary(planning, time_unit),
+        tables={
+            "front": [_scored(one) for one in planning.front],
+            "plans": _checked(planning.chosen),
+            "validation": _checked(planning.validation),
+        },
+        views=[View(["plan", "by the", *ScoredPlan.HEADER], rows, words=2, only="terminal")],
+        notes=[
+            *(
+                f"{c.name.capitalize()}: release {c.predicted.releases_text()}"
+                for c in planning.chosen
+            ),
+            f"The front has {len(planning.front)} plans.",
+            f"Capacity: {number(capacity * planning.period)} lots a period.",
+        ],
+        data={
+            "yield": planning.yield_,
+            "front": [one.as_json() for one in planning.front],
+            "chosen": list(map(_as_json, planning.chosen)),
+            "validation": list(map(_as_json, planning.validation)),
+        },
+    )
+
+
+def _as_json(one: CheckedPlan) -> dict[str, object]:
+    sides = {"predicted": one.predicted.as_json(), "simulated": one.simulated.as_json()}
+    return {"name": one.name, **sides}
+
+
+def _scored(one: ScoredPlan) -> Row:
+    figures = {key: getattr(one, key) for key in ("cost_mean", "cost_sd", "fill_rate")}
+    return figures | {f"period_{n}": releases for n, releases in enumerate(one.plan, 1)}
+
+
+def _checked(checks: Sequence[CheckedPlan]) -> list[Row]:
+    return [
+        {"plan": check.name, "scored_by": by} | _scored(one)
+        for check in checks
+        for by, one in (("metamodel", check.predicted), ("simulator", check.simulated))
+    ]
+
+
+def _summary(planning: Planning, time_unit: str) -> str:
+    if (check := planning.main_plan) is None:
+        return f"{len(planning.front)} plans trade cost against service. None is simulated yet."
+    scored, units = check.simulated, display_units(time_unit, planning.period)
+    period = f"{planning.period * units.time:.4g} {units.time_label}"
+    return (
+        f"Release {scored.releases_text()} lots, in periods of {period}. In simulation, that "
+        f"serves {scored.fill_rate.value:.1%} of demand on time, at a mean cost of "
+        f"{number(scored.cost_mean.value, 3)}."
+    )

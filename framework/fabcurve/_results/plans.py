@@ -1,0 +1,89 @@
+"""Release plans, and how they fare."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from attrs import field, frozen
+
+from fabcurve._inputs.units import plus_minus
+from fabcurve._results.estimate import Estimate
+from fabcurve._simulation.runs import LeadIn
+
+
+@frozen
+class Band:
+    """At even times up to a plan's end: the mean, and the range that holds 90% of outcomes."""
+
+    mean: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+@frozen
+class ScoredPlan:
+    """A plan, which is each period's expected releases, and how it fares."""
+
+    HEADER: ClassVar[tuple[str, ...]] = ("mean cost", "sd of cost", "fill rate (%)")
+
+    plan: tuple[float, ...]
+    cost_mean: Estimate
+    cost_sd: Estimate
+    fill_rate: Estimate
+    warnings: tuple[str, ...] = ()
+    bands: Mapping[str, Band] = field(factory=dict, repr=False, eq=False)
+    """By the metamodel: "wip", "stock", and each period's "output"."""
+
+    def releases_text(self) -> str:
+        return ", ".join(f"{releases:g}" for releases in self.plan)
+
+    def cells(self) -> list[str]:
+        """For people, under `HEADER`."""
+        figures = ((self.cost_mean, 1), (self.cost_sd, 1), (self.fill_rate, 100))
+        return [
+            plus_minus(k * e.value, k * max(e.high - e.value, e.value - e.low)) for e, k in figures
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        figures = {
+            key: getattr(self, key)._asdict() for key in ("cost_mean", "cost_sd", "fill_rate")
+        }
+        return {"plan": self.plan, **figures, "warnings": self.warnings}
+
+
+@frozen(kw_only=True)
+class CheckedPlan:
+    """A plan as the metamodel and the simulator see it."""
+
+    name: str
+    predicted: ScoredPlan
+    simulated: ScoredPlan
+
+
+@frozen(kw_only=True)
+class Planning:
+    """What a planning study found, and all that it takes to score further plans."""
+
+    period: float
+    demand: tuple[float, ...]
+    """Expected, by period."""
+    release: Mapping[str, Any]
+    lead_in: LeadIn
+    trained: tuple[float, float]
+    """The least and most releases a period that the metamodel has seen."""
+    fitted: Mapping[str, Any]
+    doubts: tuple[str, ...]
+    """Warnings that hold for every prediction."""
+    validation: tuple[CheckedPlan, ...]
+    front: tuple[ScoredPlan, ...]
+    chosen: tuple[CheckedPlan, ...] = ()
+    lead_in_factor: float = 1.0
+    """Scales the lead-in's rate for the metamodel, so that it starts with the simulator's WIP."""
+    yield_: float = 1.0
+    """The share of good lots among those that left the factory in training."""
+
+    @property
+    def main_plan(self) -> CheckedPlan | None:
+        """Of the chosen, the nearest to a fill rate of 95%."""
+        return min(self.chosen, key=lambda c: abs(c.predicted.fill_rate.value - 0.95), default=None)

@@ -1,0 +1,1 @@
+"""What a simulator is asked and what it answers, and one replication from end to end."""

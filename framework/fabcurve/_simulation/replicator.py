@@ -1,0 +1,287 @@
+"""Running one replication: drawing releases, calling the simulator and checking its log."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+from attrs import frozen
+
+from fabcurve._arrays import Floats
+from fabcurve._errors import InputError, JobError, RunError, explain, located
+from fabcurve._inputs.distributions import Releases
+from fabcurve._inputs.dotted_keys import normal_key
+from fabcurve._inputs.option_reader import with_options
+from fabcurve._inputs.options import paths_in
+from fabcurve._inputs.units import Duration
+from fabcurve._simulation.jobs import Outcome
+from fabcurve._simulation.log_checks import BadLog, checked_log, follows_releases, overdue_lots
+from fabcurve._simulation.measures import SCRAP_ADVICE, Trace, WipPath
+from fabcurve._simulation.points import Variation
+from fabcurve._simulation.releases import Schedule, release_products, release_times
+from fabcurve._simulation.runs import ReplicationJob, Runs
+from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, describe
+from fabcurve._simulation.streams import Streams
+
+MAX_LOTS_PER_RUN = 100_000_000
+UNDERSTOOD = "log understood"
+_VARIANTS_KEPT = 6
+_LEAST_TAIL = 256
+_LEAD_TIMES_IN_TAIL = 6
+_EVEN = Releases(dist="constant", mean=Duration(1.0))
+
+
+@frozen
+class Replicator:
+    """All that a worker needs to turn a job into its outcome."""
+
+    simulator: Simulator
+    model: ModelInfo
+    seed: int
+    plain: bool = False
+    folder: Path = Path()
+    """Where paths among a run's options start."""
+    knows_mix: bool = True
+    """False if the releases have another mix than the simulator thinks."""
+    _varied: dict[str, Replicator] = attrs.field(factory=dict, init=False, eq=False, repr=False)
+
+    def __call__(self, job: ReplicationJob) -> Outcome:
+        has_run = False
+        try:
+            own = self._adapted(job.runs)
+            trace, lots = own.trace(job)
+            has_run = True
+            is_steady = job.runs.load or (own.model.capacity and job.schedule.mean_rate)
+            if job.runs.measure.ending == "window" and is_steady:
+                own._check_none_lost(trace)
+            summary = job.runs.measure.summarize(trace)
+            if trace.log.understood:
+                summary = {**summary, UNDERSTOOD: trace.log.understood}
+            return Outcome(lots, _as_json(summary))
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            reason = explain(error)
+            if job.runs.may_fail and not (isinstance(error, BadLog) or has_run):
+                return Outcome(job.expected_lots, _as_json({"failure": reason}))
+            # The same random numbers would only give the same bad log again.
+            may_pass = not (isinstance(error, BadLog) or has_run)
+            message = f"{job.label} (seed {self.seed}) failed: {reason}"
+            raise JobError(message, reason, may_pass) from error
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*self.model.files, *paths_in(self.simulator)]
+
+    def varied(self, variation: Variation) -> Replicator:
+        """Raises InputError if there is no such model."""
+        if not variation:
+            return self
+        if (key := str(variation)) not in self._varied:
+            if variation.mix:
+                found = self.varied(Variation(variation.options))._with_mix(variation)
+            else:
+                found = self._with_options(variation.options)
+            if len(self._varied) >= _VARIANTS_KEPT:
+                del self._varied[next(iter(self._varied))]
+            self._varied[key] = found
+        return self._varied[key]
+
+    def _with_options(self, options: Mapping[str, Any]) -> Replicator:
+        with located(key="simulator"):
+            simulator = with_options(self.simulator, options, self.folder, self.model.time_unit)
+            model = describe(simulator)
+        if model.capacity_is_stated and "capacity" not in map(normal_key, options):
+            model = attrs.evolve(model, capacity=None)
+        return attrs.evolve(self, simulator=simulator, model=model)
+
+    def _with_mix(self, variation: Variation) -> Replicator:
+        shares = variation.shares(self.model.products)
+        if np.allclose(list(shares.values()), list(self.model.products.values()), rtol=1e-12):
+            return self
+        if simulator := self.simulator.with_mix(shares):
+            model = attrs.evolve(describe(simulator), products=shares)
+            return attrs.evolve(self, simulator=simulator, model=model)
+        model = attrs.evolve(self.model, products=shares, capacity=None, bottleneck=None)
+        return attrs.evolve(self, model=model, knows_mix=False)
+
+    def _adapted(self, runs: Runs) -> Replicator:
+        own = self.varied(Variation(runs.options, runs.mix))
+        if not (runs.paced or runs.cycle):
+            return own
+        release = _EVEN if runs.paced else own.model.release
+        model = attrs.evolve(own.model, release=release, cycle=runs.cycle or own.model.cycle)
+        return attrs.evolve(own, model=model)
+
+    def _run(self, request: Request) -> LotLog:
+        log = checked_log(self.simulator.run(request), request, self.model)
+        if self.knows_mix:
+            return log
+        if log.product is None or not np.array_equal(log.product, request.products):
+            raise BadLog(
+                "the model draws its own products, so it cannot be run at another mix. Have it "
+                "take each lot's time and product from the releases that it is given."
+            )
+        return attrs.evolve(log, controls={}, work=None)  # their expectations are the other mix's
+
+    def prepare(self) -> None:
+        self.simulator.describe()
+        if self.model.compiles:
+            self.warm_up()
+
+    def warm_up(self) -> None:
+        """Run one lot, so that loading and compiling fall outside whatever is timed next."""
+        schedule = Schedule((0.5 * (self.model.capacity or 1),))
+        runs = Runs(
+            purpose="load", schedule=schedule, numbers=range(1), length=1, measure=WipPath(1)
+        )
+        attrs.evolve(self, plain=False).trace(next(runs.jobs(None)))
+
+    def trace(self, job: ReplicationJob) -> tuple[Trace, int]:
+        """The run, and the lots simulated for it.
+
+        Releases must go on until the counted lots finish, or the slow ones would meet an emptying
+        factory. If they ran out too early, the same run is repeated with more.
+        """
+        waits = job.runs.measure.ending == "counted" and not self.model.independent_lots
+        waits = waits and job.runs.tail is None and any(job.schedule.rates)
+        tail = self._first_tail(job) if waits else job.runs.tail or 0
+        longest_tail = min(max(4 * job.expected_lots, 100_000), MAX_LOTS_PER_RUN)
+        earlier, start, lots = self._lead_in(job)
+        while True:
+            request = self._request(job, tail, earlier, start)
+            log = self._run(request)
+            trace = Trace(self.model, request, log, _counted(log, request))
+            last = np.fmax.reduce(log.finish, initial=request.window[1])
+            lots += int(np.searchsorted(log.release, last, side="right"))
+            latest = np.max(log.finish[trace.counted], initial=0.0)
+            if not waits or latest <= request.release_times[-1]:
+                return trace, lots
+            if tail >= longest_tail:
+                late = log.finish > request.release_times[-1]
+                log = attrs.evolve(log, finish=np.where(late, np.nan, log.finish))
+                return attrs.evolve(trace, log=log), lots
+            tail = min(8 * tail, longest_tail)
+
+    def _check_none_lost(self, trace: Trace) -> None:
+        """In a run that stops at a set time, a finish of NaN looks like WIP. Tell them apart."""
+        if suspects := overdue_lots(trace).size:
+            request = attrs.evolve(trace.request, drain=True, counted=range(len(trace.log.finish)))
+            log = self._run(request)
+            if lost := overdue_lots(attrs.evolve(trace, log=log)).size:
+                raise RunError(
+                    f"{min(lost, suspects):,} lots have a finish of NaN, even when the factory is "
+                    "left to empty. The model loses lots, or works out a time that is no number. "
+                    + SCRAP_ADVICE
+                )
+
+    def _first_tail(self, job: ReplicationJob) -> int:
+        slowest = _LEAD_TIMES_IN_TAIL * max(self.model.processing_times.values(), default=0)
+        rate = min(job.schedule.mean_rate, self.model.capacity or math.inf)
+        # A lot may have to sit out a weekend.
+        waits = max(slowest * rate, min(self.model.cycle * rate, job.expected_lots))
+        return max(_LEAST_TAIL, job.expected_lots // 16, min(round(waits), 10**6))
+
+    def _lead_in(self, job: ReplicationJob) -> tuple[Floats, float, int]:
+        """The releases before the schedule begins, when it does, and the lots simulated to tell."""
+        lead_in = job.runs.lead_in
+        if lead_in is None or not lead_in.time:
+            return np.empty(0), 0.0, 0
+        runs = attrs.evolve(
+            job.runs,
+            schedule=Schedule((lead_in.rate,)),
+            load=None,
+            lead_in=None,
+            length=lead_in.time,
+            measure=WipPath(1),
+        )
+        alone, streams = next(runs.jobs(None)), job.runs.streams(self.seed, job.number)
+        times = self._releases_until(
+            alone, attrs.evolve(streams, purpose=f"before {runs.purpose}"), lead_in.time, 0
+        )
+        if lead_in.wip is None:
+            return times, lead_in.time, 0
+        # The real run repeats this one's random numbers, so it passes through the same state.
+        request = self._assemble(alone, streams, times, range(0), (0.0, lead_in.time))
+        finish = np.sort(self._run(request).finish)
+        ends = lead_in.step * np.arange(1, round(lead_in.time / lead_in.step) + 1)
+        wip = np.searchsorted(times, ends, "right") - np.searchsorted(finish, ends, "right")
+        start = float(ends[lead_in.nearest_step(wip)])
+        return times[times <= start], start, len(times)
+
+    def _request(self, job: ReplicationJob, tail: int, earlier: Floats, start: float) -> Request:
+        runs = job.runs
+        if job.expected_lots > MAX_LOTS_PER_RUN:
+            raise RunError(f"one run may release at most {MAX_LOTS_PER_RUN:,} lots. Shorten it.")
+        streams = job.runs.streams(self.seed, job.number)
+        if runs.unit == "lots":
+            first = int(runs.warmup)
+            if self.model.cycle and runs.tail is None and runs.measure.ending == "counted":
+                # Otherwise every run would catch the same part of a regular cycle.
+                cycle = self.model.cycle * job.schedule.mean_rate
+                first += int(min(cycle, runs.length) * streams.generator("phase").random())
+            counted = range(first, first + int(runs.length))
+            times = release_times(job.schedule, self.model.release, streams, counted.stop + tail)
+            window = (float(times[counted.start]), float(times[counted.stop - 1]))
+        else:
+            window = (runs.warmup, runs.warmup + runs.length)
+            times = self._releases_until(job, streams, window[1], tail)
+            if start:
+                times, window = np.append(earlier, start + times), (start, start + window[1])
+            counted = range(*np.searchsorted(times, window, side="right").tolist())
+        return self._assemble(job, streams, times, counted, window)
+
+    def _assemble(
+        self,
+        job: ReplicationJob,
+        streams: Streams,
+        times: Floats,
+        counted: range,
+        window: tuple[float, float],
+    ) -> Request:
+        runs, shares = job.runs, list(self.model.products.values())
+        return Request(
+            release_times=times,
+            products=release_products(shares, self.model.release, streams, len(times)),
+            counted=range(0) if runs.measure.ending == "window" else counted,
+            window=window,
+            schedule=job.schedule,
+            streams=streams,
+            drain=runs.measure.ending == "drain" or runs.tail is not None,
+            plain=self.plain,
+            steady=runs.unit == "lots" and not self.plain,
+            floor=runs.floor,
+        )
+
+    def _releases_until(
+        self, job: ReplicationJob, streams: Streams, end: float, tail: int
+    ) -> Floats:
+        if not any(job.schedule.rates):
+            return np.empty(0)
+        spare = 16 + 6 * math.isqrt(job.expected_lots)
+        while True:
+            count = job.expected_lots + spare + tail
+            times = release_times(job.schedule, self.model.release, streams, count)
+            needed = int(np.searchsorted(times, end, side="right")) + tail
+            if needed < count:
+                return times[:needed]
+            spare *= 4
+
+
+def _as_json(summary: object) -> str:
+    try:
+        return json.dumps(summary, separators=(",", ":"), allow_nan=False)
+    except ValueError:
+        raise RunError("its summary holds NaN or infinity.") from None
+
+
+def _counted(log: LotLog, request: Request) -> slice:
+    if follows_releases(log, request):
+        return slice(request.counted.start, request.counted.stop)
+    start, end = request.window[0], request.window[1] or math.inf
+    return slice(np.searchsorted(log.release, start), np.searchsorted(log.release, end, "right"))

@@ -1,0 +1,150 @@
+"""What a simulator is asked, and what it answers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from fabcurve._arrays import Flags, Floats, Ints
+from fabcurve._errors import FabcurveError, RunError, explain
+from fabcurve._inputs.distributions import POISSON, Distribution
+from fabcurve._inputs.units import NO_UNIT
+from fabcurve._simulation.points import FloorLot
+from fabcurve._simulation.releases import Schedule
+from fabcurve._simulation.streams import Streams
+
+
+@frozen(kw_only=True)
+class ModelInfo:
+    """What a simulator knows about its model without running it."""
+
+    time_unit: str = NO_UNIT
+    products: Mapping[str, float] = field(factory=lambda: {"lot": 1.0})
+    """Each product's share of the releases."""
+    capacity: float | None = None
+    """The highest sustainable release rate, in lots per time unit. None: find it by simulation."""
+    bottleneck: str | None = None
+    """The station that sets the capacity."""
+    release: Distribution = POISSON
+    """The shape of the gaps between releases."""
+    schedule: Schedule | None = None
+    """The model's own release rates, for plain runs."""
+    processing_times: Mapping[str, float] = field(factory=dict)
+    """Each product's raw processing time."""
+    cycle: float = 0.0
+    """The time between the rarest events that matter, such as long repairs. Runs span many."""
+    files: tuple[Path, ...] = ()
+    """Files that the model reads, besides its `Path` options. A change makes it another model."""
+    independent_lots: bool = False
+    """Lots don't affect each other, so one lot with no warm-up is a replication."""
+    compiles: bool = False
+    """The first run in a process may be slow. A time limit then begins after a trial run."""
+    declarative: bool = False
+    """The model is data, not code: `cycle` tells all, and its runs are independent by design."""
+    understood: tuple[str, ...] = ()
+    """For the user: a line on what was read from each of the model's files."""
+    capacity_is_stated: bool = False
+    """The user gave it, as the option `capacity`, so it says nothing of other options' values."""
+
+
+def _floats(values: Any) -> Floats:
+    return np.asarray(values, dtype=np.float64)
+
+
+@frozen(kw_only=True, eq=False)
+class LotLog:
+    """Each lot's release time, finish time and product, in order of release."""
+
+    release: Floats = field(converter=_floats, default=())
+    finish: Floats = field(converter=_floats, default=())
+    """NaN for a lot that had not finished when the run stopped."""
+    product: Ints | None = None
+    """Positions in `ModelInfo.products`. None: the request's products."""
+    starting_finish: Floats = field(converter=_floats, default=())
+    """The finish times of any lots that were there at time 0."""
+    lot_steps: int = 0
+    """Processing steps finished, summed over lots."""
+    stations: Mapping[str, Mapping[str, float]] = field(factory=dict)
+    """Statistics by station, over the request's window."""
+    controls: Mapping[str, float] = field(factory=dict)
+    """Control variates: figures of this run whose expectation is exactly zero."""
+    work: Floats | None = None
+    """Each lot's work at the bottleneck, over its expectation, for stronger control variates.
+
+    It must be drawn independently for each lot, and affect nothing before that lot's release.
+    """
+    scrapped: Flags | None = None
+    """True for a lot that was thrown away. Its `finish` is when it left."""
+    understood: str = ""
+    """For the user, if the log was read from a file: a line on how."""
+    starting_scrapped: Flags | None = None
+    """The same for the lots in `starting_finish`."""
+    figures: Mapping[str, float] = field(factory=dict)
+    """The model's own figures for this run, such as a cost, by name."""
+
+
+@frozen(kw_only=True, eq=False)
+class Request:
+    """One run, from time 0, when the factory holds the `floor` and nothing else.
+
+    It may stop once the clock has passed `window` and the `counted` lots have finished. Later
+    releases are there to keep the factory loaded until then. Once they run out it may stop too,
+    unless `drain` asks it to go on until no more lots can finish.
+
+    For a model that feeds itself there are no releases, and the window may be (0, 0).
+    """
+
+    release_times: Floats
+    products: Ints
+    counted: range
+    window: tuple[float, float]
+    schedule: Schedule
+    streams: Streams
+    drain: bool = False
+    plain: bool = False
+    """It is for `simulate`, and starts from the model's own starting WIP, if it has any."""
+    steady: bool = False
+    """It is for the steady state. Start at random whatever would take years to fall out of step."""
+    floor: tuple[FloorLot, ...] = ()
+    """Give their finishes as the log's `starting_finish`, in this order."""
+
+
+class Simulator(ABC):
+    """A factory model. Subclass it as an attrs class, whose fields are its options."""
+
+    @abstractmethod
+    def run(self, request: Request) -> LotLog:
+        """Simulate the releases, with randomness from `request.streams` alone."""
+
+    def describe(self) -> ModelInfo:
+        """Check the model, and tell what is known of it. Called once, before any run."""
+        return ModelInfo()
+
+    def with_mix(self, shares: Mapping[str, float]) -> Simulator | None:
+        """The model at another mix, if its capacity or its controls are known there too."""
+        return None
+
+    def exact_mean(self, load: float) -> float | None:
+        """The steady-state mean cycle time, where theory has it."""
+        return None
+
+    def exact_percentile(self, percentile: float, load: float) -> float | None:
+        """A steady-state percentile (0 to 100) of cycle time, where theory has it."""
+        return None
+
+
+def describe(simulator: Simulator) -> ModelInfo:
+    try:
+        model = simulator.describe()
+    except FabcurveError:
+        raise
+    except Exception as error:
+        raise RunError(f"the simulator failed to describe its model: {explain(error)}") from error
+    if not isinstance(model, ModelInfo):
+        raise RunError(f"`describe` returned {type(model).__name__}. Return a ModelInfo.")
+    return model

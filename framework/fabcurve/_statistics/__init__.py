@@ -1,0 +1,1 @@
+"""Estimates, warm-up, capacity and the audit: what any procedure may use."""

@@ -1,0 +1,54 @@
+"""Are the lots in the logs those asked for? A small slip shows only over many runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fabcurve._results.answer import Check
+from fabcurve._simulation.log_checks import RATE_ADVICE
+from fabcurve._simulation.measures import Summary
+from fabcurve._simulation.simulator import ModelInfo
+from fabcurve._statistics.pseudo_values import product_parts
+
+_NAME = "The lots asked for"
+_SURE = 5  # standard errors
+_LEAST_RUNS = 10
+_LEAST_SLIP = 0.003  # in the rate
+_LEAST_MIX_SLIP = 0.01
+
+
+def check_releases(model: ModelInfo, summaries: Sequence[Summary]) -> Check:
+    """From the `CycleTimes` summaries of all of a study's runs."""
+    released = [one.get("stays", one) for one in summaries]
+    counts = np.array([one["all"]["count"] for one in released], dtype=float)
+    asked = [one.get("asked", count) for one, count in zip(summaries, counts, strict=True)]
+    if slip := _sure_gap(counts, asked, 1, _LEAST_SLIP):
+        return Check(
+            _NAME,
+            "failed",
+            f"The model released {abs(slip):.1%} {'more' if slip > 0 else 'fewer'} lots than it "
+            f"was asked for, so its curves belong to other loads than they say. {RATE_ADVICE}",
+        )
+    for name, share in model.products.items():
+        own = [part["count"] for part in product_parts(released, name)]
+        if slip := _sure_gap(own, counts, share, _LEAST_MIX_SLIP):
+            return Check(
+                _NAME,
+                "failed",
+                f'"{name}" makes up {share + slip:.1%} of the lots in the logs, where the study '
+                f"says {share:.1%}. Release the products given, or correct their shares.",
+            )
+    return Check(_NAME, "passed", "The logs hold the lots asked for, at the rate and mix asked.")
+
+
+def _sure_gap(tops: ArrayLike, bottoms: ArrayLike, expected: float, least: float) -> float:
+    """The ratio of the sums less what was expected; 0 if that is small, or could be chance."""
+    top, bottom = np.asarray(tops, dtype=float), np.asarray(bottoms, dtype=float)
+    if len(top) < _LEAST_RUNS or not bottom.sum():
+        return 0.0
+    ratio = top.sum() / bottom.sum()
+    error = np.sqrt(np.sum((top - ratio * bottom) ** 2)) / bottom.sum()
+    return float(ratio - expected) if abs(ratio - expected) > max(_SURE * error, least) else 0.0

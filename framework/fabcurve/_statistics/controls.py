@@ -1,0 +1,50 @@
+"""Control variates that any model gets for free from its releases.
+
+Each lot brings a surprise: more work than usual, or a shorter gap to the next release. Its
+expectation is zero whatever happened before, so it may be weighted by any function of the past,
+and the sum still has expectation zero (Henderson and Glynn 2002). A surprise costs most when WIP
+is high, so the weights are WIP, 1 and WIP squared.
+
+What those leave is mostly how much fuller the factory ends than it began, which in the steady
+state is nothing on average. Controls are listed by their use, since few runs can carry only a few.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fabcurve._simulation.log_checks import follows_releases
+from fabcurve._simulation.measures import Trace
+
+FOR_SPREAD_ALONE = "wip^2"
+"""Its tails are so heavy that it costs means and percentiles more than it saves them."""
+
+_BLOCK = 8  # lots that share one reading of WIP
+
+
+def control_variates(trace: Trace) -> dict[str, float]:
+    """The simulator's own controls, and those of the releases if it used the ready-made ones."""
+    log, request = trace.log, trace.request
+    controls = {f"model {name}": float(value) for name, value in log.controls.items()}
+    first = request.counted.start
+    blocks = (min(request.counted.stop, len(request.release_times) - 1) - first) // _BLOCK
+    if blocks < 1 or not follows_releases(log, request) or len(request.schedule.rates) > 1:
+        return controls
+    stop, rate = first + blocks * _BLOCK, request.schedule.mean_rate
+    edges = log.release[first : stop + 1 : _BLOCK]
+    surprises = np.zeros(blocks)
+    if trace.model.release.moments()[1] > 0:
+        surprises += _BLOCK - rate * np.diff(edges)
+    if log.work is not None:
+        load = rate / trace.model.capacity if trace.model.capacity else 1.0
+        surprises += load * (log.work[first:stop].reshape(blocks, _BLOCK).sum(axis=1) - _BLOCK)
+    if not surprises.any():
+        return controls
+    wip = np.arange(first, stop + 1, _BLOCK) - np.searchsorted(np.sort(log.finish[:stop]), edges)
+    weights = wip[:-1].astype(float)
+    controls["wip^1"] = float(surprises @ weights) / blocks
+    if first:  # with no warm-up, a run begins empty
+        controls["ends"] = float(wip[-1] ** 2 - wip[0] ** 2) / blocks
+    controls["wip^0"] = float(surprises.mean())
+    controls[FOR_SPREAD_ALONE] = float(surprises @ weights**2) / blocks
+    return controls

@@ -1,0 +1,1 @@
+"""From a file to a study: plugins, then layers, then options, then components."""

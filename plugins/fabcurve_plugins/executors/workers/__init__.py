@@ -1,0 +1,1 @@
+"""No executor itself: the worker processes that `local` and `dask` share."""

@@ -1,0 +1,46 @@
+"""A fixed budget's estimates and intervals, load by load."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from fabcurve.plugin import Context, Curve, Floats, half_width, product_parts
+from fabcurve_plugins.procedures.fixed_budget.runs import Load
+from fabcurve_plugins.procedures.steady_state.mean_curves import wip_curve
+
+
+def product_curves(context: Context, loads: Sequence[Load], product: str | None) -> list[Curve]:
+    """The mean, WIP, and the yield if lots are scrapped. None at all if a load has too few lots."""
+
+    def curve(by_load: Sequence[Floats], most: float = np.inf) -> Curve:
+        value, reach = np.array([(values.mean(), half_width(values)) for values in by_load]).T
+        value, low, high = np.clip([value, value - reach, value + reach], 0, most)
+        at = [one.load for one in loads]
+        return Curve(product=product, loads=at, value=value, low=low, high=high, continuous=False)
+
+    def means(of: Sequence[Load]) -> list[Floats]:
+        return [values for one in of if (values := one.means(product)) is not None]
+
+    if len(good := means(loads)) < len(loads):
+        return []
+    mean = curve(good)
+    if not any("stays" in summary for one in loads for summary in one.values):
+        return [mean, wip_curve(context, mean)]
+    # Scrap is WIP too, for as long as it stays.
+    released = [evolve(one, values=[s.get("stays", s) for s in one.values]) for one in loads]
+    shares = curve([_good_shares(one.values, product) for one in loads], most=1)
+    return [mean, wip_curve(context, curve(means(released))), evolve(shares, quantity="yield")]
+
+
+def _good_shares(summaries: Sequence[dict[str, Any]], product: str | None) -> Floats:
+    """The yield, linearized so that each run has its share of the error."""
+    good, every = (
+        np.array([part["count"] for part in product_parts(some, product)])
+        for some in (summaries, [one.get("stays", one) for one in summaries])
+    )
+    share = good.sum() / every.sum()
+    return np.asarray(share + (good - share * every) / every.mean())

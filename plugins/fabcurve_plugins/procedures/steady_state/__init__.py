@@ -1,0 +1,1 @@
+"""No procedure itself: what those that study the steady state share."""

@@ -1,0 +1,234 @@
+"""The reports in a real browser, with the network off, against what the commands say."""
+
+import csv
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fabcurve
+from fabcurve.plugin import hookimpl, number
+from fabcurve_plugins.procedures.release_plan import ReleasePlan
+from support import study, write
+
+pytestmark = pytest.mark.slow
+
+NAMES = ["</script><b>x", "=1+1"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
+    if not found:
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found)
+
+
+@pytest.fixture
+def open_report(browser):
+    """At a phone's width. The page must fit it, fetch nothing, and log no error."""
+    context = browser.new_context(offline=True, viewport={"width": 390, "height": 800})
+    page, troubles = context.new_page(), []
+    page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+    page.on("pageerror", lambda error: troubles.append(error))
+    page.on("request", lambda one: one.url.startswith("http") and troubles.append(one.url))
+
+    def open_it(folder):
+        page.goto(Path(folder, "report.html").absolute().as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        return page
+
+    yield open_it
+    context.close()
+    assert troubles == []
+
+
+@pytest.fixture(scope="module")
+def factory(tmp_path_factory):
+    file = tmp_path_factory.mktemp("report") / "f.toml"
+    station = {"name": NAMES[0], "time": {"dist": "exponential", "mean": 1}}
+    products = [{"name": name, "route": [NAMES[0]] * n} for n, name in enumerate(NAMES, 1)]
+    write(file, {"time_unit": "h", "station": [station], "product": products})
+    return {"use": "factory", "file": file}
+
+
+@pytest.fixture(scope="module")
+def curves(factory):
+    folder = factory["file"].with_name("curves")
+    described = study(factory, use="curve", load=[0.56, 0.8], percentiles=[80, 95], precision=0.1)
+    return fabcurve.run(described, workers=1, out=folder), folder
+
+
+def numbers(text):
+    return [float(one.replace(",", "")) for one in re.findall(r"\d[\d,]*\.?\d*", text)]
+
+
+def row(page, table, title):
+    cells = page.locator(f"#{table} tr", has_text=title).locator("td").all_inner_texts()
+    return numbers(" ".join(cells[1:]))
+
+
+def drawn(page, chart, name, axis="y"):
+    script = "([id, name]) => document.getElementById(id).data.find(t => t.name === name)"
+    return page.evaluate(script, [chart, name])[axis]
+
+
+def test_moving_the_load_reads_what_query_does(open_report, curves, cli):
+    result, folder = curves
+    page, scale = open_report(folder), result.units.time
+
+    def agrees(load, *options):
+        for title, more in (("mean", ()), ("95th", ("--percentile", 95))):
+            asked = cli("query", folder, "--load", load, *options, *more, "--json").json
+            expected = [number(scale * asked[key]) for key in ("value", "low", "high")]
+            assert row(page, "readings", title) == numbers(" ".join(expected))
+
+    page.fill("#load", "0.613")
+    agrees(0.613)
+    page.select_option("#product", label=NAMES[0])
+    page.press("#slider", "End")
+    agrees(0.8, "--product", NAMES[0])
+    assert row(page, "readings", "WIP")[0] == pytest.approx(result.wip(0.8, NAMES[0]).value, 1e-3)
+    page.select_option("#axis", label="lots/week")
+    assert drawn(page, "curves", "mean", "x")[-1] == pytest.approx(0.8 * 168 / 1.5)
+    assert drawn(page, "curves", "mean")[-1] == pytest.approx(
+        result.mean(0.8, NAMES[0]).value, 1e-5
+    )
+    page.fill("#load", "0.9")
+    assert page.is_visible("#outside")
+    assert not page.is_visible("#readings")
+
+
+def test_a_lead_time_gives_the_load_that_query_does(open_report, curves, cli):
+    page = open_report(curves[1])
+    page.select_option("#product", label=NAMES[1])
+
+    def ask(hours, level):
+        page.fill("#lead-time", str(hours))
+        page.fill("#service", str(level))
+        more = ("--product", NAMES[1], *(("--percentile", level) if level else ()))
+        return cli("query", curves[1], "--lead-time", hours, *more, "--json").json
+
+    assert ask(0.1, 95)["value"] is None
+    assert page.inner_text("#promise").startswith("No load")
+    for question in [(19, 95), (15, 87.5), (6.5, ""), (99, 80)]:
+        asked = ask(*question)
+        load, _, low, high, *_ = numbers(page.inner_text("#promise-notes"))
+        expected = [asked[key] for key in ("value", "low", "high")]
+        assert [load, low, high] == pytest.approx(expected, abs=7e-4)  # shown to three decimals
+        assert numbers(page.inner_text("#promise")) == pytest.approx([112 * asked["value"]], 1e-3)
+        assert ("a higher one" in page.inner_text("#promise-notes")) == (asked["high"] == 0.8)
+    page.fill("#service", "99")
+    assert "from 80 to 95%" in page.inner_text("#promise")
+
+
+def test_names_stay_text(open_report, curves):
+    result, folder = curves
+    page = open_report(folder)
+    assert page.locator("#product option").all_inner_texts() == ["all lots", *NAMES]
+    assert page.inner_text("#bottleneck") == NAMES[0]
+    assert page.inner_text(".answer") == result.summary()
+    with (folder / "curves.csv").open() as file:
+        assert {one["product"] for one in csv.DictReader(file)} == {"", NAMES[0], "'=1+1"}
+
+
+def test_clicking_a_plan_shows_what_evaluate_does(open_report, factory, cli, tmp_path):
+    procedure = ReleasePlan.check_options | {"use": "release-plan", "step": 10, "period": 60}
+    described = {"simulator": factory, "procedure": procedure, "optimizer": {"generations": 1}}
+    result = fabcurve.run(described, workers=1, out=tmp_path / "run")
+    page, main = open_report(tmp_path / "run"), result.planning.main_plan
+    assert row(page, "scores", "mean cost") == numbers(
+        f"{main.predicted.cells()[0]} {main.simulated.cells()[0]}"
+    )
+    point = page.locator("#front .scatterlayer .trace").first.locator(".point").first
+    point.scroll_into_view_if_needed()
+    box = point.bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
+    page.wait_for_selector("#unchecked", state="visible")
+    plan = drawn(page, "flows", "releases")
+    [listed] = [one for one in result.front if list(one.plan) == plan]
+    assert drawn(page, "levels", "WIP") == list(listed.bands["wip"].mean)
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(tmp_path / "plan.csv")
+    asked = cli("evaluate", "run", "--plan", "plan.csv", "--json").json
+    assert asked["plan"] == plan
+    for title, key, scale in (("mean cost", "cost_mean", 1), ("fill rate", "fill_rate", 100)):
+        value, reach = row(page, "scores", title)
+        own = scale * (asked[key]["high"] - asked[key]["low"]) / 2
+        assert abs(value - scale * asked[key]["value"]) <= 2 * (reach**2 + own**2) ** 0.5
+    page.select_option("#plan", index=page.locator("#plan option").count() - 1)
+    assert drawn(page, "flows", "releases") != plan
+    pd = pytest.importorskip("pandas")
+    assert len(pd.DataFrame(result.tables["front"])) == len(result.front)
+    assert result.figure().data[0].name == "by the metamodel"
+
+
+def test_factories_are_overlaid_with_their_difference(open_report, cli):
+    factories = [{"name": NAMES[0]}, {"name": NAMES[1], "simulator": {"time": 0.9}}]
+    described = {"simulator": {"use": "queue"}, "load": [0.5, 0.6], "factory": factories}
+    found = fabcurve.compare(described | {"precision": 0.1}, workers=1, out="run")
+    Path("run/report.html").unlink()
+    assert cli("report", "run").status == 0
+    page = open_report("run")
+    assert page.locator("#chart0 .legendtext").all_text_contents() == NAMES
+    assert drawn(page, "chart1", NAMES[1]) == pytest.approx(
+        found.variants[1].differences[0].value, 1e-5
+    )
+    assert f'shorter with "{NAMES[1]}"' in page.inner_text(".answer")
+    assert "<b>" not in found._repr_html_()
+    page.click("#chart0 .legendtoggle")
+    page.wait_for_function("document.getElementById('chart0').data[1].visible === 'legendonly'")
+
+
+def test_methods_show_their_scores(open_report, tmp_path):
+    methods = [{"name": "loose"}, {"name": "tight", "procedure": {"precision": 0.04}}]
+    found = fabcurve.compare(study() | {"method": methods, "repeats": 2}, workers=1, out=tmp_path)
+    page = open_report(tmp_path)
+    assert (
+        page.locator("table.view tr").nth(2).locator("td").all_inner_texts() == found.table()[1][1]
+    )
+    assert drawn(page, "chart0", "tight")[0] == pytest.approx(
+        100 * found.scores[1].by_load[0].error, 1e-5
+    )
+
+
+def test_a_few_loads_alone_offer_no_load_between(open_report, tmp_path):
+    procedure = {"use": "fixed-budget", "loads": [0.5, 0.7], "budget": 100_000}
+    result = fabcurve.run(study() | {"procedure": procedure}, workers=1, out=tmp_path)
+    page = open_report(tmp_path)
+    page.fill("#load", "0.55")
+    assert "at load 0.5" in page.inner_text("#readings")
+    assert row(page, "readings", "mean")[0] == pytest.approx(result.mean(0.5).value, 1e-3)
+    assert page.locator("#lead-time").count() == 0
+
+
+@pytest.mark.parametrize("event", ["batch_proposed", "model_fitted"])
+def test_an_unfinished_run_has_a_report_that_says_so(open_report, cli, event):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    stopper = type("Stopper", (), {f"fabcurve_{event}": staticmethod(hookimpl(interrupt))})()
+    with pytest.raises(KeyboardInterrupt):
+        fabcurve.run(study(), workers=1, out="run", plugins=[stopper])
+    assert "has not finished" in cli("report", "run").err
+    page = open_report("run")
+    assert "has not finished" in page.inner_text(".warning")
+    assert page.locator("#curves svg").count() > 0 or event == "batch_proposed"
+    fabcurve.run(study(), workers=1, out="run")
+    assert "has not finished" not in cli("report", "run").err
+
+
+def test_a_notebook_gets_a_summary_a_figure_and_tables(curves):
+    result = curves[0]
+    assert result.summary() in result._repr_html_()
+    pd = pytest.importorskip("pandas")
+    table = pd.DataFrame(result.tables["curves"]).query("quantity == 'mean' and load == 0.7")
+    expected = [result.mean(0.7, product).value for product in (None, *NAMES)]
+    assert list(table.value) == pytest.approx(expected)
+    [mean] = [trace for trace in result.figure(NAMES[1]).data if trace.name == "mean"]
+    assert mean.y[0] == pytest.approx(result.mean(0.56, NAMES[1]).value, 1e-5)
