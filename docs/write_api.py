@@ -16,20 +16,24 @@ GROUPS = {
     "Running studies": (fabcurve, "run load Result Estimate simulate Simulation compare Comparison"
                         " FabcurveError InputError RunError"),
     "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints"),
-    "Simulators": (fabcurve.plugin, "Simulator Request LotLog ModelInfo Streams FloorLot"),
+    "Simulators": (fabcurve.plugin, ("Simulator Request LotLog ModelInfo StationInfo Streams "
+    "FloorLot")),
     "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule Replication"
                    " Answer Estimate Check"),
     "Procedures: measuring runs": (fabcurve.plugin, "CycleTimes WipPath Figures Measure Trace"
         " pseudo_values PseudoValues product_parts half_width run_pilots Pilot judge_paths"
         " audit_model Audit check_releases"),
     "Findings and reports": (fabcurve.plugin, "Findings Chart Series View Section write_atomically"
-                             " number plus_minus counted"),
+                             " number plus_minus counted display_units DisplayUnits"),
     "Curves: procedures, metamodels, criteria and optimizers": (fabcurve.plugin,
         "Curve DesignPoint load_grid CurveMetamodel Sample CurveFit Linearization DesignCriterion"
         " Score AllocationCriterion AllocationProblem DesignOptimizer DesignProblem Design"),
     "Plans: procedures, metamodels, demands, objectives and optimizers": (fabcurve.plugin,
         "Planner Planning ScoredPlan CheckedPlan Band LeadIn PlanMetamodel Calendar Counts Paths"
         " Sampler TimeSeries Demand Objective Outcomes PlanOptimizer PlanProblem"),
+    "Choosing a factory: searches, selections and procedures": (fabcurve.plugin,
+        "DecisionSearch DecisionProblem DecisionSpace Candidate Decision Limit Selection Contest"
+        " Verdict Chooser Choice"),
     "Executors": (fabcurve.plugin, "Executor Work RunJobs Job Outcome JobError"),
     "Options and files": (fabcurve.plugin, "Duration TimeUnit NO_UNIT parse_duration Distribution"
         " Releases POISSON Code Command read_options read_toml read_table Table TableFormat"

@@ -1,6 +1,13 @@
 """All that a plugin may use. The built-in plugins use nothing else of the core."""
 
 from fabcurve._arrays import Floats, Ints
+from fabcurve._contracts.choosing_parts import (
+    Contest,
+    DecisionProblem,
+    DecisionSearch,
+    Selection,
+    Verdict,
+)
 from fabcurve._contracts.curve_parts import (
     AllocationCriterion,
     AllocationProblem,
@@ -14,6 +21,7 @@ from fabcurve._contracts.curve_parts import (
     Sample,
     Score,
 )
+from fabcurve._contracts.decisions import Candidate, Decision, DecisionSpace, Limit
 from fabcurve._contracts.executors import Executor, RunJobs
 from fabcurve._contracts.plan_parts import (
     Calendar,
@@ -28,7 +36,7 @@ from fabcurve._contracts.plan_parts import (
     Sampler,
     TimeSeries,
 )
-from fabcurve._contracts.procedures import Context, Need, Planner, Procedure, Steps
+from fabcurve._contracts.procedures import Chooser, Context, Need, Planner, Procedure, Steps
 from fabcurve._errors import InputError, JobError, RunError, located, suggest
 from fabcurve._inputs.code import Code
 from fabcurve._inputs.command import Command
@@ -42,14 +50,17 @@ from fabcurve._inputs.tables.table import Table
 from fabcurve._inputs.toml import read_toml
 from fabcurve._inputs.units import (
     NO_UNIT,
+    DisplayUnits,
     Duration,
     TimeUnit,
     counted,
+    display_units,
     number,
     parse_duration,
     plus_minus,
 )
 from fabcurve._results.answer import Answer, Check
+from fabcurve._results.choice import Choice
 from fabcurve._results.curves import Curve, DesignPoint, load_grid
 from fabcurve._results.estimate import Estimate
 from fabcurve._results.findings import Chart, Findings, Section, Series, View
@@ -60,7 +71,7 @@ from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
 from fabcurve._simulation.points import FloorLot
 from fabcurve._simulation.releases import Schedule
 from fabcurve._simulation.runs import Batch, LeadIn, Replication, Runs
-from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator
+from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, StationInfo
 from fabcurve._simulation.streams import Streams
 from fabcurve._statistics.audit import Audit, audit_model
 from fabcurve._statistics.audit.releases import check_releases
@@ -84,23 +95,32 @@ __all__ = [
     "Band",
     "Batch",
     "Calendar",
+    "Candidate",
     "Chart",
     "Check",
     "CheckedPlan",
+    "Choice",
+    "Chooser",
     "Code",
     "Command",
+    "Contest",
     "Context",
     "Counts",
     "Curve",
     "CurveFit",
     "CurveMetamodel",
     "CycleTimes",
+    "Decision",
+    "DecisionProblem",
+    "DecisionSearch",
+    "DecisionSpace",
     "Demand",
     "Design",
     "DesignCriterion",
     "DesignOptimizer",
     "DesignPoint",
     "DesignProblem",
+    "DisplayUnits",
     "Distribution",
     "Duration",
     "Estimate",
@@ -114,6 +134,7 @@ __all__ = [
     "Job",
     "JobError",
     "LeadIn",
+    "Limit",
     "Linearization",
     "LotLog",
     "Measure",
@@ -144,8 +165,10 @@ __all__ = [
     "Score",
     "ScoredPlan",
     "Section",
+    "Selection",
     "Series",
     "Simulator",
+    "StationInfo",
     "Steps",
     "Streams",
     "Table",
@@ -153,12 +176,14 @@ __all__ = [
     "TimeSeries",
     "TimeUnit",
     "Trace",
+    "Verdict",
     "View",
     "WipPath",
     "Work",
     "audit_model",
     "check_releases",
     "counted",
+    "display_units",
     "half_width",
     "hookimpl",
     "judge_paths",

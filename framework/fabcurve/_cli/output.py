@@ -87,7 +87,7 @@ def show_findings(findings: Findings) -> None:
             continue
         if view.title:
             say(view.title, style="bold")
-        is_long = not findings.views and len(view.rows) > _MOST_ROWS
+        is_long = findings.views is None and len(view.rows) > _MOST_ROWS
         show_table(view.header, view.rows[: _MOST_ROWS if is_long else None], left=view.words)
         more = f"{len(view.rows) - _MOST_ROWS:,} more rows are in the report and the CSV file."
         for line in filter(None, [more * is_long, view.note]):

@@ -44,9 +44,12 @@ def run(
         result = run_study(checked, registry, folder, asking)
     say_understood(one for one in result.understood if one not in checked.understood)
     if as_json:
-        left_out = ("curves", "stages", "study", "versions", "planning", "origin", "own_findings")
+        left_out: tuple[str, ...] = ("curves", "stages", "study", "versions", "planning", "origin")
+        left_out += ("own_findings", "stations", "best", "choices")
         about = attrs.asdict(result, filter=attrs.filters.exclude(*left_out))
-        show_json(findings_as_json(result.findings) | about | {"folder": str(folder)})
+        show_json(
+            {"best": None} | findings_as_json(result.findings) | about | {"folder": str(folder)}
+        )
     else:
         show_findings(result.findings)
         say(_status_line(result), style="bold")

@@ -11,9 +11,12 @@ from attrs import evolve, field, frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._results.answer import Answer
+from fabcurve._results.choice import Choice
+from fabcurve._results.estimate import Estimate
 from fabcurve._results.plans import Planning, ScoredPlan
 from fabcurve._simulation.points import Variation
-from fabcurve._simulation.runs import Batch, Replication
+from fabcurve._simulation.releases import Schedule
+from fabcurve._simulation.runs import Batch, Replication, Runs
 from fabcurve._simulation.simulator import ModelInfo
 
 T = TypeVar("T")
@@ -59,7 +62,10 @@ class Context:
     """The study's cap."""
     inherited: Sequence[Replication] = ()
     """Runs in the folder from a release that chose others. A procedure may adopt them."""
+    max_replications: float = math.inf
+    replications_simulated: Callable[[], int] = int
     _variation: Variation = field(default=Variation(), repr=False)
+    _assumed: float | None = field(default=None, repr=False)
     _models: Models | None = field(default=None, repr=False)
 
     def model_at(
@@ -72,33 +78,45 @@ class Context:
         return self._models.describe(Variation(options, mix))
 
     def at(
-        self, options: Mapping[str, Any] | None = None, mix: Mapping[str, float] | None = None
+        self,
+        options: Mapping[str, Any] | None = None,
+        mix: Mapping[str, float] | None = None,
+        capacity: float | None = None,
     ) -> Steps[Context]:
-        """The context of that model, with its capacity found if need be. Use `yield from`."""
+        """The context of that model, with its capacity found if need be. Use `yield from`.
+
+        A `capacity` that is given stands in for the true one, so that none is searched for.
+        """
         assert self._models is not None
         variation = Variation(options, mix)
-        capacity = yield from self._models.capacity(variation)
+        found = capacity or (yield from self._models.capacity(variation))
         model = self._models.describe(variation)
-        return evolve(self, model=model, capacity=capacity, variation=variation)
+        return evolve(self, model=model, capacity=found, variation=variation, assumed=capacity)
 
     def run(self, steps: Steps[T]) -> Steps[T]:
         """For a context from `at`: steps such as `run_pilots`, with all their runs on its model."""
-        return on_variation(steps, self._variation)
+        return on_variation(steps, self._variation, self._assumed)
 
 
-def on_variation(steps: Steps[T], variation: Variation) -> Steps[T]:
+def on_variation(steps: Steps[T], variation: Variation, capacity: float | None = None) -> Steps[T]:
     """Variations share their random numbers. The steps get back the very `Runs` that they gave."""
+
+    def move(runs: Runs) -> Runs:
+        if capacity and runs.load:
+            runs = evolve(runs, load=None, schedule=Schedule((runs.load * capacity,)))
+        common = runs.common or "rate"
+        return evolve(runs, options=variation.options, mix=variation.mix, common=common)
+
     reply: Any = None
     while True:
         try:
             step = steps.send(reply)
         except StopIteration as stop:
             return stop.value  # type: ignore[no-any-return]
-        if not (variation and isinstance(step, Batch)):
+        if not ((variation or capacity) and isinstance(step, Batch)):
             reply = yield step
             continue
-        options, mix = variation.options, variation.mix
-        moved = [evolve(r, options=options, mix=mix, common=r.common or "rate") for r in step.runs]
+        moved = list(map(move, step.runs))
         given = dict(zip(map(id, moved), step.runs, strict=True))
         done = yield evolve(step, runs=moved)
         reply = [evolve(one, runs=given.get(id(one.runs), one.runs)) for one in done]
@@ -152,3 +170,15 @@ class Planner(Procedure):
     @abstractmethod
     def simulate(self, context: Context, planning: Planning, plan: Floats) -> Steps[ScoredPlan]:
         """On the simulator."""
+
+
+class Chooser(Procedure):
+    """A procedure whose answer has a `best`. `fabcurve compare` can score it."""
+
+    @abstractmethod
+    def appraise(self, context: Context, best: Choice, precision: float) -> Steps[Estimate]:
+        """That choice's true objective, from runs that chose nothing."""
+
+    @abstractmethod
+    def shortfall(self, choice: Choice, others: Sequence[Choice]) -> float:
+        """How far it is behind the best of all these, as a multiple of the tolerance."""

@@ -87,6 +87,7 @@ class _Reader:
         register(lambda kind: _origin(kind) in (tuple, list), self.items)
         register(lambda kind: _origin(kind) is dict, self.mapping)
         register(_is_optional, self.optional)
+        register(_may_be_a_file, self.file_or_value)
         register(lambda kind: kind is Code, self.code)
         register(lambda kind: kind is Command, self.command)
 
@@ -166,6 +167,10 @@ class _Reader:
         inner = next(member for member in get_args(kind) if member is not types.NoneType)
         return None if value is None else self.converter.structure(value, inner)
 
+    def file_or_value(self, value: object, kind: Any) -> Any:
+        other = next(member for member in get_args(kind) if member is not Path)
+        return self.converter.structure(value, Path if isinstance(value, str | Path) else other)
+
     def duration(self, value: object, _: object) -> float:
         if isinstance(value, str):
             return parse_duration(value, self.time_unit)
@@ -196,6 +201,11 @@ def _origin(kind: Any) -> Any:
 def _is_optional(kind: Any) -> bool:
     members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else ()
     return len(members) == 2 and types.NoneType in members
+
+
+def _may_be_a_file(kind: Any) -> bool:
+    members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else ()
+    return len(members) == 2 and Path in members and types.NoneType not in members
 
 
 def _wrong_type(wanted: str, value: object, cure: str = "") -> InputError:

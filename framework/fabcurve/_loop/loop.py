@@ -14,13 +14,14 @@ from fabcurve._contracts.executors import RunJobs
 from fabcurve._contracts.procedures import Context, Planner, Steps
 from fabcurve._errors import InputError, RunError, located
 from fabcurve._loop.models import StudyModels
+from fabcurve._loop.station_tally import StationTally
 from fabcurve._loop.store import Goal, Store, open_store
 from fabcurve._results.answer import Answer, Stage
 from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.jobs import Job, Outcome
 from fabcurve._simulation.points import Variation
-from fabcurve._simulation.replicator import UNDERSTOOD
+from fabcurve._simulation.replicator import STATIONS, UNDERSTOOD
 from fabcurve._simulation.runs import Batch, Replication, ReplicationJob, Runs
 from fabcurve._studies.identity import describe_study, fingerprint
 from fabcurve._studies.registry import Registry
@@ -74,6 +75,7 @@ class Loop:
         procedure = study.choices.get("procedure")
         self._budget: int | None = procedure.component.most_lots() if procedure else None
         self._models = StudyModels(study)
+        self._stations = StationTally()
         self.lots = 0
         self.replications = 0
         self.stages: list[Stage] = []
@@ -148,6 +150,9 @@ class Loop:
             bottleneck=study.model.bottleneck,
             planning=answer.planning,
             own_findings=answer.findings,
+            stations=self._stations.times((point.load for point in answer.design), study.model),
+            best=answer.best,
+            choices=tuple(answer.front),
             origin=_origin(study) if isinstance(study.component("procedure"), Planner) else None,
         )
 
@@ -160,6 +165,8 @@ class Loop:
             seed=self._study.settings.seed,
             lots_simulated=lambda: self.lots,
             max_lots=self._study.settings.max_lots,
+            max_replications=self._study.settings.max_replications,
+            replications_simulated=lambda: self.replications,
             models=self._models,
         )
 
@@ -232,8 +239,12 @@ class Loop:
         for chunk, stored in from_store_or_run(jobs, self._store, self._run_jobs):
             for place, outcome in chunk.items():
                 done[place] = self._accept(jobs[place], outcome, stored=stored)
-        self._first_log = self._first_log or done[0].summary.get(UNDERSTOOD, "")
-        return [done[place] for place in range(len(jobs))]
+        in_order = [done[place] for place in range(len(jobs))]
+        for one in in_order:
+            understood = one.summary.pop(UNDERSTOOD, "")
+            self._first_log = self._first_log or understood
+            self._stations.add(one.runs, one.summary.pop(STATIONS, {}))
+        return in_order
 
     def _accept(self, job: ReplicationJob, outcome: Outcome, *, stored: bool) -> Replication:
         replication = Replication(job.runs, job.number, outcome.lots, json.loads(outcome.summary))

@@ -7,6 +7,7 @@ from typing import Literal
 
 from attrs import Factory, frozen
 
+from fabcurve._results.choice import Choice
 from fabcurve._results.curves import Curve, DesignPoint
 from fabcurve._results.findings import Findings
 from fabcurve._results.plans import Planning
@@ -53,3 +54,6 @@ class Answer:
     checks: Sequence[Check] = ()
     findings: Findings = Factory(Findings)
     """Its own summary, figures, tables and charts; beside any that `curves` or `planning` give."""
+    best: Choice | None = None
+    front: Sequence[Choice] = ()
+    """The choices that no other beats in both money and the objective."""

@@ -52,7 +52,7 @@ def curve_findings(
                 for s in stages
             ],
         },
-        views=views or [View([], [], only="terminal")],
+        views=views,
         notes=[f"Capacity: {number(capacity * units.rate)} {units.rate_label}."] * (capacity > 0),
         data={"yield": usual_yield if curves else None},
     )

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
+import attrs
 import numpy as np
 from attrs import Factory, field, frozen
 
@@ -140,30 +141,35 @@ class Findings:
     tables: Mapping[str, list[Row]] = field(converter=_tables, factory=dict)
     """By name: a dict for each row. An `Estimate` under x fills the columns x, x_low and x_high."""
     charts: tuple[Chart, ...] = field(converter=as_tuple, default=())
-    views: tuple[View, ...] = field(converter=as_tuple, default=())
-    """What people see in place of the `tables`. Without any, they see the tables."""
+    views: tuple[View, ...] | None = field(
+        converter=attrs.converters.optional(as_tuple), default=None
+    )
+    """What people see in place of the `tables`. With None, they see the tables."""
     notes: tuple[str, ...] = field(converter=_texts, default=())
     data: Mapping[str, Any] = field(converter=_plain, factory=dict)
     """Further keys for `--json`."""
 
     def shown(self, where: Literal["terminal", "report"]) -> list[View]:
         """The figures and the tables, for people."""
-        views = self.views or [_view(name, rows) for name, rows in self.tables.items() if rows]
         cells = [(name, _cell(*estimate)) for name, estimate in self.figures.items()]
         figures = [View(["figure", "value"], cells)] if cells else []
-        return [view for view in (*figures, *views) if view.only in (None, where)]
+        return [view for view in (*figures, *self._views()) if view.only in (None, where)]
+
+    def _views(self) -> Sequence[View]:
+        if self.views is not None:
+            return self.views
+        return [_view(name, rows) for name, rows in self.tables.items() if rows]
 
     def __add__(self, other: Findings) -> Findings:
         if NO_FINDINGS in (self, other):
             return self if other == NO_FINDINGS else other
-        theirs = other.views or [_view(name, rows) for name, rows in other.tables.items() if rows]
         return Findings(
             title=other.title or self.title,
             summary=f"{self.summary} {other.summary}".strip(),
             figures={**self.figures, **other.figures},
             tables={**self.tables, **other.tables},
             charts=(*self.charts, *other.charts),
-            views=(*self.views, *theirs),
+            views=(*self._views(), *other._views()),
             notes=(*self.notes, *other.notes),
             data={**self.data, **other.data},
         )

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fabcurve._errors import InputError, located, suggest
 from fabcurve._inputs.units import DisplayUnits, display_units, parse_duration
 from fabcurve._results.answer import Check, Stage, Status
+from fabcurve._results.choice import Choice
 from fabcurve._results.curve_findings import curve_findings, curve_view
 from fabcurve._results.curves import (
     ROUNDING,
@@ -26,9 +27,10 @@ from fabcurve._results.curves import (
 from fabcurve._results.estimate import Estimate
 from fabcurve._results.findings import NO_FINDINGS, Findings
 from fabcurve._results.plan_findings import plan_findings
-from fabcurve._results.plans import Planning, ScoredPlan
+from fabcurve._results.plans import Planning
 from fabcurve._results.record import Record
 from fabcurve._results.saved_tables import Origin
+from fabcurve._results.stations import StationTime, station_findings
 
 
 @frozen(kw_only=True)
@@ -61,10 +63,19 @@ class StudyRecord(Record):
     """A line on what was read from each file."""
     own_findings: Findings = field(factory=Findings, repr=False)
     """Those that the procedure gave itself."""
+    stations: tuple[StationTime, ...] = field(default=(), repr=False)
+    """At each simulated load, if the simulator tells of them."""
+    best: Choice | None = field(default=None, repr=False)
+    """What an optimization chose."""
+    choices: tuple[Choice, ...] = field(default=(), repr=False)
+    """Its front, by rising spend."""
 
     @property
     def findings(self) -> Findings:
         capacity, own = self.capacity or 0, self.own_findings
+        if self.best:
+            front = [one.as_json() for one in self.choices]
+            own = evolve(own, data={"best": self.best.as_json(), "front": front, **own.data})
         if self.planning:
             return plan_findings(self.planning, capacity, self.time_unit) + own
         if not self.curves and own != NO_FINDINGS:
@@ -74,7 +85,7 @@ class StudyRecord(Record):
         if not self.curves:
             lack = "no steady state" if self.status == "unstable" else "no answer"
             return evolve(found, title="", summary=f"There is {lack}.")
-        return found + own
+        return found + station_findings(self.stations) + own
 
     @property
     def figures(self) -> Mapping[str, Estimate]:
@@ -82,9 +93,9 @@ class StudyRecord(Record):
         return self.own_findings.figures
 
     @property
-    def front(self) -> tuple[ScoredPlan, ...]:
-        """The plans that no other beats in every objective, by rising fill rate."""
-        return self.planning.front if self.planning else ()
+    def front(self) -> tuple[Any, ...]:
+        """The plans that no other beats in every objective, by rising fill rate; or `choices`."""
+        return self.planning.front if self.planning else self.choices
 
     def mean(self, load: ArrayLike, product: str | None = None) -> Estimate:
         """The mean cycle time at a load or an array of loads; without a product, over all lots."""

@@ -29,7 +29,8 @@ from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator
 from fabcurve._simulation.streams import Streams
 
 MAX_LOTS_PER_RUN = 100_000_000
-UNDERSTOOD = "log understood"
+UNDERSTOOD, STATIONS = "log understood", "log stations"
+"""Keys that a stored summary may have for the loop, beside its measure's."""
 _VARIANTS_KEPT = 6
 _LEAST_TAIL = 256
 _LEAD_TIMES_IN_TAIL = 6
@@ -62,15 +63,17 @@ class Replicator:
             summary = job.runs.measure.summarize(trace)
             if trace.log.understood:
                 summary = {**summary, UNDERSTOOD: trace.log.understood}
+            if job.runs.load and job.runs.measure.ending == "counted" and trace.log.stations:
+                summary = {**summary, STATIONS: _by_station(trace)}
             return Outcome(lots, _as_json(summary))
-        except InputError:
-            raise
         except (Exception, SystemExit) as error:
             reason = explain(error)
-            if job.runs.may_fail and not (isinstance(error, BadLog) or has_run):
-                return Outcome(job.expected_lots, _as_json({"failure": reason}))
             # The same random numbers would only give the same bad log again.
-            may_pass = not (isinstance(error, BadLog) or has_run)
+            may_pass = not (isinstance(error, BadLog | InputError) or has_run)
+            if job.runs.may_fail and (may_pass or job.runs.options):
+                return Outcome(job.expected_lots, _as_json({"failure": reason}))
+            if isinstance(error, InputError):
+                raise
             message = f"{job.label} (seed {self.seed}) failed: {reason}"
             raise JobError(message, reason, may_pass) from error
 
@@ -271,6 +274,19 @@ class Replicator:
             if needed < count:
                 return times[:needed]
             spare *= 4
+
+
+def _by_station(trace: Trace) -> dict[str, list[float]]:
+    """The wait there for each lot released, and the utilization."""
+    lots = max(trace.counted.stop - trace.counted.start, 1)
+    found = {
+        name: [own["wait"] * own["lots"] / lots, own["utilization"]]
+        for name, own in trace.log.stations.items()
+        if own.keys() >= {"wait", "lots", "utilization"}
+    }
+    return {
+        n: [float(f"{x:.5g}") for x in row] for n, row in found.items() if np.isfinite(row).all()
+    }
 
 
 def _as_json(summary: object) -> str:

@@ -20,6 +20,21 @@ from fabcurve._simulation.streams import Streams
 
 
 @frozen(kw_only=True)
+class StationInfo:
+    """What a simulator knows about one station without running it, at the model's mix."""
+
+    machines: int
+    load: float
+    """Its utilization at a release rate of 1, with full batches."""
+    visits: float
+    """For each lot released."""
+    processing: float
+    """The raw processing time there, for each lot released."""
+    key: str = ""
+    """The option that sets `machines`, as `Runs.options` takes it."""
+
+
+@frozen(kw_only=True)
 class ModelInfo:
     """What a simulator knows about its model without running it."""
 
@@ -50,6 +65,8 @@ class ModelInfo:
     """For the user: a line on what was read from each of the model's files."""
     capacity_is_stated: bool = False
     """The user gave it, as the option `capacity`, so it says nothing of other options' values."""
+    stations: Mapping[str, StationInfo] = field(factory=dict, repr=False)
+    """By name. With them, and with each one's "wait" in the log, searches go much faster."""
 
 
 def _floats(values: Any) -> Floats:
@@ -70,7 +87,9 @@ class LotLog:
     lot_steps: int = 0
     """Processing steps finished, summed over lots."""
     stations: Mapping[str, Mapping[str, float]] = field(factory=dict)
-    """Statistics by station, over the request's window."""
+    """Statistics by station, over the request's window: such as the mean "wait" of a visit, the
+    "lots" started, and the "utilization".
+    """
     controls: Mapping[str, float] = field(factory=dict)
     """Control variates: figures of this run whose expectation is exactly zero."""
     work: Floats | None = None

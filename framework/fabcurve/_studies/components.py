@@ -20,7 +20,7 @@ from fabcurve._studies.registry import Entry, Registry
 
 
 @frozen
-class Choice:
+class Built:
     """A component, built from its table."""
 
     entry: Entry
@@ -39,11 +39,11 @@ class Builder:
 
     def choose(
         self, kind: str, table: Table, base: type, default: str = "", user: str = "fabcurve"
-    ) -> Choice:
+    ) -> Built:
         with located(key=kind):
             return self._build(kind, table, base, default, user)
 
-    def _build(self, kind: str, value: object, base: type, default: str, user: str) -> Choice:
+    def _build(self, kind: str, value: object, base: type, default: str, user: str) -> Built:
         options, inner = as_table(value), list[Entry]()
         use = options.pop("use", default)
 
@@ -58,7 +58,7 @@ class Builder:
             entry = self._fitting_entry(kind, use, base, user)
         if not isinstance(use, str | type):
             if not options:
-                return Choice(entry, use)
+                return Built(entry, use)
             if not attrs.has(type(use)):
                 raise InputError("is a finished object, so it takes no further options.")
             own = option_fields(type(use)).items()
@@ -66,7 +66,7 @@ class Builder:
         component = read_options(
             entry.value, options, folder=self.folder, time_unit=self.time_unit, choose=build_inner
         )
-        return Choice(entry, component, tuple(inner))
+        return Built(entry, component, tuple(inner))
 
     def _fitting_entry(self, kind: str, use: object, base: type, user: str) -> Entry:
         def fits(entry: Entry) -> bool:

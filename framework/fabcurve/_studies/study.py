@@ -19,7 +19,7 @@ from fabcurve._inputs.options import paths_in
 from fabcurve._simulation.points import Variation
 from fabcurve._simulation.replicator import Replicator
 from fabcurve._simulation.simulator import ModelInfo, Simulator, describe
-from fabcurve._studies.components import Builder, Choice
+from fabcurve._studies.components import Builder, Built
 from fabcurve._studies.layers import Source, read_tables
 from fabcurve._studies.registry import Entry, Registry
 from fabcurve._studies.settings import StudyFile, is_comparison
@@ -35,7 +35,7 @@ class Study:
     file: str
     folder: Path
     settings: StudyFile
-    choices: Mapping[str, Choice]
+    choices: Mapping[str, Built]
     model: ModelInfo
 
     def component(self, kind: str) -> Any:
@@ -123,7 +123,7 @@ def build_study(
     )
 
 
-def choose_method(builder: Builder, settings: StudyFile, model: ModelInfo) -> dict[str, Choice]:
+def choose_method(builder: Builder, settings: StudyFile, model: ModelInfo) -> dict[str, Built]:
     """The procedure, and the components that it needs."""
     if settings.procedure is None:
         raise InputError(
@@ -144,6 +144,6 @@ def choose_method(builder: Builder, settings: StudyFile, model: ModelInfo) -> di
     return choices
 
 
-def choose_executor(builder: Builder, settings: StudyFile, workers: int | None) -> Choice:
+def choose_executor(builder: Builder, settings: StudyFile, workers: int | None) -> Built:
     override = {} if workers is None else {"workers": workers}
     return builder.choose("executor", (settings.executor or {}) | override, Executor, "local")

@@ -9,6 +9,7 @@ from typing import Any
 
 from attrs import field, frozen
 
+from fabcurve._contracts.choosing_parts import DecisionSearch, Selection
 from fabcurve._contracts.curve_parts import (
     AllocationCriterion,
     CurveMetamodel,
@@ -23,12 +24,12 @@ from fabcurve._contracts.plan_parts import (
     PlanOptimizer,
     TimeSeries,
 )
-from fabcurve._contracts.procedures import Planner, Procedure
+from fabcurve._contracts.procedures import Chooser, Planner, Procedure
 from fabcurve._errors import InputError, explain, located, suggest
 from fabcurve._simulation.simulator import Simulator
 from fabcurve._studies.components import Builder
 from fabcurve._studies.registry import KINDS, Entry, Registry
-from fabcurve.testing import _curves, _executors, _plans, _procedures, _simulators
+from fabcurve.testing import _choices, _curves, _executors, _plans, _procedures, _simulators
 from fabcurve.testing._subject import Subject
 
 Rule = Callable[[Subject], None]
@@ -36,6 +37,7 @@ Rule = Callable[[Subject], None]
 RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
     Simulator: ("simulator", _simulators.RULES),
     Planner: ("procedure", _procedures.PLANNER_RULES),
+    Chooser: ("procedure", _procedures.CHOOSER_RULES),
     Procedure: ("procedure", _procedures.RULES),
     CurveMetamodel: ("metamodel", _curves.METAMODEL_RULES),
     PlanMetamodel: ("metamodel", _plans.METAMODEL_RULES),
@@ -44,6 +46,8 @@ RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
     AllocationCriterion: ("criterion", _curves.ALLOCATION_RULES),
     DesignOptimizer: ("optimizer", _curves.OPTIMIZER_RULES),
     PlanOptimizer: ("optimizer", _plans.OPTIMIZER_RULES),
+    DecisionSearch: ("optimizer", _choices.SEARCH_RULES),
+    Selection: ("criterion", _choices.SELECTION_RULES),
     Demand: ("demand", _plans.DEMAND_RULES),
     Objective: ("objective", _plans.OBJECTIVE_RULES),
     Executor: ("executor", _executors.RULES),

@@ -6,6 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
+from fabcurve._inputs.options import option
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator
 
 
@@ -13,12 +14,15 @@ from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator
 class Machine(Simulator):
     """M/M/1, with a mean time of 1."""
 
+    speed: float = option(default=1.0, help="For procedures that vary it.", above=0)
+
     def describe(self) -> ModelInfo:
-        return ModelInfo(capacity=1.0, processing_times={"lot": 1.0})
+        return ModelInfo(capacity=self.speed, processing_times={"lot": 1 / self.speed})
 
     def run(self, request: Request) -> LotLog:
         release = request.release_times
-        return LotLog(release=release, finish=finishes(release, request.streams.generator("work")))
+        finish = finishes(release * self.speed, request.streams.generator("work")) / self.speed
+        return LotLog(release=release, finish=np.maximum(finish, release))
 
 
 def finishes(release: Floats, random: np.random.Generator) -> Floats:

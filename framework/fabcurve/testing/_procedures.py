@@ -117,6 +117,24 @@ def scores_its_own_plans(subject: Subject) -> None:
     )
 
 
+def appraises_its_own_choice(subject: Subject) -> None:
+    trial = _first(subject)
+    expect(trial.result.best, "It chose nothing. Return an Answer with `best`.")
+    assert trial.result.best is not None
+    claimed = trial.result.best.objective
+    again = trial.loop.drive(
+        subject.component.appraise(trial.loop.context(), trial.result.best, 0.02)
+    )
+    expect(
+        abs(again.value - claimed.value) <= again.high - again.low + claimed.high - claimed.low,
+        f"`appraise` gives {again.value:.4g} for a choice that was said to have "
+        f"{claimed.value:.4g}. Take the choice's figure from runs that did not pick it.",
+    )
+
+
 _SHARED = (finishes_on_a_single_machine, can_be_resumed, asks_for_each_replication_once)
 RULES = (*_SHARED, mean_agrees_with_theory)
 PLANNER_RULES = (*_SHARED, scores_its_own_plans)
+
+
+CHOOSER_RULES = (*_SHARED, appraises_its_own_choice)

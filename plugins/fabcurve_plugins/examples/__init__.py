@@ -17,6 +17,7 @@ def fabcurve_examples() -> dict[str, Path]:
         studies
         | plans
         | {
+            "buy-machines": FOLDER / "wafer-fab" / "buy.toml",
             "compare-factories": FOLDER / "wafer-fab" / "variants.toml",
             "compare-methods": FOLDER / "methods" / "compare.toml",
         }

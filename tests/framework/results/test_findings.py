@@ -8,6 +8,7 @@ import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -92,9 +93,8 @@ def test_it_resumes_after_a_kill(guest):
         time.sleep(0.002)
     process.kill()
     process.communicate()
-    assert (
-        sqlite3.connect(log.with_suffix(".sqlite")).execute("SELECT 1 FROM replication").fetchone()
-    )
+    with closing(sqlite3.connect(log.with_suffix(".sqlite"))) as store:
+        assert store.execute("SELECT 1 FROM replication").fetchall()
     guest(*arguments).communicate()
     assert same_as_the_first(guest, "killed")
 

@@ -149,3 +149,23 @@ def test_the_standard_deviation_can_be_turned_on_and_off_within_a_folder(tmp_pat
 def test_a_budget_criterion_is_refused():
     with pytest.raises(fabcurve.InputError, match="cannot work with curve"):
         curve(parts={"criterion": {"use": "equal"}})
+
+
+def test_a_study_tells_where_the_cycle_time_goes(tmp_path):
+    stations = [
+        {"name": n, "time": {"dist": "exponential", "mean": m}} for n, m in (("a", 0.3), ("b", 1))
+    ]
+    file = write(
+        tmp_path / "f.toml",
+        {"station": stations, "product": [{"name": "p", "route": ["a", "b", "a"]}]},
+    )
+    described = study(
+        {"use": "factory", "file": file}, use="curve", precise_sd=False, precision=0.03
+    )
+    rows = fabcurve.run(described, workers=1).tables["stations"]
+    assert {row["station"] for row in rows} == {"a", "b"}
+    for row in (row for row in rows if row["load"] == 0.8):
+        work = {"a": 0.6, "b": 1}[row["station"]]
+        busy = work * row["load"]
+        assert (row["processing"], row["utilization"]) == pytest.approx((work, busy), rel=0.02)
+        assert row["waiting"] == pytest.approx(work * busy / (1 - busy), rel=0.12)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 from collections import Counter
@@ -9,17 +10,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
+from fabcurve._api.compare.choices import score_choices
 from fabcurve._api.compare.repeats import Names, Repeat
 from fabcurve._api.compare.session import Session
 from fabcurve._api.compare.truth import Truth, exact_truth, reference_truth
 from fabcurve._arrays import Floats
+from fabcurve._contracts.procedures import Chooser
 from fabcurve._errors import RunError
 from fabcurve._loop.loop import from_store_or_run
 from fabcurve._results.comparison import ComparisonRecord
 from fabcurve._results.curves import percentile_label
+from fabcurve._results.findings import Findings
 from fabcurve._results.method_scores import Figure, LoadScore, Score
-from fabcurve._simulation.jobs import Outcome
+from fabcurve._simulation.jobs import Job, Outcome
 from fabcurve._studies.study import Study
 
 _LOADS_WITH_THEORY, _LOADS_WITHOUT = 46, 10
@@ -30,17 +35,26 @@ Repeats = list[dict[str, Any]]
 def compare_methods(session: Session) -> ComparisonRecord:
     plan = session.plan
     scores: list[Score] = []
+    choices: list[Findings] = []
     notes: list[str] = []
     warnings: list[str] = []
     for model in dict.fromkeys(names[0] for names in plan.studies):
         entrants = [names for names in plan.studies if names[0] == model]
+        first = plan.studies[entrants[0]]
+        if isinstance(first.component("procedure"), Chooser):
+            results = _run_repeats(session, entrants, first.model.capacity, has_theory=False)
+            answered = _answered(results, "best", warnings)
+            precision, outcomes = (
+                plan.settings.reference_precision,
+                functools.partial(_outcomes, session),
+            )
+            choices.append(score_choices(plan.studies, answered, precision, outcomes))
+            continue
         loop, context = session.start(entrants[0])
         simulator, product = plan.studies[entrants[0]].component("simulator"), plan.settings.product
         has_theory = product is None and simulator.exact_mean(0.5) is not None
         results = _run_repeats(session, entrants, context.capacity, has_theory)
-        answered = {names: [one for one in own if "loads" in one] for names, own in results.items()}
-        for names, own in results.items():
-            warnings += _shortfalls(names, own, answered[names])
+        answered = _answered(results, "loads", warnings)
         every = [one for own in answered.values() for one in own]
         loads = sorted({load for one in every for load in one["loads"]})
         levels = sorted({float(key) for one in every for key in one["estimates"] if key != "mean"})
@@ -55,11 +69,18 @@ def compare_methods(session: Session) -> ComparisonRecord:
         notes += [f"{model}: {note}" for note in loop.notes]
         for names, own in answered.items():
             scores += _scores(names, own, truth, levels)
+    rows = [row for one in choices for row in one.tables["choices"]]
     return ComparisonRecord(
         name=plan.name,
         status="short" if warnings else "done",
         warnings=tuple(warnings),
-        notes=(*notes, "Standard errors stand in brackets."),
+        notes=(
+            *notes,
+            "Standard errors stand in brackets." if scores else "Each ± is a 95% interval.",
+        ),
+        own_findings=evolve(
+            sum(choices, Findings()), views=None, tables={"choices": rows} if rows else {}
+        ),
         scores=tuple(scores),
     )
 
@@ -70,7 +91,7 @@ def _effort(study: Study) -> tuple[int | str, ...]:
 
 
 def _run_repeats(
-    session: Session, entrants: Sequence[Names], capacity: float, has_theory: bool
+    session: Session, entrants: Sequence[Names], capacity: float | None, has_theory: bool
 ) -> dict[Names, Repeats]:
     settings = session.plan.settings
     count = _LOADS_WITH_THEORY if has_theory else _LOADS_WITHOUT
@@ -86,7 +107,7 @@ def _run_repeats(
     return results
 
 
-def _outcomes(session: Session, jobs: Sequence[Repeat]) -> list[Outcome]:
+def _outcomes(session: Session, jobs: Sequence[Job]) -> list[Outcome]:
     done: dict[int, Outcome] = {}
     for chunk, _ in from_store_or_run(jobs, session.store, session.run_jobs):
         done |= chunk
@@ -94,12 +115,21 @@ def _outcomes(session: Session, jobs: Sequence[Repeat]) -> list[Outcome]:
     return [done[place] for place in range(len(jobs))]
 
 
+def _answered(
+    results: Mapping[Names, Repeats], key: str, warnings: list[str]
+) -> dict[Names, Repeats]:
+    answered = {names: [one for one in own if key in one] for names, own in results.items()}
+    for names, own in results.items():
+        warnings += _shortfalls(names, own, answered[names])
+    return answered
+
+
 def _shortfalls(names: Names, repeats: Repeats, answered: Repeats) -> Iterator[str]:
     who = f"{names[1]} on {names[0]}"
     if len(answered) < 2:
-        raise RunError(f"{who} gave no curve ({repeats[0]['status']}). Run it alone to see why.")
+        raise RunError(f"{who} gave no answer ({repeats[0]['status']}). Run it alone to see why.")
     if len(answered) < len(repeats):
-        yield f"{who} gave no curve in {len(repeats) - len(answered)} repeats, left unscored."
+        yield f"{who} gave no answer in {len(repeats) - len(answered)} repeats, left unscored."
     if short := sum(one["status"] != "done" for one in answered):
         yield f"{who} ended short of its aim in {short} repeats, which are scored all the same."
 

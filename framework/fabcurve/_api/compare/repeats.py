@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -25,7 +27,7 @@ class Repeat:
 
     names: Names
     number: int
-    capacity: float
+    capacity: float | None
     loads: tuple[float, ...]
     load_count: int
     product: str | None
@@ -42,6 +44,15 @@ class Repeat:
         return f"{json.dumps(self.names)} repeat", "", self.number, json.dumps(self.effort)
 
 
+@contextmanager
+def job_errors() -> Iterator[None]:
+    try:
+        yield
+    except FabcurveError as error:
+        may_pass = isinstance(error, JobError) and error.may_pass
+        raise JobError(str(error), may_pass=may_pass) from error
+
+
 def run_repeat(study: Study, repeat: Repeat) -> Outcome:
     seed = (study.settings.seed << 32) + 1 + repeat.number
     study = attrs.evolve(
@@ -49,14 +60,11 @@ def run_repeat(study: Study, repeat: Repeat) -> Outcome:
         settings=attrs.evolve(study.settings, seed=seed),
         model=attrs.evolve(study.model, capacity=repeat.capacity),
     )
-    study.replicator.warm_up()
+    if repeat.capacity or study.model.compiles:
+        study.replicator.warm_up()
     start = time.perf_counter()
-    try:
-        with private_loop(study) as loop:
-            result = loop.result()
-    except FabcurveError as error:
-        may_pass = isinstance(error, JobError) and error.may_pass
-        raise JobError(str(error), may_pass=may_pass) from error
+    with job_errors(), private_loop(study) as loop:
+        result = loop.result()
     summary = {
         "seconds": time.perf_counter() - start,
         "status": result.status,
@@ -67,6 +75,8 @@ def run_repeat(study: Study, repeat: Repeat) -> Outcome:
 
 
 def _estimates(result: StudyRecord, repeat: Repeat) -> dict[str, Any]:
+    if result.best:
+        return {"best": result.best.as_json(), "replications": result.replications}
     if not result.curves:
         return {}
     first = result.curves[0]

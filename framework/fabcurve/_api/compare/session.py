@@ -7,6 +7,7 @@ from typing import Any
 
 from attrs import evolve, frozen
 
+from fabcurve._api.compare.choices import Appraisal
 from fabcurve._api.compare.file import ComparisonPlan
 from fabcurve._api.compare.repeats import Names, Repeat, run_repeat
 from fabcurve._contracts.executors import RunJobs
@@ -51,9 +52,11 @@ class Dispatch:
     studies: Mapping[Names, Study]
     replicator: Replicator
 
-    def __call__(self, job: Repeat | ReplicationJob) -> Outcome:
+    def __call__(self, job: Repeat | Appraisal | ReplicationJob) -> Outcome:
         if isinstance(job, Repeat):
             return run_repeat(self.studies[job.names], job)
+        if isinstance(job, Appraisal):
+            return job.run(self.studies[job.names])
         return self.replicator(job)
 
     def prepare(self) -> None:

@@ -11,7 +11,7 @@ from string import Template
 from fabcurve._errors import InputError, suggest
 from fabcurve._studies.registry import Registry
 
-KINDS = ("simulator", "metamodel", "criterion", "optimizer", "procedure")
+KINDS = ("simulator", "metamodel", "criterion", "optimizer", "procedure", "search", "selection")
 
 _TEMPLATES = Path(__file__).parent
 
@@ -39,6 +39,9 @@ def write_project(folder: Path, kind: str) -> str:
         "package": package,
         "distribution": package.replace("_", "-"),
         "kind": kind,
+        "known": 'result.best.decisions == {"machines": 3}'
+        if kind in ("search", "selection")
+        else "result.mean(0.5).high < result.mean(0.8).low",
         "Class": "".join(map(str.capitalize, words)) + kind.capitalize(),
     }
     files = {

@@ -10,6 +10,7 @@ from fabcurve import Result
 from fabcurve.plugin import Curve, Floats, Section, number
 from fabcurve_plugins.reports.html.pages import filled
 from fabcurve_plugins.reports.html.plots import Plot, short
+from fabcurve_plugins.reports.html.stations import station_data
 
 _MANY_PRODUCTS = 6  # beyond which the tables get coarser, so that the page can still be mailed
 _FEWEST_FOR_A_BAR = 4  # fewer replications give an interval that would flatten the chart
@@ -35,6 +36,7 @@ def sections(result: Result) -> list[Section]:
             }
             for product in products
         ],
+        "stations": station_data(result),
         "residuals": _residual_chart(result).plain() if mean.continuous else None,
     }
     levels = sorted(c.percentile for c in result.curves if c.percentile and c.product is None)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from attrs import evolve, frozen
 
-from fabcurve.plugin import Floats
+from fabcurve.plugin import Floats, StationInfo
 from fabcurve_plugins.simulators.factory.model import Factory, Visit
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share, repeats_daily
 from fabcurve_plugins.simulators.factory.stations import Station
@@ -28,6 +30,7 @@ class Workloads:
 
     machines: Floats
     visits: Floats
+    processing: Floats
     least: Floats
     """The utilization, with full batches."""
     most: Floats
@@ -44,6 +47,30 @@ def bottleneck(factory: Factory, loads: Workloads) -> tuple[str, float] | None:
     return (factory.station[place].name, 1 / loads.top) if loads.most.max() <= loads.top else None
 
 
+def station_infos(factory: Factory, loads: Workloads) -> dict[str, StationInfo]:
+    def key(name: str) -> str:
+        part = (
+            name
+            if re.fullmatch(r"[\w-]+", name, re.ASCII)
+            else json.dumps(name, ensure_ascii=False)
+        )
+        return f"changes.station.{part}.machines"
+
+    rows = zip(
+        factory.station,
+        loads.least.tolist(),
+        loads.visits.tolist(),
+        loads.processing.tolist(),
+        strict=True,
+    )
+    return {
+        one.name: StationInfo(
+            machines=one.machines, load=load, visits=visits, processing=time, key=key(one.name)
+        )
+        for one, load, visits, time in rows
+    }
+
+
 def workloads(factory: Factory) -> Workloads:
     shares, urgent = [0.0] * len(factory.product), 0.0
     lowest = min(product.priority for product in factory.product)
@@ -55,13 +82,14 @@ def workloads(factory: Factory) -> Workloads:
     flows = defaultdict(list)
     for visit in factory.visits:
         flows[visit.station].append((visit, shares[visit.product] * visit.per_lot))
-    visits, least, most = np.zeros((3, len(factory.station)))
+    visits, processing, least, most = np.zeros((4, len(factory.station)))
     for place, own in flows.items():
         station, share = factory.station[place], open_share(factory.hours[place])
         work, more_work = _work(station, own)
         setups, more_setups = _setup_work(station, own, urgent)
         more_setups = max(more_setups - _SETUP_DOUBT * work, 0)
         visits[place] = sum(flow for _, flow in own)
+        processing[place] = sum(visit.mean * flow for visit, flow in own)
         least[place] = (work + setups) / (station.machines * station.availability * share)
         most[place] = least[place] * (1 + (more_work + more_setups) / (work + setups or 1))
         if share < 1 and _outages_may_keep_time(station):
@@ -71,7 +99,7 @@ def workloads(factory: Factory) -> Workloads:
                 share * station.availability / max(share + station.availability - 1, 1e-9)
             )
     return Workloads(
-        np.array([one.machines for one in factory.station], float), visits, least, most
+        np.array([one.machines for one in factory.station], float), visits, processing, least, most
     )
 
 

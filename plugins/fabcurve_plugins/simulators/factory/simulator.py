@@ -10,7 +10,13 @@ from pathlib import Path
 from attrs import astuple, evolve, frozen
 
 from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator
-from fabcurve_plugins.simulators.factory.capacity import Workloads, bottleneck, cycle, workloads
+from fabcurve_plugins.simulators.factory.capacity import (
+    Workloads,
+    bottleneck,
+    cycle,
+    station_infos,
+    workloads,
+)
 from fabcurve_plugins.simulators.factory.effort import RunLimit
 from fabcurve_plugins.simulators.factory.kernel.layout import Fab
 from fabcurve_plugins.simulators.factory.model import Factory
@@ -56,6 +62,7 @@ class KernelSimulator(Simulator):
             compiles=True,
             declarative=True,
             understood=tuple(understood),
+            stations=station_infos(factory, self._workloads),
         )
 
     def with_mix(self, shares: Mapping[str, float]) -> Simulator:

@@ -10,6 +10,19 @@ function showChart() {
   draw("curves", { data: chart.data, layout: { ...chart.layout, shapes: [mark] } });
 }
 
+function showStations(load) {
+  const { plot, loads, waits, busy } = data.stations;
+  const above = loads.findIndex((one) => one >= load);
+  const next = above < 0 ? loads.length - 1 : above;
+  const last = Math.max(next - 1, 0);
+  const share = next === last ? 0 : Math.min((load - loads[last]) / (loads[next] - loads[last]), 1);
+  const at = (table) => table[last].map((value, place) => between(value, table[next][place], share));
+  const shares = at(busy).map((one) => ` (${Math.round(100 * one)}%)`);
+  const y = plot.data[0].y.map((name, place) => name + (shares[place] ?? ""));
+  element("station-load").textContent = load;
+  draw("stations", { data: [{ ...plot.data[0], y }, { ...plot.data[1], y, x: at(waits) }], layout: plot.layout });
+}
+
 function showLoad() {
   const stop = element("slider").value;
   element("rate").textContent = data.rates[stop];
@@ -20,6 +33,7 @@ function showLoad() {
   });
   fillTable("readings", [`at load ${data.stops[stop]}`, "estimate", "95% interval"], rows);
   showChart();
+  if (data.stations) showStations(data.stops[stop]);
 }
 
 function typeLoad() {

@@ -1,0 +1,209 @@
+"""What may be decided about a factory, and within which limits."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve._arrays import Floats
+
+Candidate: TypeAlias = tuple[float, ...]
+"""A number for each decision. For one with `values`, it is a place among them."""
+
+_FINEST = 1 / 128
+_SLACK = 1e-9
+_MOST_VISITS = 200_000
+
+
+@frozen(kw_only=True)
+class Decision:
+    """One option of the simulator, from `low` to `high`."""
+
+    key: str
+    low: float
+    high: float
+    whole: bool = True
+    values: tuple[Any, ...] = ()
+    price: float = 0.0
+    """For each unit above the least."""
+    station: str | None = None
+    """Set if it is the number of that station's machines."""
+
+    def value(self, number: float) -> Any:
+        """As the simulator takes it."""
+        return self.values[int(number)] if self.values else int(number) if self.whole else number
+
+    def amount(self, number: float) -> float:
+        """As limits and prices count it."""
+        value = self.value(number)
+        return float(value) if isinstance(value, int | float) else 0.0
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest amount."""
+        amounts = list(map(self.amount, range(len(self.values)) or (self.low, self.high)))
+        return min(amounts), max(amounts)
+
+
+@frozen
+class Limit:
+    """On a weighted sum of the decisions' amounts."""
+
+    weights: tuple[float, ...]
+    low: float = -math.inf
+    high: float = math.inf
+
+    def excess(self, amounts: Sequence[float]) -> float:
+        """Above `high`; negative below `low`; and otherwise 0."""
+        total = sum(map(operator.mul, self.weights, amounts))
+        over = total - min(max(total, self.low), self.high)
+        return over if abs(over) > _SLACK * (1 + abs(total)) else 0.0
+
+
+@frozen
+class DecisionSpace:
+    """The candidates that a search may try."""
+
+    decisions: tuple[Decision, ...]
+    limits: tuple[Limit, ...] = ()
+
+    def options(self, candidate: Candidate) -> dict[str, Any]:
+        return {one.key: one.value(x) for one, x in zip(self.decisions, candidate, strict=True)}
+
+    def spend(self, candidate: Candidate) -> float:
+        pairs = zip(self.decisions, candidate, strict=True)
+        return round(sum(d.price * (d.amount(x) - d.ends[0]) for d, x in pairs if d.price), 9)
+
+    def within(self, spend: float) -> DecisionSpace:
+        """With a limit on money too."""
+        floor = sum(one.price * one.ends[0] for one in self.decisions)
+        money = Limit(tuple(one.price for one in self.decisions), high=floor + spend)
+        return DecisionSpace(self.decisions, (*self.limits, money))
+
+    def allows(self, candidate: Candidate) -> bool:
+        if not all(d.low <= x <= d.high for d, x in zip(self.decisions, candidate, strict=True)):
+            return False
+        amounts = self._amounts(candidate)
+        return not any(limit.excess(amounts) for limit in self.limits)
+
+    def _amounts(self, candidate: Sequence[float]) -> list[float]:
+        return [one.amount(x) for one, x in zip(self.decisions, candidate, strict=True)]
+
+    def _rounded(self, numbers: Iterable[float]) -> Candidate:
+        pairs = zip(self.decisions, map(float, numbers), strict=True)
+        kept = [(d, min(max(x, d.low), d.high)) for d, x in pairs]
+        return tuple(float(round(x) if d.whole else f"{x:.12g}") for d, x in kept)
+
+    def nearest(self, target: Iterable[float], *, cheapest: bool = False) -> Candidate | None:
+        """The allowed candidate that is nearest, or the cheapest. None if there is none at all."""
+        wanted = self._rounded(target)
+        if self.allows(wanted) and not cheapest:
+            return wanted
+        # A number is the wanted one, plus a rise, less a fall. A choice is one of several flags.
+        columns: list[tuple[int, float, float, float]] = []
+        for at, (one, x) in enumerate(zip(self.decisions, wanted, strict=True)):
+            if one.values:
+                shifts = [one.amount(n) - one.amount(x) for n in range(len(one.values))]
+                columns += [(at, n - x, shift, 1) for n, shift in enumerate(shifts)]
+            else:
+                columns += [(at, 1, 1, one.high - x), (at, -1, -1, x - one.low)]
+        places, moves, shifts_, most = map(np.array, zip(*columns, strict=True))
+        owners = [self.decisions[at] for at in places]
+        costs = np.abs(moves) / [one.high - one.low or 1 for one in owners]
+        if cheapest:
+            costs = shifts_ * [one.price for one in owners]
+        now = self._amounts(wanted)
+        rows = [
+            (
+                np.array(one.weights)[places] * shifts_,
+                *(end - np.dot(one.weights, now) for end in (one.low, one.high)),
+            )
+            for one in self.limits
+        ]
+        rows += [(places == at, 0, 1) for at, one in enumerate(self.decisions) if one.values]
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        found = milp(
+            costs,
+            constraints=[LinearConstraint(*row) for row in rows],
+            integrality=np.array([one.whole for one in owners], int),
+            bounds=Bounds(0, most),
+        )
+        if found.x is None:
+            return None
+        return self._rounded(np.add(wanted, np.bincount(places, moves * found.x)))
+
+    def random(self, generator: np.random.Generator) -> Candidate:
+        """Spread over the space, though not evenly where limits bind."""
+        ends = np.array([(d.low - d.whole / 2, d.high + d.whole / 2) for d in self.decisions]).T
+        for _ in range(20):
+            if self.allows(drawn := self._rounded(generator.uniform(*ends))):
+                return drawn
+        found = self.nearest(drawn)
+        assert found is not None
+        return found
+
+    def neighbours(self, candidate: Candidate, reach: float = 0.0) -> list[Candidate]:
+        """One decision moved by `reach` of its range, or by its least step. Where a limit is in
+        the way, another decision gives way.
+        """
+        found: dict[Candidate, None] = {}
+        for at, one in enumerate(self.decisions):
+            step = (one.high - one.low) * max(reach, 0 if one.whole else _FINEST)
+            step = max(round(step), 1) if one.whole else step
+            x = candidate[at]
+            for new in range(len(one.values)) or (x - step, x + step):
+                moved = self._rounded((*candidate[:at], new, *candidate[at + 1 :]))
+                found |= dict.fromkeys([moved] if self.allows(moved) else self._mended(moved, at))
+        return [one for one in found if one != candidate]
+
+    def _mended(self, moved: Candidate, kept: int) -> Iterator[Candidate]:
+        amounts = self._amounts(moved)
+        for limit in self.limits:
+            for at, weight in enumerate(limit.weights if (excess := limit.excess(amounts)) else ()):
+                if at != kept and weight:
+                    one, shift = self.decisions[at], -excess / weight
+                    shift = (
+                        math.copysign(math.ceil(abs(shift) - _SLACK), shift) if one.whole else shift
+                    )
+                    for new in range(len(one.values)) or [moved[at] + shift]:
+                        if self.allows(
+                            mended := self._rounded((*moved[:at], new, *moved[at + 1 :]))
+                        ):
+                            yield mended
+
+    def listed(self, most: int) -> list[Candidate] | None:
+        """Every candidate, unless there are more than `most`."""
+        if not all(one.whole for one in self.decisions):
+            return None
+        weights = np.array([one.weights for one in self.limits]).reshape(-1, len(self.decisions))
+        lows, highs = (
+            np.array([getattr(one, end) for one in self.limits]) for end in ("low", "high")
+        )
+        spans = weights[:, :, np.newaxis] * np.array([one.ends for one in self.decisions])
+        found: list[Candidate] = []
+        pending: list[tuple[Candidate, Floats]] = [((), np.zeros(len(weights)))]
+        visits = 0
+        while pending:
+            start, totals = pending.pop()
+            least, greatest = (
+                pick(spans[:, len(start) :], axis=2).sum(axis=1) for pick in (np.min, np.max)
+            )
+            if np.any(totals + least > highs + 1e-7) or np.any(totals + greatest < lows - 1e-7):
+                continue
+            if len(start) == len(self.decisions):
+                found.append(start)
+            else:
+                one, column = self.decisions[len(start)], weights[:, len(start)]
+                numbers = range(int(one.high), int(one.low) - 1, -1)
+                if (visits := visits + len(numbers)) > _MOST_VISITS:
+                    return None
+                pending += [((*start, float(x)), totals + column * one.amount(x)) for x in numbers]
+            if len(found) > most:
+                return None
+        return found

@@ -1,0 +1,33 @@
+"""The stations' figures over a study's runs, whatever its procedure measured."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from fabcurve._arrays import Floats
+from fabcurve._results.stations import StationTime
+from fabcurve._simulation.runs import Runs
+from fabcurve._simulation.simulator import ModelInfo
+
+
+class StationTally:
+    def __init__(self) -> None:
+        self._sums: dict[float, dict[str, Floats]] = {}
+
+    def add(self, runs: Runs, stations: Mapping[str, Sequence[float]]) -> None:
+        if runs.load and not (runs.options or runs.mix or runs.floor or runs.paced):
+            sums = self._sums.setdefault(runs.load, {})
+            for name, figures in stations.items():
+                sums[name] = sums.get(name, 0) + runs.length * np.array([1, *figures])
+
+    def times(self, loads: Iterable[float], model: ModelInfo) -> tuple[StationTime, ...]:
+        found = []
+        for load in loads:
+            for name, (weight, waiting, busy) in self._sums.get(load, {}).items():
+                raw = model.stations[name].processing if name in model.stations else None
+                found.append(
+                    StationTime(load, name, float(waiting / weight), raw, float(busy / weight))
+                )
+        return tuple(found)

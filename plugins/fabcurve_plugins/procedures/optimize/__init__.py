@@ -1,0 +1,100 @@
+"""The procedure `optimize`: which factory to choose."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar
+
+from attrs import frozen
+
+from fabcurve.plugin import (
+    Answer,
+    Choice,
+    Context,
+    DecisionSearch,
+    Estimate,
+    InputError,
+    ModelInfo,
+    Need,
+    Procedure,
+    Selection,
+    Steps,
+    display_units,
+    hookimpl,
+    number,
+)
+from fabcurve_plugins.procedures.optimize.options import OptimizeOptions
+from fabcurve_plugins.procedures.optimize.space import build_space, read_prices
+from fabcurve_plugins.procedures.steady_state.options import check_product
+
+
+@frozen
+class Optimize(OptimizeOptions):
+    """The best factory for a sum of money, the cheapest for a lead time, or their front."""
+
+    needs: ClassVar[Mapping[str, Need]] = {
+        "optimizer": Need(DecisionSearch, "auto"),
+        "criterion": Need(Selection, "paulson"),
+    }
+    needs_capacity: ClassVar[bool] = False
+    check_options: ClassVar[Mapping[str, object]] = {
+        "load": 0.7,
+        "decision": [{"key": "speed", "range": [1, 4], "price": 1}],
+        "spend": 2,
+    }
+
+    def check(self, model: ModelInfo) -> None:
+        check_product(self.product, model)
+        build_space(self, model, 0)
+        times = [
+            model.processing_times[n] * (1 if self.product else share)
+            for n, share in model.products.items()
+            if n in model.processing_times and self.product in (None, n)
+        ]
+        if (
+            self.lead_time
+            and not (self.percentile or self.decision)
+            and self.lead_time <= sum(times)
+        ):
+            units = display_units(model.time_unit, sum(times))
+            raise InputError(
+                "is less than any purchase can reach. The least is a little over the raw "
+                "processing "
+                f"time, {number(sum(times) * units.time, 3)} {units.time_label}.",
+                key="lead_time",
+            )
+
+    def understood(self) -> Sequence[str]:
+        return read_prices(self)[1]
+
+    def variants(self) -> Iterable[Mapping[str, Any]]:
+        pairs = [
+            (one.key.removeprefix("simulator."), value)
+            for one in self.decision
+            for value in one.values
+        ]
+        return [{key: value} for key, value in pairs if not isinstance(value, int | float)]
+
+    def steps(self, context: Context) -> Steps[Answer]:
+        from fabcurve_plugins.procedures.optimize.stages import optimize
+
+        return optimize(self, context)
+
+    def appraise(self, context: Context, best: Choice, precision: float) -> Steps[Estimate]:
+        from fabcurve_plugins.procedures.optimize.stages import appraise
+
+        return appraise(self, context, best, precision)
+
+    def shortfall(self, choice: Choice, others: Sequence[Choice]) -> float:
+        value = self.sign * choice.objective.value
+        if limit := self.lead_time:
+            cheaper = [one.objective.value for one in others if one.spend < choice.spend]
+            spare = (limit - min(cheaper, default=limit)) / limit / self.tolerance
+            return max(spare, 0) if value <= limit else 1 + (value / limit - 1) / self.tolerance
+        best = min(self.sign * one.objective.value for one in (choice, *others))
+        return float((value - best) / (self.tolerance * abs(best) or 1))
+
+
+@hookimpl
+def fabcurve_procedures() -> dict[str, type[Procedure]]:
+    return {"optimize": Optimize}

@@ -1,0 +1,200 @@
+"""The choice in words, with just what has been shown of it."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from fabcurve.plugin import Answer, Candidate, Check, Choice, Estimate, Findings, RunError, counted
+from fabcurve_plugins.procedures.optimize.conclusion import Conclusion, mean_of
+from fabcurve_plugins.procedures.optimize.exhibits import exhibits
+from fabcurve_plugins.procedures.optimize.space import in_words
+from fabcurve_plugins.procedures.optimize.trials import Pool
+from fabcurve_plugins.procedures.optimize.wording import Wording
+
+TITLE = "which factory to choose"
+
+
+def answer_of(found: Conclusion) -> Answer:
+    trials, options = found.trials, found.trials.options
+    if found.winner is None or found.final is None:
+        return _nothing(
+            found,
+        )
+    pool, estimate = found.final
+    words = Wording(trials, estimate.value)
+    guarantee, warnings = _guarantee(found, words, estimate)
+    checks = [*trials.checks, _steadiness(pool, found.winner)] if trials.rate else []
+    if estimate.low == estimate.high and not trials.context.model.declarative:
+        warnings.append(
+            "Every run gave the same value. If the model is random, have it draw from the "
+            "streams or the seed that it is given."
+        )
+    precision = (estimate.high - estimate.value) / (abs(estimate.value) or 1)
+    head = Findings(
+        title=TITLE,
+        summary=f"{_summary(found, words, estimate)} {guarantee}".strip(),
+        notes=_set_aside(
+            found,
+        ),
+        views=(),
+    )
+    is_sure = bool(guarantee) or (bool(found.front) and not found.contest)
+    return Answer(
+        status="done" if is_sure and not _is_short(found, estimate) else "short",
+        best=_choice(found, found.winner, estimate),
+        front=[_choice(found, *pair) for pair in found.front.items()],
+        findings=exhibits(found, words) + head,
+        precision=precision,
+        target=options.precision or 2 * options.tolerance,
+        warnings=warnings,
+        checks=[check for check in checks if check],
+    )
+
+
+def _nothing(found: Conclusion) -> Answer:
+    reasons = Counter(found.trials.set_aside.values())
+    if reasons and all(reason.startswith("the simulator failed") for reason in reasons):
+        raise RunError(f"no factory could be run: {next(iter(reasons))}.")
+    findings = Findings(
+        title=TITLE,
+        summary="No factory was chosen.",
+        notes=_set_aside(
+            found,
+        ),
+    )
+    if found.tried or not reasons:
+        return Answer(
+            findings=findings,
+            warnings=[
+                "The study's caps left too few runs to choose. Raise max_lots or max_replications."
+            ],
+        )
+    more = " spend more," * (found.trials.options.spend is not None)
+    warning = (
+        f"No factory that was tried can carry the rate. Lower it,{more} or widen the decisions."
+    )
+    return Answer(status="unstable", findings=findings, warnings=[warning])
+
+
+def _choice(found: Conclusion, candidate: Candidate, estimate: Estimate) -> Choice:
+    space, stations = found.trials.space, found.trials.model(candidate).stations
+    machines = {name: one.machines for name, one in stations.items()}
+    return Choice(
+        decisions=space.options(candidate),
+        machines=machines,
+        spend=space.spend(candidate),
+        objective=estimate,
+    )
+
+
+def _is_short(found: Conclusion, estimate: Estimate) -> bool:
+    options = found.trials.options
+    return (found.gap or 0) > options.tolerance * (1 + 1e-9) or estimate.low > (
+        options.lead_time or math.inf
+    )
+
+
+def _summary(found: Conclusion, words: Wording, estimate: Estimate) -> str:
+    assert found.winner is not None
+    space = found.trials.space
+    has_prices = any(one.price for one in space.decisions)
+    money = f", for {space.spend(found.winner):,g}" * has_prices
+    choice = f"{in_words(space, found.winner)}{money}"
+    text = f"Choose {choice}."
+    if found.front and not found.contest:
+        cheapest, first = next(iter(found.front.items()))
+        text = (
+            f"The front has {counted(len(found.front), 'choice')}. It starts at a spend of "
+            f"{space.spend(cheapest):,g}, with {words.text(first)}. Money gains little beyond "
+            f"{choice}."
+        )
+    elif found.trials.options.lead_time and not any(kept for *_, kept in found.trials_of_limit):
+        text = f"No purchase was shown to keep the lead time. The nearest is {choice}."
+    today = f", against {words.text(found.today[1])} today" if found.today else ""
+    return f"{text} {words.at_rate}{words.label} is then {words.text(estimate)}{today}."
+
+
+def _guarantee(found: Conclusion, words: Wording, estimate: Estimate) -> tuple[str, list[str]]:
+    """What has been shown, if anything; and warnings."""
+    options, more = found.trials.options, "Raise the tolerance, max_lots or max_replications."
+    tolerance = f"{100 * options.tolerance:g}%"
+    if limit := options.lead_time:
+        verdicts = [keeps for _, _, keeps in found.trials_of_limit]
+        if not any(verdicts):
+            cure = (
+                more
+                if None in verdicts
+                else "Allow a longer one, lower the rate, or let other stations grow."
+            )
+            return "", [
+                f"No purchase was shown to keep a lead time of {words.plain(limit)}. The "
+                f"least that one was found to keep is about {words.plain(estimate.high)}. "
+                f"{cure}"
+            ]
+        warnings = [f"The effort ran out on a cheaper factory, which may keep it too. {more}"] * (
+            None in verdicts
+        )
+        if estimate.low > limit:
+            warnings.append(
+                "Fresh runs of the chosen factory do not keep the lead time after all. Run "
+                "again with another seed, and a longer `length`."
+            )
+        others = f", and no cheaper one in the table keeps it with {tolerance} to spare"
+        others *= False in verdicts and None not in verdicts
+        return f"With 95% confidence it keeps {words.plain(limit)}{others}.", warnings
+    if found.contest is None or found.gap is None:
+        return "", [] if found.front else [
+            f"The caps left no runs to confirm the search's best. {more}"
+        ]
+    count = len(found.contest[1])
+    among = (
+        f"all {count} that can be run"
+        if found.is_exhaustive
+        else f"{count} finalists: the search's best, and its leader's neighbours"
+    )
+    if count == 1:
+        return "No other choice can be run.", []
+    if found.gap > options.tolerance * (1 + 1e-9):
+        warning = f"The effort ran out before the choice was known to within {tolerance}. {more}"
+        return f"With 95% confidence it is within {found.gap:.1%} of the best of {among}.", [
+            warning
+        ]
+    return f"With 95% confidence it is within {tolerance} of the best of {among}.", []
+
+
+def _set_aside(found: Conclusion) -> list[str]:
+    aside = {x: why for x, why in found.trials.set_aside.items() if found.trials.space.allows(x)}
+    reasons = Counter(aside.values()).most_common(3)
+    why = "; ".join(f"{count:,} because {reason}" for reason, count in reasons)
+    return [
+        "The search ran "
+        f"{counted(len(found.tried), 'choice')}."
+        + f" Set aside: {len(aside):,} ({why})."
+        * bool(aside)
+    ]
+
+
+def _steadiness(pool: Pool, winner: Candidate) -> Check | None:
+    if "growth" not in pool.summaries[winner][0]:
+        return None
+    growth = mean_of(np.array([one["growth"] for one in pool.summaries[winner]]))
+    if pool.has_grown(winner):
+        return Check(
+            "Steady state",
+            "failed",
+            (
+                "In the chosen factory, cycle times were still growing when the runs ended, so "
+                "its figure is too low. Give a longer `warmup` and `length`."
+            ),
+        )
+    return Check(
+        "Steady state",
+        "passed",
+        (
+            f"In the chosen factory, the second half of a run took {growth.value:.2f} times as "
+            "long as the first."
+        ),
+    )

@@ -1,0 +1,197 @@
+"""Why that choice: its tables and charts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fabcurve.plugin import Candidate, Chart, Estimate, Findings, Series, View, number
+from fabcurve_plugins.procedures.optimize.conclusion import Conclusion, mean_of
+from fabcurve_plugins.procedures.optimize.space import in_words, name_of
+from fabcurve_plugins.procedures.optimize.wording import Wording
+
+_MOST_STATIONS, _MOST_TRIED = 15, 400
+
+
+def exhibits(found: Conclusion, words: Wording) -> Findings:
+    parts = (_decisions, _rivals, _limit_trials, _front, _stations)
+    return sum((part(found, words) for part in parts), Findings())
+
+
+def _decisions(found: Conclusion, words: Wording) -> Findings:
+    assert found.winner is not None and found.final is not None
+    space, pool, rows, cells = found.trials.space, found.final[0], [], []
+    for at, (one, x) in enumerate(zip(space.decisions, found.winner, strict=True)):
+        spend, gain, shown = one.price * (one.amount(x) - one.ends[0]), None, ""
+        if at in found.fewer:
+            gaps = pool.gaps(found.fewer[at], found.winner)
+            gain = None if gaps is None else mean_of(gaps)
+            shown = words.text(gain) if gain else "needed"
+        rows.append({"decision": one.key, "value": one.value(x), "spend": spend, "gain": gain})
+        if not (one.station and one.price and x == one.low):
+            value = (
+                f"{x:.0f} (+{x - one.low:.0f})"
+                if one.station and one.price
+                else one.value(x)
+                if one.whole
+                else number(x)
+            )
+            cells.append([name_of(one), value, f"{spend:,g}", shown])
+    width = 4 if found.fewer else 3 if any(one.price for one in space.decisions) else 2
+    header = ["decision", "choice", "spend", "the last one gains"][:width]
+    note = (
+        'A gain is against the same factory with one less. "Needed": without it, the factory '
+        "cannot carry the rate." * bool(found.fewer)
+    )
+    return Findings(
+        tables={"decisions": rows},
+        views=[View(header, [row[:width] for row in cells], "What to choose", note)],
+    )
+
+
+def _rivals(found: Conclusion, words: Wording) -> Findings:
+    if found.contest is None or found.winner is None:
+        return Findings()
+    (pool, contenders), space, gaps = found.contest, found.trials.space, {}
+    for other in contenders:
+        if other != found.winner and (own := pool.gaps(other, found.winner)) is not None:
+            gaps[other] = mean_of(own)
+    zone = found.trials.options.tolerance * abs(words.typical)
+    ranked = sorted(gaps, key=lambda x: gaps[x].value)
+    rows = [
+        space.options(x)
+        | {"spend": space.spend(x), "worse_by": gaps[x], "as_good": gaps[x].value <= zone}
+        for x in ranked
+    ]
+    cells = [
+        [
+            in_words(space, x),
+            f"{space.spend(x):,g}",
+            words.text(gaps[x]),
+            "yes" * (gaps[x].value <= zone),
+        ]
+        for x in ranked
+    ]
+    view = View(
+        ["alternative", "spend", "worse by", "as good"],
+        cells[: max(sum(bool(row[3]) for row in cells), 5)],
+        "The alternatives",
+        '"As good" means within the tolerance, as far as these runs show.',
+    )
+    return Findings(tables={"alternatives": rows}, views=[view])
+
+
+def _limit_trials(found: Conclusion, words: Wording) -> Findings:
+    space, rows, cells = found.trials.space, [], []
+    for candidate, pool, keeps in found.trials_of_limit:
+        values = pool.values(candidate, controls=pool.count(candidate) >= 20)
+        own = None if values is None else mean_of(values)
+        verdict = {True: "kept", False: "not shown", None: "undecided"}[keeps]
+        rows.append(
+            space.options(candidate)
+            | {"spend": space.spend(candidate), "objective": own, "lead_time": verdict}
+        )
+        cells.append(
+            [
+                in_words(space, candidate),
+                f"{space.spend(candidate):,g}",
+                words.text(own) if own else "",
+                verdict,
+            ]
+        )
+    view = View(["alternative", "spend", words.name, "lead time"], cells, "From the cheapest up")
+    return Findings(tables={"alternatives": rows}, views=[view]) if rows else Findings()
+
+
+def _front(found: Conclusion, words: Wording) -> Findings:
+    assert found.winner is not None and found.final is not None
+    space, sign = found.trials.space, found.trials.options.sign
+    if not any(one.price for one in space.decisions):
+        return Findings()
+
+    def series(name: str, points: Mapping[Candidate, Estimate], style: Any) -> Series:
+        value, low, high = words.scale * np.array(list(points.values())).T
+        return Series(name, list(map(space.spend, points)), value, low, high, style)
+
+    near = [
+        (x, sign * score)
+        for x, score in found.tried.items()
+        if abs(sign * score) < 3 * abs(words.typical)
+    ][:_MOST_TRIED]
+    rough = Series(
+        "tried, roughly",
+        [space.spend(x) for x, _ in near],
+        [words.scale * y for _, y in near],
+        style="points",
+    )
+    lines = [
+        series("the front", found.front, "line") if found.front else rough,
+        series("chosen", {found.winner: found.final[1]}, "points"),
+    ]
+    limit = found.trials.options.lead_time
+    chart = Chart(
+        f"Money against {words.name}",
+        "Spend",
+        words.axis,
+        lines,
+        limit and limit * words.scale,
+        False,
+    )
+    rows = [
+        {"spend": space.spend(x), "objective": one} | space.options(x)
+        for x, one in found.front.items()
+    ]
+    cells = [
+        [in_words(space, x), f"{space.spend(x):,g}", words.text(one)]
+        for x, one in found.front.items()
+    ]
+    return Findings(
+        tables={"front": rows},
+        charts=[chart],
+        views=[View(["choice", "spend", words.name], cells, "The front")],
+    )
+
+
+def _stations(found: Conclusion, words: Wording) -> Findings:
+    assert found.winner is not None and found.final is not None
+    pool, infos = found.final[0], found.trials.model(found.winner).stations
+    waits, busy = pool.by_station(found.winner), pool.by_station(found.winner, "busy")
+    before = found.today[0].by_station(next(iter(found.today[0].summaries))) if found.today else {}
+    rows: list[dict[str, Any]] = [
+        {
+            "station": name,
+            "machines": one.machines,
+            "utilization": busy[name].mean(),
+            "processing": one.processing,
+            "waiting": waits[name].mean() * one.visits,
+        }
+        | ({"waiting_today": before[name].mean() * one.visits} if name in before else {})
+        for name, one in infos.items()
+        if name in waits and name in busy
+    ]
+    if not rows:
+        return Findings()
+    rows.sort(key=lambda row: -row["waiting"])
+    units, shown, rest = words.units, rows[:_MOST_STATIONS], rows[_MOST_STATIONS:]
+    names = [f"{row['station']} ({row['utilization']:.0%})" for row in shown] + [
+        f"{len(rest)} others"
+    ] * bool(rest)
+    bars = [
+        Series(
+            key,
+            names,
+            units.time
+            * np.array([*(row[key] for row in shown), sum(row[key] for row in rest)][: len(names)]),
+            style="bars",
+        )
+        for key in ("processing", "waiting")
+    ]
+    chart = Chart(
+        "Where the cycle time then goes, by station (utilization)",
+        "",
+        f"For each lot ({units.time_label})",
+        bars,
+    )
+    return Findings(tables={"stations": rows}, charts=[chart], views=())

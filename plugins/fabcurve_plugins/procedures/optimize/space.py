@@ -1,0 +1,201 @@
+"""From a study's prices, decisions and limits to the space that is searched."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from attrs import evolve
+
+from fabcurve.plugin import (
+    Candidate,
+    Decision,
+    DecisionSpace,
+    InputError,
+    Limit,
+    ModelInfo,
+    counted,
+    located,
+    number,
+    read_table,
+    suggest,
+)
+from fabcurve_plugins.procedures.optimize.options import (
+    DecisionOptions,
+    LimitOptions,
+    OptimizeOptions,
+)
+
+_MOST_DECISIONS, _MOST_VALUES = 2000, 1000
+_IDLE_ENOUGH, _LEAST_ROOM, _MOST_ROOM = 0.2, 4, 400
+_ALIASES = {"station": ["name", "tool", "tool group", "toolset", "machine"], "price": ["cost"]}
+
+
+def read_prices(options: OptimizeOptions) -> tuple[dict[str, float], list[str]]:
+    """By station; and a line on what was read."""
+    if not isinstance(options.prices, Path):
+        return options.prices, []
+    table = read_table(
+        options.prices, ["station", "price"], options.format, aliases=_ALIASES, sheets=["prices"]
+    )
+    known = {"", *map(table.find, ("station", "price"))}
+    prices: dict[str, float] = {}
+    for row, (name, price) in enumerate(
+        zip(table.texts("station"), table.numbers("price").tolist(), strict=True)
+    ):
+        if name.lower() in map(str.lower, prices):
+            raise table.error(row, "station", f'"{name}" is there twice. Give it one price.')
+        if price < 0:
+            raise table.error(row, "price", "is negative. Give 0 or more.")
+        prices[name] = price
+    if not prices:
+        raise table.error(None, "", "has no stations below it. Add some.")
+    others = ", ".join(table.titles.get(name, name) for name in table.header if name not in known)
+    return prices, [
+        f"{table.name}: {counted(len(prices), 'price')}" + f"; left out: {others}" * bool(others)
+    ]
+
+
+def build_space(options: OptimizeOptions, model: ModelInfo, rate: float) -> DecisionSpace:
+    """Without the limit on money. Raises InputError for a station or a limit that cannot be."""
+    decisions = [
+        _machines(name, price, options, model, rate)
+        for name, price in read_prices(options)[0].items()
+    ]
+    by_key = {_spelling(info.key): name for name, info in model.stations.items() if info.key}
+    for place, given in enumerate(options.decision, 1):
+        with located(key=f"decision[{place}]"):
+            one = _decision(given)
+        is_count = one.whole and not one.values
+        decisions.append(evolve(one, station=by_key.get(_spelling(one.key)) if is_count else None))
+    for key, count in Counter(_spelling(one.key) for one in decisions).items():
+        if count > 1:
+            raise InputError(f'"{key}" is decided twice. Remove one.', key="decision")
+    if len(decisions) > _MOST_DECISIONS:
+        raise InputError(f"has more than the limit of {_MOST_DECISIONS:,}.", key="decision")
+    space = DecisionSpace(tuple(decisions))
+    for place, limit in enumerate(options.limit, 1):
+        with located(key=f"limit[{place}]"):
+            space = evolve(space, limits=(*space.limits, _limit(limit, decisions)))
+            if space.nearest(one.low for one in decisions) is None:
+                others = " and the limits before it" * (place > 1)
+                raise InputError(f"cannot be met within the decisions' ranges{others}. Loosen it.")
+    if (options.spend is not None or options.lead_time) and not any(one.price for one in decisions):
+        key = "lead_time" if options.lead_time else "spend"
+        raise InputError("needs something that costs money. Give a price above 0.", key=key)
+    return space
+
+
+def _spelling(key: str) -> str:
+    return re.sub(r"""["']|^simulator\.""", "", key.strip().lower())
+
+
+def _machines(
+    name: str, price: float, options: OptimizeOptions, model: ModelInfo, rate: float
+) -> Decision:
+    stations = {own.lower(): own for own, info in model.stations.items() if info.key}
+    if not stations:
+        cure = "Give [[procedure.decision]] tables, each with a price."
+        raise InputError(f"needs a model that tells its stations. {cure}", key="prices")
+    if (station := stations.get(name.strip().lower())) is None:
+        raise InputError(
+            f'there is no station "{name}". {suggest(name, stations.values())}',
+            key=f"prices.{name}",
+        )
+    if price < 0:
+        raise InputError("is negative. Give 0 or more.", key=f"prices.{name}")
+    info = model.stations[station]
+    needed = math.floor(info.load * info.machines * rate) + 1
+    idle = min(math.ceil(needed / _IDLE_ENOUGH), needed + _MOST_ROOM)
+    most = max(idle, max(needed, info.machines) + _LEAST_ROOM)
+    if options.spend is not None and price:
+        most = max(min(most, info.machines + math.floor(options.spend / price + 1e-9)), needed)
+    return Decision(key=info.key, low=info.machines, high=most, price=price, station=station)
+
+
+def _decision(given: DecisionOptions) -> Decision:
+    key = given.key.removeprefix("simulator.")
+    if given.range is None:
+        if not 0 < len(given.values) <= _MOST_VALUES:
+            raise InputError(f"needs a range, or from 1 to {_MOST_VALUES:,} values.", key="values")
+        values = tuple(one for at, one in enumerate(given.values) if one not in given.values[:at])
+        if given.price and not all(isinstance(one, int | float) for one in values):
+            raise InputError("is for each unit, so the values must be numbers.", key="price")
+        return Decision(key=key, low=0, high=len(values) - 1, values=values, price=given.price)
+    if given.values:
+        raise InputError("does not go with a range. Remove one.", key="values")
+    if not all(isinstance(end, numbers.Real) and abs(float(end)) < 1e15 for end in given.range):
+        raise InputError("must be two numbers, such as [1, 6].", key="range")
+    low, high = map(float, given.range)
+    if low > high:
+        raise InputError("is empty. Give the least first, such as [1, 6].", key="range")
+    whole = all(isinstance(end, numbers.Integral) for end in given.range)
+    return Decision(key=key, low=low, high=high, whole=whole, price=given.price)
+
+
+def _limit(given: LimitOptions, decisions: Sequence[Decision]) -> Limit:
+    places = {
+        name: at
+        for at, one in enumerate(decisions)
+        for name in (_spelling(one.station or one.key), _spelling(one.key))
+    }
+    weights = [0.0] * len(decisions)
+    for key, weight in zip(given.sum, given.weights or [1.0] * len(given.sum), strict=True):
+        if (at := places.get(_spelling(key))) is None:
+            raise InputError(f'"{key}" is no decision. {suggest(key, places)}', key="sum")
+        if not all(isinstance(one, int | float) for one in decisions[at].values):
+            raise InputError(f'"{key}" has values that are no numbers. Leave it out.', key="sum")
+        weights[at] += weight
+    low = max((end for end in (given.at_least, given.equal) if end is not None), default=-math.inf)
+    high = min((end for end in (given.at_most, given.equal) if end is not None), default=math.inf)
+    if low > high:
+        raise InputError("cannot be met: its least is above its most.")
+    return Limit(tuple(weights), low, high)
+
+
+def carrying(
+    space: DecisionSpace, model: ModelInfo, rate: float, spend: float | None
+) -> DecisionSpace:
+    """Where all decisions are on machines: only the factories that can carry the rate."""
+    if not all(one.station for one in space.decisions):
+        return space
+    places, limits = {one.station: at for at, one in enumerate(space.decisions)}, list(space.limits)
+    for name, info in model.stations.items():
+        needed, at = math.floor(info.load * info.machines * rate + 1e-9) + 1, places.get(name)
+        if needed > (info.machines if at is None else space.decisions[at].high):
+            raise InputError(
+                f'the station "{name}" needs {needed} machines to carry the rate, and has '
+                f"{info.machines}. Let the study buy them there, or lower the rate.",
+                key="prices" if at is None else "decision",
+            )
+        if at is not None and needed > space.decisions[at].low:
+            limits.append(Limit(tuple(float(n == at) for n in range(len(places))), low=needed))
+    space = evolve(space, limits=tuple(limits))
+    if (cheapest := space.nearest((one.low for one in space.decisions), cheapest=True)) is None:
+        raise InputError("leaves no factory that can carry the rate. Loosen it.", key="limit")
+    if spend is not None and space.spend(cheapest) > spend:
+        raise InputError(
+            f"cannot carry the rate. The least that would is {space.spend(cheapest):,g}: "
+            f"{in_words(space, cheapest)}.",
+            key="spend",
+        )
+    return space
+
+
+def name_of(decision: Decision) -> str:
+    return decision.station or decision.key.removeprefix("parameters.").removeprefix("changes.")
+
+
+def in_words(space: DecisionSpace, candidate: Candidate) -> str:
+    """Such as "2 more litho, rule = spt"."""
+    parts = []
+    for one, x in zip(space.decisions, candidate, strict=True):
+        if not (one.station and one.price):
+            parts.append(f"{name_of(one)} = {one.value(x) if one.whole else number(x)}")
+        elif x > one.low:
+            parts.append(f"{x - one.low:.0f} more {one.station}")
+    return ", ".join(parts) or "no more machines"

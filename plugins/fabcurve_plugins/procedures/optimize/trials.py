@@ -1,0 +1,225 @@
+"""Candidates on the simulator: which can be run at all, and their replications."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fabcurve.plugin import (
+    Batch,
+    Candidate,
+    Check,
+    Context,
+    DecisionSpace,
+    Floats,
+    InputError,
+    ModelInfo,
+    RunError,
+    Runs,
+    Schedule,
+    Steps,
+    half_width,
+    pseudo_values,
+    suggest,
+)
+from fabcurve_plugins.procedures.optimize.lengths import Lengths, given_lengths, piloted_lengths
+from fabcurve_plugins.procedures.optimize.measure import Output, Performance
+from fabcurve_plugins.procedures.optimize.options import CYCLE_TIME, THROUGHPUT, OptimizeOptions
+
+_GROWN, _SURELY_GROWN = 1.25, 1.8
+_NEAR_ENOUGH = 1.5
+
+
+class OutOfEffort(Exception):
+    pass
+
+
+class Trials:
+    def __init__(
+        self,
+        options: OptimizeOptions,
+        context: Context,
+        space: DecisionSpace,
+        schedule: Schedule | None,
+    ) -> None:
+        self.options, self.context, self.space, self.schedule = options, context, space, schedule
+        self.rate = schedule.mean_rate if schedule else 0.0
+        self.set_aside: dict[Candidate, str] = {}
+        self.invalid: dict[Candidate, InputError] = {}
+        self.checks: Sequence[Check] = ()
+        self._lengths: dict[Candidate, Lengths] = {}
+
+    def model(self, candidate: Candidate) -> ModelInfo:
+        return self.context.model_at(self.space.options(candidate))
+
+    def load(self, candidate: Candidate) -> float | None:
+        """The release rate over the capacity, as far as the model tells."""
+        model = self.model(candidate)
+        loads = [self.rate * one.load for one in model.stations.values()]
+        return self.rate / model.capacity if model.capacity else max(loads, default=None)
+
+    def is_viable(self, candidate: Candidate) -> bool:
+        if candidate not in self.set_aside:
+            try:
+                if (self.load(candidate) or 0) >= 1 - 1e-9 and self.options.objective != THROUGHPUT:
+                    self.set_aside[candidate] = "it cannot carry the rate"
+            except (ValueError, TypeError, RunError) as error:
+                self.invalid[candidate] = (
+                    error if isinstance(error, InputError) else InputError(str(error))
+                )
+                self.set_aside[candidate] = str(error).rstrip(".")
+        return candidate not in self.set_aside
+
+    def lengths(self, candidate: Candidate) -> Steps[Lengths | None]:
+        """Its own, or those of a factory that is about as loaded. None if it is set aside."""
+        if not self.is_viable(candidate):
+            return None
+        if given := given_lengths(self.options, self.context.model, self.rate):
+            return given
+        load = self.load(candidate)
+        for other, lengths in reversed(self._lengths.items()):
+            theirs = self.load(other)
+            if other == candidate or (load and theirs and (1 - theirs) / (1 - load) < _NEAR_ENOUGH):
+                return lengths
+        audited = not (self._lengths or self.context.model.declarative)
+        cycle = max((one.cycle for one in self._lengths.values()), default=0.0)
+        found, checks = yield from piloted_lengths(
+            self.options, self.context, self.space.options(candidate), self.rate, audited, cycle
+        )
+        self.checks = checks or self.checks
+        if isinstance(found, str):
+            self.set_aside[candidate] = found
+            return None
+        return self._lengths.setdefault(candidate, found)
+
+    def affordable_runs(self, lengths: Lengths) -> float:
+        """Under the study's caps."""
+        context = self.context
+        by_lots = (context.max_lots - context.lots_simulated()) / lengths.lots
+        return min(by_lots, context.max_replications - context.replications_simulated())
+
+
+class Pool:
+    """Replications of one purpose and length, which share their random numbers."""
+
+    def __init__(
+        self, trials: Trials, purpose: str, lengths: Lengths, most_runs: float = math.inf
+    ) -> None:
+        self.trials, self.purpose, self.lengths = trials, purpose, lengths
+        self._left = most_runs
+        self.summaries: dict[Candidate, list[dict[str, Any]]] = {}
+        self._values: dict[tuple[Candidate, int, bool], Floats] = {}
+
+    def runs_left(self) -> int:
+        return int(min(self._left, self.trials.affordable_runs(self.lengths)))
+
+    def count(self, candidate: Candidate) -> int:
+        return len(self.summaries.get(candidate, ()))
+
+    def extend(self, wanted: Mapping[Candidate, int], stage: str) -> Steps[bool]:
+        """False, with nothing run, if that is more than is left."""
+        trials, options = self.trials, self.trials.options
+        missing = {
+            x: range(self.count(x), n)
+            for x, n in wanted.items()
+            if n > self.count(x) and trials.is_viable(x)
+        }
+        if (total := sum(map(len, missing.values()))) > self.runs_left():
+            return False
+        self._left -= total
+        kind = Output if options.objective == THROUGHPUT else Performance
+        runs = [
+            Runs(
+                purpose=self.purpose,
+                numbers=numbers,
+                measure=kind(histogram=options.percentile is not None),
+                warmup=self.lengths.warmup,
+                length=self.lengths.length,
+                cycle=self.lengths.cycle,
+                unit="lots" if trials.rate else "time",
+                schedule=trials.schedule,
+                options=trials.space.options(x),
+                common=True,
+                may_fail=True,
+            )
+            for x, numbers in missing.items()
+        ]
+        owners = dict(zip(map(id, runs), missing, strict=True))
+        for done in (yield Batch(stage, runs)) if runs else ():
+            self.summaries.setdefault(owners[id(done.runs)], []).append(done.summary)
+        for candidate in missing:
+            if reason := self._fault(candidate):
+                trials.set_aside[candidate] = reason
+        return True
+
+    def _fault(self, candidate: Candidate) -> str:
+        summaries = self.summaries[candidate]
+        for one in summaries:
+            if "failure" in one:
+                return f"the simulator failed: {one['failure'].rstrip('.')}"
+            if one.get("growth", 1) is None:
+                return "its lots did not all finish"
+        is_doubted = self.trials.model(candidate).capacity is None and self.has_grown(candidate)
+        return "its cycle times kept growing" * is_doubted
+
+    def has_grown(self, candidate: Candidate) -> bool:
+        growth = np.array([one.get("growth", 1) for one in self.summaries[candidate]])
+        if len(growth) < 4:
+            return bool(growth.min() > _SURELY_GROWN)
+        return bool(growth.mean() > _GROWN and growth.mean() - half_width(growth) > 1.1)
+
+    def values(
+        self, candidate: Candidate, count: int | None = None, controls: bool = False
+    ) -> Floats | None:
+        """Scores, by replication. Control variates would spoil the pairing of a few runs."""
+        if candidate in self.trials.set_aside or not self.count(candidate) or count == 0:
+            return None
+        summaries = self.summaries[candidate][:count]
+        if (key := (candidate, len(summaries), controls)) not in self._values:
+            options = self.trials.options
+            self._values[key] = options.sign * _objective(options, summaries, controls)
+        return self._values[key]
+
+    def gaps(self, one: Candidate, other: Candidate) -> Floats | None:
+        """The first's scores less the other's, in the replications that both have."""
+        ours, theirs = self.values(one, self.count(other)), self.values(other, self.count(one))
+        return None if ours is None or theirs is None else ours - theirs
+
+    def by_station(self, candidate: Candidate, figure: str = "waits") -> dict[str, Floats]:
+        rows = [one.get(figure, {}) for one in self.summaries.get(candidate, ())]
+        return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+
+
+def _objective(
+    options: OptimizeOptions, summaries: Sequence[dict[str, Any]], controls: bool
+) -> Floats:
+    name, first = options.maximize or options.minimize, summaries[0]
+    if name in first["figures"]:
+        if not all(name in one["figures"] for one in summaries):
+            raise RunError(f'only some runs have the figure "{name}". Give it in every log.')
+        return np.array([one["figures"][name] for one in summaries])
+    if options.objective == THROUGHPUT and "output" in first:
+        product = options.product
+        return np.array(
+            [
+                one["output"][product] if product else sum(one["output"].values())
+                for one in summaries
+            ]
+        )
+    if options.objective == CYCLE_TIME and "all" in first:
+        levels = [options.percentile] if options.percentile else []
+        given = summaries if controls else [one | {"controls": {}} for one in summaries]
+        if (found := pseudo_values(given, options.product, levels)) is None:
+            raise InputError("is too short to hold lots of the product. Raise it.", key="length")
+        return found.percentiles[0] if levels else found.mean
+    if options.objective in (CYCLE_TIME, THROUGHPUT) and not first["figures"]:
+        cure = "Give a rate or a load; or for a model that feeds itself, a length."
+        raise InputError(f"is missing, and the model made no lots of its own. {cure}", key="rate")
+    key = "maximize" if options.maximize else "minimize"
+    raise InputError(
+        f'the model has no figure "{name or CYCLE_TIME}". {suggest(name or "", first["figures"])}',
+        key=key,
+    )
