@@ -157,23 +157,25 @@ def confirmed(means, seed, effort):
     return max(finalists, key=lambda one: mean_throughput(one, seed, numbers))
 
 
-def by_optuna(seed, effort, trials):
-    """TPE, over parameters that keep the limits and waste no rate."""
+def solution_of(first, second, third, room):
+    return int(first), int(second), int(third), int(room), 20 - int(room)
+
+
+def by_optuna(seed, effort, trials, knows):
+    """TPE, over ranges that keep the limits. If it `knows`, it is told to waste no rate."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     means, runs = {}, range(int(0.8 * effort / trials))
 
     def objective(trial):
-        first, second, room = (
-            trial.suggest_int(n, 1, top) for n, top in (("a", 18), ("b", 18), ("c", 19))
-        )
-        if first + second > 19:
-            return 19.0 - first - second
-        solution = (first, second, 20 - first - second, room, 20 - room)
-        return means.get(solution) or means.setdefault(
-            solution, mean_throughput(solution, seed, runs)
-        )
+        first, second, room = (trial.suggest_int(name, 1, 18 + (name == "c")) for name in "abc")
+        third = max(20 - first - second, 1) if knows else trial.suggest_int("d", 1, 18)
+        if (excess := first + second + third - 20) > 0:
+            return -float(excess)
+        if (solution := solution_of(first, second, third, room)) not in means:
+            means[solution] = mean_throughput(solution, seed, runs)
+        return means[solution]
 
     study = optuna.create_study(
         direction="maximize", sampler=optuna.samplers.TPESampler(multivariate=True, seed=seed)
@@ -184,7 +186,7 @@ def by_optuna(seed, effort, trials):
     return confirmed(means, seed, effort)
 
 
-def by_pymoo(seed, effort, trials):
+def by_pymoo(seed, effort, trials, knows):
     """Its GA for whole numbers, over the same parameters."""
     from pymoo.algorithms.soo.nonconvex.ga import GA
     from pymoo.core.problem import ElementwiseProblem
@@ -197,10 +199,11 @@ def by_pymoo(seed, effort, trials):
 
     class Line(ElementwiseProblem):
         def _evaluate(self, x, out):
-            first, second, room = map(int, x)
+            room, first, second = x[:3]
+            third = max(20 - first - second, 1) if knows else x[3]
             solution, out["G"] = (
-                (first, second, 20 - first - second, room, 20 - room),
-                first + second - 19,
+                solution_of(first, second, third, room),
+                first + second + third - 20,
             )
             if solution not in means and out["G"] <= 0 and len(means) < trials:
                 means[solution] = mean_throughput(solution, seed, runs)
@@ -208,8 +211,9 @@ def by_pymoo(seed, effort, trials):
 
     whole = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
     search = GA(20, IntegerRandomSampling(), crossover=SBX(**whole), mutation=PM(**whole))
+    tops = np.array([19, 18, 18, 18][: 4 - knows])
     search.setup(
-        Line(n_var=3, n_obj=1, n_ieq_constr=1, xl=1, xu=np.array([18, 18, 19])),
+        Line(n_var=len(tops), n_obj=1, n_ieq_constr=1, xl=1, xu=tops),
         termination=("n_gen", 60),
         seed=seed,
     )
@@ -218,11 +222,18 @@ def by_pymoo(seed, effort, trials):
     return confirmed(means, seed, effort)
 
 
+RIVALS = {
+    f"{name}{', told to waste no rate' * knows}": functools.partial(search, knows=knows)
+    for knows in (False, True)
+    for name, search in (("Optuna", by_optuna), ("pymoo", by_pymoo))
+}
+
+
 def flow_line_repeat(cap, seed):
     study = {"simulator": FlowLine(), "procedure": FLOW_LINE, "max_replications": cap}
     result = fabcurve.run(study, seed=seed, workers=1)
     effort = result.replications
-    rivals = [rival(seed, effort, min(effort // 10, 120)) for rival in (by_optuna, by_pymoo)]
+    rivals = [rival(seed, effort, min(effort // 10, 150)) for rival in RIVALS.values()]
     solutions = [tuple(result.best.decisions.values()), *rivals]
     return effort, result.status == "done", *map(exact_throughput, solutions)
 
@@ -237,7 +248,7 @@ def flow_line(seeds, pool):
             f"best {best:.3f}; {effort.mean():,.0f} replications (most {effort.max():,.0f}); "
             f"{done.sum():.0f} done"
         )
-        for name, own in zip(("optimize", "Optuna", "pymoo"), found, strict=True):
+        for name, own in zip(("optimize", *RIVALS), found, strict=True):
             gaps = best - own
             print(
                 f"    {name}: {np.sum(gaps < 0.1)} of {len(gaps)} within 0.1; mean gap",

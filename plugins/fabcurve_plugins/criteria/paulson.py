@@ -14,7 +14,7 @@ from attrs import frozen
 
 from fabcurve.plugin import Contest, Floats, Selection, Steps, Verdict, hookimpl
 
-_GROWTH = 1.3
+_GROWTH, _SECOND_STAGE = 1.3, 3
 
 
 @frozen
@@ -63,10 +63,18 @@ class Paulson(Selection):
 
 
 def _upper_bound(values: Floats, first: int, slope: float, risk: float) -> float:
-    """On the mean. A later variance counts if it is larger, as after a rare long repair."""
-    variance, freedom = max(values[:first].var(ddof=1), values.var(ddof=1)), first - 1
-    intercept = freedom * variance / (4 * slope) * (risk ** (-2 / freedom) - 1)
-    return float(values.mean() + (intercept / len(values) + slope) * (variance > 0))
+    """On the mean. A variance from few runs costs dearly, so half the risk is kept for a second
+    first stage. A later variance counts if it is larger, as after a rare long repair.
+    """
+
+    def intercept(stage: int) -> float:
+        variance, freedom = max(values[:stage].var(ddof=1), values.var(ddof=1)), stage - 1
+        return float(freedom * variance / (4 * slope) * ((risk / 2) ** (-2 / freedom) - 1))
+
+    least = min(
+        intercept(stage) for stage in (first, _SECOND_STAGE * first) if stage <= len(values)
+    )
+    return float(values.mean() + (least / len(values) + slope) * (least > 0))
 
 
 @hookimpl

@@ -12,6 +12,7 @@ from fabcurve.plugin import Candidate, DecisionProblem, DecisionSearch, Decision
 from fabcurve_plugins.optimizers.decisions.racing import FIRST_RUNS, error, race
 
 _STARTS, _MOST_NEIGHBOURS, _MOST_BUDGETS = 4, 60, 16
+_RUNS_FOR_A_DESCENT = 130  # and for each decision
 _FIRST_REACH, _FINEST_REACH = 0.25, 1 / 128
 
 
@@ -31,8 +32,11 @@ def _least(
     problem: DecisionProblem, hints: Sequence[Candidate], starts: int, random: np.random.Generator
 ) -> Steps[dict[Candidate, Floats]]:
     """Each round minimizes the mean over a fixed sample, from the last round's best."""
-    count, reach, space = FIRST_RUNS, _FIRST_REACH, problem.space
-    spread = min(3 * starts * len(space.decisions), problem.runs_left() // (8 * count))
+    reach, space = _FIRST_REACH, problem.space
+    # One start that is followed to its end is worth more than several that are not.
+    descents = problem.runs_left() / (_RUNS_FOR_A_DESCENT * len(space.decisions))
+    count, starts = FIRST_RUNS if descents > 2 else 2, int(np.clip(descents / 2, 1, starts))
+    spread = min(3 * (starts + 1) * len(space.decisions), problem.runs_left() // (8 * count))
     ranked = yield from race(
         problem, [*hints, *(space.random(random) for _ in range(spread))], count
     )

@@ -13,7 +13,7 @@ from fabcurve_plugins.procedures.optimize.lengths import Lengths, given_lengths,
 from fabcurve_plugins.procedures.optimize.space import in_words
 from fabcurve_plugins.procedures.optimize.trials import OutOfEffort, Pool, Trials
 
-_SHARE_OF_EFFORT = 0.4
+_SHARE_OF_EFFORT = 0.5
 _TRIES, _MOST_LISTED = 40, 400
 _PROBES = 12
 
@@ -83,6 +83,8 @@ class Search:
     def __init__(self, trials: Trials) -> None:
         self._trials = trials
         self.pool: Pool | None = None
+        self.planned = 0
+        """Runs for the whole study."""
 
     def run(
         self, problem_of: Callable[..., DecisionProblem], spares: Sequence[Candidate]
@@ -97,7 +99,14 @@ class Search:
         return [x for x in map(_as_candidate, listed or ()) if problem.space.allows(x)]
 
     def _runs_left(self) -> int:
-        return self.pool.runs_left() if self.pool else 400
+        if self.pool:
+            return self.pool.runs_left()
+        trials = self._trials
+        lengths = given_lengths(trials.options, trials.context.model, trials.rate) or Lengths(
+            500, 5000
+        )
+        runs = min(planned_runs(trials.context.model, lengths), trials.affordable_runs(lengths))
+        return int(_SHARE_OF_EFFORT * runs)
 
     def _waits(self, candidate: Candidate) -> Mapping[str, Floats]:
         return self.pool.by_station(_as_candidate(candidate)) if self.pool else {}
@@ -140,6 +149,7 @@ class Search:
                 runs = min(
                     planned_runs(trials.context.model, lengths), trials.affordable_runs(lengths)
                 )
+                self.planned = int(runs)
                 self.pool = Pool(trials, "search", lengths, _SHARE_OF_EFFORT * runs)
                 return
 

@@ -118,7 +118,7 @@ class _Run:
         self.precision = self.options.precision or 2 * self.options.tolerance
 
     def stages(self, firsts: Sequence[Candidate]) -> Steps[Answer]:
-        options, found, context = self.options, self.found, self.trials.context
+        options, found = self.options, self.found
         wants_front = (
             options.spend is None
             and not options.lead_time
@@ -137,7 +137,7 @@ class _Run:
                 title=TITLE, summary="The search has ended, and nothing is chosen yet."
             )
         )
-        self.planned = planned_runs(context.model, self.search.pool.lengths)
+        self.planned = self.search.planned
         self.first = 6 if self.planned < 400 else 10 if self.planned < 3000 else 20
         if wants_front:
             yield from self._measure_front(listed)
