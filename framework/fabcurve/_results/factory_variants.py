@@ -85,7 +85,9 @@ def _view(variants: Sequence[Variant], capacity: float, units: DisplayUnits) -> 
         for variant in variants
     ]
     time = f"cycle time ({units.time_label})"
-    return View(["of", units.rate_label, "factory", time, "less the first's"], rows, words=3)
+    return View(
+        ["of", units.rate_label, "factory", time, "less the first's"], rows, "Figures", words=3
+    )
 
 
 def _charts(variants: Sequence[Variant], capacity: float, units: DisplayUnits) -> Iterator[Chart]:

@@ -56,7 +56,9 @@ class CycleTimes(Measure):
         if late and not trace.model.independent_lots:
             summary["late"] = int(late)
         if self.controls:
-            summary["controls"] = control_variates(trace)
+            summary["controls"], by_wip = control_variates(trace)
+            if self.histogram and by_wip:
+                summary["by wip"] = by_wip
         return summary
 
     def _by_product(self, times: Floats, products: Ints, names: Sequence[str]) -> Summary:

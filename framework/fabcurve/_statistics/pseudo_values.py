@@ -15,7 +15,7 @@ from attrs import evolve, frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._simulation.measures import Summary
-from fabcurve._statistics.controls import FOR_SPREAD_ALONE
+from fabcurve._statistics.controls import FOR_SPREAD_ALONE, tail_control
 from fabcurve._statistics.histogram import PooledHistogram
 
 _REPLICATIONS_PER_CONTROL = 3
@@ -55,14 +55,22 @@ def pseudo_values(
         return None
     offered = [one.get("controls", {}) for one in summaries]
     names = [name for name in offered[0] if all(name in one for one in offered)]
-    names = names[: max(len(parts) // _REPLICATIONS_PER_CONTROL - 1, 0)]
+    room = max(len(parts) // _REPLICATIONS_PER_CONTROL - 1, 0)
+    names = names[:room]
     lengths = np.array([one.get("stays", one)["all"]["count"] for one in summaries], dtype=float)
 
     def estimate(controls: Sequence[str], levels: Sequence[float]) -> PseudoValues:
         table = np.array([[one[name] for name in controls] for one in offered])
         return _estimate(parts, levels, _Regression(table * lengths[:, np.newaxis]))
 
-    found = estimate([name for name in names if name != FOR_SPREAD_ALONE], percentiles)
+    usual = [name for name in names if name != FOR_SPREAD_ALONE]
+    has_tail = len(percentiles) and "wip^1" in usual[:-1] and all("by wip" in s for s in summaries)
+    found = estimate(usual, () if has_tail else percentiles)
+    if has_tail:
+        tails = tail_control([one["by wip"] for one in summaries])
+        offered = [one | {"tail": tail} for one, tail in zip(offered, tails, strict=True)]
+        own = estimate([*usual[: room - 1], "tail"], percentiles)
+        found = evolve(found, percentiles=own.percentiles)
     if FOR_SPREAD_ALONE in names:
         found = evolve(found, sd=estimate(names, ()).sd)
     return found if not names or _is_possible(found) else estimate((), percentiles)

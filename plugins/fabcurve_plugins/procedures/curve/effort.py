@@ -52,12 +52,14 @@ def _by_criterion(
     """Share lots as the criterion asks, and as many as the worst width seems to need."""
     model = _design_model(drivers)
     loads, spent = next_design.loads_of(experiment), next_design.counted_lots(experiment)
-    # A replication also costs its warm-up, so the criterion sees a noisier lot there.
-    costs = np.array([1 + point.warmup / point.length for point in experiment.points])
-    priced = attrs.evolve(model, noise=lambda x: model.noise(x) * np.interp(x, loads, costs))
-    shares = next_design.best_shares(experiment, next_design.scorer(experiment, priced), loads)
     rows = model.gradient(grid)
     calibration = widths / np.sqrt(model.variance(loads, spent, rows))
+    # The criterion sees a noisier lot where warm-ups are dear, and a quieter one at a load that
+    # its neighbours already tell of.
+    costs = np.array([1 + point.warmup / point.length for point in experiment.points])
+    weights = costs * np.interp(loads, grid, calibration) ** 2
+    priced = attrs.evolve(model, noise=lambda x: model.noise(x) * np.interp(x, loads, weights))
+    shares = next_design.best_shares(experiment, next_design.scorer(experiment, priced), loads)
     for total in spent.sum() * np.geomspace(0.1, _LARGEST_STEP, 60):
         lots = np.maximum(spent, total * shares / costs)
         if np.max(calibration * np.sqrt(model.variance(loads, lots, rows))) <= aim:

@@ -115,17 +115,15 @@ def _front(found: Conclusion, words: Wording) -> Findings:
         value, low, high = words.scale * np.array(list(points.values())).T
         return Series(name, list(map(space.spend, points)), value, low, high, style)
 
-    near = [
-        (x, sign * score)
-        for x, score in found.tried.items()
-        if abs(sign * score) < 3 * abs(words.typical)
-    ][:_MOST_TRIED]
-    rough = Series(
-        "tried, roughly",
-        [space.spend(x) for x, _ in near],
-        [words.scale * y for _, y in near],
-        style="points",
-    )
+    others = {x: sign * score for x, score in found.tried.items()}
+    pools = [found.final[0], *(found.contest[:1] if found.contest else ())]
+    for pool, other in ((pool, x) for pool in pools for x in pool.summaries):
+        if (gaps := pool.gaps(other, found.winner)) is not None:
+            others[other] = words.typical + sign * gaps.mean()
+    near = [x for x, y in others.items() if x != found.winner and abs(y) < 3 * abs(words.typical)]
+    near = sorted(near, key=lambda x: sign * others[x])[:_MOST_TRIED]
+    heights = [words.scale * others[x] for x in near]
+    rough = Series("others, roughly", list(map(space.spend, near)), heights, style="points")
     lines = [
         series("the front", found.front, "line") if found.front else rough,
         series("chosen", {found.winner: found.final[1]}, "points"),
@@ -189,7 +187,7 @@ def _stations(found: Conclusion, words: Wording) -> Findings:
         for key in ("processing", "waiting")
     ]
     chart = Chart(
-        "Where the cycle time then goes, by station (utilization)",
+        "Where the time goes, by station (utilization)",
         "",
         f"For each lot ({units.time_label})",
         bars,
