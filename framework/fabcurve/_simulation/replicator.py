@@ -4,52 +4,39 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
 
 import attrs
 import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
-from fabcurve._errors import InputError, JobError, RunError, explain, located
+from fabcurve._errors import InputError, JobError, RunError, explain
 from fabcurve._inputs.distributions import Releases
-from fabcurve._inputs.dotted_keys import normal_key
-from fabcurve._inputs.option_reader import with_options
-from fabcurve._inputs.options import paths_in
 from fabcurve._inputs.units import Duration
 from fabcurve._simulation.jobs import Outcome
-from fabcurve._simulation.log_checks import BadLog, checked_log, follows_releases, overdue_lots
+from fabcurve._simulation.log_checks import BadLog, follows_releases, overdue_lots
 from fabcurve._simulation.measures import SCRAP_ADVICE, Trace, WipPath
 from fabcurve._simulation.points import Variation
 from fabcurve._simulation.releases import Schedule, release_products, release_times
 from fabcurve._simulation.runs import ReplicationJob, Runs
-from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, describe
+from fabcurve._simulation.simulator import LotLog, Request
 from fabcurve._simulation.streams import Streams
+from fabcurve._simulation.varied_model import VariedModel
 
 MAX_LOTS_PER_RUN = 100_000_000
 UNDERSTOOD, STATIONS = "log understood", "log stations"
 """Keys that a stored summary may have for the loop, beside its measure's."""
-_VARIANTS_KEPT = 6
 _LEAST_TAIL = 256
 _LEAD_TIMES_IN_TAIL = 6
 _EVEN = Releases(dist="constant", mean=Duration(1.0))
 
 
 @frozen
-class Replicator:
+class Replicator(VariedModel):
     """All that a worker needs to turn a job into its outcome."""
 
-    simulator: Simulator
-    model: ModelInfo
     seed: int
     plain: bool = False
-    folder: Path = Path()
-    """Where paths among a run's options start."""
-    knows_mix: bool = True
-    """False if the releases have another mix than the simulator thinks."""
-    _varied: dict[str, Replicator] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
     def __call__(self, job: ReplicationJob) -> Outcome:
         has_run = False
@@ -77,42 +64,6 @@ class Replicator:
             message = f"{job.label} (seed {self.seed}) failed: {reason}"
             raise JobError(message, reason, may_pass) from error
 
-    @property
-    def paths(self) -> list[Path]:
-        return [*self.model.files, *paths_in(self.simulator)]
-
-    def varied(self, variation: Variation) -> Replicator:
-        """Raises InputError if there is no such model."""
-        if not variation:
-            return self
-        if (key := str(variation)) not in self._varied:
-            if variation.mix:
-                found = self.varied(Variation(variation.options))._with_mix(variation)
-            else:
-                found = self._with_options(variation.options)
-            if len(self._varied) >= _VARIANTS_KEPT:
-                del self._varied[next(iter(self._varied))]
-            self._varied[key] = found
-        return self._varied[key]
-
-    def _with_options(self, options: Mapping[str, Any]) -> Replicator:
-        with located(key="simulator"):
-            simulator = with_options(self.simulator, options, self.folder, self.model.time_unit)
-            model = describe(simulator)
-        if model.capacity_is_stated and "capacity" not in map(normal_key, options):
-            model = attrs.evolve(model, capacity=None)
-        return attrs.evolve(self, simulator=simulator, model=model)
-
-    def _with_mix(self, variation: Variation) -> Replicator:
-        shares = variation.shares(self.model.products)
-        if np.allclose(list(shares.values()), list(self.model.products.values()), rtol=1e-12):
-            return self
-        if simulator := self.simulator.with_mix(shares):
-            model = attrs.evolve(describe(simulator), products=shares)
-            return attrs.evolve(self, simulator=simulator, model=model)
-        model = attrs.evolve(self.model, products=shares, capacity=None, bottleneck=None)
-        return attrs.evolve(self, model=model, knows_mix=False)
-
     def _adapted(self, runs: Runs) -> Replicator:
         own = self.varied(Variation(runs.options, runs.mix))
         if not (runs.paced or runs.cycle):
@@ -120,17 +71,6 @@ class Replicator:
         release = _EVEN if runs.paced else own.model.release
         model = attrs.evolve(own.model, release=release, cycle=runs.cycle or own.model.cycle)
         return attrs.evolve(own, model=model)
-
-    def _run(self, request: Request) -> LotLog:
-        log = checked_log(self.simulator.run(request), request, self.model)
-        if self.knows_mix:
-            return log
-        if log.product is None or not np.array_equal(log.product, request.products):
-            raise BadLog(
-                "the model draws its own products, so it cannot be run at another mix. Have it "
-                "take each lot's time and product from the releases that it is given."
-            )
-        return attrs.evolve(log, controls={}, work=None)  # their expectations are the other mix's
 
     def prepare(self) -> None:
         self.simulator.describe()
@@ -158,7 +98,7 @@ class Replicator:
         earlier, start, lots = self._lead_in(job)
         while True:
             request = self._request(job, tail, earlier, start)
-            log = self._run(request)
+            log = self.checked_run(request)
             trace = Trace(self.model, request, log, _counted(log, request))
             last = np.fmax.reduce(log.finish, initial=request.window[1])
             lots += int(np.searchsorted(log.release, last, side="right"))
@@ -175,7 +115,7 @@ class Replicator:
         """In a run that stops at a set time, a finish of NaN looks like WIP. Tell them apart."""
         if suspects := overdue_lots(trace).size:
             request = attrs.evolve(trace.request, drain=True, counted=range(len(trace.log.finish)))
-            log = self._run(request)
+            log = self.checked_run(request)
             if lost := overdue_lots(attrs.evolve(trace, log=log)).size:
                 raise RunError(
                     f"{min(lost, suspects):,} lots have a finish of NaN, even when the factory is "
@@ -211,7 +151,7 @@ class Replicator:
             return times, lead_in.time, 0
         # The real run repeats this one's random numbers, so it passes through the same state.
         request = self._assemble(alone, streams, times, range(0), (0.0, lead_in.time))
-        finish = np.sort(self._run(request).finish)
+        finish = np.sort(self.checked_run(request).finish)
         ends = lead_in.step * np.arange(1, round(lead_in.time / lead_in.step) + 1)
         wip = np.searchsorted(times, ends, "right") - np.searchsorted(finish, ends, "right")
         start = float(ends[lead_in.nearest_step(wip)])

@@ -12,7 +12,7 @@ from attrs import evolve, frozen
 
 from fabcurve._contracts.executors import Executor
 from fabcurve._contracts.procedures import Need, Procedure
-from fabcurve._errors import InputError, located
+from fabcurve._errors import InputError, RunError, located
 from fabcurve._inputs.dotted_keys import Overrides
 from fabcurve._inputs.option_reader import read_options
 from fabcurve._inputs.options import paths_in
@@ -67,7 +67,7 @@ class Study:
         for options in (
             self.component("procedure").variants() if "procedure" in self.choices else ()
         ):
-            with suppress(InputError):  # the procedure is told when it asks
+            with suppress(ValueError, TypeError, RunError):  # the procedure is told when it asks
                 paths += self.replicator.varied(Variation(options)).paths
         return paths
 

@@ -291,3 +291,37 @@ def test_a_space_agrees_with_brute_force(data):
     assert space.listed(100) == allowed
     assert (space.nearest((3, 1, 1)) in allowed) if allowed else space.nearest((3, 1, 1)) is None
     assert all(set(space.neighbours(x)) <= set(allowed) - {x} for x in allowed[:3])
+
+
+@frozen
+class Pair(Simulator):
+    """Two M/M/1 stations that tell nothing. At a rate of 1, each needs a speed over 5."""
+
+    first: int = option(default=1, help="")
+    second: int = option(default=1, help="")
+
+    def run(self, request):
+        finish = request.release_times
+        for name, speed in (("first", self.first), ("second", self.second)):
+            work = request.streams.generator(name).exponential(5.5 / speed, len(finish))
+            total = np.cumsum(work)
+            finish = total + np.maximum.accumulate(finish - (total - work))
+        return LotLog(release=request.release_times, finish=finish + 1e-9)
+
+
+def pair(spend):
+    decisions = [{"key": key, "range": [1, 14], "price": 1} for key in ("first", "second")]
+    procedure = {"use": "optimize", "rate": {"lots": 1, "per": 1}, "decision": decisions}
+    return {"simulator": Pair(), "procedure": procedure | {"spend": spend, "tolerance": 0.05}}
+
+
+def test_a_black_box_in_which_few_factories_are_stable():
+    result = fabcurve.run(pair(12), workers=1)
+    assert result.best.decisions == {"first": 7, "second": 7}
+    assert_holds(result.best.objective, 2 / (7 / 5.5 - 1))
+
+
+def test_a_black_box_with_too_little_money_says_the_least_that_would_do():
+    result = fabcurve.run(pair(6), workers=1)
+    assert (result.status, result.best) == ("unstable", None)
+    assert "The least found that would is 1" in result.warnings[0]

@@ -32,8 +32,12 @@ class Evolution(DecisionSearch):
             [(d.low - d.whole / 2, d.high + d.whole / 2) for d in space.decisions]
         ).T
         genes = Problem(n_var=len(low), n_obj=2, n_ieq_constr=1, xl=low, xu=high)
-        firsts = [problem.start, space.nearest(problem.start, cheapest=True)]
-        firsts += [space.random(random) for _ in range(self.population - 2)]
+        cheapest = np.array(space.nearest(problem.start, cheapest=True))
+        # Most of a front's fall is at its cheap end.
+        firsts = [problem.start] + [
+            space.nearest(cheapest + share * (space.random(random) - cheapest))
+            for share in np.linspace(0, 1, self.population - 1) ** 2
+        ]
         search = NSGA2(self.population, np.array(firsts), crossover=SBX(eta=3), mutation=PM(eta=3))
         search.setup(genes, termination=("n_gen", self.generations + 1), seed=problem.seed % 2**32)
         means: dict[Candidate, float] = {}
@@ -42,7 +46,13 @@ class Evolution(DecisionSearch):
             scores = zip(batch, (yield from problem.score(batch, FIRST_RUNS)), strict=True)
             means.update({x: math.inf if own is None else own.mean() for x, own in scores})
 
-        while search.has_next() and (bred := search.ask()) is not None and len(bred):
+        reserve = problem.runs_left() / 2
+        while (
+            search.has_next()
+            and problem.runs_left() > reserve
+            and (bred := search.ask()) is not None
+            and len(bred)
+        ):
             batch = [space.nearest(row) or problem.start for row in bred.get("X")]
             yield from score(batch)
             # pymoo's front collapses on a value that is no number, so those break a constraint.

@@ -48,7 +48,7 @@ def answer_of(found: Conclusion) -> Answer:
         front=[_choice(found, *pair) for pair in found.front.items()],
         findings=exhibits(found, words) + head,
         precision=precision,
-        target=options.precision or 2 * options.tolerance,
+        target=options.wanted_precision,
         warnings=warnings,
         checks=[check for check in checks if check],
     )
@@ -76,6 +76,9 @@ def _nothing(found: Conclusion) -> Answer:
     warning = (
         f"No factory that was tried can carry the rate. Lower it,{more} or widen the decisions."
     )
+    if least := found.would_carry:
+        purchase = f"{found.trials.space.spend(least):,g}: {in_words(found.trials.space, least)}"
+        warning = f"The money cannot carry the rate. The least found that would is {purchase}."
     return Answer(status="unstable", findings=findings, warnings=[warning])
 
 

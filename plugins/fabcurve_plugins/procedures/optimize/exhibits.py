@@ -117,7 +117,7 @@ def _front(found: Conclusion, words: Wording) -> Findings:
 
     others = {x: sign * score for x, score in found.tried.items()}
     pools = [found.final[0], *(found.contest[:1] if found.contest else ())]
-    for pool, other in ((pool, x) for pool in pools for x in pool.summaries):
+    for pool, other in [(one, x) for one in pools for x in one.summaries]:
         if (gaps := pool.gaps(other, found.winner)) is not None:
             others[other] = words.typical + sign * gaps.mean()
     near = [x for x, y in others.items() if x != found.winner and abs(y) < 3 * abs(words.typical)]

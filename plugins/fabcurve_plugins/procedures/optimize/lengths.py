@@ -26,6 +26,7 @@ class Lengths:
     warmup: float
     length: float
     cycle: float = 0.0
+    tail: int | None = None
     lots: float = field(
         default=Factory(lambda self: 1.07 * (self.warmup + self.length) + 256, takes_self=True)
     )

@@ -115,6 +115,10 @@ class OptimizeOptions(Chooser):
         return plain if plain in (CYCLE_TIME, THROUGHPUT) else name
 
     @property
+    def wanted_precision(self) -> float:
+        return self.precision or 2 * self.tolerance
+
+    @property
     def sign(self) -> int:
         """It turns the objective into a score, of which less is better."""
         return -1 if self.maximize else 1

@@ -6,75 +6,11 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-import numpy as np
-
-from fabcurve.plugin import Candidate, DecisionProblem, Floats, InputError, RunError, Steps
+from fabcurve.plugin import Candidate, DecisionProblem, Floats, RunError, Steps
 from fabcurve_plugins.procedures.optimize.lengths import Lengths, given_lengths, planned_runs
-from fabcurve_plugins.procedures.optimize.space import in_words
 from fabcurve_plugins.procedures.optimize.trials import OutOfEffort, Pool, Trials
 
 _SHARE_OF_EFFORT = 0.5
-_TRIES, _MOST_LISTED = 40, 400
-_PROBES = 12
-
-
-def starts(trials: Trials, money: float | None) -> list[Candidate]:
-    """Some that are not known to be invalid or too small, the likeliest to be stable first."""
-    space, random = trials.space, np.random.default_rng(trials.context.seed)
-    within = space if money is None else space.within(money)
-    top = [
-        one.high if one.price and not one.values else (one.low + one.high) / 2
-        for one in space.decisions
-    ]
-    if all(one.station for one in space.decisions):
-        top = [one.low for one in space.decisions]  # the limits see to it that this is enough
-    drawn = itertools.chain([within.nearest(top)], (within.random(random) for _ in range(_TRIES)))
-    found: list[Candidate] = []
-    for one in filter(None, drawn):
-        if trials.is_viable(one) and one not in found:
-            found.append(one)
-        is_told = found and trials.load(found[0]) is not None
-        if (
-            is_told
-            or len(found) == _PROBES
-            or (not found and len(trials.invalid) > _PROBES and _is_one_fault(trials))
-        ):
-            break
-    if not found and not _is_one_fault(trials):
-        found = list(
-            itertools.islice(filter(trials.is_viable, within.listed(_MOST_LISTED) or ()), 1)
-        )
-    if found:
-        return found
-    if len(trials.invalid) == len(trials.set_aside):
-        error = next(iter(trials.invalid.values()))
-        raise InputError(f"no factory tried is valid. {error}", key="decision")
-    raise _cannot_carry(trials, money)
-
-
-def _is_one_fault(trials: Trials) -> bool:
-    return (
-        len(trials.invalid) == len(trials.set_aside)
-        and len(set(map(str, trials.invalid.values()))) == 1
-    )
-
-
-def _cannot_carry(trials: Trials, money: float | None) -> InputError:
-    space = trials.space
-    by_price = (
-        sorted(space.listed(10 * _MOST_LISTED) or (), key=space.spend) if money is not None else []
-    )
-    if least := next(filter(trials.is_viable, by_price), None):
-        purchase = f"{space.spend(least):,g}: {in_words(space, least)}"
-        return InputError(
-            f"cannot carry the rate. The least that would is {purchase}.", key="spend"
-        )
-    loads = [trials.load(x) or 0 for x in trials.set_aside if x not in trials.invalid]
-    return InputError(
-        f"is more than any factory tried can carry: the best of them takes {1 / min(loads):.0%} of "
-        "it. Lower it, or widen the decisions.",
-        key="load" if trials.options.load else "rate",
-    )
 
 
 class Search:
@@ -91,6 +27,8 @@ class Search:
     ) -> Steps[list[Candidate]]:
         """The searcher's finalists."""
         self._spares = spares
+        if self._trials.load(spares[0]) is None:
+            yield from self.open_pool(spares)
         problem = problem_of(score=self._score, runs_left=self._runs_left, waits=self._waits)
         try:
             listed = yield from self._trials.context.components["optimizer"].search(problem)
@@ -127,22 +65,8 @@ class Search:
 
     def open_pool(self, candidates: Sequence[Candidate]) -> Steps[None]:
         trials = self._trials
-        viable = list(
-            itertools.islice(filter(trials.is_viable, dict.fromkeys(candidates)), 4 * _PROBES)
-        )
-        needs_pilots = given_lengths(trials.options, trials.context.model, trials.rate) is None
-        if needs_pilots and viable and trials.load(viable[0]) is None:
-            # Pilots are dear on a factory that is too small, and on one that fails they would stop.
-            probes = Pool(trials, "probe", Lengths(200, 1000))
-            yield from probes.extend(dict.fromkeys(viable, 2), "trying some factories")
-            times = {
-                x: own[0]["all"]["mean"] for x, own in probes.summaries.items() if "all" in own[0]
-            }
-            if not any(map(trials.is_viable, times)):  # a large factory may only be filling
-                for slow in times:
-                    del trials.set_aside[slow]
-            viable = sorted(filter(trials.is_viable, times), key=times.__getitem__)
-        elif len(viable) > len(self._spares) + 1:
+        viable = list(itertools.islice(filter(trials.is_viable, dict.fromkeys(candidates)), 50))
+        if len(viable) > len(self._spares) + 1:
             viable.sort(key=lambda x: trials.load(x) or 0)
         for candidate in viable[:3]:
             if lengths := (yield from trials.lengths(candidate)):

@@ -51,6 +51,7 @@ class Trials:
         self.invalid: dict[Candidate, InputError] = {}
         self.checks: Sequence[Check] = ()
         self._lengths: dict[Candidate, Lengths] = {}
+        self._probes = Pool(self, "probe", Lengths(200, 1000, tail=300))
 
     def model(self, candidate: Candidate) -> ModelInfo:
         return self.context.model_at(self.space.options(candidate))
@@ -73,6 +74,20 @@ class Trials:
                 self.set_aside[candidate] = str(error).rstrip(".")
         return candidate not in self.set_aside
 
+    def probe(self, candidates: Sequence[Candidate]) -> Steps[dict[Candidate, float]]:
+        """Mean cycle times in two short runs. Pilots are dear on a factory that is too small, and
+        one that fails would stop them.
+        """
+        yield from self._probes.extend(dict.fromkeys(candidates, 2), "trying some factories")
+        runs = {x: self._probes.summaries.get(x, [{}]) for x in candidates}
+        ran = {x: own for x, own in runs.items() if all("all" in one for one in own)}
+        return {x: sum(one["all"].get("mean", 0) for one in own) / 2 for x, own in ran.items()}
+
+    def looks_calm(self, probed: Candidate) -> bool:
+        return bool(
+            np.mean([one.get("growth", 1) for one in self._probes.summaries[probed]]) < _GROWN
+        )
+
     def lengths(self, candidate: Candidate) -> Steps[Lengths | None]:
         """Its own, or those of a factory that is about as loaded. None if it is set aside."""
         if not self.is_viable(candidate):
@@ -84,6 +99,10 @@ class Trials:
             theirs = self.load(other)
             if other == candidate or (load and theirs and (1 - theirs) / (1 - load) < _NEAR_ENOUGH):
                 return lengths
+        if not self.context.model.declarative:
+            yield from self.probe([candidate])
+            if candidate in self.set_aside:
+                return None
         audited = not (self._lengths or self.context.model.declarative)
         cycle = max((one.cycle for one in self._lengths.values()), default=0.0)
         found, checks = yield from piloted_lengths(
@@ -139,6 +158,7 @@ class Pool:
                 warmup=self.lengths.warmup,
                 length=self.lengths.length,
                 cycle=self.lengths.cycle,
+                tail=self.lengths.tail,
                 unit="lots" if trials.rate else "time",
                 schedule=trials.schedule,
                 options=trials.space.options(x),
