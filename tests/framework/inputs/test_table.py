@@ -2,6 +2,7 @@ import csv
 import datetime as dt
 import io
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -93,3 +94,14 @@ def test_numbers_are_not_taken_for_dates(table, cell):
 def test_faults(table, text, message):
     with pytest.raises(InputError, match=message):
         table(text).numbers("time")
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_long_column_reads_as_python_does(tmp_path, mark):
+    random = np.random.default_rng(1)
+    values = (random.random(40_000) * 10.0 ** random.integers(-6, 12, 40_000)).tolist()
+    texts = [repr(round(value, at % 20)) for at, value in enumerate(values)] + ["7", "-0.5", ".5"]
+    (path := tmp_path / "t.csv").write_text(
+        "a;b\n" + "".join(f"{t.replace('.', mark)};x\n" for t in texts)
+    )
+    assert read_table(path).numbers("a") == pytest.approx(list(map(float, texts)), rel=5e-16, abs=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -16,6 +17,7 @@ SERIAL_DAYS = (32_874, 73_050)
 """A spreadsheet's numbers for the years 1990 to 2099."""
 
 _DAY = 86_400
+_BLOCK = 1 << 15  # rows that stay in the processor's cache
 _MONTH = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _CLOCK = (
@@ -59,14 +61,17 @@ class Dates:
     @classmethod
     def of(cls, codes: Bytes) -> Dates:
         parts, may_swap = np.full((4, len(codes)), np.nan), np.zeros(len(codes), bool)
-        digits, has_points = codes - np.uint8(ord("0")), False
-        shapes = as_strings(codes - digits * (digits < 10))
-        for rows in _alike(shapes):
-            shape = shapes[rows][0].decode(errors="replace")
-            if match := next(filter(None, (form.fullmatch(shape) for form in _FORMS)), None):
-                parts[:, rows] = np.broadcast_arrays(*_parts(match, digits[rows]))
-                may_swap[rows] = is_unsaid = "first" in match.groupdict()
-                has_points |= is_unsaid and match["mark"] == "."
+        has_points = False
+        for block in (slice(at, at + _BLOCK) for at in range(0, len(codes), _BLOCK)):
+            digits = codes[block] - np.uint8(ord("0"))
+            shapes = as_strings(codes[block] - digits * (digits < 10))
+            for rows in _alike(shapes):
+                shape = shapes[rows][0].decode(errors="replace")
+                if match := next(filter(None, (form.fullmatch(shape) for form in _FORMS)), None):
+                    for part, found in zip(parts, _parts(match, digits[rows]), strict=True):
+                        part[block][rows] = found
+                    may_swap[block][rows] = is_unsaid = "first" in match.groupdict()
+                    has_points |= is_unsaid and match["mark"] == "."
         return cls(parts[0], parts[1], parts[2], parts[3], may_swap, has_points)
 
     @property
@@ -79,15 +84,17 @@ class Dates:
         """In seconds since 1970; NaN where there is no such day."""
         swap = self.may_swap & (order == "month-first")
         month, day = np.where(swap, self.day, self.month), np.where(swap, self.month, self.day)
-        months = np.nan_to_num(12 * (self.year - 1970) + month - 1).astype("M8[M]")
-        first, beyond = ((months + more).astype("M8[D]").astype(float) for more in (0, 1))
+        months = np.nan_to_num(12 * (self.year - 1970) + month - 1).astype(np.intp)
+        least = months.min(initial=0)
+        firsts = np.arange(least, months.max(initial=0) + 2).astype("M8[M]").astype("M8[D]")
+        first, beyond = (firsts.astype(float).take(months - least + more) for more in (0, 1))
         is_real = (month >= 1) & (month <= 12) & (day >= 1) & (first + day <= beyond)
         return np.where(is_real, (first + day - 1) * _DAY + self.seconds, np.nan)
 
 
 def _alike(shapes: np.ndarray[tuple[int, ...], np.dtype[np.bytes_]]) -> list[slice | Flags]:
     """The rows of each shape. Past a thousand shapes, the column is not one of dates."""
-    if len(shapes) and (shapes == shapes[0]).all():
+    if len(shapes) and shapes.tobytes() == shapes[:1].tobytes() * len(shapes):
         return [slice(None)]
     numbers: dict[bytes, int] = {}
     kinds = np.array([numbers.setdefault(shape, len(numbers)) for shape in shapes.tolist()], int)
@@ -98,10 +105,10 @@ def _alike(shapes: np.ndarray[tuple[int, ...], np.dtype[np.bytes_]]) -> list[sli
 def _parts(match: re.Match[str], digits: Bytes) -> tuple[Floats, Floats, Floats, Floats]:
     texts = match.groupdict()
 
-    def number(*names: str) -> Floats:
-        value = np.zeros(len(digits))
+    def number(*names: str) -> Any:
+        value: Any = 0
         for place in (at for name in names if texts.get(name) for at in range(*match.span(name))):
-            value = 10 * value + digits[:, place]
+            value = 10 * value + digits[:, place].astype(float if "part" in names else np.int32)
         return value
 
     year, hour = number("year"), number("hour")

@@ -38,14 +38,14 @@ def separators(data: bytes) -> list[str]:
 
 def split(data: bytes, separator: str, path: Path) -> tuple[Grid, Ints]:
     """Every row, and its line. `data` is UTF-8 whose lines all end with a line feed."""
-    if len(data) > MAX_CELLS and data.count(separator.encode()) + data.count(b"\n") > MAX_CELLS:
-        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells.", file=path)
     quotes = np.empty(0, np.intp)
     if b'"' in data:
         quotes = np.flatnonzero(np.frombuffer(data, np.uint8) == ord('"'))
     if not len(quotes) or _enclose_cells(data, quotes, separator):
         grid = Grid.split(data, separator, "\n", quotes)
         return grid, np.arange(1, len(grid) + 1, dtype=np.int32)
+    if data.count(separator.encode()) + data.count(b"\n") > MAX_CELLS:
+        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells.")
     lines: list[int] = []
     return Grid.of(_rows(data, separator, path, lines)), np.array(lines, np.int32)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, overload
 
@@ -10,6 +11,7 @@ from attrs import evolve, frozen
 from numpy.typing import NDArray
 
 from fabcurve._arrays import Flags, Ints
+from fabcurve._errors import InputError
 
 MAX_CELLS = 25_000_000
 WIDEST = 48
@@ -18,6 +20,7 @@ WIDEST = 48
 Bytes = NDArray[np.uint8]
 
 _CELL_END, _ROW_END = "\x1f", "\x1e"
+_KEPT = np.array([(1 << 8 * count) - 1 for count in range(9)], "<u8")
 _IS_BLANK = np.isin(np.arange(256), list(b" \t\n\x1a"))
 
 
@@ -48,19 +51,24 @@ class Grid(Sequence[list[str]]):
     @classmethod
     def split(cls, data: bytes, separator: str, row_end: str, quotes: Any = ()) -> Grid:
         """`data` ends with a row's end. `quotes` are the places of pairs around whole cells."""
-        data = data.replace("\xa0".encode(), b"  ") + bytes(WIDEST)
+        if b"\xa0" in data:
+            data = data.replace("\xa0".encode(), b"  ")
+        blanks = set(b" \t\x1a\n") - {ord(separator), ord(row_end)}
+        has_blanks, data = any(code in data for code in blanks), data + bytes(WIDEST)
         codes = np.frombuffer(data, np.uint8)
         ends = _places(codes, ord(separator), ord(row_end))
         if len(quotes):
             ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
-        starts = np.append(np.int32(0), ends + 1)[:-1]
-        lasts = np.flatnonzero(codes[ends] == ord(row_end)).astype(np.int32)
+        starts = np.zeros_like(ends)
+        np.add(ends[:-1], 1, out=starts[1:])
+        lasts = np.flatnonzero(codes.take(ends) == ord(row_end)).astype(np.int32)
         firsts = np.append(np.int32(0), lasts + 1)[:-1]
         if len(quotes):
             quoted = codes[starts] == ord('"')
             starts, ends = starts + quoted, ends - quoted
-        for edge, step, inside in ((starts, 1, 0), (ends, -1, -1)):
-            cells = np.flatnonzero(_IS_BLANK[codes[edge + inside]] & (starts < ends))
+        for edge, step, inside in ((starts, 1, 0), (ends, -1, -1)) if has_blanks else ():
+            cells = np.flatnonzero(codes.take(edge + inside) <= ord(" "))
+            cells = cells[_IS_BLANK[codes[edge[cells] + inside]] & (starts[cells] < ends[cells])]
             while cells.size:
                 edge[cells] += step
                 cells = cells[
@@ -76,18 +84,21 @@ class Grid(Sequence[list[str]]):
 
     def spans(self, place: int) -> tuple[Ints, Ints]:
         """The start and the length of each cell of a column."""
-        cells = self.firsts + np.minimum(place, np.maximum(self.widths - 1, 0))
-        starts = self.starts[cells]
-        return starts, (self.ends[cells] - starts) * (place < self.widths)
+        cells = self.firsts.astype(np.intp) + place
+        starts = self.starts.take(cells, mode="clip")
+        return starts, (self.ends.take(cells, mode="clip") - starts) * (place < self.widths)
 
     def codes(self, place: int) -> tuple[Bytes, Flags]:
         """A row of bytes for each cell, padded with zeros; and which cells are too long for it."""
         starts, lengths = self.spans(place)
-        width = max(int(np.minimum(lengths, WIDEST).max(initial=0)), 1)
-        whole = np.frombuffer(self.data, np.uint8)
-        codes = np.lib.stride_tricks.sliding_window_view(whole, width)[starts]
-        codes *= np.tri(WIDEST + 1, width, -1, dtype=np.uint8)[np.minimum(lengths, WIDEST)]
-        return codes, lengths > WIDEST
+        count = max(math.ceil(min(lengths.max(initial=0), WIDEST) / 8), 1)
+        whole = np.ndarray(len(self.data) - 7, "<u8", self.data, strides=(1,))
+        words, starts = np.empty((len(starts), count), "<u8"), starts.astype(np.intp)
+        for at in range(count):  # eight bytes at a time
+            words[:, at] = whole[8 * at :][starts]
+            if lengths.min(initial=WIDEST) < 8 * (at + 1):
+                words[:, at] &= _KEPT.take(lengths - 8 * at, mode="clip")
+        return words.view(np.uint8), lengths > WIDEST
 
     def texts(self, place: int) -> list[str]:
         spans = zip(*(part.tolist() for part in self.spans(place)), strict=True)
@@ -120,6 +131,10 @@ def as_strings(codes: Bytes) -> NDArray[np.bytes_]:
 
 def _places(codes: Bytes, first: int, second: int, block: int = 1 << 18) -> Ints:
     """Of either byte. Blocks stay in the processor's cache."""
-    parts = ((at, codes[at : at + block]) for at in range(0, len(codes), block))
-    found = [np.flatnonzero((part == first) | (part == second)) + at for at, part in parts]
+    found, count = [], 0
+    for at in range(0, len(codes), block):
+        part = codes[at : at + block]
+        found.append(np.flatnonzero((part == first) | (part == second)).astype(np.int32) + at)
+        if (count := count + len(found[-1])) > MAX_CELLS:
+            raise InputError(f"has more than the limit of {MAX_CELLS:,} cells.")
     return np.concatenate(found, dtype=np.int32)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ MISSING = frozenset(["", "nan", "nat", "null", "none", "na", "n/a", "#n/a", "<na
 """In lower case."""
 UNCLEAR = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
+_BLOCK = 1 << 14
+_POWERS = np.array([float(10**power) for power in range(20)])
 _SPACES = str.maketrans("", "", " \u202f'\u2019")
 _NUMBERS = {
     decimal: re.compile(
@@ -62,11 +65,42 @@ def is_number(cell: str) -> bool:
 def plain_numbers(codes: Bytes, decimal: Decimal | None) -> Floats:
     """In bulk, the cells with no more than digits, a sign, an exponent and that mark. Else NaN."""
     mark = {"point": b".", "comma": b",", None: b"0"}[decimal]
+    if len(codes) <= _BLOCK or codes.shape[1] > 24:
+        return _by_the_library(codes, mark)
+    blocks = (codes[at : at + _BLOCK] for at in range(0, len(codes), _BLOCK))
+    found = np.concatenate(
+        [_by_digits(block, ord(mark) * bool(decimal) or 255) for block in blocks]
+    )
+    rest = np.flatnonzero(np.isnan(found))
+    found[rest] = _by_the_library(codes[rest], mark)
+    return found
+
+
+def _by_digits(codes: Bytes, mark: int) -> Floats:
+    """Five times as fast, for digits and a mark alone. Past 15 digits, the last bit may differ."""
+    places = np.ascontiguousarray(codes.T)
+    digits, is_mark = places - np.uint8(ord("0")), places == mark
+    is_digit = digits < 10
+    count, marks, length = (one.sum(0, np.uint8) for one in (is_digit, is_mark, places != 0))
+    before = (is_mark * np.arange(len(places), dtype=np.uint8)[:, np.newaxis]).sum(0, np.uint8)
+    values: Any = digits * is_digit
+    scales: Any = 1 + np.uint8(9) * is_digit
+    for kind in (np.uint8, np.uint16, np.uint32):  # join neighbours: into 2, 4 and then 8 digits
+        values, scales = values.astype(kind, copy=False), scales.astype(kind, copy=False)
+        values, scales = values[::2] * scales[1::2] + values[1::2], scales[::2] * scales[1::2]
+    whole = np.zeros(len(codes), np.uint64)
+    for value, scale in zip(values, scales, strict=True):
+        whole = whole * scale + value
+    is_plain = (count + marks == length) & (marks <= 1) & (count > 0) & (count <= 19)
+    return np.where(is_plain, whole / _POWERS.take((count - before) * marks, mode="clip"), np.nan)
+
+
+def _by_the_library(codes: Bytes, mark: bytes) -> Floats:
     allowed, found = b"\x000123456789+-eE" + mark, np.full(len(codes), np.nan)
     usable = (codes[:, 0] != 0) & (codes[:, :2].max(axis=1) >= ord("."))
     if codes.tobytes().translate(None, allowed):
         usable &= np.isin(np.arange(256), list(allowed))[codes].all(axis=1)
-    if decimal == "comma":
+    if mark == b",":
         codes = codes + (codes == ord(",")) * np.uint8(ord(".") - ord(","))
     try:
         found[usable] = as_strings(codes)[usable].astype(float)

@@ -28,6 +28,7 @@ from fabcurve._inputs.units import is_unit, parse_duration, sum_of_times
 
 _CELLS_AS_EVIDENCE = 200_000
 _ROWS_AS_FIRST_EVIDENCE = 100
+_FEW_TEXTS = 30
 
 
 def _as_grid(rows: Iterable[Sequence[str]]) -> Grid:
@@ -106,6 +107,14 @@ class Table:
     def distinct(self, column: str) -> tuple[list[str], Ints]:
         """The column's different texts, as they first come; and each row's place among them."""
         codes, is_long = self.rows.codes(self._place(column))
+        few = dict.fromkeys(as_strings(codes[:_ROWS_AS_FIRST_EVIDENCE]).tolist())
+        if len(few) <= _FEW_TEXTS and not is_long.any():
+            words, kinds = codes.view("<u8").T, np.zeros(len(codes), np.int8)
+            for kind, cell in enumerate(few, 1):
+                own = np.frombuffer(cell.ljust(codes.shape[1], b"\0"), "<u8")
+                kinds += (words == own[:, np.newaxis]).all(axis=0) * np.int8(kind)
+            if kinds.all():
+                return [cell.decode() for cell in few], kinds.astype(np.int32) - 1
         cells: list[Any] = self.texts(column) if is_long.any() else as_strings(codes).tolist()
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
         texts = [cell if isinstance(cell, str) else cell.decode() for cell in places]
@@ -210,6 +219,10 @@ class Table:
             spread = self.rows[:: max(len(self.rows) // rows, 1)]
             return decimal_shown(c for cells in spread for c in cells if c not in self.exact)
 
+        data = self.rows.data
+        has_commas = b"," in data and (self.separator != "," or b'"' in data)
+        if not (has_commas or b"." in data):
+            return self.format.decimal
         most = max(_CELLS_AS_EVIDENCE // len(self.header), 1)
         return self.format.decimal or shown(_ROWS_AS_FIRST_EVIDENCE) or shown(most)
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from attrs import evolve
 from numpy.typing import NDArray
 
 from fabcurve.plugin import Table
@@ -37,7 +38,7 @@ def scrap_flags(table: Table, column: str | None, times: Sequence[str]) -> NDArr
 
 def _check_none_overlooked(table: Table, times: Sequence[str]) -> None:
     """A column of fates has few different texts, so a long log's first rows show which to read."""
-    head = table.taken(range(min(len(table.rows), 200)))
+    head = evolve(table, rows=table.rows[:200])
     for name in (name for name in table.header if name and name not in map(table.find, times)):
         if len(set(head.texts(name))) > 50 and not _SCRAP.search(name):
             continue
