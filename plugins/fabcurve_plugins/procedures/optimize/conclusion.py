@@ -37,10 +37,8 @@ class Conclusion:
 
     @property
     def first(self) -> int:
-        """The runs that each finalist begins with. Fewer tell so little of the noise that more
-        are needed in the end.
-        """
-        return 10 if self.search.planned < 3000 else 20
+        """The runs that each finalist begins with."""
+        return 6 if self.search.planned < 400 else 10 if self.search.planned < 3000 else 20
 
     def error(self, candidate: Candidate) -> float:
         """The standard error of its score in the search."""

@@ -67,7 +67,7 @@ def _contenders(
     """All, if they are few. Otherwise the search's best, and the leader's neighbours."""
     room = int(
         np.clip(
-            min(found.search.planned / 2.5, pool.runs_left() / 3) / found.first,
+            min(found.search.planned / 4, pool.runs_left() / 3) / found.first,
             2,
             _FEW_ENOUGH_FOR_ALL,
         )
