@@ -15,10 +15,13 @@ from fabcurve.plugin import (
     AllocationCriterion,
     Answer,
     Batch,
+    Choice,
+    Chooser,
     Curve,
     CurveFit,
     CurveMetamodel,
     CycleTimes,
+    DecisionSearch,
     Demand,
     Design,
     DesignCriterion,
@@ -38,10 +41,13 @@ from fabcurve.plugin import (
     RunError,
     Runs,
     ScoredPlan,
+    Selection,
     Simulator,
     TimeSeries,
+    Verdict,
 )
 from fabcurve.testing import checks
+from fabcurve.testing._choices import _mean
 from fabcurve.testing._kit import RULES
 from fabcurve_plugins.metamodels.kriging import Kriging
 from support import needs_dask
@@ -168,6 +174,33 @@ class Careless(Executor):
         yield run
 
 
+def search(scored):
+    def steps(_, problem):
+        values = yield from problem.score(candidates := scored(problem.space.listed(100)), 2)
+        return [] if values[0] is None else candidates
+
+    return faulty(DecisionSearch, search=steps)
+
+
+def at_once(answer):
+    def steps(*_):
+        yield from ()
+        return answer
+
+    return steps
+
+
+def hasty_selection():
+    return faulty(Selection, best=at_once(Verdict(0, 0.0)), keeps=at_once(True))
+
+
+def misjudging_chooser():
+    right, wrong = Estimate(2, 1.9, 2.1), Estimate(5, 4.9, 5.1)
+    best = Choice(decisions={}, machines={}, spend=0, objective=right)
+    steps = at_once(Answer(status="done", best=best))
+    return faulty(Chooser, steps=steps, appraise=at_once(wrong), shortfall=lambda *_: 0.0)
+
+
 def own_times(request):
     return request.streams.generator("processing").random(len(request.release_times))
 
@@ -187,6 +220,13 @@ FAULTY = {
     "asks-for-each-replication-once": procedure(numbers=lambda: [range(2), range(4)]),
     "mean-agrees-with-theory": procedure(mean=3.0),
     "scores-its-own-plans": forgetful_planner(),
+    "appraises-its-own-choice": misjudging_chooser(),
+    "finds-a-good-factory": search(lambda listed: listed[:1]),
+    "repeats-itself": search(lambda listed: random.sample(listed, len(listed))),
+    "goes-on-past-an-invalid-factory": search(lambda listed: [min(listed, key=_mean)]),
+    "picks-within-the-tolerance": hasty_selection(),
+    "owns-up-when-the-effort-runs-out": hasty_selection(),
+    "passes-only-what-keeps-the-limit": hasty_selection(),
     "fits-as-few-as-two-loads": metamodel(lambda value, reach: (value, reach * np.nan)),
     "band-holds-the-truth": metamodel(lambda value, reach: (1.2 * value, reach)),
     "band-narrows-with-more-data": metamodel(lambda value, reach: (value, 0.1 * value)),
