@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from fabcurve._contracts.procedures import Chooser
 from fabcurve._loop.loop import Loop
 from fabcurve._loop.store import open_store
+from fabcurve._results.estimate import Estimate
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.jobs import Job, Outcome
 from fabcurve._simulation.runs import Batch
@@ -27,7 +29,7 @@ _MOST_LOTS = 200_000_000
 class _Trial:
     result: StudyRecord
     asked: list[Any]
-    loop: Loop
+    appraisal: Estimate | None
 
 
 def _trial(subject: Subject, seed: int) -> _Trial:
@@ -53,7 +55,11 @@ def _trial(subject: Subject, seed: int) -> _Trial:
     replicate: Any = study.replicator
     with open_store(None, {}, {}) as store, global_seed(seed):
         loop = Loop(study, store, run_here, Registry([Listener()], installed=False).hook)
-        return _Trial(loop.result(), asked, loop)
+        result, own = loop.result(), asked.copy()
+        if not (isinstance(subject.component, Chooser) and result.best):
+            return _Trial(result, own, None)
+        appraisal = loop.drive(subject.component.appraise(loop.context(), result.best, 0.02))
+        return _Trial(result, own, appraisal)
 
 
 def _first(subject: Subject) -> _Trial:
@@ -120,11 +126,8 @@ def scores_its_own_plans(subject: Subject) -> None:
 def appraises_its_own_choice(subject: Subject) -> None:
     trial = _first(subject)
     expect(trial.result.best, "It chose nothing. Return an Answer with `best`.")
-    assert trial.result.best is not None
-    claimed = trial.result.best.objective
-    again = trial.loop.drive(
-        subject.component.appraise(trial.loop.context(), trial.result.best, 0.02)
-    )
+    assert trial.result.best and trial.appraisal
+    claimed, again = trial.result.best.objective, trial.appraisal
     expect(
         abs(again.value - claimed.value) <= again.high - again.low + claimed.high - claimed.low,
         f"`appraise` gives {again.value:.4g} for a choice that was said to have "

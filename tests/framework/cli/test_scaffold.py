@@ -28,7 +28,8 @@ def test_a_new_plugin_installs_runs_its_study_and_passes_its_tests(cli, tmp_path
     python("pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "-t", site, ".")
     python("fabcurve", "run", "study.toml", "--workers", "1")
     recorded = (tmp_path / "My-Own/runs/study/result.json").read_text()
-    assert f'"{kind} my-own": "my-own 0.1.0"' in recorded
+    registered = {"search": "optimizer", "selection": "criterion"}.get(kind, kind)
+    assert f'"{registered} my-own": "my-own 0.1.0"' in recorded
     assert " passed" in python("pytest", "-q", "-p", "no:hypothesispytest")
 
 

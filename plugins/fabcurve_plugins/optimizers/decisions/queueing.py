@@ -35,7 +35,10 @@ class Queueing(DecisionSearch):
             purchases.barred += [x for x, own in scores.items() if own is None]
             seen |= {x: own for x, own in scores.items() if own is not None}
             if not seen:
-                return ()
+                if not (other := purchases.best()):
+                    return ()
+                proposed = [other]
+                continue
             model.fit(seen)
             wanted = purchases.proposals(random)
             quiet = 0 if any(purchases.is_news(x, seen) for x in wanted) else quiet + 1
