@@ -230,12 +230,16 @@ RIVALS = {
 
 
 def flow_line_repeat(cap, seed):
+    """The rivals are slow, and run in every fourth."""
     study = {"simulator": FlowLine(), "procedure": FLOW_LINE, "max_replications": cap}
     result = fabcurve.run(study, seed=seed, workers=1)
     effort = result.replications
-    rivals = [rival(seed, effort, min(effort // 10, 150)) for rival in RIVALS.values()]
-    solutions = [tuple(result.best.decisions.values()), *rivals]
-    return effort, result.status == "done", *map(exact_throughput, solutions)
+    rivals = [
+        exact_throughput(rival(seed, effort, min(effort // 10, 150))) if seed % 4 == 0 else np.nan
+        for rival in RIVALS.values()
+    ]
+    ours = exact_throughput(tuple(result.best.decisions.values()))
+    return effort, result.status == "done", ours, *rivals
 
 
 def flow_line(seeds, pool):
@@ -249,7 +253,7 @@ def flow_line(seeds, pool):
             f"{done.sum():.0f} done"
         )
         for name, own in zip(("optimize", *RIVALS), found, strict=True):
-            gaps = best - own
+            gaps = best - own[np.isfinite(own)]
             print(
                 f"    {name}: {np.sum(gaps < 0.1)} of {len(gaps)} within 0.1; mean gap",
                 f"{gaps.mean():.4f} ({gaps.std(ddof=1) / len(gaps) ** 0.5:.4f})",

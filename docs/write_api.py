@@ -28,6 +28,10 @@ GROUPS = {
     "Curves: procedures, metamodels, criteria and optimizers": (fabcurve.plugin,
         "Curve DesignPoint load_grid CurveMetamodel Sample CurveFit Linearization DesignCriterion"
         " Score AllocationCriterion AllocationProblem DesignOptimizer DesignProblem Design"),
+    "Product mix: metamodels and criteria": (fabcurve.plugin,
+        "SurfaceMetamodel SurfaceSamples SurfaceFit SurfaceCriterion SurfaceProblem"),
+    "Product mix: the stored surface": (fabcurve.plugin,
+        "Surface Sheet Layer spline_terms Queues Queue wait_terms MixPart product_shares"),
     "Plans: procedures, metamodels, demands, objectives and optimizers": (fabcurve.plugin,
         "Planner Planning ScoredPlan CheckedPlan Band LeadIn PlanMetamodel Calendar Counts Paths"
         " Sampler TimeSeries Demand Objective Outcomes PlanOptimizer PlanProblem"),

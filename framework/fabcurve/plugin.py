@@ -37,6 +37,13 @@ from fabcurve._contracts.plan_parts import (
     TimeSeries,
 )
 from fabcurve._contracts.procedures import Chooser, Context, Need, Planner, Procedure, Steps
+from fabcurve._contracts.surface_parts import (
+    SurfaceCriterion,
+    SurfaceFit,
+    SurfaceMetamodel,
+    SurfaceProblem,
+    SurfaceSamples,
+)
 from fabcurve._errors import InputError, JobError, RunError, located, suggest
 from fabcurve._inputs.code import Code
 from fabcurve._inputs.command import Command
@@ -65,7 +72,10 @@ from fabcurve._results.curves import Curve, DesignPoint, load_grid
 from fabcurve._results.estimate import Estimate
 from fabcurve._results.findings import Chart, Findings, Section, Series, View
 from fabcurve._results.folder import write_atomically
+from fabcurve._results.mixes import MixPart, product_shares
 from fabcurve._results.plans import Band, CheckedPlan, Planning, ScoredPlan
+from fabcurve._results.queues import Queue, Queues, wait_terms
+from fabcurve._results.surface import Layer, Sheet, Surface, spline_terms
 from fabcurve._simulation.jobs import Job, Outcome, Work
 from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
 from fabcurve._simulation.points import FloorLot
@@ -133,11 +143,13 @@ __all__ = [
     "Ints",
     "Job",
     "JobError",
+    "Layer",
     "LeadIn",
     "Limit",
     "Linearization",
     "LotLog",
     "Measure",
+    "MixPart",
     "ModelInfo",
     "Need",
     "Objective",
@@ -153,6 +165,8 @@ __all__ = [
     "Planning",
     "Procedure",
     "PseudoValues",
+    "Queue",
+    "Queues",
     "Releases",
     "Replication",
     "Request",
@@ -167,10 +181,17 @@ __all__ = [
     "Section",
     "Selection",
     "Series",
+    "Sheet",
     "Simulator",
     "StationInfo",
     "Steps",
     "Streams",
+    "Surface",
+    "SurfaceCriterion",
+    "SurfaceFit",
+    "SurfaceMetamodel",
+    "SurfaceProblem",
+    "SurfaceSamples",
     "Table",
     "TableFormat",
     "TimeSeries",
@@ -194,6 +215,7 @@ __all__ = [
     "parse_duration",
     "plus_minus",
     "product_parts",
+    "product_shares",
     "pseudo_values",
     "read_numbers",
     "read_options",
@@ -201,6 +223,8 @@ __all__ = [
     "read_table",
     "read_toml",
     "run_pilots",
+    "spline_terms",
     "suggest",
+    "wait_terms",
     "write_atomically",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -12,8 +13,9 @@ from fabcurve._api.results import Result
 from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import say, show_json, warn
 from fabcurve._errors import InputError, located
-from fabcurve._inputs.units import number
+from fabcurve._inputs.units import NO_UNIT, number
 from fabcurve._results.estimate import Estimate
+from fabcurve._results.study import Mix
 
 
 def query(
@@ -24,31 +26,56 @@ def query(
     ] = None,
     percentile: Annotated[float | None, typer.Option(help="Such as 95. [default: mean]")] = None,
     product: Annotated[str | None, typer.Option(help="[default: all lots]")] = None,
+    mix: Annotated[
+        str | None, typer.Option(help="Such as logic=0.3,power=0.7. [default: the model's own]")
+    ] = None,
+    rates: Annotated[
+        str | None, typer.Option(help="In place of a load and a mix: such as logic=50,power=80.")
+    ] = None,
+    per: Annotated[
+        str | None, typer.Option(help='The period of the rates, such as "1 week".')
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Read a cycle time or a load, with its 95% interval, from a finished study."""
-    if (load is None) == (lead_time is None):
-        raise InputError("give either --load or --lead-time.")
+    if sum(one is not None for one in (load, lead_time, rates)) != 1:
+        raise InputError("give either --load or --lead-time, or else --rates.")
+    if rates is not None and mix is not None:
+        raise InputError("--rates gives the mix too. Remove --mix.")
+    if per is not None and rates is None:
+        raise InputError("--per is the period of --rates. Give those too, or remove it.")
+    shares = _by_product(mix, "--mix") if rates is None else _by_product(rates, "--rates")
     result = results.load(folder)
     what = "the mean" if percentile is None else f"percentile {percentile:g} of"
     what += f" cycle time of {product}" if product else " cycle time"
     estimate: Estimate | None
     notes: list[str] = []
     with located(file=folder):
-        if load is not None:
-            ask = (
-                result.mean if percentile is None else lambda *a: result.percentile(percentile, *a)
-            )
-            estimate = ask(load, product)
-            sentence = _time_sentence(result, what, load, estimate)
+        if shares and rates is not None:
+            if per is None and result.time_unit != NO_UNIT:
+                raise InputError('--rates needs their period. Add it, as in --per "1 week".')
+            load = result.load_of(shares, per or 1)
+            shares = {name: 100 * rate / sum(shares.values()) for name, rate in shares.items()}
+        if lead_time is not None:
+            estimate = result.highest_load(lead_time, percentile, product, mix=shares)
+            promise = f"{what} within {lead_time}"
+            sentence, notes = _load_sentence(result, shares, promise, estimate)
         else:
-            assert lead_time is not None
-            estimate = result.highest_load(lead_time, percentile, product)
-            sentence, notes = _load_sentence(result, f"{what} within {lead_time}", estimate)
+            assert load is not None
+            if percentile is None:
+                estimate = result.mean(load, product, mix=shares)
+            else:
+                estimate = result.percentile(percentile, load, product, mix=shares)
+            sentence = _time_sentence(result, shares, what, load, estimate)
+    place = {}
+    if result.surface:
+        station = result.bottleneck_of(shares)
+        place = {"load": load, "capacity": result.capacity_of(shares), "bottleneck": station}
+        sentence += f" The bottleneck is {station}." if station else ""
     if as_json:
         figures = estimate._asdict() if estimate else dict.fromkeys(Estimate._fields)
         extras = {"time_unit": result.time_unit, "status": result.status, "message": sentence}
-        show_json(figures | extras | {"warnings": [*notes, *result.warnings]})
+        show_json(figures | extras | place | {"warnings": [*notes, *result.warnings]})
     if not as_json or estimate is None:
         say(sentence, stderr=as_json)
     warn([*notes, *result.warnings])
@@ -56,19 +83,38 @@ def query(
         raise typer.Exit(1)
 
 
-def _rate(result: Result, load: float) -> str:
-    return f"{number(load * (result.capacity or 0) * result.units.rate)} {result.units.rate_label}"
+def _by_product(text: str | None, flag: str) -> Mix:
+    if text is None:
+        return None
+    pairs = re.findall(r"\s*(.+?)\s*=\s*([-+.\deE]+)\s*%?\s*(?:[,;]|$)", text)
+    try:
+        found = {name: float(amount) for name, amount in pairs}
+    except ValueError:
+        found = {}
+    if len(found) != text.count("=") or not found or re.search(r"=\s*\d+,\d+\s*([,;]|$)", text):
+        raise InputError(
+            f"{flag} takes each product once, with decimals after a point, as in "
+            f'logic=0.3,power=0.7; not "{text}".'
+        )
+    return found
 
 
-def _time_sentence(result: Result, what: str, load: float, estimate: Estimate) -> str:
+def _rate(result: Result, mix: Mix, load: float) -> str:
+    rate = load * result.capacity_of(mix) * result.units.rate
+    return f"{number(rate)} {result.units.rate_label}"
+
+
+def _time_sentence(result: Result, mix: Mix, what: str, load: float, estimate: Estimate) -> str:
     value, low, high = (number(part * result.units.time) for part in estimate)
     return (
-        f"At load {load:g} ({_rate(result, load)}), {what} is {value} {result.units.time_label} "
-        f"(95% interval {low} to {high})."
+        f"At load {load:.4g} ({_rate(result, mix, load)}), {what} is {value} "
+        f"{result.units.time_label} (95% interval {low} to {high})."
     )
 
 
-def _load_sentence(result: Result, promise: str, found: Estimate | None) -> tuple[str, list[str]]:
+def _load_sentence(
+    result: Result, mix: Mix, promise: str, found: Estimate | None
+) -> tuple[str, list[str]]:
     bottom, top = result.curves[0].loads[0], result.curves[0].loads[-1]
     if found is None:
         return f"No load from {bottom:g} to {top:g} keeps {promise}.", []
@@ -79,6 +125,7 @@ def _load_sentence(result: Result, promise: str, found: Estimate | None) -> tupl
         notes.append("Within the band, it may be that no load in the fitted range keeps it.")
     sentence = (
         f"The highest load that keeps {promise} is {found.value:.3f} "
-        f"({_rate(result, found.value)}; 95% interval {found.low:.3f} to {found.high:.3f})."
+        f"({_rate(result, mix, found.value)}; 95% interval {found.low:.3f} to "
+        f"{found.high:.3f})."
     )
     return sentence, notes

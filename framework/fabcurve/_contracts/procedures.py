@@ -129,6 +129,10 @@ class Procedure(ABC):
     needs_capacity: ClassVar[bool] = True
     """If the model does not tell it, it is found by simulation before the first step."""
 
+    def needed(self) -> Mapping[str, Need]:
+        """The `needs`, where they depend on the options."""
+        return self.needs
+
     def check(self, model: ModelInfo) -> None:  # noqa: B027
         """Raise InputError if the options don't suit the model. Called before any simulation."""
 

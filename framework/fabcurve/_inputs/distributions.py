@@ -104,8 +104,8 @@ class Distribution:
         if self.mean is not None:
             spreads = {"constant": 0.0, "exponential": self.mean}
             return self.mean, spreads.get(family, self.sd or self.mean / math.sqrt(self.k or 1))
-        spread = {"uniform": 3**-0.5, "triangular": 0.5}.get(family, 1.0) * float(np.std(p))
-        return float(np.mean(p)), spread
+        mean, sd = _moments(tuple(p))
+        return mean, {"uniform": 3**-0.5, "triangular": 0.5}.get(family, 1.0) * sd
 
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
         """Draws. A longer sample from the same stream starts with the shorter one."""
@@ -182,3 +182,8 @@ def _weibull_shape(variation: float) -> float:
 
 
 POISSON = Releases(dist="exponential", mean=Duration(1.0))
+
+
+@functools.lru_cache(maxsize=10_000)
+def _moments(values: tuple[float, ...]) -> tuple[float, float]:
+    return float(np.mean(values)), float(np.std(values))

@@ -151,6 +151,7 @@ class Loop:
             planning=answer.planning,
             own_findings=answer.findings,
             stations=self._stations.times((point.load for point in answer.design), study.model),
+            surface=answer.surface,
             best=answer.best,
             choices=tuple(answer.front),
             origin=_origin(study) if isinstance(study.component("procedure"), Planner) else None,

@@ -11,6 +11,7 @@ from fabcurve._results.choice import Choice
 from fabcurve._results.curves import Curve, DesignPoint
 from fabcurve._results.findings import Findings
 from fabcurve._results.plans import Planning
+from fabcurve._results.surface import Surface
 
 Status = Literal["done", "short", "unstable"]
 
@@ -57,3 +58,5 @@ class Answer:
     best: Choice | None = None
     front: Sequence[Choice] = ()
     """The choices that no other beats in both money and the objective."""
+    surface: Surface | None = None
+    """Over load and mix. The `curves` are then those at its usual mix."""

@@ -27,7 +27,7 @@ def curve_findings(
     """The report has a section of its own for them, so their views are for the terminal."""
     overall = [curve for curve in curves if curve.shown and curve.product is None]
     views = [curve_view(overall, capacity, time_unit, units)] if overall else []
-    if 0 < len(design) <= _MOST_DESIGN_ROWS:
+    if 0 < len(design) <= _MOST_DESIGN_ROWS and not any(p.mix for p in design):
         header = ["simulated load", "replications", "warm-up (lots)", "counted (lots)"]
         rows = [
             [f"{p.load:g}", f"{p.replications:,}", f"{p.warmup:,}", f"{p.length:,}"] for p in design
@@ -44,6 +44,7 @@ def curve_findings(
                 {"load": p.load, "replications": p.replications, "warmup_lots": p.warmup}
                 | {"counted_lots": p.length, "mean": p.mean, "half_width": p.half_width}
                 | {"time_unit": time_unit}
+                | {f"share {name}": share for name, share in p.mix.items()}
                 for p in design
             ],
             "stages": [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -104,6 +105,8 @@ class DesignPoint:
         default=Factory(lambda self: self.replications * self.length, takes_self=True)
     )
     """Counted, over all replications."""
+    mix: Mapping[str, float] = field(factory=dict, hash=False)
+    """If not the model's own."""
 
 
 def read_curve(curve: Curve, load: ArrayLike) -> Floats:

@@ -109,7 +109,9 @@ def _file_of(found: StudyRecord | ComparisonRecord) -> str:
 
 
 def _as_json(found: StudyRecord | ComparisonRecord) -> str:
-    saved = attrs.filters.exclude(attrs.fields(Origin).objects)
+    def saved(field: attrs.Attribute[Any], _: object) -> bool:
+        return field.init and field is not attrs.fields(Origin).objects
+
     # `attrs.asdict` would try to keep an Estimate inside a dict, and fail.
     document = {"format": FORMAT, **attr.asdict(found, filter=saved)}
     lines = [f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items()]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -26,11 +26,15 @@ from fabcurve._results.curves import (
 )
 from fabcurve._results.estimate import Estimate
 from fabcurve._results.findings import NO_FINDINGS, Findings
+from fabcurve._results.mixes import part_weights
 from fabcurve._results.plan_findings import plan_findings
 from fabcurve._results.plans import Planning
 from fabcurve._results.record import Record
 from fabcurve._results.saved_tables import Origin
 from fabcurve._results.stations import StationTime, station_findings
+from fabcurve._results.surface import Surface
+
+Mix: TypeAlias = Mapping[str, float] | None
 
 
 @frozen(kw_only=True)
@@ -69,10 +73,12 @@ class StudyRecord(Record):
     """What an optimization chose."""
     choices: tuple[Choice, ...] = field(default=(), repr=False)
     """Its front, by rising spend."""
+    surface: Surface | None = field(default=None, repr=False)
+    """If the mix varies. The `curves` are then those at its usual mix."""
 
     @property
     def findings(self) -> Findings:
-        capacity, own = self.capacity or 0, self.own_findings
+        capacity, own = self._shown_capacity, self.own_findings
         if self.best:
             front = [one.as_json() for one in self.choices]
             own = evolve(own, data={"best": self.best.as_json(), "front": front, **own.data})
@@ -97,28 +103,77 @@ class StudyRecord(Record):
         """The plans that no other beats in every objective, by rising fill rate; or `choices`."""
         return self.planning.front if self.planning else self.choices
 
-    def mean(self, load: ArrayLike, product: str | None = None) -> Estimate:
-        """The mean cycle time at a load or an array of loads; without a product, over all lots."""
-        return as_estimate(read_curve(self._curves("mean", product)[0], load))
+    def mean(self, load: ArrayLike, product: str | None = None, *, mix: Mix = None) -> Estimate:
+        """The mean cycle time at a load or an array of loads; without a product, over all lots.
 
-    def sd(self, load: ArrayLike, product: str | None = None) -> Estimate:
+        A `mix` gives each product's weight. Without one, the model's own is meant.
+        """
+        return as_estimate(read_curve(self._curves("mean", product, mix)[0], load))
+
+    def sd(self, load: ArrayLike, product: str | None = None, *, mix: Mix = None) -> Estimate:
         """The standard deviation of cycle time."""
-        return as_estimate(read_curve(self._curves("sd", product)[0], load))
+        return as_estimate(read_curve(self._curves("sd", product, mix)[0], load))
 
-    def wip(self, load: ArrayLike, product: str | None = None) -> Estimate:
+    def wip(self, load: ArrayLike, product: str | None = None, *, mix: Mix = None) -> Estimate:
         """The mean number of lots in the factory."""
-        return as_estimate(read_curve(self._curves("wip", product)[0], load))
+        return as_estimate(read_curve(self._curves("wip", product, mix)[0], load))
 
-    def good_share(self, load: ArrayLike, product: str | None = None) -> Estimate:
+    def capacity_of(self, mix: Mix = None) -> float:
+        """The highest release rate at a mix."""
+        if mix is None and not self.surface and self.capacity:
+            return self.capacity
+        surface = self._surface()
+        return float(surface.queues.capacity(surface.shares(mix)))
+
+    def bottleneck_of(self, mix: Mix = None) -> str | None:
+        """The station that sets the capacity at a mix, if the model tells its stations."""
+        if mix is None and not self.surface:
+            return self.bottleneck
+        return self._surface().queues.bottleneck(self._surface().shares(mix))
+
+    def load_of(self, rates: Mapping[str, float], per: float | str = 1) -> float:
+        """The load when each product is released at so many lots `per` period. Scaled to sum to 1,
+        the same `rates` are the `mix`.
+        """
+        with located(key="per"):
+            if (period := parse_duration(str(per), self.time_unit)) <= 0:
+                raise InputError("must be above 0.")
+        queues = self._surface().queues
+        weights = part_weights(queues.parts, rates, "rates") / period
+        if (load := float(queues.busy(weights).max())) >= 1:
+            name = queues.bottleneck(weights)
+            limit = f'the station "{name}"' if name else "the factory"
+            raise InputError(
+                f"{limit} cannot carry these: they need {load:.0%} of its capacity. Lower them.",
+                key="rates",
+            )
+        return load
+
+    def _surface(self) -> Surface:
+        if self.surface is None:
+            raise InputError(
+                'this study is for the model\'s own mix alone. Run the procedure "curve" with the '
+                "option `mix`."
+            )
+        return self.surface
+
+    def good_share(
+        self, load: ArrayLike, product: str | None = None, *, mix: Mix = None
+    ) -> Estimate:
         """The yield: the share of released lots that are not scrapped."""
-        mean = self._curves("mean", product)[0]
-        own = [c for c in self.curves if c.quantity == "yield" and c.product == mean.product]
+        mean = self._curves("mean", product, mix)[0]
+        own = [c for c in self._of_product(mean.product, mix) if c.quantity == "yield"]
         return as_estimate(
             read_curve(own[0], load) if own else np.ones_like(read_curve(mean, load))
         )
 
     def highest_load(
-        self, lead_time: float | str, percentile: float | None = None, product: str | None = None
+        self,
+        lead_time: float | str,
+        percentile: float | None = None,
+        product: str | None = None,
+        *,
+        mix: Mix = None,
     ) -> Estimate | None:
         """The highest load at which a percentile, or else the mean, is within the lead time.
 
@@ -129,16 +184,16 @@ class StudyRecord(Record):
             limit = parse_duration(str(lead_time), self.time_unit)
             if limit <= 0:
                 raise InputError("must be above 0.")
-        mean = self._curves("mean", product)[0]
+        mean = self._curves("mean", product, mix)[0]
         if not mean.continuous:
             raise InputError('this study estimated a few loads alone. Use the procedure "curve".')
         places = np.linspace(logit(mean.loads[0]), logit(mean.loads[-1]), 8 * len(mean.loads) - 7)
         loads = np.clip(1 / (1 + np.exp(-places)), mean.loads[0], mean.loads[-1])
         loads[[0, -1]] = mean.loads[0], mean.loads[-1]
         if percentile is None:
-            times = self.mean(loads, product)
+            times = self.mean(loads, product, mix=mix)
         else:
-            times = self.percentile(percentile, loads, product)
+            times = self.percentile(percentile, loads, product, mix=mix)
         if times.value.min() > limit:
             return None
         return Estimate(
@@ -146,12 +201,12 @@ class StudyRecord(Record):
         )
 
     def percentile(
-        self, percentile: float, load: ArrayLike, product: str | None = None
+        self, percentile: float, load: ArrayLike, product: str | None = None, *, mix: Mix = None
     ) -> Estimate:
         """A percentile (such as 95) of cycle time."""
         if np.ndim(percentile) or isinstance(percentile, str | None):
             raise InputError(f"a percentile must be one number, such as 95, not {percentile!r}.")
-        curves = sorted(self._curves("percentile", product), key=lambda c: c.percentile or 0)
+        curves = sorted(self._curves("percentile", product, mix), key=lambda c: c.percentile or 0)
         levels = np.array([curve.percentile for curve in curves], dtype=float)
         if not levels[0] - ROUNDING <= percentile <= levels[-1] + ROUNDING:
             raise InputError(
@@ -175,14 +230,30 @@ class StudyRecord(Record):
         """The main figures, for people: the header, and the rows."""
         if not self.curves:
             return Record.table(self)
-        view = curve_view(self._shown(product), self.capacity or 0, self.time_unit, self.units)
+        view = curve_view(self._shown(product), self._shown_capacity, self.time_unit, self.units)
         return list(view.header), list(map(list, view.rows))
 
     def _shown(self, product: str | None) -> list[Curve]:
-        wanted = self._curves("mean", product)[0].product
+        wanted = self._curves("mean", product, self._usual_mix)[0].product
         return [curve for curve in self.curves if curve.shown and curve.product == wanted]
 
-    def _curves(self, quantity: Quantity, product: str | None) -> list[Curve]:
+    @property
+    def _usual_mix(self) -> Mix:
+        if self.surface is None:
+            return None
+        pairs = zip(self.surface.queues.parts, self.surface.usual, strict=True)
+        return {part.name: share for part, share in pairs}
+
+    @property
+    def _shown_capacity(self) -> float:
+        return self.capacity_of(self._usual_mix) if self.surface else self.capacity or 0
+
+    def _of_product(self, product: str | None, mix: Mix) -> list[Curve]:
+        if mix is None and not self.surface:
+            return [curve for curve in self.curves if curve.product == product]
+        return self._surface().slices(product, self._surface().shares(mix))
+
+    def _curves(self, quantity: Quantity, product: str | None, mix: Mix) -> list[Curve]:
         if self.planning:
             raise InputError("this study has plans, not curves. Use `evaluate`.")
         if not self.curves and self.own_findings != NO_FINDINGS:
@@ -192,6 +263,9 @@ class StudyRecord(Record):
                 " ".join([f"this study has no curve ({self.status}).", *self.warnings])
             )
         if product is not None and product not in self.products:
+            parts = self.surface.queues.parts if self.surface else ()
+            leads = {part.name: next(iter(part.products)) for part in parts if not part.is_rest}
+            product = leads.get(product, product)
             product = str(product)
             alike = [name for name in self.products if name.lower() == product.strip().lower()]
             if len(alike) != 1:
@@ -199,7 +273,7 @@ class StudyRecord(Record):
                 raise InputError(f'no product is named "{product}". {cure}')
             product = alike[0]
         wanted = product if len(self.products) > 1 else None
-        of_product = [curve for curve in self.curves if curve.product == wanted]
+        of_product = self._of_product(wanted, mix)
         if not of_product:
             raise InputError(f'too few lots of "{product}" were simulated to fit its curve.')
         found = [curve for curve in of_product if curve.quantity == quantity]

@@ -67,6 +67,8 @@ class ModelInfo:
     """The user gave it, as the option `capacity`, so it says nothing of other options' values."""
     stations: Mapping[str, StationInfo] = field(factory=dict, repr=False)
     """By name. With them, and with each one's "wait" in the log, searches go much faster."""
+    parts: Mapping[str, tuple[str, ...]] = field(factory=dict, repr=False)
+    """Products that vary together in a mix, such as a part's regular lots and then its hot lots."""
 
 
 def _floats(values: Any) -> Floats:

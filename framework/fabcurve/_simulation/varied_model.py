@@ -64,7 +64,9 @@ class VariedModel:
         if simulator := self.simulator.with_mix(shares):
             model = attrs.evolve(describe(simulator), products=shares)
             return attrs.evolve(self, simulator=simulator, model=model)
-        model = attrs.evolve(self.model, products=shares, capacity=None, bottleneck=None)
+        model = attrs.evolve(
+            self.model, products=shares, capacity=None, bottleneck=None, stations={}
+        )
         return attrs.evolve(self, model=model, knows_mix=False)
 
     def checked_run(self, request: Request) -> LotLog:

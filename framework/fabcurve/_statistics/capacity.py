@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
 from attrs import frozen
 
+from fabcurve._arrays import Flags, Floats
 from fabcurve._contracts.procedures import Steps
 from fabcurve._errors import RunError
 from fabcurve._simulation.measures import SCRAP_ADVICE, Measure, Summary, Trace
@@ -24,6 +26,7 @@ _LENGTH = 20_000
 _WANTED_ERROR = 0.001
 _MOST_LOTS = 480_000
 _CYCLES = 8
+_FEWEST_OF_A_PRODUCT = 200
 _LONGEST = 5_000_000
 BIAS = 0.003
 """Filling and emptying make the estimate low by up to about this share."""
@@ -42,19 +45,36 @@ class Output(Measure):
                 f"only {finish.size:,} of {trace.log.finish.size:,} lots finished. "
                 f"The model must report each lot's finish. {SCRAP_ADVICE}"
             )
-        finish.sort()
-        # Leave out the stretches, at either end, where lots trickle out at under half the pace.
-        middle = finish[[finish.size // 10, finish.size // 2]]
-        pace = (finish.size // 2 - finish.size // 10) / max(float(np.ptp(middle)), 1e-100)
-        lead = np.arange(finish.size) - pace / 2 * finish
-        first = int(lead[: finish.size // 4].argmin())
-        last = finish.size // 2 + int(lead[finish.size // 2 :].argmax())
         early = (trace.log.finish - trace.log.release)[: finish.size // 20]
+        lots, time = _at_full_pace(finish)
+        for share, own in _by_product(trace):
+            count, span = _at_full_pace(trace.log.finish[own & np.isfinite(trace.log.finish)])
+            if count / share * time < (1 - 1 / math.sqrt(count + 1)) * lots * span:
+                lots, time = round(count / share), span
         return {
-            "lots": last - first,
-            "time": float(finish[last] - finish[first]),
+            "lots": lots,
+            "time": time,
             "lead_time": float(np.nanmean(early)) if np.isfinite(early).any() else 0.0,
         }
+
+
+def _at_full_pace(finish: Floats) -> tuple[int, float]:
+    """Lots and time, without the ends where lots trickle out at under half the pace."""
+    finish = np.sort(finish)
+    middle = finish[[finish.size // 10, finish.size // 2]]
+    pace = (finish.size // 2 - finish.size // 10) / max(float(np.ptp(middle)), 1e-100)
+    lead = np.arange(finish.size) - pace / 2 * finish
+    first = int(lead[: finish.size // 4].argmin())
+    last = finish.size // 2 + int(lead[finish.size // 2 :].argmax())
+    return last - first, float(finish[last] - finish[first])
+
+
+def _by_product(trace: Trace) -> Iterator[tuple[float, Flags]]:
+    """Each one's share and lots. Those that skip the bottleneck keep up with any overload."""
+    for place in range(len(trace.model.products) * (len(trace.model.products) > 1)):
+        own = np.asarray(trace.log.product == place)
+        if np.isfinite(trace.log.finish[own]).sum() >= _FEWEST_OF_A_PRODUCT:
+            yield float(own.mean()), own
 
 
 @frozen
@@ -67,8 +87,15 @@ class SteadyOutput(Measure):
 
     def summarize(self, trace: Trace) -> Summary:
         end = trace.request.window[1]
-        weights = np.sin(np.pi / end * trace.log.finish[trace.log.finish < end]) ** 2
-        return {"lots": float(weights.sum()), "time": end / 2, "lead_time": 0.0}
+        came, left = (
+            np.sin(np.pi / end * np.fmin(times, end)) ** 2
+            for times in (trace.log.release, trace.log.finish)
+        )
+        lots = float(left.sum())
+        for _, own in _by_product(trace):
+            alone = float(left[own].sum() / came[own].sum() * came.sum())
+            lots = alone if alone < (1 - 1 / math.sqrt(own.sum())) * lots else lots
+        return {"lots": lots, "time": end / 2, "lead_time": 0.0}
 
 
 _DRAINED = Output()

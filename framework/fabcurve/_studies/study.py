@@ -135,7 +135,7 @@ def choose_method(builder: Builder, settings: StudyFile, model: ModelInfo) -> di
     with located(key="procedure"):
         procedure.check(model)
     for kind in _HELPERS:
-        need: Need | None = procedure.needs.get(kind)
+        need: Need | None = procedure.needed().get(kind)
         table = getattr(settings, kind)
         if need is not None:
             choices[kind] = builder.choose(kind, table or {}, need.base, need.default, name)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from fabcurve._contracts.procedures import Chooser
+from fabcurve._contracts.procedures import Chooser, Context
 from fabcurve._loop.loop import Loop
 from fabcurve._loop.store import open_store
 from fabcurve._results.estimate import Estimate
@@ -29,6 +29,7 @@ _MOST_LOTS = 200_000_000
 class _Trial:
     result: StudyRecord
     asked: list[Any]
+    context: Context
     appraisal: Estimate | None
 
 
@@ -57,9 +58,9 @@ def _trial(subject: Subject, seed: int) -> _Trial:
         loop = Loop(study, store, run_here, Registry([Listener()], installed=False).hook)
         result, own = loop.result(), asked.copy()
         if not (isinstance(subject.component, Chooser) and result.best):
-            return _Trial(result, own, None)
+            return _Trial(result, own, loop.context(), None)
         appraisal = loop.drive(subject.component.appraise(loop.context(), result.best, 0.02))
-        return _Trial(result, own, appraisal)
+        return _Trial(result, own, loop.context(), appraisal)
 
 
 def _first(subject: Subject) -> _Trial:
@@ -113,7 +114,7 @@ def scores_its_own_plans(subject: Subject) -> None:
     expect(planning and planning.front, "It gave no plans. Return an Answer with `planning`.")
     assert planning is not None
     listed = planning.front[len(planning.front) // 2]
-    scored = subject.component.predict(trial.loop.context(), planning, np.array(listed.plan))
+    scored = subject.component.predict(trial.context, planning, np.array(listed.plan))
     ours, theirs = scored.cost_mean, listed.cost_mean
     noise = ours.high - ours.low + theirs.high - theirs.low
     expect(

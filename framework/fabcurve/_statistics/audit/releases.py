@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +20,10 @@ _LEAST_SLIP = 0.003  # in the rate
 _LEAST_MIX_SLIP = 0.01
 
 
-def check_releases(model: ModelInfo, summaries: Sequence[Summary]) -> Check:
-    """From the `CycleTimes` summaries of all of a study's runs."""
+def check_releases(
+    model: ModelInfo, summaries: Sequence[Summary], mixes: Sequence[Mapping[str, float]] = ()
+) -> Check:
+    """From the `CycleTimes` summaries of all of a study's runs, and their mixes if those vary."""
     released = [one.get("stays", one) for one in summaries]
     counts = np.array([one["all"]["count"] for one in released], dtype=float)
     asked = [one.get("asked", count) for one, count in zip(summaries, counts, strict=True)]
@@ -32,8 +34,10 @@ def check_releases(model: ModelInfo, summaries: Sequence[Summary]) -> Check:
             f"The model released {abs(slip):.1%} {'more' if slip > 0 else 'fewer'} lots than it "
             f"was asked for, so its curves belong to other loads than they say. {RATE_ADVICE}",
         )
-    for name, share in model.products.items():
-        own = [part["count"] for part in product_parts(released, name)]
+    for name in model.products:
+        shares = np.array([mix[name] for mix in mixes or [model.products] * len(counts)])
+        share = float(shares @ counts / (counts.sum() or 1))
+        own = [p["count"] for p in product_parts(released, name)] - (shares - share) * counts
         if slip := _sure_gap(own, counts, share, _LEAST_MIX_SLIP):
             return Check(
                 _NAME,

@@ -16,6 +16,8 @@ from fabcurve.plugin import (
     Need,
     Procedure,
     Steps,
+    SurfaceCriterion,
+    SurfaceMetamodel,
     hookimpl,
 )
 from fabcurve_plugins.procedures.curve.options import AuditedOptions
@@ -31,7 +33,18 @@ class CurveProcedure(AuditedOptions):
         "optimizer": Need(DesignOptimizer, "slsqp"),
     }
 
+    def needed(self) -> Mapping[str, Need]:
+        over_the_mix = {
+            "metamodel": Need(SurfaceMetamodel, "station-kriging"),
+            "criterion": Need(SurfaceCriterion, "widest-band"),
+        }
+        return over_the_mix if self.mix else self.needs
+
     def steps(self, context: Context) -> Steps[Answer]:
+        if self.mix:
+            from fabcurve_plugins.procedures.curve.mix.stages import MixRun
+
+            return MixRun(self, context).steps()
         from fabcurve_plugins.procedures.curve.stages import CurveRun
 
         return CurveRun(self, context).steps()

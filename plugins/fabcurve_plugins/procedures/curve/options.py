@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from attrs import frozen
+from attrs import Factory, frozen
 
-from fabcurve.plugin import option
+from fabcurve.plugin import ModelInfo, option
+from fabcurve_plugins.procedures.curve.mix.ranges import read_parts
 from fabcurve_plugins.procedures.steady_state.options import PrecisionOptions
 
 
@@ -19,6 +20,15 @@ class AuditedOptions(PrecisionOptions):
         help="The standard deviation must reach the precision too. It is the dearest.",
         may_change=True,
     )
+    mix: dict[str, tuple[float, float]] = option(
+        default=Factory(dict),
+        help="Each product's least and greatest share, such as { logic = [0.15, 0.6] }.",
+    )
+
+    def check(self, model: ModelInfo) -> None:
+        PrecisionOptions.check(self, model)
+        if self.mix:
+            read_parts(self.mix, model)
 
     def extras(self) -> frozenset[str]:
         return frozenset(["sd"] if self.precise_sd else [])

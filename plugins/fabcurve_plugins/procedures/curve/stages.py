@@ -9,6 +9,7 @@ import attrs
 from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Steps
 from fabcurve_plugins.procedures.curve.effort import next_counts
 from fabcurve_plugins.procedures.curve.fits import CurveSet
+from fabcurve_plugins.procedures.curve.goals import goals, has_stalled
 from fabcurve_plugins.procedures.curve.loads import FitTrials, survey_loads
 from fabcurve_plugins.procedures.curve.options import AuditedOptions
 from fabcurve_plugins.procedures.curve.skew import skew_check
@@ -35,14 +36,7 @@ class CurveRun:
         self.options = options
         self.experiment = Experiment(options, context, measure)
         self.trials = FitTrials(self.experiment)
-        aims = context.aims or [options.precision]
-        extras = context.extras or [options.extras()] * len(aims)
-        self.goals = [
-            (aim, with_sd)
-            for aim, own in zip(aims, extras, strict=True)
-            for with_sd in (False, True)[: 1 + ("sd" in own)]
-        ]
-        """Precisions in turn. The standard deviation comes last, so it can be turned on or off."""
+        self.goals = goals(options, context)
         self.lots_for_sd = 0
 
     def steps(self) -> Steps[Answer]:
@@ -68,7 +62,7 @@ class CurveRun:
             loads = trials.rough_loads(drivers, precision)
             if loads := loads or trials.most_doubtful_load(drivers, reached / 2):
                 yield from self._try_fit_at(loads, precision)
-            elif _has_stalled(history, next_design.counted_lots(experiment).sum(), reached):
+            elif has_stalled(history, next_design.counted_lots(experiment).sum(), reached):
                 return (
                     "The study stopped short of the precision, because more replications no longer "
                     f"narrow the band near load {self.curves.judged[widths.argmax()]:.2f}. A curve "
@@ -150,9 +144,3 @@ class CurveRun:
             f"The standard deviation alone took {share:.0%} of the lots. Unless you need it this "
             "precisely, set precise_sd = false in [procedure]; the run folder can stay."
         ]
-
-
-def _has_stalled(history: list[tuple[float, float]], lots: float, width: float) -> bool:
-    """Records this step. Thirty times the effort should narrow a band by far more than 1.5."""
-    history.append((lots, width))
-    return any(lots > 30 * earlier and width > wider / 1.5 for earlier, wider in history)

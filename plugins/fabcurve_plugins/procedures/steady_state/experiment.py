@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import Factory, define
+from attrs import Factory, define, evolve
 
 from fabcurve.plugin import (
     Answer,
@@ -45,9 +45,10 @@ class _Unstable(Exception):
         self.answer = Answer(status="unstable", warnings=[pilot.unstable for pilot in pilots])
 
 
-def steady_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
+def steady_pilots(context: Context, loads: Sequence[float], where: str = "") -> Steps[list[Pilot]]:
     """For use inside `unless_unstable`."""
-    return _if_steady((yield from run_pilots(context, loads)))
+    pilots = yield from run_pilots(context, loads)
+    return _if_steady([evolve(p, unstable=p.unstable and where + p.unstable) for p in pilots])
 
 
 def _if_steady(pilots: Sequence[Pilot]) -> list[Pilot]:
@@ -98,7 +99,7 @@ class Experiment:
     fixed_tails: bool = False
     """Make each run's cost known beforehand, for a budget."""
     points: list[Point] = Factory(list)
-    _checks: list[Check] = Factory(list)
+    model_checks: list[Check] = Factory(list)
     _warnings: list[str] = Factory(list)
     _audited: dict[float, Pilot] = Factory(dict)
     _found_cycle: float = 0.0
@@ -108,12 +109,16 @@ class Experiment:
         audit = yield from audit_model(self.context, ends)
         self._audited = {pilot.load: pilot for pilot in _if_steady(audit.pilots)}
         self._found_cycle = audit.cycle
-        self._checks += audit.checks
+        self.model_checks += audit.checks
+
+    def on(self, context: Context) -> Experiment:
+        """For a variation of the model. It shares the audit and the warnings."""
+        return evolve(self, context=context, points=[])
 
     @property
     def checks(self) -> list[Check]:
         summaries = [summary for point in self.points for summary in point.summaries]
-        return [*self._checks, check_releases(self.context.model, summaries)]
+        return [*self.model_checks, check_releases(self.context.model, summaries)]
 
     def pilots(self, loads: Sequence[float]) -> Steps[list[Pilot]]:
         """After an audit, those at the ends tell enough about the loads between."""
@@ -210,21 +215,23 @@ class Experiment:
             return math.ceil(cycle * max(round(lots / cycle), 1))
         return _round_up(lots)
 
+    def runs(self, point: Point, count: int) -> Runs:
+        """Those that bring the point up to a count."""
+        return Runs(
+            purpose="curve",
+            load=point.load,
+            numbers=range(point.count, count),
+            warmup=point.warmup,
+            length=point.length,
+            tail=point.tail,
+            measure=self.measure,
+            cycle=self._found_cycle,
+        )
+
     def replicate(self, stage: str, counts: Mapping[float, int], *, divisible: bool) -> Steps[None]:
         """Bring each load up to its count of replications."""
         runs = [
-            Runs(
-                purpose="curve",
-                load=point.load,
-                numbers=range(point.count, counts[point.load]),
-                warmup=point.warmup,
-                length=point.length,
-                tail=point.tail,
-                measure=self.measure,
-                cycle=self._found_cycle,
-            )
-            for point in self.points
-            if counts.get(point.load, 0) > point.count
+            self.runs(p, counts[p.load]) for p in self.points if counts.get(p.load, 0) > p.count
         ]
         done = (yield Batch(stage, runs, divisible=divisible)) if runs else []
         by_load = {point.load: point for point in self.points}

@@ -33,12 +33,14 @@ def _write(found: Result | Comparison, folder: Path | None, sections: Sequence[S
 
 @hookimpl
 def fabcurve_report_sections(subject: Result | Comparison) -> list[Section]:
-    from fabcurve_plugins.reports.html import curves, plans
+    from fabcurve_plugins.reports.html import curves, mix, plans
 
     if isinstance(subject, Comparison):
         return []
     if subject.planning:
         return plans.sections(subject)
+    if subject.surface:
+        return mix.sections(subject, subject.surface)
     return curves.sections(subject) if subject.curves else []
 
 

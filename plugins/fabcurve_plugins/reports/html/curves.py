@@ -88,7 +88,10 @@ def _promises(result: Result, product: str | None, grid: Floats) -> dict[str, An
 
 def curve_chart(result: Result, product: str | None, by_rate: bool) -> Plot:
     units = result.units
-    scale = (result.capacity or 0) * units.rate if by_rate else 1
+    capacity = result.capacity or 0
+    if result.surface:
+        capacity = float(result.surface.queues.capacity(np.array(result.surface.usual)))
+    scale = capacity * units.rate if by_rate else 1
     x_title = f"Release rate ({units.rate_label})" if by_rate else "Load (share of capacity)"
     chart = Plot(x_title, f"Cycle time ({units.time_label})")
     curves = [c for c in _shown(result, product) if c.quantity in ("mean", "percentile")]
@@ -98,7 +101,7 @@ def curve_chart(result: Result, product: str | None, by_rate: bool) -> Plot:
             chart.add_band(place, curve.label, x, band)
         else:
             chart.add_points(curve.label, x, band[0], band[2] - band[0])
-    if product is None and curves[0].continuous:
+    if product is None and curves[0].continuous and not result.surface:
         loads, means, reaches = _simulated(result)
         chart.add_points("simulated mean", scale * loads, units.time * means, units.time * reaches)
     return chart

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from fabcurve.plugin import (
     NO_UNIT,
@@ -74,7 +75,7 @@ class Visit:
     per_lot: float
     """How often a lot does it."""
 
-    @property
+    @functools.cached_property
     def family(self) -> tuple[int | str, ...]:
         """Lots at visits of one family may share a batch."""
         if self.batch.max == 1:
@@ -92,7 +93,7 @@ class Visit:
     def extra(self) -> float:
         return (self.wafers - 1) * (self.step.interval or 0) * (self.step.per == "wafer")
 
-    @property
+    @functools.cached_property
     def mean(self) -> float:
         return self.time.moments()[0] * self.scale + self.extra
 
@@ -147,6 +148,22 @@ class Factory:
     def shares(self) -> dict[str, float]:
         total = sum(product.share for product in self.product)
         return {product.name: product.share / total for product in self.product}
+
+    @property
+    def parts(self) -> dict[str, tuple[str, ...]]:
+        found: dict[str, list[str]] = {}
+        for place in sorted(range(len(self.product)), key=lambda at: self.owners[at] != at):
+            owner = self.product[self.owners[place]]
+            found.setdefault(owner.part or owner.name, []).append(self.product[place].name)
+        return {name: tuple(products) for name, products in found.items()}
+
+    def with_shares(self, shares: Mapping[str, float]) -> Factory:
+        """Without checking it all again, which takes a second in a large fab."""
+        mixed = copy.copy(self)
+        # A product stays in the model, however rare.
+        products = (evolve(one, share=max(shares[one.name], 1e-12)) for one in self.product)
+        vars(mixed)["product"] = tuple(products)
+        return mixed
 
     @property
     def processing_times(self) -> dict[str, float]:

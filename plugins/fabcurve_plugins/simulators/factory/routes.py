@@ -79,6 +79,7 @@ class Product:
     route_of: str = option(
         default="", help="Or a product whose route, lot size and batches this one shares."
     )
+    part: str = option(default="", help="In a `mix`, a name for it and those on its route.")
     wafers: int = option(default=25, help="In a lot.", at_least=1, at_most=10**6)
     priority: int = option(
         default=0, help="Higher goes first, whatever the rule.", at_least=-1000, at_most=1000

@@ -52,6 +52,7 @@ class KernelSimulator(Simulator):
         return ModelInfo(
             time_unit=factory.time_unit,
             products=factory.shares,
+            parts=factory.parts,
             capacity=capacity,
             bottleneck=station,
             processing_times=factory.processing_times,
@@ -67,13 +68,8 @@ class KernelSimulator(Simulator):
 
     def with_mix(self, shares: Mapping[str, float]) -> Simulator:
         factory, *rest = self._read
-        # A product stays in the model, however rare.
-        products = [evolve(one, share=max(shares[one.name], 1e-12)) for one in factory.product]
         mixed = evolve(self)
-        known = {
-            "_read": (evolve(factory, product=tuple(products)), *rest),
-            "_tables": self._tables,
-        }
+        known = {"_read": (factory.with_shares(shares), *rest), "_tables": self._tables}
         vars(mixed).update(known)
         return mixed
 

@@ -90,7 +90,8 @@ def _product(testbed: Testbed, order: Record, parts: Mapping[str, _Part], start:
             raise record.error("SETUP", "has no time here, and there is no setup.txt. Add one.")
         record.only("ROUTE", "", part.record.text("ROUTE") or record.text("ROUTE"))
         testbed.description.places[f'product["{name}"].route[{number}]'] = record.place
-    part.product = product | {"wafers": wafers, "route": read_steps(records, wafers)}
+    route = read_steps(records, wafers)
+    part.product = product | {"part": part.record.needed("PART"), "wafers": wafers, "route": route}
     part.steps = step_numbers(records)
     return part.product
 

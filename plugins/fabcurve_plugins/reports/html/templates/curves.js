@@ -1,7 +1,6 @@
 // This only looks values up in tables, with straight lines between neighbouring entries.
 const product = () => data.products[element("product")?.selectedIndex ?? 0];
 const byRate = () => element("axis").selectedIndex === 1;
-const between = (a, b, share) => a + (b - a) * share;
 
 function showChart() {
   const chart = product().charts[Number(byRate())];
@@ -64,13 +63,6 @@ function timesAt(level) {
     row.map((time, i) => between(percentiles[above - 1][r][i], time, share)));
 }
 
-function lastLoadWithin(times, limit) {
-  const last = times.findLastIndex((time) => time <= limit);
-  if (last < 0 || last === times.length - 1) return data.grid[Math.max(last, 0)];
-  const share = (limit - times[last]) / (times[last + 1] - times[last]);
-  return between(data.grid[last], data.grid[last + 1], share);
-}
-
 function promise() {
   const limit = element("lead-time").valueAsNumber;
   const times = timesAt(element("service")?.valueAsNumber ?? NaN);
@@ -79,7 +71,7 @@ function promise() {
   if (!(limit > 0)) return ["Type a lead time above 0."];
   if (!times) return [`This study covers service levels from ${levels[0]} to ${levels.at(-1)}%.`];
   if (Math.min(...times[0]) > limit) return [`No load from ${bottom} to ${top} keeps that.`];
-  const [load, high, low] = times.map((row) => lastLoadWithin(row, limit));
+  const [load, high, low] = times.map((row) => lastWithin(data.grid, row, limit));
   const digits = { minimumSignificantDigits: 4, maximumSignificantDigits: 4 };
   const rate = (load * data.ratePerLoad).toLocaleString("en", digits);
   const interval = `95% interval ${low.toFixed(3)} to ${high.toFixed(3)}`;

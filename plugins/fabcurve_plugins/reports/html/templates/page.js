@@ -1,4 +1,11 @@
 const element = (id) => document.getElementById(id);
+const between = (a, b, share) => a + (b - a) * share;
+
+function lastWithin(loads, times, limit) {
+  const last = times.findLastIndex((time) => time <= limit);
+  if (last < 0 || last === times.length - 1) return loads[Math.max(last, 0)];
+  return between(loads[last], loads[last + 1], (limit - times[last]) / (times[last + 1] - times[last]));
+}
 
 function draw(id, chart) {
   const config = { responsive: true, displayModeBar: false };

@@ -1,0 +1,98 @@
+"""A factory as one queue for each station: a first guess at cycle times, which a fit corrects."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve._arrays import Floats
+from fabcurve._results.mixes import MixPart, product_shares
+
+_FULLEST = 0.9995
+
+
+@frozen(kw_only=True)
+class Queue:
+    """A station; or with no name, a limit on capacity that was found by simulation."""
+
+    name: str | None
+    work: tuple[float, ...]
+    """For each part: the utilization if it alone were released, at a rate of 1."""
+    machines: int = 1
+    wait: tuple[float, ...] = (0, 0, 0, 1, 0)
+    """A visit's wait, as weights of the `wait_terms`."""
+
+
+def wait_terms(busy: Floats, machines: Floats | int) -> Floats:
+    """For a batch to fill, for a repair, and in a queue (Sakasegawa 1977), by utilization."""
+    crowding = busy ** (np.sqrt(2 * (machines + 1)) - 1)
+    terms = 1 / (busy + 0.02), np.ones_like(busy), busy, busy / (1 - busy), crowding / (1 - busy)
+    return np.stack(terms, axis=-1)
+
+
+@frozen(kw_only=True)
+class Queues:
+    """Places are rows of a load, and then each part's share."""
+
+    parts: tuple[MixPart, ...]
+    stations: tuple[Queue, ...]
+    times: Mapping[str, tuple[float, ...]]
+    """By product: its time besides waiting, and then the weight of each station's wait."""
+
+    @functools.cached_property
+    def _work(self) -> Floats:
+        return np.array([one.work for one in self.stations]).T
+
+    def busy(self, shares: Floats) -> Floats:
+        """Each station's utilization at a release rate of 1."""
+        return shares @ self._work
+
+    def capacity(self, shares: Floats) -> Floats:
+        return np.asarray(1 / self.busy(shares).max(axis=-1))
+
+    def bottleneck(self, shares: Floats) -> str | None:
+        return self.stations[int(self.busy(shares).argmax())].name
+
+    def utilization(self, places: Floats) -> Floats:
+        busy = self.busy(places[:, 1:])
+        shares = busy / busy.max(axis=1, keepdims=True)
+        return np.asarray(np.minimum(places[:, :1] * shares, _FULLEST))
+
+    def waits(self, places: Floats) -> Floats:
+        machines = np.array([one.machines for one in self.stations])
+        terms = wait_terms(self.utilization(places), machines)
+        return np.asarray(np.einsum("pst,st->ps", terms, [one.wait for one in self.stations]))
+
+    def spent(self, product: str | None, places: Floats) -> Floats:
+        """A lot's time besides waiting, and then its time at each station."""
+        weights = np.array(self.times[product]) if product else self._mixed_times(places)
+        return np.asarray(weights * np.column_stack([np.ones(len(places)), self.waits(places)]))
+
+    def _mixed_times(self, places: Floats) -> Floats:
+        shares = product_shares(self.parts, places[:, 1:])
+        return np.asarray(np.column_stack(list(shares.values())) @ [self.times[n] for n in shares])
+
+    def inputs(
+        self, product: str | None, watched: tuple[int, ...], places: Floats
+    ) -> tuple[Floats, Floats]:
+        """The guess, and what its error may depend on: above all, the `watched` stations' shares
+        of it. Each input is scaled to move the logarithm of a cycle time about as much.
+        """
+        spent = self.spent(product, places)
+        guess = spent.sum(axis=1)
+        shares = spent[:, 1:] / guess[:, np.newaxis]
+        own, busy = shares[:, list(watched)], self.utilization(places)[:, list(watched)]
+        lows, highs = np.array([(part.low, part.high) for part in self.parts]).T
+        return guess, np.column_stack(
+            [
+                0.25 * np.log(0.01 + np.sum(shares**2, axis=1)),
+                0.3 * np.log(guess),
+                -0.1 * np.log1p(-places[:, 0]),
+                0.2 * (places[:, 1:] - lows) / np.maximum(highs - lows, 0.2),
+                own,
+                -0.3 * own * np.log1p(-busy),
+            ]
+        )

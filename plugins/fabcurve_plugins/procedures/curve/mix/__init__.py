@@ -1,0 +1,1 @@
+"""`curve` with the option `mix`: cycle times at any load and product mix."""

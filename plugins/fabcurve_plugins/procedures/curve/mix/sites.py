@@ -1,0 +1,172 @@
+"""The replications of a study over the mix, by place."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import define, evolve, field, frozen
+
+from fabcurve.plugin import (
+    Batch,
+    Context,
+    CycleTimes,
+    DesignPoint,
+    Floats,
+    Pilot,
+    PseudoValues,
+    Queues,
+    Schedule,
+    Steps,
+    Trace,
+    pseudo_values,
+)
+from fabcurve_plugins.procedures.curve.mix.capacity import mix_of
+from fabcurve_plugins.procedures.curve.mix.ranges import usual_mix
+from fabcurve_plugins.procedures.curve.options import AuditedOptions
+from fabcurve_plugins.procedures.steady_state.experiment import Experiment, Point, steady_pilots
+
+_RUNS, _WARMUPS_PER_RUN = 16, 5
+_BRIEF_RUNS, _WARMUPS_PER_BRIEF_RUN = 2, 2
+_LONG_WARMUP = 2000
+_RUNS_PER_STEP = 32
+_MOST_FURTHER_PILOTS = 3
+_DRIFT = 0.1
+
+
+@frozen(kw_only=True)
+class MixTimes(CycleTimes):
+    """With each station's mean wait, and how much slower the run's second half was."""
+
+    def summarize(self, trace: Trace) -> dict[str, Any]:
+        log, summary = trace.log, CycleTimes.summarize(self, trace)
+        first, second = np.array_split((log.finish - log.release)[trace.counted], 2)
+        waits = {
+            name: float(f"{own['wait']:.5g}")
+            for name, own in log.stations.items()
+            if own.get("lots") and math.isfinite(own.get("wait", math.nan))
+        }
+        drift = (second.sum() - first.sum()) / (first.sum() + second.sum() or 1)
+        return summary | {"waits": waits, "drift": 2 * float(drift)}
+
+
+@define(eq=False)
+class Site:
+    place: Floats
+    experiment: Experiment
+    """For its mix."""
+    point: Point
+    is_piloted: bool = False
+    _estimates: dict[tuple[str | None, bool, int], PseudoValues | None] = field(factory=dict)
+
+    def estimates(
+        self, product: str | None, levels: Sequence[float], *, stays: bool = False
+    ) -> PseudoValues | None:
+        if (key := (product, stays, self.point.count)) not in self._estimates:
+            own = [one | one.get("stays", {}) if stays else one for one in self.point.summaries]
+            self._estimates[key] = pseudo_values(own, product, () if stays else levels)
+        return self._estimates[key]
+
+
+class Sites:
+    def __init__(self, options: AuditedOptions, context: Context, queues: Queues) -> None:
+        self._options, self._context, self._queues = options, context, queues
+        self._slower: dict[int, float] = {}
+        """By bottleneck: the warm-up, as a multiple of that at the usual mix."""
+        self.all: list[Site] = []
+
+    def audit(self, probes: Floats) -> Steps[None]:
+        """The model at the usual mix; and pilots where another station is the bottleneck."""
+        options, queues, usual = self._options, self._queues, usual_mix(self._queues.parts)
+        context = yield from self._context_at(usual)
+        measure = MixTimes(histogram=bool(options.percentiles), controls=options.controls)
+        self.audited = Experiment(options, context, measure)
+        yield from context.run(self.audited.audit(options.load))
+        [top] = yield from self.audited.pilots([options.load[1]])
+        self._is_brief = top.warmup > _LONG_WARMUP and top.noise < 0.05 * top.warmup
+        self._slower[int(queues.busy(usual).argmax())] = 1.0
+        busy = queues.busy(probes[:, 1:])
+        owners = busy.argmax(axis=1)
+        others = [at for at in np.argsort(-np.bincount(owners)) if at in owners]
+        others = [int(at) for at in others if at not in self._slower]
+        for at in () if self._is_brief else others[:_MOST_FURTHER_PILOTS]:
+            shares = probes[owners == at, 1:].mean(axis=0)
+            pilot = yield from self._pilot(np.append(top.load, shares))
+            self._slower[at] = pilot.warmup / max(top.warmup, 1)
+
+    def _context_at(self, shares: Floats) -> Steps[Context]:
+        mix, capacity = mix_of(self._queues.parts, shares), float(self._queues.capacity(shares))
+        return self._context.at(mix=mix, capacity=float(f"{capacity:.7g}"))
+
+    def _pilot(self, place: Floats) -> Steps[Pilot]:
+        context = yield from self._context_at(place[1:])
+        mix = ", ".join(
+            f"{p.name} {s:.2f}" for p, s in zip(self._queues.parts, place[1:], strict=True)
+        )
+        steps = steady_pilots(context, [float(place[0])], f"At the mix {mix}: ")
+        return (yield from context.run(steps))[0]
+
+    def _site(self, place: Floats, pilot: Pilot) -> Steps[Site]:
+        context = yield from self._context_at(place[1:])
+        experiment = self.audited.on(context)
+        warmups = _WARMUPS_PER_BRIEF_RUN if self._is_brief else _WARMUPS_PER_RUN
+        return Site(place, experiment, experiment.add_point(pilot, 25, warmups=warmups))
+
+    def _site_at(self, place: Floats) -> Steps[Site]:
+        for site in self.all:
+            if np.array_equal(site.place, place):
+                return site
+        [pilot] = yield from self.audited.pilots([float(place[0])])
+        owner = int(self._queues.busy(place[1:]).argmax())
+        # A pilot is too noisy to shorten a warm-up by much.
+        slower = max(self._slower.get(owner, max(self._slower.values())), 0.7)
+        self.all.append(
+            (yield from self._site(place, evolve(pilot, warmup=math.ceil(pilot.warmup * slower))))
+        )
+        return self.all[-1]
+
+    def simulate(self, stage: str, places: Floats, lots: Sequence[float]) -> Steps[None]:
+        """About so many more lots at each place, or as few as are sound."""
+        wanted: dict[Site, float] = {}
+        for place, more in zip(places, lots, strict=True):
+            site = yield from self._site_at(place)
+            wanted[site] = wanted.get(site, 0) + more
+        yield from self._replicate(stage, wanted)
+        for site in [one for one in wanted if not one.is_piloted and _drifts(one)]:
+            site.is_piloted = True
+            if (pilot := (yield from self._pilot(site.place))).warmup > 1.5 * site.point.warmup:
+                again = evolve((yield from self._site(site.place, pilot)), is_piloted=True)
+                self.all[self.all.index(site)] = again
+                yield from self._replicate(stage, {again: wanted[site]})
+
+    def _replicate(self, stage: str, wanted: Mapping[Site, float]) -> Steps[None]:
+        runs = {}
+        for site, lots in wanted.items():
+            point, experiment = site.point, site.experiment
+            experiment.lengthen(point, lots / (4 if self._is_brief else _RUNS_PER_STEP))
+            least = _BRIEF_RUNS if self._is_brief else _RUNS
+            count = max(point.count + max(round(lots / point.length), 1), least)
+            runs[site] = evolve(
+                experiment.runs(point, count),
+                load=None,
+                schedule=Schedule((point.load * experiment.context.capacity,)),
+                mix=mix_of(self._queues.parts, site.place[1:]),
+            )
+        owners = {id(own): site for site, own in runs.items()}
+        for one in (yield Batch(stage, list(runs.values()))):
+            owners[id(one.runs)].point.summaries.append(one.summary)
+
+    def design(self) -> list[DesignPoint]:
+        names = [part.name for part in self._queues.parts]
+        return [
+            evolve(point, mix=dict(zip(names, site.place[1:].tolist(), strict=True)))
+            for site in self.all
+            for point in site.experiment.design()
+        ]
+
+
+def _drifts(site: Site) -> bool:
+    drifts = np.array([one["drift"] for one in site.point.summaries])
+    return bool(drifts.mean() > max(_DRIFT, 4 * drifts.std(ddof=1) / math.sqrt(len(drifts))))
