@@ -107,8 +107,8 @@ def agreement(result, places, truth, reach):
     print(
         f"{result.status}, {result.lots / 1e6:.1f}M lots, {len(result.design)} places, precision",
         f"{result.precision:.2%}; worst error {errors[:, 0::2].max():.2%} in means and",
-        f"{errors[:, 1::2].max():.2%} in percentiles; {np.mean(errors > result.target + noise):.1%}",
-        f"beyond the aim; {held.mean():.1%} held; direct runs to {noise.max():.1%}",
+        f"{errors[:, 1::2].max():.2%} in percentiles;",
+        f"{np.mean(errors > result.target + noise):.1%} beyond the aim; {held.mean():.1%} held; direct runs to {noise.max():.1%}",
         *result.warnings,
         flush=True,
     )
@@ -158,7 +158,7 @@ def factory(seeds, pool):
     ask = functools.partial(results[0].percentile, 95, 0.8, "power", mix=places[0][1])
     print(f"a query: {timeit.timeit(ask, number=1000):.2f} ms")
     fixed = {}
-    for shares in ((0.6, 0.25, 0.15), (0.15, 0.6, 0.25), (0.25, 0.15, 0.6), (0.15, 0.25, 0.6)):
+    for shares in ((0.6, 0.25, 0.15), (0.15, 0.6, 0.25), (0.25, 0.15, 0.6), (0.34, 0.37, 0.29)):
         changes = {"product": {n: {"share": s} for n, s in zip(RANGES, shares, strict=True)}}
         study = {
             "simulator": FAB | {"changes": changes},

@@ -25,11 +25,20 @@ from fabcurve._contracts.plan_parts import (
     TimeSeries,
 )
 from fabcurve._contracts.procedures import Chooser, Planner, Procedure
+from fabcurve._contracts.surface_parts import SurfaceCriterion, SurfaceMetamodel
 from fabcurve._errors import InputError, explain, located, suggest
 from fabcurve._simulation.simulator import Simulator
 from fabcurve._studies.components import Builder
 from fabcurve._studies.registry import KINDS, Entry, Registry
-from fabcurve.testing import _choices, _curves, _executors, _plans, _procedures, _simulators
+from fabcurve.testing import (
+    _choices,
+    _curves,
+    _executors,
+    _plans,
+    _procedures,
+    _simulators,
+    _surfaces,
+)
 from fabcurve.testing._subject import Subject
 
 Rule = Callable[[Subject], None]
@@ -40,6 +49,8 @@ RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
     Chooser: ("procedure", _procedures.CHOOSER_RULES),
     Procedure: ("procedure", _procedures.RULES),
     CurveMetamodel: ("metamodel", _curves.METAMODEL_RULES),
+    SurfaceMetamodel: ("metamodel", _surfaces.METAMODEL_RULES),
+    SurfaceCriterion: ("criterion", _surfaces.CRITERION_RULES),
     PlanMetamodel: ("metamodel", _plans.METAMODEL_RULES),
     TimeSeries: ("metamodel", _plans.SERIES_RULES),
     DesignCriterion: ("criterion", _curves.CRITERION_RULES),

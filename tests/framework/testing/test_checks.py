@@ -43,6 +43,9 @@ from fabcurve.plugin import (
     ScoredPlan,
     Selection,
     Simulator,
+    SurfaceCriterion,
+    SurfaceFit,
+    SurfaceMetamodel,
     TimeSeries,
     Verdict,
 )
@@ -128,6 +131,13 @@ def metamodel(band=lambda value, reach: (value, reach), **changes):
         )
 
     return faulty(CurveMetamodel, fit=fit)
+
+
+def flat_surface(reach):
+    def band(_, inputs):
+        return np.zeros((2, len(inputs))), np.full((2, len(inputs)), reach)
+
+    return faulty(SurfaceMetamodel, fit=lambda *_: faulty(SurfaceFit, band=band))
 
 
 def criterion(score):
@@ -232,6 +242,9 @@ FAULTY = {
     "band-narrows-with-more-data": metamodel(lambda value, reach: (value, 0.1 * value)),
     "linearization-matches-the-fit": metamodel(value=np.ones_like),
     "fit-repeats": metamodel(lambda value, reach: (value + random.random() / 1e6, reach)),
+    "surface-band-holds-the-truth": flat_surface(0.01),
+    "surface-band-narrows-with-more-data": flat_surface(1),
+    "goes-where-the-band-is-wide": faulty(SurfaceCriterion, choose=lambda *_: [0]),
     "score-is-always-a-number": criterion(lambda _, loads, shares: 1 if shares.all() else np.inf),
     "better-designs-score-lower": criterion(lambda m, *design: m.information(*design)[0].prod()),
     "units-are-whole-and-above-the-floors": faulty(

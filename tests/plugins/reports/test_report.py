@@ -232,3 +232,28 @@ def test_a_notebook_gets_a_summary_a_figure_and_tables(curves):
     assert list(table.value) == pytest.approx(expected)
     [mean] = [trace for trace in result.figure(NAMES[1]).data if trace.name == "mean"]
     assert mean.y[0] == pytest.approx(result.mean(0.56, NAMES[1]).value, 1e-5)
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_moving_the_mix_reads_what_query_does(open_report, tmp_path, count):
+    names = [*NAMES, "plain"][:count]
+    stations = [{"name": name, "time": {"dist": "exponential", "mean": 1}} for name in names]
+    products = [{"name": name, "route": [name]} for name in names]
+    file = write(tmp_path / "f.toml", {"time_unit": "h", "station": stations, "product": products})
+    options = {"mix": {name: [0.2, 0.7] for name in names}, "percentiles": [90], "precision": 0.15}
+    described = study({"use": "factory", "file": file}, use="curve", precise_sd=False, **options)
+    result, mix = fabcurve.run(described, workers=1, out=tmp_path / "run"), {}
+    page = open_report(tmp_path / "run")
+    for at, (name, starts) in enumerate(zip(names, (3, 4.5, 2), strict=False)):
+        mix[name] = starts * 24
+        page.fill(f"#starts{at}", str(mix[name]))
+    load = result.load_of(mix, "1 week")
+    assert result.units.rate_label == "lots/week"
+    wanted = [*result.mean(load, "=1+1", mix=mix), *result.percentile(90, load, "=1+1", mix=mix)]
+    assert row(page, "readings", "=1+1")[2:8] == pytest.approx(wanted, rel=6e-4)
+    assert "The bottleneck is =1+1." in page.inner_text("#limit")
+    page.fill("#lead-time", str(result.mean(0.7, mix=mix).value))
+    assert "load 0.700" in page.inner_text("#promise")
+    assert page.evaluate("document.getElementById('map').data[0].type") == "heatmap"
+    page.fill("#starts1", "200")
+    assert "=1+1 cannot carry this: it needs 119%" in page.inner_text("#outside")
