@@ -108,7 +108,8 @@ def agreement(result, places, truth, reach):
         f"{result.status}, {result.lots / 1e6:.1f}M lots, {len(result.design)} places, precision",
         f"{result.precision:.2%}; worst error {errors[:, 0::2].max():.2%} in means and",
         f"{errors[:, 1::2].max():.2%} in percentiles;",
-        f"{np.mean(errors > result.target + noise):.1%} beyond the aim; {held.mean():.1%} held; direct runs to {noise.max():.1%}",
+        f"{np.mean(errors > result.target + noise):.1%} beyond the aim;",
+        f"{held.mean():.1%} held; direct runs to {noise.max():.1%}",
         *result.warnings,
         flush=True,
     )

@@ -13,7 +13,7 @@ from fabcurve._api.results import Result
 from fabcurve._cli.options import AsJson
 from fabcurve._cli.output import say, show_json, warn
 from fabcurve._errors import InputError, located
-from fabcurve._inputs.units import NO_UNIT, number
+from fabcurve._inputs.units import number
 from fabcurve._results.estimate import Estimate
 from fabcurve._results.study import Mix
 
@@ -33,7 +33,7 @@ def query(
         str | None, typer.Option(help="In place of a load and a mix: such as logic=50,power=80.")
     ] = None,
     per: Annotated[
-        str | None, typer.Option(help='The period of the rates, such as "1 week".')
+        str | None, typer.Option(help='Their period, such as "1 week". [default: the time unit]')
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -52,8 +52,6 @@ def query(
     notes: list[str] = []
     with located(file=folder):
         if shares and rates is not None:
-            if per is None and result.time_unit != NO_UNIT:
-                raise InputError('--rates needs their period. Add it, as in --per "1 week".')
             load = result.load_of(shares, per or 1)
             shares = {name: 100 * rate / sum(shares.values()) for name, rate in shares.items()}
         if lead_time is not None:

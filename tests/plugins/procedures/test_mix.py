@@ -63,7 +63,7 @@ def test_every_figure_agrees_with_theory(folder, shares):
     assert (result.status, result.warnings) == ("done", ())
     capacity = 1 / max(work(mix).values())
     assert result.capacity_of(mix) == pytest.approx(capacity)
-    assert result.bottleneck_of(mix) == max(TIMES, key=work(mix).get)
+    assert work(mix)[result.bottleneck_of(mix)] == pytest.approx(1 / capacity)
     for load in (0.4, 0.6, 0.75):
         for product in mix:
             first, second = stays(load, mix, product)
@@ -103,7 +103,7 @@ def test_query_takes_a_mix_or_rates(cli, folder):
         ("--load 0.6 --mix x=-1,y=1,z=1", "mix.x: must be a number"),
         ("--load 0.9 --mix x=1,y=1,z=1", "0.4 to 0.75"),
         ("--rates x=0.5,y=0.9,z=0.5 --per 1h", 'station "b" cannot carry these: they need 108%'),
-        ("--rates x=0.5,y=0.5,z=0.5", "needs their period"),
+        ("--rates x=0.1,y=0.1,z=0.1", "load 0.12 is outside the fitted range"),
     ],
 )
 def test_a_bad_question_is_refused(cli, folder, words, said):
