@@ -45,7 +45,7 @@ def run(
     say_understood(one for one in result.understood if one not in checked.understood)
     if as_json:
         left_out: tuple[str, ...] = ("curves", "stages", "study", "versions", "planning", "origin")
-        left_out += ("own_findings", "stations", "best", "choices")
+        left_out += ("own_findings", "stations", "best", "choices", "surface")
         about = attrs.asdict(result, filter=attrs.filters.exclude(*left_out))
         show_json(
             {"best": None} | findings_as_json(result.findings) | about | {"folder": str(folder)}

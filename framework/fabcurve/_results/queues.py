@@ -40,7 +40,7 @@ class Queues:
     parts: tuple[MixPart, ...]
     stations: tuple[Queue, ...]
     times: Mapping[str, tuple[float, ...]]
-    """By product: its time besides waiting, and then the weight of each station's wait."""
+    """By product: the weights of 1, of the gap between its part's releases, and of each wait."""
 
     @functools.cached_property
     def _work(self) -> Floats:
@@ -66,14 +66,28 @@ class Queues:
         terms = wait_terms(self.utilization(places), machines)
         return np.asarray(np.einsum("pst,st->ps", terms, [one.wait for one in self.stations]))
 
-    def spent(self, product: str | None, places: Floats) -> Floats:
-        """A lot's time besides waiting, and then its time at each station."""
-        weights = np.array(self.times[product]) if product else self._mixed_times(places)
-        return np.asarray(weights * np.column_stack([np.ones(len(places)), self.waits(places)]))
+    def gaps(self, places: Floats) -> Floats:
+        """About the time between two releases of each part."""
+        rates = places[:, :1] * self.capacity(places[:, 1:])[:, np.newaxis]
+        return np.asarray(1 / (rates * (places[:, 1:] + 0.02)))
 
-    def _mixed_times(self, places: Floats) -> Floats:
+    def spent(self, product: str | None, places: Floats) -> Floats:
+        """A lot's time besides waiting; that waiting for lots of its own part, as for a batch; and
+        then its time at each station.
+        """
         shares = product_shares(self.parts, places[:, 1:])
-        return np.asarray(np.column_stack(list(shares.values())) @ [self.times[n] for n in shares])
+        homes = [at for at, part in enumerate(self.parts) for _ in part.products]
+        weights = np.column_stack(list(shares.values()))
+        if product:
+            weights = np.tile([name == product for name in shares], (len(places), 1))
+        times = self._times
+        together = (weights * self.gaps(places)[:, homes]) @ times[:, 1]
+        waits = weights @ times[:, 2:] * self.waits(places)
+        return np.column_stack([weights @ times[:, 0], together, waits])
+
+    @functools.cached_property
+    def _times(self) -> Floats:
+        return np.array([self.times[name] for part in self.parts for name in part.products])
 
     def inputs(
         self, product: str | None, watched: tuple[int, ...], places: Floats
@@ -83,7 +97,7 @@ class Queues:
         """
         spent = self.spent(product, places)
         guess = spent.sum(axis=1)
-        shares = spent[:, 1:] / guess[:, np.newaxis]
+        shares = spent[:, 2:] / guess[:, np.newaxis]
         own, busy = shares[:, list(watched)], self.utilization(places)[:, list(watched)]
         lows, highs = np.array([(part.low, part.high) for part in self.parts]).T
         return guess, np.column_stack(
@@ -92,6 +106,7 @@ class Queues:
                 0.3 * np.log(guess),
                 -0.1 * np.log1p(-places[:, 0]),
                 0.2 * (places[:, 1:] - lows) / np.maximum(highs - lows, 0.2),
+                spent[:, 1] / guess,
                 own,
                 -0.3 * own * np.log1p(-busy),
             ]

@@ -51,7 +51,7 @@ class ProductFit:
     ) -> None:
         self.product, self.sites, self._queues = product, sites, queues
         spent = queues.spent(product, probes)
-        peaks = (spent[:, 1:] / spent.sum(axis=1, keepdims=True)).max(axis=0)
+        peaks = (spent[:, 2:] / spent.sum(axis=1, keepdims=True)).max(axis=0)
         order = np.argsort(-peaks)[:_MOST_WATCHED].tolist()
         self._watched = tuple(at for at in order if peaks[at] >= _LEAST_SHARE_OF_TIME)
         self._levels = percentile_levels(asked)

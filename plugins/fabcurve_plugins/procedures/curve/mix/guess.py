@@ -33,15 +33,17 @@ def calibrated(queues: Queues, visits: Mapping[str, Floats], sites: Sequence[Sit
         own = np.array([visits[one.name][at] if one.name else 1 for one in stations])
         # Measured waits count by their visits. The others' weights are fitted one by one.
         routes = np.vstack([own * is_measured, np.diag(own > 0)[~np.array(is_measured)]])
-        columns = np.column_stack([np.ones(len(sites)), waits @ routes.T])
+        columns = np.column_stack(
+            [np.ones(len(sites)), queues.gaps(places)[:, at], waits @ routes.T]
+        )
         for product in part.products:
             means, counts = np.array([_means(site, product) for site in sites]).T
             if np.count_nonzero(counts) < 3:
                 means, counts = overall
             trust = np.sqrt(counts) * (1.1 - places[:, 0])
-            level, *weights = _relative_fit(columns, means, trust)
+            level, together, *weights = _relative_fit(columns, means, trust)
             least = 0.02 * means[counts > 0].min() + 1e-12
-            times[product] = _short([max(level, least), *(weights @ routes)])
+            times[product] = _short([max(level, least), together, *(weights @ routes)])
     return evolve(queues, times=times)
 
 

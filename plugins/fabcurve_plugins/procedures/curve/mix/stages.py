@@ -71,7 +71,7 @@ class MixRun:
         spans = np.array([max(part.high - part.low, 1e-9) for part in self._parts])
         low, high = np.log1p(np.negative(self._options.load))
         along = (np.log1p(-places[:, 0]) - low) / (high - low)
-        return np.column_stack([along, places[:, 1:] / spans / np.sqrt(len(spans) - 1)])
+        return np.column_stack([along, places[:, 1:] / spans / (len(spans) - 1) ** 0.8])
 
     def _far_from(self, places: Floats, count: int) -> Floats:
         chosen = ranges.farthest(self._position(self._probes), self._position(places), count)
@@ -137,7 +137,7 @@ class MixRun:
                 self._fits[product] = ProductFit(context, queues, product, own, asked, self._probes)
             elif product in (None, self._options.product):
                 raise too_few_lots(product)
-        self._trials.judge(before, self._fits)
+        self._trials.judge(before, self._fits, self._probes[::20])
         knots = np.array([site.place for site in sites])
         knots = np.vstack([knots, self._far_from(knots, _FEWEST_KNOTS - len(knots))])
         self._surface = Surface(

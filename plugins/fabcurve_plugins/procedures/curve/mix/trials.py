@@ -22,15 +22,22 @@ class MixTrials:
         """In standard errors: for each product and new place, a figure for each layer."""
 
     def judge(
-        self, before: Mapping[str | None, ProductFit], after: Mapping[str | None, ProductFit]
+        self,
+        before: Mapping[str | None, ProductFit],
+        after: Mapping[str | None, ProductFit],
+        probes: Floats,
     ) -> None:
         for product, new in after.items():
             if (old := before.get(product)) is None or len(old.layers) != len(new.layers):
                 self._misses[product] = []
-            elif fresh := [at for at, site in enumerate(new.sites) if site not in old.sites]:
-                values, reaches = old.foreseen(new.places[fresh])
-                errors = np.sqrt((reaches / 1.96) ** 2 + new.variances[:, fresh])
-                self._misses[product] += list(((new.observed[:, fresh] - values) / errors).T)
+                continue
+            fresh = [at for at, site in enumerate(new.sites) if site not in old.sites]
+            values, reaches = old.foreseen(new.places[fresh])
+            errors = np.sqrt((reaches / 1.96) ** 2 + new.variances[:, fresh])
+            misses = [*self._misses[product], *((new.observed[:, fresh] - values) / errors).T]
+            # A fit that has widened its own band since has answered for that much of them.
+            then, now = (np.mean(fit.foreseen(probes)[1], axis=1) for fit in (old, new))
+            self._misses[product] = [one * np.minimum(then / now, 1) for one in misses]
 
     def widening(self, fit: ProductFit) -> Floats:
         """For each layer: by as much as its latest misses exceed chance."""

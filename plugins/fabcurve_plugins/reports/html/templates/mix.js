@@ -114,7 +114,7 @@ function showMap() {
 
 function showStations() {
   const { busy, spent } = spentAt(sheet().product, [state.load, ...state.shares]);
-  const named = queues.stations.map(({ name }, at) => ({ name, busy: busy[at], wait: spent[at + 1] })).filter((one) => one.name);
+  const named = queues.stations.map(({ name }, at) => ({ name, busy: busy[at], wait: spent[at + 2] })).filter((one) => one.name);
   const longest = named.sort((a, b) => b.wait - a.wait).slice(0, 15);
   const bars = { x: longest.map((one) => one.wait * units.time), y: longest.map((one) => `${label(one.name)} (${Math.round(100 * one.busy)}%)`) };
   draw("stations", { data: [{ ...data.stations.data[0], ...bars }], layout: data.stations.layout });

@@ -5,7 +5,7 @@ const dot = (one, other) => one.reduce((total, x, at) => total + x * other[at], 
 const busyAt = (shares) => queues.stations.map(({ work }) => dot(work, shares));
 const capacityAt = (shares) => 1 / Math.max(...busyAt(shares));
 const productShares = (shares) => queues.parts.flatMap(({ products }, at) =>
-  Object.entries(products).map(([name, own]) => [name, own * shares[at]]));
+  Object.entries(products).map(([name, own]) => [name, own * shares[at], 1 / (shares[at] + 0.02)]));
 
 function spentAt(product, [load, ...shares]) {
   const rate = load * capacityAt(shares);
@@ -14,20 +14,22 @@ function spentAt(product, [load, ...shares]) {
     const u = busy[at];
     return dot(wait, [1 / (u + 0.02), 1, u, u / (1 - u), u ** (Math.sqrt(2 * (machines + 1)) - 1) / (1 - u)]);
   });
-  const mixed = product === null ? productShares(shares) : [[product, 1]];
-  const spent = [1, ...waits].map((wait, at) => wait * sum(mixed.map(([name, own]) => own * queues.times[name][at])));
-  return { busy, spent };
+  const mixed = productShares(shares).map(([name, own, gap]) => [queues.times[name], product === null ? own : name === product, gap]);
+  const weight = (at) => sum(mixed.map(([times, own]) => own * times[at]));
+  const together = sum(mixed.map(([times, own, gap]) => own * times[1] * gap / rate));
+  return { busy, spent: [weight(0), together, ...waits.map((wait, at) => wait * weight(at + 2))] };
 }
 
 function inputsAt({ product, watched }, place) {
   const { busy, spent } = spentAt(product, place);
   const guess = sum(spent);
-  const shares = spent.slice(1).map((one) => one / guess);
+  const shares = spent.slice(2).map((one) => one / guess);
   const inputs = [
     0.25 * Math.log(0.01 + dot(shares, shares)),
     0.3 * Math.log(guess),
     -0.1 * Math.log1p(-place[0]),
     ...queues.parts.map(({ low, high }, at) => 0.2 * (place[at + 1] - low) / Math.max(high - low, 0.2)),
+    spent[1] / guess,
     ...watched.map((at) => shares[at]),
     ...watched.map((at) => -0.3 * shares[at] * Math.log1p(-busy[at])),
   ];
