@@ -17,7 +17,7 @@ GROUPS = {
                         " FabcurveError InputError RunError"),
     "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints"),
     "Simulators": (fabcurve.plugin, ("Simulator Request LotLog ModelInfo StationInfo Streams "
-    "FloorLot")),
+    "FloorLot Outage")),
     "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule Replication"
                    " Answer Estimate Check"),
     "Procedures: measuring runs": (fabcurve.plugin, "CycleTimes WipPath Figures Measure Trace"

@@ -78,8 +78,8 @@ from fabcurve._results.queues import Queue, Queues, wait_terms
 from fabcurve._results.surface import Layer, Sheet, Surface, spline_terms
 from fabcurve._simulation.jobs import Job, Outcome, Work
 from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
-from fabcurve._simulation.points import FloorLot
-from fabcurve._simulation.releases import Schedule
+from fabcurve._simulation.points import FloorLot, Outage
+from fabcurve._simulation.releases import Schedule, product_arrivals
 from fabcurve._simulation.runs import Batch, LeadIn, Replication, Runs
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, StationInfo
 from fabcurve._simulation.streams import Streams
@@ -153,6 +153,7 @@ __all__ = [
     "ModelInfo",
     "Need",
     "Objective",
+    "Outage",
     "Outcome",
     "Outcomes",
     "Paths",
@@ -214,6 +215,7 @@ __all__ = [
     "option",
     "parse_duration",
     "plus_minus",
+    "product_arrivals",
     "product_parts",
     "product_shares",
     "pseudo_values",

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from fabcurve._arrays import Floats, Ints
-from fabcurve._errors import RunError
+from fabcurve._errors import InputError, RunError
 from fabcurve._simulation.measures import Trace
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request
 
@@ -41,10 +41,15 @@ def checked_log(log: LotLog, request: Request, model: ModelInfo) -> LotLog:
     if log.product is not None and not np.isin(product, range(len(model.products))).all():
         raise BadLog("a lot's product is not a position in the model's list of products.")
     if request.floor and len(log.starting_finish) != len(request.floor):
-        raise BadLog(
-            f"the run was to start with {len(request.floor):,} lots on the floor, and the log has "
-            f"{len(log.starting_finish):,}. Start `request.floor`, and log it as `starting_finish`."
+        raise InputError(
+            f"cannot start with {len(request.floor):,} lots on the floor: its log has "
+            f"{len(log.starting_finish):,}. Log `request.floor` as `starting_finish`.",
+            key="simulator",
         )
+    if request.down and not log.took_down:
+        raise InputError("cannot start with machines down. Remove `down`.", key="simulator")
+    if np.any(log.starting_finish < 0):
+        raise BadLog("a lot on the floor finished before time 0. Log its time of finishing.")
     for name, figure in log.figures.items():
         if not (isinstance(figure, numbers.Real) and math.isfinite(figure)):
             raise BadLog(f'the figure "{name}" is {figure!r}. Give a finite number.')

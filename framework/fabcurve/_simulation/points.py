@@ -26,6 +26,17 @@ class FloorLot:
     """Its due date, if not as for a lot released at time 0."""
     priority: int | None = None
     """If not its product's."""
+    remaining: float | None = None
+    """If it is on a machine now: the processing time that is left at that step."""
+    name: str | None = None
+
+
+@frozen
+class Outage:
+    """One machine that is down at time 0."""
+
+    station: str
+    until: float
 
 
 def plain_options(options: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -69,7 +80,8 @@ class Variation:
         return {name: weight / total for name, weight in weights.items()}
 
 
-def floor_text(floor: Sequence[FloorLot]) -> str:
-    given = [[item for item in attrs.asdict(lot).items() if item[1] is not None] for lot in floor]
+def floor_text(floor: Sequence[FloorLot], down: Sequence[Outage]) -> str:
+    rows = [*map(attrs.asdict, floor), *map(attrs.asdict, down)]
+    given = [[item for item in row.items() if item[1] is not None] for row in rows]
     digest = hashlib.sha256(json.dumps(given, default=float).encode()).hexdigest()[:12]
-    return f" from {len(floor)} lots {digest}" if floor else ""
+    return f" from {len(floor)} lots {digest}" if given else ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,14 @@ class Schedule:
 
     rates: tuple[float, ...]
     period: float = 1.0
+    by_product: tuple[tuple[float, ...], ...] = ()
+    """In place of the mix: each product's own rates, in the model's order. They sum to `rates`."""
+
+    @classmethod
+    def of_products(cls, rates: Floats, period: float) -> Schedule:
+        """From a row for each product."""
+        own = np.array([[float(f"{rate:.9g}") for rate in row] for row in rates])
+        return cls(tuple(own.sum(axis=0).tolist()), period, tuple(map(tuple, own.tolist())))
 
     @property
     def mean_rate(self) -> float:
@@ -52,6 +61,37 @@ def release_times(schedule: Schedule, gaps: Distribution, streams: Streams, coun
     if mean != 1:
         lots /= mean
     return schedule.time_of(np.cumsum(lots, out=lots))
+
+
+def product_arrivals(
+    gaps: Distribution, generator: np.random.Generator, shape: tuple[int, int], turn: float
+) -> Floats:
+    """Rows of a product's release times, at a rate of 1. At even gaps, products take their `turn`,
+    from 0 to 1.
+    """
+    mean, sd = gaps.moments()
+    lots = np.cumsum(gaps.sample(generator, shape[0] * shape[1]).reshape(shape) / mean, axis=1)
+    return np.asarray(lots if sd else lots - 1 + turn)
+
+
+def releases_by_product(
+    schedule: Schedule, gaps: Distribution, streams: Streams, end: float
+) -> tuple[Floats, Ints]:
+    """Times and products up to `end`. Each product has a stream of its own, so that a change to
+    one's rates leaves the others' releases as they are.
+    """
+    each, count = [], len(schedule.by_product)
+    for place, rates in enumerate(schedule.by_product):
+        own = Schedule(rates, schedule.period)
+        expected, lots = own.lots_by(end), np.zeros(1)
+        while expected and lots[-1] <= expected:
+            shape = (1, 2 * len(lots) + math.ceil(1.2 * expected) + 16)
+            generator = streams.generator(f"releases {place}")
+            lots = product_arrivals(gaps, generator, shape, (place + 0.5) / count)[0]
+        each.append(own.time_of(lots[lots <= expected]) if expected else np.empty(0))
+    times = np.concatenate(each)
+    order = np.argsort(times, kind="stable")
+    return times[order], np.repeat(np.arange(count, dtype=np.int32), list(map(len, each)))[order]
 
 
 def release_products(

@@ -17,7 +17,12 @@ from fabcurve._simulation.jobs import Outcome
 from fabcurve._simulation.log_checks import BadLog, follows_releases, overdue_lots
 from fabcurve._simulation.measures import SCRAP_ADVICE, Trace, WipPath
 from fabcurve._simulation.points import Variation
-from fabcurve._simulation.releases import Schedule, release_products, release_times
+from fabcurve._simulation.releases import (
+    Schedule,
+    release_products,
+    release_times,
+    releases_by_product,
+)
 from fabcurve._simulation.runs import ReplicationJob, Runs
 from fabcurve._simulation.simulator import LotLog, Request
 from fabcurve._simulation.streams import Streams
@@ -45,7 +50,8 @@ class Replicator(VariedModel):
             trace, lots = own.trace(job)
             has_run = True
             is_steady = job.runs.load or (own.model.capacity and job.schedule.mean_rate)
-            if job.runs.measure.ending == "window" and is_steady:
+            # A plan by product may leave a lot waiting for its batch for as long as it likes.
+            if job.runs.measure.ending == "window" and is_steady and not job.schedule.by_product:
                 own._check_none_lost(trace)
             summary = job.runs.measure.summarize(trace)
             if trace.log.understood:
@@ -101,7 +107,7 @@ class Replicator(VariedModel):
             log = self.checked_run(request)
             trace = Trace(self.model, request, log, _counted(log, request))
             last = np.fmax.reduce(log.finish, initial=request.window[1])
-            lots += int(np.searchsorted(log.release, last, side="right"))
+            lots += int(np.searchsorted(log.release, last, side="right")) + len(request.floor)
             latest = np.max(log.finish[trace.counted], initial=0.0)
             if not waits or latest <= request.release_times[-1]:
                 return trace, lots
@@ -162,6 +168,13 @@ class Replicator(VariedModel):
         if job.expected_lots > MAX_LOTS_PER_RUN:
             raise RunError(f"one run may release at most {MAX_LOTS_PER_RUN:,} lots. Shorten it.")
         streams = job.runs.streams(self.seed, job.number)
+        if job.schedule.by_product:
+            window = (start + runs.warmup, start + runs.warmup + runs.length)
+            gaps = self.model.release
+            times, own = releases_by_product(job.schedule, gaps, streams, window[1] - start)
+            before = self._assemble(job, streams, earlier, range(0), window)
+            times, products = np.append(earlier, start + times), np.append(before.products, own)
+            return attrs.evolve(before, release_times=times, products=products)
         if runs.unit == "lots":
             first = int(runs.warmup)
             if self.model.cycle and runs.tail is None and runs.measure.ending == "counted":
@@ -199,6 +212,7 @@ class Replicator(VariedModel):
             plain=self.plain,
             steady=runs.unit == "lots" and not self.plain,
             floor=runs.floor,
+            down=runs.down,
         )
 
     def _releases_until(

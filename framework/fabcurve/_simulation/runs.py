@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from fabcurve._arrays import as_tuple
 from fabcurve._simulation.measures import Measure, Summary
-from fabcurve._simulation.points import FloorLot, Variation, floor_text, plain_options
+from fabcurve._simulation.points import FloorLot, Outage, Variation, floor_text, plain_options
 from fabcurve._simulation.releases import Schedule
 from fabcurve._simulation.streams import Streams
 
@@ -76,22 +77,28 @@ class Runs:
     """Each product's weight in the releases, in place of the model's own."""
     floor: tuple[FloorLot, ...] = field(converter=as_tuple, default=(), hash=False)
     """The lots in the factory at time 0. Their finishes are the log's `starting_finish`."""
+    down: tuple[Outage, ...] = field(converter=as_tuple, default=(), hash=False)
 
     def __attrs_post_init__(self) -> None:
         given = (self.load is not None) + (self.schedule is not None)
         if given > 1 or (not given and self.unit != "time"):
             raise TypeError('Runs takes either a load or a schedule; or neither, with unit="time"')
+        if self.schedule and self.schedule.by_product and self.measure.ending != "window":
+            raise TypeError('a schedule by product needs a measure whose ending is "window"')
 
     @functools.cached_property
     def point(self) -> str:
         """The design point's name."""
-        return f"{self._releases}{Variation(self.options, self.mix)}{floor_text(self.floor)}"
+        start = floor_text(self.floor, self.down)
+        return f"{self._releases}{Variation(self.options, self.mix)}{start}"
 
     @property
     def _releases(self) -> str:
         if self.schedule is None:
             return "no releases" if self.load is None else f"load {self.load:.12g}"
         rates = " ".join(f"{rate:.12g}" for rate in self.schedule.rates)
+        if own := self.schedule.by_product:
+            rates += f" shared as {hashlib.sha256(json.dumps(own).encode()).hexdigest()[:12]}"
         return f"rates {rates} per {self.schedule.period:.12g}"
 
     def streams(self, seed: int, number: int) -> Streams:
@@ -138,7 +145,7 @@ class ReplicationJob:
         span = runs.warmup + runs.length
         lots = span if runs.unit == "lots" else self.schedule.lots_by(span)
         before = runs.lead_in.rate * runs.lead_in.time if runs.lead_in else 0
-        return max(1, round(lots + before)) + (runs.tail or 0)
+        return max(1, round(lots + before) + len(runs.floor)) + (runs.tail or 0)
 
 
 @frozen

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from fabcurve._arrays import Flags, Floats, Ints
 from fabcurve._errors import FabcurveError, RunError, explain
 from fabcurve._inputs.distributions import POISSON, Distribution
 from fabcurve._inputs.units import NO_UNIT
-from fabcurve._simulation.points import FloorLot
+from fabcurve._simulation.points import FloorLot, Outage
 from fabcurve._simulation.releases import Schedule
 from fabcurve._simulation.streams import Streams
 
@@ -69,6 +69,10 @@ class ModelInfo:
     """By name. With them, and with each one's "wait" in the log, searches go much faster."""
     parts: Mapping[str, tuple[str, ...]] = field(factory=dict, repr=False)
     """Products that vary together in a mix, such as a part's regular lots and then its hot lots."""
+    routes: Mapping[str, Sequence[tuple[str, float]]] = field(factory=dict, repr=False)
+    """By product: each step's station, and its processing time there for each lot released."""
+    floor: tuple[FloorLot, ...] = field(default=(), repr=False)
+    """The model's own starting WIP."""
 
 
 def _floats(values: Any) -> Floats:
@@ -90,7 +94,7 @@ class LotLog:
     """Processing steps finished, summed over lots."""
     stations: Mapping[str, Mapping[str, float]] = field(factory=dict)
     """Statistics by station, over the request's window: such as the mean "wait" of a visit, the
-    "lots" started, and the "utilization".
+    "lots" started, the "utilization", and the lots in its "queue" at the end.
     """
     controls: Mapping[str, float] = field(factory=dict)
     """Control variates: figures of this run whose expectation is exactly zero."""
@@ -107,6 +111,8 @@ class LotLog:
     """The same for the lots in `starting_finish`."""
     figures: Mapping[str, float] = field(factory=dict)
     """The model's own figures for this run, such as a cost, by name."""
+    took_down: bool = False
+    """The run began with the request's machines `down`."""
 
 
 @frozen(kw_only=True, eq=False)
@@ -133,6 +139,8 @@ class Request:
     """It is for the steady state. Start at random whatever would take years to fall out of step."""
     floor: tuple[FloorLot, ...] = ()
     """Give their finishes as the log's `starting_finish`, in this order."""
+    down: tuple[Outage, ...] = ()
+    """Only for a model whose log says that it `took_down`."""
 
 
 class Simulator(ABC):

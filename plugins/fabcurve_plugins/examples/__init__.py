@@ -17,6 +17,8 @@ def fabcurve_examples() -> dict[str, Path]:
         studies
         | plans
         | {
+            "todays-lots": FOLDER / "three-products" / "forecast.toml",
+            "plan-products": FOLDER / "three-products" / "plan.toml",
             "buy-machines": FOLDER / "wafer-fab" / "buy.toml",
             "compare-factories": FOLDER / "wafer-fab" / "variants.toml",
             "compare-methods": FOLDER / "methods" / "compare.toml",

@@ -27,12 +27,14 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.examples import FOLDER
 from fabcurve_plugins.simulators.command.figures import read_figures
+from fabcurve_plugins.simulators.command.floor import with_floor, write_floor
 from fabcurve_plugins.simulators.command.log import LogOptions, follow_releases, read_log
 from fabcurve_plugins.simulators.command.process import find_program, run_program
 from fabcurve_plugins.simulators.outside_model import OutsideModel
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
-_PLACEHOLDERS = ("python", "seed", "rate", "releases", "lots", "end", "log", "figures")
+_FILES = ("releases", "log", "figures", "floor", "floor_log", "down")
+_PLACEHOLDERS = ("python", "seed", "rate", "lots", "end", *_FILES)
 
 
 @frozen
@@ -53,7 +55,7 @@ class CommandSimulator(OutsideModel):
 
     command: Command = option(
         help="The program and its arguments, in which {seed}, {rate}, {releases}, {lots}, {end}, "
-        "{log}, {figures}, {python} and any parameters are filled in."
+        "{log}, {figures}, {floor}, {floor_log}, {down}, {python} and any parameters are filled in."
     )
     parameters: dict[str, Any] = option(
         default=Factory(dict), help="Values for placeholders of your own, such as {presses}."
@@ -88,52 +90,53 @@ class CommandSimulator(OutsideModel):
         return set(_PLACEHOLDER.findall(" ".join(self.command.words)))
 
     def run(self, request: Request) -> LotLog:
-        follows = "releases" in self._asked
-        if not follows and len(set(request.schedule.rates)) > 1:
+        follows, schedule = "releases" in self._asked, request.schedule
+        if not follows and (len(set(schedule.rates)) > 1 or schedule.by_product):
             raise RunError("the release rate changes with time, so the command needs {releases}.")
         is_fed = bool(len(request.release_times))
         if is_fed and not self._asked & {"releases", "rate"}:
             raise InputError(
                 "needs {releases} or {rate}, to be told the load.", key="simulator.command"
             )
-        if not is_fed and "figures" not in self._asked:
+        if not (is_fed or request.floor or "figures" in self._asked):
             return LotLog()
         with tempfile.TemporaryDirectory(prefix="fabcurve-", ignore_cleanup_errors=True) as name:
-            releases, log, printed, figures = (
-                Path(name, f"{n}.csv") for n in ("releases", "log", "printed", "figures")
-            )
+            files = {one: Path(name, f"{one}.csv") for one in (*_FILES, "printed")}
             if follows:
-                self._write_releases(request, releases)
+                self._write_releases(request, files["releases"])
+            asked = self._asked.difference(self.parameters)
+            write_floor(request, asked, files["floor"], files["down"])
             values = {
                 "python": sys.executable,
                 "seed": 1 + request.streams.seed("processing") % (2**31 - 2),  # fits any generator
-                "rate": request.schedule.mean_rate,
-                "releases": releases,
+                "rate": schedule.mean_rate,
                 "lots": len(request.release_times),
                 "end": float(request.release_times.max(initial=request.window[1])),
-                "log": log,
-                "figures": figures,
+                **files,
                 **self.parameters,
             }
             words = [_PLACEHOLDER.sub(lambda m: str(values[m[1]]), w) for w in self.command.words]
-            run_program(words, self.command.folder, printed, self.time_limit)
-            own = read_figures(figures) if "figures" in self._asked else {}
-            if not is_fed:
-                return LotLog(figures=own)
-            if "log" in self._asked and not log.exists():
-                raise RunError("the program wrote no log. Have it write to the path in {log}.")
-            try:
-                found, rounding = read_log(
-                    log if "log" in self._asked else printed,
-                    self.log,
-                    self.time_unit,
-                    [] if follows else list(self.products),
-                    request.release_times,
-                )
-            except InputError as error:
-                place = f", {error.key}" if error.key else ""
-                raise InputError(error.problem, file=f"the program's log{place}") from None
-        return evolve(follow_releases(found, rounding, request) if follows else found, figures=own)
+            run_program(words, self.command.folder, files["printed"], self.time_limit)
+            own = read_figures(files["figures"]) if "figures" in self._asked else {}
+            log = evolve(self._read(files, request) if is_fed else LotLog(), figures=own)
+            return with_floor(log, request, files["floor_log"], self.log.scale(self.time_unit))
+
+    def _read(self, files: Mapping[str, Path], request: Request) -> LotLog:
+        follows = "releases" in self._asked
+        if "log" in self._asked and not files["log"].exists():
+            raise RunError("the program wrote no log. Have it write to the path in {log}.")
+        try:
+            found, rounding = read_log(
+                files["log" if "log" in self._asked else "printed"],
+                self.log,
+                self.time_unit,
+                [] if follows else list(self.products),
+                request.release_times,
+            )
+        except InputError as error:
+            place = f", {error.key}" if error.key else ""
+            raise InputError(error.problem, file=f"the program's log{place}") from None
+        return follow_releases(found, rounding, request) if follows else found
 
     def _write_releases(self, request: Request, path: Path) -> None:
         names = list(self.products)

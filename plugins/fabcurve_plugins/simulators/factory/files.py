@@ -140,6 +140,10 @@ class _Reader:
             given = self._rows("wip", StartingLots, table, ("lot",))
             for row, product in zip(given, table.filled_down("product"), strict=True):
                 row["product"] = product
+            for row, name in zip(
+                given, table.texts("lot") if table.has("lot") else (), strict=False
+            ):
+                row.setdefault("name", name)
             counts = [row.get("lots", 1) for row in given]
             self._say(
                 table, counted(round(sum(n for n in counts if not isinstance(n, str))), "lot")

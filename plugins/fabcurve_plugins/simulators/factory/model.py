@@ -187,10 +187,30 @@ class Factory:
         usual = read(self.open, "open", ALWAYS)
         return [read(one.open, f'station["{one.name}"].open', usual) for one in self.station]
 
-    @property
-    def floor(self) -> list[FloorLot]:
-        lots = [(FloorLot(w.product, w.step, w.due, w.priority), w.lots) for w in self.wip]
-        return [lot for lot, count in lots for _ in range(count)]
+    @functools.cached_property
+    def floor(self) -> tuple[FloorLot, ...]:
+        return tuple(
+            FloorLot(
+                self.product[self.product_place(w.product)].name,
+                w.step,
+                w.due,
+                w.priority,
+                name=(f"{w.name}.{number}" if w.lots > 1 else w.name) if w.name else None,
+            )
+            for w in self.wip
+            for number in range(1, w.lots + 1)
+        )
+
+    @functools.cached_property
+    def routes(self) -> dict[str, list[tuple[str, float]]]:
+        routes: list[list[tuple[str, float]]] = [[] for _ in self.product]
+        for visit in self.visits:
+            routes[visit.product].append(
+                (self.station[visit.station].name, visit.mean * visit.per_lot)
+            )
+        return {
+            one.name: routes[owner] for one, owner in zip(self.product, self.owners, strict=True)
+        }
 
     @property
     def week(self) -> float:

@@ -142,6 +142,7 @@ class StartingLots:
     """Lots that wait at a step when a plain run begins."""
 
     product: str = option(help="Their product.")
+    name: str = option(default="", help="In a forecast.")
     step: int = option(default=1, help="The number of their next step.", at_least=1)
     lots: int = option(default=1, help="How many.", at_least=0, at_most=10**6)
     due: Duration | None = option(default=None, help="Their due date, if not as for a new lot.")

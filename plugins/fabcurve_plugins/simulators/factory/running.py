@@ -6,14 +6,14 @@ import random
 
 import numpy as np
 
-from fabcurve.plugin import LotLog, Request
+from fabcurve.plugin import Ints, LotLog, Request
 from fabcurve_plugins.simulators.factory.capacity import Workloads
 from fabcurve_plugins.simulators.factory.controls import time_controls
 from fabcurve_plugins.simulators.factory.kernel import layout
 from fabcurve_plugins.simulators.factory.kernel.events import simulate
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share
-from fabcurve_plugins.simulators.factory.tables import entries
+from fabcurve_plugins.simulators.factory.tables.floor import entries, take_down
 from fabcurve_plugins.simulators.factory.tables.rows import records
 
 _MACHINES_FOR_A_WHEEL = 64
@@ -36,17 +36,31 @@ def run_factory(
     fab, released = _empty_fab(factory, tables, request), len(request.release_times)
     if request.steady:
         _put_maintenance_out_of_step(fab, request)
-    simulate(fab, request.release_times, request.products)
+    take_down(factory, fab, request.down)
+    simulate(fab, request.release_times, request.products, _lot_streams(request))
     return LotLog(
         release=request.release_times,
         finish=fab.finish[:released],
         starting_finish=fab.finish[released:],
         lot_steps=int(fab.run["lot_steps"][0]),
-        stations=_station_statistics(factory, fab, *request.window),
+        stations=_station_statistics(factory, fab, request),
+        took_down=True,
         controls=time_controls(workloads, fab.stations, request),
         scrapped=fab.scrapped[:released] if fab.scrapped.any() else None,
         starting_scrapped=fab.scrapped[released:] if fab.scrapped.any() else None,
     )
+
+
+def _lot_streams(request: Request) -> Ints:
+    """Under plans by product, each product's nth lot has the same luck in every plan."""
+    streams, count = (
+        np.arange(len(request.products), dtype=np.int32),
+        len(request.schedule.by_product),
+    )
+    for place in range(count):
+        own = request.products == place
+        streams[own] = place + count * np.arange(own.sum())
+    return streams
 
 
 def _put_maintenance_out_of_step(fab: layout.Fab, request: Request) -> None:
@@ -80,7 +94,7 @@ def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout
         "drain": request.drain,
     }
     floor = request.floor or (factory.floor if request.plain else ())
-    starting_lots = entries(factory, tables.products, floor)
+    starting_lots = entries(factory, tables, floor)
     lots = len(request.release_times) + len(starting_lots)
     return tables._replace(
         **{name: _copy(getattr(tables, name)) for name in _CHANGING},
@@ -110,8 +124,9 @@ def _copy(table: layout.Records) -> layout.Records:
 
 
 def _station_statistics(
-    factory: Factory, fab: layout.Fab, start: float, end: float
+    factory: Factory, fab: layout.Fab, request: Request
 ) -> dict[str, dict[str, float]]:
+    start, end = request.window
     if end <= start:
         return {}
     found, names = {}, layout.STATION.names or ()
@@ -135,6 +150,8 @@ def _station_statistics(
             "lots": totals["lots"],
             "batch_size": totals["lots"] / max(totals["batches"], 1),
         }
+        if not request.plain:
+            own["queue"] = totals["waiting"]
         if station.maintenance:
             own["maintenance"] = totals["maintenance"] / time
         if totals["limits"]:

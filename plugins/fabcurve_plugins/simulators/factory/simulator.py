@@ -53,6 +53,8 @@ class KernelSimulator(Simulator):
             time_unit=factory.time_unit,
             products=factory.shares,
             parts=factory.parts,
+            routes=factory.routes,
+            floor=factory.floor,
             capacity=capacity,
             bottleneck=station,
             processing_times=factory.processing_times,

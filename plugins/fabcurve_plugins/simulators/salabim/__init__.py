@@ -16,7 +16,6 @@ from fabcurve.plugin import (
     ModelInfo,
     Request,
     Simulator,
-    Streams,
     hookimpl,
     located,
     option,
@@ -60,16 +59,17 @@ class SalabimSimulator(OutsideModel):
         return self.described(files)
 
     def run(self, request: Request) -> LotLog:
-        return self._replication(self.model.files(), request.streams).run(request)
+        log = self._replication(self.model.files(), request).run(request)
+        return attrs.evolve(log, took_down=True)
 
-    def _replication(self, files: tuple[Path, ...], streams: Streams | None) -> Replication:
+    def _replication(self, files: tuple[Path, ...], request: Any) -> Replication:
         from fabcurve_plugins.simulators.salabim import loading
         from fabcurve_plugins.simulators.salabim.replication import Replication
 
         return Replication(
             load=lambda: loading.loaded_afresh(self.model, files),
             call=lambda build, env, figures: loading.call(
-                build, env, self.parameters, streams, figures
+                build, env, self.parameters, request, figures
             ),
             identity=files,
             model=self.described(()),

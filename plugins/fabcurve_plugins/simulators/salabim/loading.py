@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fabcurve.plugin import Code, InputError, suggest
+from fabcurve.plugin import Code, InputError, Request, suggest
 
 _WAITING_CALLS = {"hold", "passivate", "request", "wait", "standby", "from_store", "to_store"}
 _LIBRARIES = ("site-packages", "dist-packages", sysconfig.get_path("stdlib"))
@@ -62,9 +62,19 @@ def _forget(name: str) -> Any:
 
 
 def call(
-    build: Callable[..., Any], env: Any, parameters: Mapping[str, Any], streams: Any, figures: Any
+    build: Callable[..., Any],
+    env: Any,
+    parameters: Mapping[str, Any],
+    request: Request,
+    figures: Any,
 ) -> Any:
-    return build(env, **_copied(dict(parameters)), **_offered(build, parameters, streams, figures))
+    offered = _offered(build, parameters, request.streams, figures, list(request.down))
+    if request.down and "down" not in offered:
+        raise InputError(
+            "cannot start with machines down. Give its function a parameter `down`.",
+            key="simulator.model",
+        )
+    return build(env, **_copied(dict(parameters)), **offered)
 
 
 def _copied(value: Any) -> Any:
@@ -75,14 +85,15 @@ def _copied(value: Any) -> Any:
 
 
 def _offered(
-    build: Callable[..., Any], parameters: Mapping[str, Any], streams: Any, figures: Any
+    build: Callable[..., Any], parameters: Mapping[str, Any], streams: Any, figures: Any, down: Any
 ) -> dict[str, Any]:
-    """Those that it asks for. A `figures` that has a value already is the model's own."""
+    """Those that it asks for. A `figures` or `down` that has a value already is the model's own."""
     asked = inspect.signature(build).parameters
     offered = {"streams": streams} if "streams" in asked else {}
-    is_free = "figures" in asked and "figures" not in parameters
-    if is_free and asked["figures"].default is inspect.Parameter.empty:
-        offered["figures"] = figures
+    for name, value in (("figures", figures), ("down", down)):
+        is_free = name in asked and name not in parameters
+        if is_free and asked[name].default is inspect.Parameter.empty:
+            offered[name] = value
     return offered
 
 
@@ -97,7 +108,7 @@ def check_arguments(build: Callable[..., Any], parameters: Mapping[str, Any]) ->
                 key=f"parameters.{name}",
             )
     try:
-        signature.bind(None, **parameters, **_offered(build, parameters, None, None))
+        signature.bind(None, **parameters, **_offered(build, parameters, None, None, None))
     except TypeError as error:
         raise InputError(
             f"cannot be called with the environment and the parameters: {error}.", key="model"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import salabim
 
-from fabcurve.plugin import LotLog, Request, RunError
+from fabcurve.plugin import FloorLot, InputError, LotLog, Request, RunError
 
 _PATIENCE_SECONDS = 60
 _FEW_LOTS = 25  # as may be left waiting for a batch to fill
@@ -20,6 +20,9 @@ _FEW_LOTS = 25  # as may be left waiting for a batch to fill
 
 class Lot:
     """What the model is handed at each release. It may set attributes of its own on it."""
+
+    floor: Any = None
+    """For a lot that is on the floor at time 0: its `step`, and the rest of a `FloorLot`."""
 
     def __init__(self, book: _Book, number: int, product: str, released: float) -> None:
         self._book = book
@@ -38,6 +41,30 @@ class Lot:
         self._book.scrapped[self.number] = True
 
 
+class _Place:
+    """Notes what the model reads, so that a lot is never started over in silence."""
+
+    def __init__(self, lot: FloorLot, read: set[str]) -> None:
+        self._lot, self._read = lot, read
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self._read.add(name)
+        return getattr(self._lot, name)
+
+
+def _check_read(floor: Sequence[FloorLot], read: set[str]) -> None:
+    needed = {"step": any(lot.step > 1 for lot in floor)}
+    needed["remaining"] = any(lot.remaining is not None for lot in floor)
+    for name in (name for name in needed if needed[name] and name not in read):
+        raise InputError(
+            f"cannot start from today's lots: it never reads `lot.floor.{name}`. Where `lot.floor` "
+            "is not None, begin at its `step`, from 1, and with any time `remaining` there.",
+            key="simulator.model",
+        )
+
+
 class _Claim:
     """Lives for as long as the model holds a lot, or a copy of it."""
 
@@ -45,10 +72,11 @@ class _Claim:
 class _Book:
     def __init__(self, env: Any, request: Request) -> None:
         self.env = env
-        self.finish = np.full(len(request.release_times), np.nan)
+        self.finish = np.full(len(request.release_times) + len(request.floor), np.nan)
         self.scrapped = np.zeros(len(self.finish), dtype=bool)
         self.claims: weakref.WeakValueDictionary[int, _Claim] = weakref.WeakValueDictionary()
         self.released = 0
+        self.first_on_floor = len(request.release_times)
         self.awaited = range(len(self.finish)) if request.drain else request.counted
         self.left = len(self.awaited)
         self.finished = 0
@@ -72,12 +100,14 @@ class _Book:
         """A lot that the model no longer holds can never finish, however long the run."""
         if thoroughly:  # slow, but a component that has ended may be in a cycle with its lot
             gc.collect()
-        inside = np.flatnonzero(np.isnan(self.finish[: self.released])).tolist()
+        inside = np.flatnonzero(np.isnan(self.finish)).tolist()
+        inside = [number for number in inside if not self.released <= number < self.first_on_floor]
         if lost := sum(number not in self.claims for number in inside):
             if not thoroughly:  # to count them all
                 self.check_none_lost(thoroughly=True)
             raise RunError(
-                f"{lost:,} of {self.released:,} lots never finished: the model let go of them. "
+                f"{lost:,} of {self.released + len(self.finish) - self.first_on_floor:,} lots "
+                "never finished: the model let go of them. "
                 "Call lot.finish() where a lot leaves, or lot.scrap() where it is thrown away."
             )
 
@@ -94,9 +124,13 @@ def run_releases(
         return LotLog()
     if not callable(release):
         raise RunError("the model must return a function that takes a lot and releases it.")
-    book = _Book(env, request)
+    book, read, count = _Book(env, request), set[str](), len(request.release_times)
 
     def releases() -> Iterator[float]:
+        for number, place in enumerate(request.floor, count):
+            lot = Lot(book, number, place.product, 0.0)
+            lot.floor = _Place(place, read)
+            release(lot)
         lots = zip(request.release_times.tolist(), request.products.tolist(), strict=True)
         for number, (moment, product) in enumerate(lots):
             yield moment
@@ -107,19 +141,23 @@ def run_releases(
     env.run(till=request.window[1])
     _check_reached(env, request.window[1])
     book.wakes_main = True
-    if book.left:
+    if book.left and count:
         env.run(till=max(float(request.release_times[-1]), env.now()))
-    if book.left:
+    if book.left and count:
         _check_reached(env, float(request.release_times[-1]))
     if request.drain:
         _drain(env, book)
     book.wakes_main = False
     book.check_none_lost(thoroughly=book.left > _FEW_LOTS)
+    if np.isfinite(book.finish[count:]).any():
+        _check_read(request.floor, read)
     return LotLog(
         release=request.release_times,
-        finish=book.finish.copy(),
+        finish=book.finish[:count].copy(),
+        starting_finish=book.finish[count:].copy(),
+        starting_scrapped=book.scrapped[count:].copy(),
         lot_steps=book.lot_steps,
-        scrapped=book.scrapped.copy() if book.scrapped.any() else None,
+        scrapped=book.scrapped[:count].copy() if book.scrapped.any() else None,
     )
 
 

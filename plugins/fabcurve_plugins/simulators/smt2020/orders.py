@@ -97,7 +97,7 @@ def _product(testbed: Testbed, order: Record, parts: Mapping[str, _Part], start:
 
 
 def _starting_lot(record: Record, parts: Mapping[str, _Part], start: float) -> Row:
-    record.ignore("LOT", "ORDER", "HOTLOT", "TRACE")
+    record.ignore("ORDER", "HOTLOT", "TRACE")
     part = record.lookup("PART", parts, "part")
     if part.product is None:
         raise record.error("PART", "WIP of a part with no order is not supported. Remove it.")
@@ -106,6 +106,7 @@ def _starting_lot(record: Record, parts: Mapping[str, _Part], start: float) -> R
         raise record.error("START", "is after the orders start. WIP must be there at the start.")
     return {
         "product": part.product["name"],
+        "name": record.text("LOT"),
         "step": record.lookup("CURSTEP", part.steps, "step"),
         "priority": record.count("PRIOR"),
         "due": record.date("DUE") - start,

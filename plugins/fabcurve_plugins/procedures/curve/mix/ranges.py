@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import evolve
 
-from fabcurve.plugin import Floats, InputError, MixPart, ModelInfo, Queues, suggest
+from fabcurve.plugin import Floats, InputError, MixPart, ModelInfo, Queues
+from fabcurve_plugins.procedures.parts import in_proportion, named_parts
 
 _MOST_PARTS = 40
 _PROBES = 1200
@@ -16,33 +17,22 @@ _AT_THE_TOP, _AT_THE_BOTTOM = 0.4, 0.15
 
 def read_parts(mix: Mapping[str, tuple[float, float]], model: ModelInfo) -> tuple[MixPart, ...]:
     """A product takes along those of its part that are not named. All others share the rest."""
-    spellings = {name.lower(): name for name in (*model.parts, *model.products)}
-    names = {}
+    named = named_parts(mix, model, "mix")
     for typed, (low, high) in mix.items():
-        if (name := typed if typed in model.products else spellings.get(typed.lower())) is None:
-            cure = suggest(typed, spellings.values())
-            raise InputError(f"is no product of the model. {cure}", key=f"mix.{typed}")
         if not (0 <= low <= high <= 100 and high):
             cure = "must be the least and the greatest share, such as [0.15, 0.6]."
             raise InputError(cure, key=f"mix.{typed}")
-        names[typed] = name
     unit = 100 if any(high > 1 for _, high in mix.values()) else 1
-    leads = [name if name in model.products else model.parts[name][0] for name in names.values()]
-    followers = {own[0]: own[1:] for own in model.parts.values()}
 
-    def part(name: str, products: Sequence[str], low: float, high: float) -> MixPart:
+    def part(name: str, products: Mapping[str, float], low: float, high: float) -> MixPart:
         own = sum(model.products[one] for one in products)
-        shares = {one: model.products[one] / own if own else 1 / len(products) for one in products}
-        return MixPart(name=name, products=shares, low=low, high=high, own=own)
+        return MixPart(name=name, products=products, low=low / unit, high=high / unit, own=own)
 
-    parts = []
-    for (typed, name), lead in zip(names.items(), leads, strict=True):
-        if leads.count(lead) > 1:
-            raise InputError("is given twice. Remove one.", key=f"mix.{typed}")
-        along = [one for one in followers.get(lead, ()) if one not in leads]
-        parts.append(part(name, [lead, *along], mix[typed][0] / unit, mix[typed][1] / unit))
+    parts = [part(name, products, *mix[name]) for name, products in named.items()]
     if rest := [name for name in model.products if not any(name in p.products for p in parts)]:
-        parts.append(evolve(part(" + ".join(rest), rest, 0, 1), is_rest=True))
+        parts.append(
+            evolve(part(" + ".join(rest), in_proportion(rest, model), 0, unit), is_rest=True)
+        )
     return _tightened(parts)
 
 

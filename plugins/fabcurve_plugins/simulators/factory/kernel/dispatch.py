@@ -169,6 +169,22 @@ def _start(fab: Fab, station: Any, place: int, slot: int) -> None:
 
 
 @inlined
+def resume(fab: Fab, place: int, slot: int, left: float) -> None:
+    """Put a lot on a machine at time 0, part-way through its step."""
+    machine, lot = fab.machines[place], fab.lots[slot]
+    station, step = fab.stations[machine.station], fab.steps[lot.step]
+    lot.machine = place
+    machine.setup = fab.queues[step.queue].setup
+    if step.machine_note != NONE:
+        fab.notes[slot, step.machine_note] = place - station.first_machine
+    machine.held += 1
+    station.at_work += 1
+    unlink(fab.machine_links, place)
+    offer(fab, station, place)
+    schedule(fab, work_until(fab, machine, machine.down_until, left), FINISH, slot)
+
+
+@inlined
 def dispatch(fab: Fab, station: Any) -> None:
     """Start all the work that can start now."""
     now = fab.run[0].now

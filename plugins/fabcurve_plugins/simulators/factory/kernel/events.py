@@ -14,6 +14,7 @@ from fabcurve_plugins.simulators.factory.kernel.dispatch import (
     join_queue,
     mark_due,
     offer,
+    resume,
 )
 from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, FINISH, NONE, Fab
 from fabcurve_plugins.simulators.factory.kernel.outages import begin_outages, catch_up
@@ -54,12 +55,27 @@ def _settle(fab: Fab) -> None:
 
 
 @inlined
-def _run(fab: Fab, release_times: Floats, products: Ints) -> None:
+def _fill_floor(fab: Fab, total: int) -> None:
+    previous = NONE
+    for place in range(len(fab.starting_lots)):
+        entry = fab.starting_lots[place]
+        slot = enter(fab, entry, total + entry.number, -2 - entry.number)
+        fab.lots[slot].next = NONE
+        if entry.machine == NONE:
+            arrive(fab, slot)
+        elif entry.leads:
+            resume(fab, entry.machine, slot, entry.left)
+        else:
+            fab.lots[previous].next = slot
+        previous = slot
+
+
+@inlined
+def _run(fab: Fab, release_times: Floats, products: Ints, streams: Ints) -> None:
     run = fab.run[0]
     released, total = 0, len(release_times)
     next_release = release_times[0] if total else math.inf
-    for place in range(len(fab.starting_lots)):
-        arrive(fab, enter(fab, fab.starting_lots[place], total + place, -2 - place))
+    _fill_floor(fab, total)
     now = 0.0
     while now < math.inf and (now <= run.window_end or run.counted_left or run.drain):
         run.now = now
@@ -67,7 +83,8 @@ def _run(fab: Fab, release_times: Floats, products: Ints) -> None:
             subject = take_next(fab)
             _happen(fab, subject & 3, subject >> 2)
         while next_release == now:
-            send(fab, enter(fab, fab.products[products[released]], released, released), NONE)
+            entry = fab.products[products[released]]
+            send(fab, enter(fab, entry, released, streams[released]), NONE)
             released += 1
             next_release = release_times[released] if released < total else math.inf
         _settle(fab)
@@ -75,12 +92,12 @@ def _run(fab: Fab, release_times: Floats, products: Ints) -> None:
         now = min(next_release, next_time(fab))
 
 
-def _compiled(sources: int) -> Callable[[Fab, Floats, Ints], int]:
+def _compiled(sources: int) -> Callable[[Fab, Floats, Ints, Ints], int]:
     # numba's cache watches this file alone. It does key on closures, so close over all sources.
-    def simulate(fab: Fab, release_times: Floats, products: Ints) -> int:
+    def simulate(fab: Fab, release_times: Floats, products: Ints, streams: Ints) -> int:
         for place in range(len(fab.machines)):
             begin_outages(fab, fab.machines[place])
-        _run(fab, release_times, products)
+        _run(fab, release_times, products, streams)
         for place in range(len(fab.machines)):
             catch_up(fab, fab.machines[place], fab.run[0].window_end)
         return sources

@@ -34,7 +34,8 @@ def _record(**fields: str) -> np.dtype[Any]:
 # a, b and c are the canonical parameters; for an empirical law, its start and count in `values`.
 LAW = _record(a="f8", b="f8", c="f8", mean="f8", mean_square="f8", family="i8")
 # A lot as it enters: a product's, or one of the starting WIP.
-ENTRY = _record(due="f8", step="i4", rank="i4")
+# One on a `machine` has a time `left`, and either `leads` a batch or joins the entry before it.
+ENTRY = _record(due="f8", left="f8", step="i4", rank="i4", machine="i4", leads="i4", number="i4")
 # After each route comes a step whose station is NONE.
 STEP = _record(
     mean="f8",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fabcurve.plugin import FloorLot, InputError
+from fabcurve.plugin import InputError
 from fabcurve_plugins.simulators.factory.kernel import layout
 from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Records
 from fabcurve_plugins.simulators.factory.model import Factory
@@ -57,21 +57,6 @@ def build_tables(factory: Factory) -> layout.Fab:
         finish=np.empty(0),
         scrapped=np.empty(0, bool),
     )
-
-
-def entries(factory: Factory, products: Records, floor: Sequence[FloorLot]) -> Records:
-    """The lots on the floor, as the kernel starts them."""
-    places = [factory.product_place(lot.product) for lot in floor]
-    rows = products[places]
-    for row, lot, place in zip(rows, floor, places, strict=True):
-        if not 1 <= lot.step <= (steps := len(factory.product[factory.owners[place]].route)):
-            raise InputError(
-                f'"{lot.product}" has {steps} steps, and no step {lot.step}.', key="floor"
-            )
-        row["step"] += lot.step - 1
-        row["rank"] = row["rank"] if lot.priority is None else -lot.priority
-        row["due"] = row["due"] if lot.due is None else lot.due
-    return rows
 
 
 def _transport(factory: Factory, laws: Laws) -> Records:

@@ -1,0 +1,1 @@
+"""What the procedures that start from today's floor share."""
