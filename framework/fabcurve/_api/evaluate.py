@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -12,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from fabcurve._arrays import Floats
 from fabcurve._contracts.procedures import Context
-from fabcurve._errors import InputError, located
+from fabcurve._errors import InputError, located, suggest
 from fabcurve._inputs.distributions import Releases
 from fabcurve._inputs.option_reader import read_options
 from fabcurve._inputs.tables.format import TableFormat
-from fabcurve._inputs.tables.series import Periods, read_periods
+from fabcurve._inputs.tables.series import read_periods
 from fabcurve._loop.executing import Caller, executing
 from fabcurve._loop.loop import Loop
 from fabcurve._loop.store import open_store
@@ -29,10 +30,12 @@ from fabcurve._studies.registry import Registry
 from fabcurve._studies.settings import StudyFile
 from fabcurve._studies.study import build_study, choose_executor, choose_method
 
+PlanLike: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | os.PathLike[str]
+
 
 def evaluate(
     result: StudyRecord,
-    plan: ArrayLike | os.PathLike[str],
+    plan: PlanLike,
     simulate: bool,
     workers: int | None,
     plugins: Iterable[object],
@@ -43,7 +46,7 @@ def evaluate(
         reason = " ".join(result.warnings) if origin else 'Use the procedure "release-plan".'
         raise InputError(f"this study has no model of plans. {reason}")
     if isinstance(plan, str | os.PathLike):
-        plan = read_plan_file(Path(plan), format).lots[0]
+        plan = read_plan_file(Path(plan), format, planning)[0]
     releases = _checked_plan(plan, planning)
     registry = Registry(plugins)
     builder = Builder(registry, Path(origin.folder))
@@ -57,9 +60,8 @@ def evaluate(
             time_unit=result.time_unit, release=read_options(Releases, planning.release)
         )
         with located(file=f"the study in {origin.folder}"):
-            chosen = {
-                k: one.component for k, one in choose_method(builder, settings, model).items()
-            }
+            method = choose_method(builder, settings, model, checked=False)
+        chosen = {kind: one.component for kind, one in method.items()}
         context = Context(
             model=model,
             capacity=result.capacity or 0,
@@ -83,29 +85,56 @@ def evaluate(
         return loop.drive(study.component("procedure").simulate(loop.context(), planning, releases))  # type: ignore[no-any-return]
 
 
-def read_plan_file(file: Path, format: Mapping[str, object] | None) -> Periods:
-    """From a row or column "releases", or else from the only one."""
+def read_plan_file(
+    file: Path, format: Mapping[str, object] | None, planning: Planning | None
+) -> tuple[Any, list[str]]:
+    """The plan, and lines on what was read. It is in a row or column for each product; or else in
+    one named "releases", or the only one.
+    """
     with located(key="format"):
         settings = read_options(TableFormat, format or {})
+    if planning and planning.demands:
+        each = {
+            name: read_periods(file, attrs.evolve(settings, futures=(name,)), prefer=name)
+            for name in planning.demands
+        }
+        lines = [f"{one.understood.partition('; left out')[0]} of {n}" for n, one in each.items()]
+        return {name: one.lots[0] for name, one in each.items()}, lines
     found = read_periods(file, settings, prefer="releases")
     if len(found.lots) > 1:
         cure = 'Name its row or column "releases", or pick one with format.futures.'
         raise InputError(f"must hold one plan. {cure}", file=file)
-    return found
+    return found.lots[0], [found.understood]
 
 
-def _checked_plan(plan: ArrayLike, planning: Planning) -> Floats:
+def _checked_plan(plan: Any, planning: Planning) -> Floats:
+    if not planning.demands:
+        return _checked_releases(plan, planning, "plan")
+    if not isinstance(plan, Mapping):
+        names = ", ".join(planning.demands)
+        raise InputError(f"must give the releases of each product by name: {names}.", key="plan")
+    given = {str(name).lower(): own for name, own in plan.items()}
+    for name in set(given) - {name.lower() for name in planning.demands}:
+        raise InputError(f"is not planned. {suggest(name, planning.demands)}", key=f"plan.{name}")
+    for name in (name for name in planning.demands if name.lower() not in given):
+        raise InputError("is missing. Give its releases, or 0 for each period.", key=f"plan.{name}")
+    return np.array(
+        [_checked_releases(given[n.lower()], planning, f"plan.{n}") for n in planning.demands]
+    )
+
+
+def _checked_releases(plan: Any, planning: Planning, key: str) -> Floats:
     try:
         releases = np.asarray(plan, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("must be a list of numbers.", key="plan") from None
+        raise InputError("must be a list of numbers.", key=key) from None
     if releases.shape != (len(planning.demand),):
         raise InputError(
             f"has {releases.size} periods, but the demand has {len(planning.demand)}. "
             "Give one number for each, with a point for decimals.",
-            key="plan",
+            key=key,
         )
     limit = 10 * planning.trained[1]
     if not np.all((releases >= 0) & (releases <= limit)):
-        raise InputError(f"each period's releases must be from 0 to {limit:,.0f}.", key="plan")
+        raise InputError(f"each period's releases must be from 0 to {limit:,.0f}.", key=key)
     return releases

@@ -10,9 +10,8 @@ from typing import Any, overload
 
 import attrs
 from attrs import frozen
-from numpy.typing import ArrayLike
 
-from fabcurve._api.evaluate import evaluate
+from fabcurve._api.evaluate import PlanLike, evaluate
 from fabcurve._errors import InputError
 from fabcurve._results.comparison import ComparisonRecord
 from fabcurve._results.folder import load_finished, writing
@@ -27,14 +26,14 @@ class Result(StudyRecord):
 
     def evaluate(
         self,
-        plan: ArrayLike | os.PathLike[str],
+        plan: PlanLike,
         *,
         simulate: bool = False,
         workers: int | None = None,
         plugins: Iterable[object] = (),
         format: Mapping[str, object] | None = None,
     ) -> ScoredPlan:
-        """Score each period's releases, or a table of them, on the metamodel or the simulator."""
+        """Score each period's releases, by product if the study is, or a table of them."""
         return evaluate(self, plan, simulate, workers, plugins, format)
 
     def figure(self, product: str | None = None, *, by_rate: bool = False) -> Any:

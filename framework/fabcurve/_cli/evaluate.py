@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,13 +15,13 @@ from fabcurve._cli.options import AsJson, Workers
 from fabcurve._cli.output import models_print_to_stderr, say_understood, show_json, show_table, warn
 from fabcurve._errors import InputError, located
 from fabcurve._inputs.dotted_keys import parse_overrides
-from fabcurve._inputs.tables.series import Periods
+from fabcurve._results.plans import Planning
 
 
 def evaluate(
     folder: Annotated[Path, typer.Argument(help="The run folder of a planning study.")],
     plan: Annotated[
-        str, typer.Option(help="Each period's releases, such as 88,118,115; or a table's file.")
+        str, typer.Option(help="A table's file; or releases, as in 88,118 or 'a=88,118;b=40,50'.")
     ],
     simulate: Annotated[bool, typer.Option("--simulate", help="Use the simulator itself.")] = False,
     workers: Workers = None,
@@ -35,12 +35,13 @@ def evaluate(
     result = results.load(folder)
     if os.path.isfile(plan):  # noqa: PTH113 - never raises
         given = parse_overrides(formats or ())
-        found = _read(Path(plan), {key.removeprefix("format."): given[key] for key in given})
-        say_understood([found.understood])
-        releases = found.lots[0].tolist()
+        format = {key.removeprefix("format."): given[key] for key in given}
+        releases, understood = _read(Path(plan), format, result.planning)
+        say_understood(understood)
     else:
         try:
-            releases = list(map(float, re.split(r"[,;\s]+", plan.strip(" []"))))
+            pairs = [part.partition("=") for part in plan.split(";") if "=" in plan]
+            releases = {name.strip(): _numbers(own) for name, _, own in pairs} or _numbers(plan)
         except ValueError:
             raise InputError(
                 "must be numbers with commas between them, or a table's file.", key="--plan"
@@ -55,9 +56,15 @@ def evaluate(
     warn(scored.warnings)
 
 
-def _read(file: Path, format: dict[str, object]) -> Periods:
+def _numbers(text: str) -> list[float]:
+    return list(map(float, re.split(r"[,;\s]+", text.strip(" []"))))
+
+
+def _read(
+    file: Path, format: dict[str, object], planning: Planning | None
+) -> tuple[Any, list[str]]:
     try:
-        return read_plan_file(file, format)
+        return read_plan_file(file, format, planning)
     except InputError as error:
         if "format." in error.problem:
             error.problem += " Give such a key as --format KEY=VALUE."

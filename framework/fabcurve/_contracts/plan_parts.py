@@ -71,6 +71,48 @@ class PlanMetamodel(ABC):
         """For `count` paths of plans that release at most `most_lots` in all."""
 
 
+@frozen(kw_only=True, eq=False)
+class Line:
+    """What is known of a factory before any run. Products are by number."""
+
+    step: float
+    lead: float
+    """About a lot's time in a lightly loaded factory."""
+    rates: Floats
+    """Each product's release rate in a usual plan that fills the factory."""
+    routes: Sequence[Sequence[tuple[int, float]]]
+    """Each step's station and processing time. Empty if the model does not tell them."""
+    work: Floats
+    """A row for each station that is known: its utilization by each product, at a rate of 1."""
+    floor: Sequence[Floats]
+    """How far along its route each of a product's lots is at the start, from 0 to 1."""
+
+
+@frozen(kw_only=True, eq=False)
+class ProductRuns:
+    """Runs of one plan: by run, product and step."""
+
+    releases: Floats
+    """So far."""
+    wip: Floats
+    from_floor: bool
+    """They began with the line's `floor`, and not empty."""
+
+
+class ProductMetamodel(ABC):
+    """Gives each product's mean WIP, from the releases of all. The procedure corrects that by runs
+    from today's floor, and takes the noise from those. Subclass it as an attrs class.
+    """
+
+    @abstractmethod
+    def fit(self, line: Line, runs: Sequence[ProductRuns]) -> dict[str, Any]:
+        """Data that JSON can hold."""
+
+    @abstractmethod
+    def predictor(self, fitted: Mapping[str, Any]) -> Callable[[Floats], Floats]:
+        """From releases so far to WIP, from the floor on. It should be smooth in the releases."""
+
+
 class TimeSeries(ABC):
     """A family of autoregressions whose weights vary with time. Subclass it as an attrs class.
 
@@ -95,6 +137,9 @@ class Demand(ABC):
     """What customers will ask for. Subclass it as an attrs class."""
 
     plugin_kind: ClassVar[tuple[str, str]] = ("demand", "ar-garch")
+    in_step: ClassVar[bool] = False
+    """Products' futures are drawn from the same random numbers, as for scenarios that they share.
+    """
 
     @property
     @abstractmethod
@@ -135,8 +180,35 @@ class Objective(ABC):
 
 
 @frozen(kw_only=True, eq=False)
+class Flow:
+    """A planning problem in averages. A row is a product, and a column is a period."""
+
+    demand: Floats
+    spread: Floats
+    """The standard deviation of stock at the period's end."""
+    stock: Floats
+    """At the start."""
+    wip_cost: Floats
+    stock_cost: Floats
+    """For a lot and a whole period."""
+    yields: Floats
+    lead: Floats
+    """In periods, in a lightly loaded factory."""
+    coming: Floats
+    """How many of the lots now in the factory would be out by then, at that pace."""
+    work: Floats
+    """A row for each station that is known: the share of a period that each product's lot takes."""
+    releases: Floats
+    output: Floats
+    """With `releases`, by training run, product and period. Scrap counts as output."""
+
+
+@frozen(kw_only=True, eq=False)
 class PlanProblem:
+    """With several products, a plan is their releases laid end to end."""
+
     periods: int
+    """Times the products."""
     bounds: tuple[float, float]
     capacity: float
     """Lots a period."""
@@ -146,10 +218,21 @@ class PlanProblem:
     hints: Floats
     """Plans that follow the demand, as good places to start."""
     seed: int
+    limits: Floats | None = None
+    """The `bounds` of each product."""
+    flow: Flow | None = None
+
+    @property
+    def product_bounds(self) -> Floats:
+        """A row for each product: the least and the most."""
+        return np.array([self.bounds], dtype=float) if self.limits is None else self.limits
 
 
 class PlanOptimizer(ABC):
     """Searches for plans. Subclass it as an attrs class."""
+
+    polished: ClassVar[bool] = True
+    """The procedure may improve on its plans by a local search."""
 
     @abstractmethod
     def solve(self, problem: PlanProblem) -> Floats:

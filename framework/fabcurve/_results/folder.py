@@ -20,6 +20,7 @@ from fabcurve._errors import InputError, RunError
 from fabcurve._inputs.command import shell_line
 from fabcurve._results.comparison import ComparisonRecord
 from fabcurve._results.estimate import Estimate
+from fabcurve._results.plans import Plan
 from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
 
@@ -35,6 +36,12 @@ _PAUSES = (0.02, 0.05, 0.2)  # a virus scanner holds a new file for a moment
 
 _CONVERTER = cattrs.Converter()
 _CONVERTER.register_structure_hook(Estimate, lambda parts, _: Estimate(*parts))
+_CONVERTER.register_structure_hook(
+    Plan,
+    lambda plan, _: (
+        {k: tuple(v) for k, v in plan.items()} if isinstance(plan, dict) else tuple(plan)
+    ),
+)
 
 
 def write_atomically(path: Path, text: str | bytes) -> None:

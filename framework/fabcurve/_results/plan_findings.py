@@ -22,6 +22,7 @@ def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findin
             "front": [_scored(one) for one in planning.front],
             "plans": _checked(planning.chosen),
             "validation": _checked(planning.validation),
+            **_releases(planning),
         },
         views=[View(["plan", "by the", *ScoredPlan.HEADER], rows, words=2, only="terminal")],
         notes=[
@@ -41,6 +42,16 @@ def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findin
     )
 
 
+def _releases(planning: Planning) -> dict[str, list[Row]]:
+    """The main plan by product, as `evaluate` reads it."""
+    if not (planning.demands and planning.main_plan):
+        return {}
+    plan, periods = planning.main_plan.predicted.by_product, range(len(planning.demand))
+    return {
+        "releases": [{"period": n + 1} | {k: own[n] for k, own in plan.items()} for n in periods]
+    }
+
+
 def _as_json(one: CheckedPlan) -> dict[str, object]:
     sides = {"predicted": one.predicted.as_json(), "simulated": one.simulated.as_json()}
     return {"name": one.name, **sides}
@@ -48,7 +59,11 @@ def _as_json(one: CheckedPlan) -> dict[str, object]:
 
 def _scored(one: ScoredPlan) -> Row:
     figures = {key: getattr(one, key) for key in ("cost_mean", "cost_sd", "fill_rate")}
-    return figures | {f"period_{n}": releases for n, releases in enumerate(one.plan, 1)}
+    return figures | {
+        f"{name} period_{n}".strip(): releases
+        for name, own in one.by_product.items()
+        for n, releases in enumerate(own, 1)
+    }
 
 
 def _checked(checks: Sequence[CheckedPlan]) -> list[Row]:
@@ -64,8 +79,12 @@ def _summary(planning: Planning, time_unit: str) -> str:
         return f"{len(planning.front)} plans trade cost against service. None is simulated yet."
     scored, units = check.simulated, display_units(time_unit, planning.period)
     period = f"{planning.period * units.time:.4g} {units.time_label}"
+    what = f"{scored.releases_text()} lots, in periods of {period}"
+    if planning.demands:
+        firsts = ", ".join(f"{own[0]:g} of {name}" for name, own in scored.by_product.items())
+        what = f"{firsts} in the first period of {period}"
     return (
-        f"Release {scored.releases_text()} lots, in periods of {period}. In simulation, that "
+        f"Release {what}. In simulation, that {'whole plan ' * bool(planning.demands)}"
         f"serves {scored.fill_rate.value:.1%} of demand on time, at a mean cost of "
         f"{number(scored.cost_mean.value, 3)}."
     )

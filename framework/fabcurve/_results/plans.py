@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 from attrs import field, frozen
 
 from fabcurve._inputs.units import plus_minus
 from fabcurve._results.estimate import Estimate
 from fabcurve._simulation.runs import LeadIn
+
+Plan: TypeAlias = tuple[float, ...] | Mapping[str, tuple[float, ...]]
 
 
 @frozen
@@ -27,16 +29,23 @@ class ScoredPlan:
 
     HEADER: ClassVar[tuple[str, ...]] = ("mean cost", "sd of cost", "fill rate (%)")
 
-    plan: tuple[float, ...]
+    plan: Plan = field(hash=False)
+    """For a study by product, each one's."""
     cost_mean: Estimate
     cost_sd: Estimate
     fill_rate: Estimate
     warnings: tuple[str, ...] = ()
     bands: Mapping[str, Band] = field(factory=dict, repr=False, eq=False)
-    """By the metamodel: "wip", "stock", and each period's "output"."""
+    """By the metamodel: "wip", "stock", and each period's "output". A product's are "NAME: wip"."""
 
     def releases_text(self) -> str:
-        return ", ".join(f"{releases:g}" for releases in self.plan)
+        each = {name: ", ".join(f"{x:g}" for x in own) for name, own in self.by_product.items()}
+        return "; ".join(f"{name} {text}".strip() for name, text in each.items())
+
+    @property
+    def by_product(self) -> Mapping[str, tuple[float, ...]]:
+        """A plan for all products together has the name ""."""
+        return self.plan if isinstance(self.plan, Mapping) else {"": self.plan}
 
     def cells(self) -> list[str]:
         """For people, under `HEADER`."""
@@ -82,6 +91,8 @@ class Planning:
     """Scales the lead-in's rate for the metamodel, so that it starts with the simulator's WIP."""
     yield_: float = 1.0
     """The share of good lots among those that left the factory in training."""
+    demands: Mapping[str, tuple[float, ...]] = field(factory=dict)
+    """For a study by product: each one's part of the `demand`."""
 
     @property
     def main_plan(self) -> CheckedPlan | None:

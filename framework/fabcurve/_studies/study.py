@@ -123,7 +123,9 @@ def build_study(
     )
 
 
-def choose_method(builder: Builder, settings: StudyFile, model: ModelInfo) -> dict[str, Built]:
+def choose_method(
+    builder: Builder, settings: StudyFile, model: ModelInfo, *, checked: bool = True
+) -> dict[str, Built]:
     """The procedure, and the components that it needs."""
     if settings.procedure is None:
         raise InputError(
@@ -132,8 +134,9 @@ def choose_method(builder: Builder, settings: StudyFile, model: ModelInfo) -> di
     builder = evolve(builder, time_unit=model.time_unit)
     choices = {"procedure": builder.choose("procedure", settings.procedure, Procedure)}
     procedure, name = choices["procedure"].component, choices["procedure"].entry.name
-    with located(key="procedure"):
-        procedure.check(model)
+    if checked:
+        with located(key="procedure"):
+            procedure.check(model)
     for kind in _HELPERS:
         need: Need | None = procedure.needed().get(kind)
         table = getattr(settings, kind)

@@ -28,6 +28,7 @@ class Scenarios(Demand):
     """Futures from a table of lots by due date, equally likely or with probabilities."""
 
     check_options: ClassVar[Mapping[str, object]] = {"file": FOLDER / "wafer-fab" / "futures.csv"}
+    in_step: ClassVar[bool] = True
 
     file: Path = option(help="A CSV file or a workbook that names the due dates, as in week 1.")
     per_period: int = option(default=1, help="Due dates in a period.", at_least=1)

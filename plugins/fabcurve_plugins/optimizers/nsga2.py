@@ -32,37 +32,50 @@ class Nsga2(PlanOptimizer):
         from pymoo.operators.mutation.pm import PM
         from pymoo.problems.static import StaticProblem
 
-        low, high = np.outer(problem.bounds, np.arange(1, problem.periods + 1))
-        space = Problem(n_var=problem.periods, n_obj=problem.objectives, xl=low, xu=high)
+        bounds = problem.product_bounds
+        low, high = (
+            _totals(np.repeat(end, problem.periods // len(end))[None], bounds)[0]
+            for end in bounds.T
+        )
+        space = Problem(
+            n_var=problem.periods, n_obj=problem.objectives, xl=low, xu=high + 1e-9 * (low == high)
+        )
         search = NSGA2(
             pop_size=self.population,
-            sampling=np.cumsum(first_plans(problem), axis=1),
+            sampling=_totals(first_plans(problem), bounds),
             crossover=SBX(eta=15),
             mutation=PM(eta=60),
         )
         search.setup(space, termination=("n_gen", self.generations + 1), seed=problem.seed % 2**32)
         # pymoo gives a short batch, or none, once it can breed no more distinct plans.
         while search.has_next() and (batch := search.ask()) is not None and len(batch):
-            plans = _plans_of(batch.get("X"), problem.bounds)
-            batch.set("X", np.cumsum(plans, axis=1))
+            plans = _plans_of(batch.get("X"), bounds)
+            batch.set("X", _totals(plans, bounds))
             scores = problem.score(plans)
             if not np.isfinite(scores).all():
                 raise RunError("an objective gave a value that is not a finite number.")
             Evaluator().eval(StaticProblem(space, F=scores), batch)
             search.tell(infills=batch)
-        return _plans_of(search.opt.get("X"), problem.bounds)
+        return _plans_of(search.opt.get("X"), bounds)
 
 
-def _plans_of(totals: Floats, bounds: tuple[float, float]) -> Floats:
+def _totals(plans: Floats, bounds: Floats) -> Floats:
+    return np.cumsum(plans.reshape(len(plans), len(bounds), -1), axis=2).reshape(plans.shape)
+
+
+def _plans_of(genes: Floats, bounds: Floats) -> Floats:
     """The plans within the bounds that follow these running totals most closely."""
+    totals = genes.reshape(len(genes), len(bounds), -1)
     plans = np.zeros(totals.shape)
-    for period in range(totals.shape[1]):
-        plans[:, period] = np.clip(totals[:, period] - plans.sum(axis=1), *bounds)
-    return plans
+    for period in range(totals.shape[2]):
+        plans[..., period] = np.clip(totals[..., period] - plans.sum(axis=2), *bounds.T)
+    return plans.reshape(genes.shape)
 
 
 def first_plans(problem: PlanProblem) -> Floats:
     """A two-level fractional factorial, a Latin hypercube, and the problem's hints."""
+    if problem.limits is not None:  # among so many variables, a blind guess is never any good
+        return np.unique(problem.hints, axis=0)
     low, high = problem.bounds
     levels = np.clip(problem.capacity * np.array(_FACTORIAL_LOADS), low, high)
     factorial = levels[(fractional_factorial(problem.periods) > 0).astype(int)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from attrs import frozen
 
@@ -16,6 +16,7 @@ from fabcurve.plugin import (
     Planning,
     PlanOptimizer,
     Procedure,
+    ProductMetamodel,
     ScoredPlan,
     Steps,
     hookimpl,
@@ -23,7 +24,7 @@ from fabcurve.plugin import (
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 
 
-@frozen
+@frozen(slots=False)
 class ReleasePlan(PlanOptions):
     """The release plans that trade cost against service, checked on the simulator."""
 
@@ -32,21 +33,31 @@ class ReleasePlan(PlanOptions):
         "optimizer": Need(PlanOptimizer, "nsga2"),
     }
 
+    def needed(self) -> Mapping[str, Need]:
+        by_product = {"metamodel": Need(ProductMetamodel, "fluid")} if self.is_by_product else {}
+        return {**self.needs, **by_product}
+
     def steps(self, context: Context) -> Steps[Answer]:
+        if self.is_by_product:
+            from fabcurve_plugins.procedures.release_plan.products.stages import ProductPlanRun
+
+            return ProductPlanRun(self, context).steps()
         from fabcurve_plugins.procedures.release_plan.stages import plan_releases
 
         return plan_releases(self, context)
 
     def predict(self, context: Context, planning: Planning, plan: Floats) -> ScoredPlan:
-        from fabcurve_plugins.procedures.release_plan.judge import Judge
-
-        return Judge.of(self, context, planning).predict(plan)
+        return self._judge(context, planning).predict(plan)  # type: ignore[no-any-return]
 
     def simulate(self, context: Context, planning: Planning, plan: Floats) -> Steps[ScoredPlan]:
-        from fabcurve_plugins.procedures.release_plan.judge import Judge
+        [scored] = yield from self._judge(context, planning).simulate("evaluating", [plan])
+        return scored  # type: ignore[no-any-return]
 
-        [scored] = yield from Judge.of(self, context, planning).simulate("evaluating", [plan])
-        return scored
+    def _judge(self, context: Context, planning: Planning) -> Any:
+        from fabcurve_plugins.procedures.release_plan.judge import Judge
+        from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge
+
+        return (ProductJudge if self.is_by_product else Judge).of(self, context, planning)
 
 
 @hookimpl

@@ -11,13 +11,12 @@ from fabcurve.plugin import Band, Paths
 from fabcurve_plugins.procedures.release_plan.ledger import Market
 
 _PATHS = 256
-_MOST_TIMES = 110
 
 
-def bands_of(paths: Paths, periods: int, market: Market) -> dict[str, Band]:
+def bands_of(paths: Paths, periods: int, market: Market, most_times: int = 110) -> dict[str, Band]:
     output, per_period = paths.output[:_PATHS], paths.output.shape[1] // periods
     strides = [n for n in range(1, per_period) if not per_period % n]
-    stride = next((n for n in strides if output.shape[1] / n <= _MOST_TIMES), per_period)
+    stride = next((n for n in strides if output.shape[1] / n <= most_times), per_period)
     ends = np.arange(stride, output.shape[1] + 1, stride)
     made = output.T.reshape(len(ends), stride, -1).sum(axis=1).T
     due = np.cumsum(market.demand(0, len(output)), axis=1)

@@ -23,7 +23,7 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
 from fabcurve_plugins.procedures.release_plan.ledger import Market, estimates, runs_needed
-from fabcurve_plugins.procedures.release_plan.options import PlanOptions
+from fabcurve_plugins.procedures.release_plan.options import Planned, PlanOptions
 from fabcurve_plugins.procedures.release_plan.scrap import GoodLots
 from fabcurve_plugins.procedures.release_plan.simulated import simulate_plans
 
@@ -45,14 +45,15 @@ def calendar_of(options: PlanOptions, context: Context) -> Calendar:
     )
 
 
-def market_of(options: PlanOptions, seed: int) -> Market:
-    dates = options.demand.shape[0] * options.demand.shape[1]
-    count = min(_FUTURES, 2 * (_CELLS_PER_CHUNK * 4 // dates))
+def market_of(own: Planned, seed: int, name: str = "", among: int = 1) -> Market:
+    dates = own.demand.shape[0] * own.demand.shape[1]
+    count = min(_FUTURES, 2 * (_CELLS_PER_CHUNK * 4 // dates // among))
+    streams = Streams(seed, "demand", "" if own.demand.in_step else name, 0)
     return Market(
-        futures=options.demand.sample(Streams(seed, "demand", "", 0).generator("demand"), count),
-        stock=options.start.stock,
-        wip_cost=options.cost.wip,
-        stock_cost=options.cost.stock,
+        futures=own.demand.sample(streams.generator("demand"), count),
+        stock=own.stock,
+        wip_cost=own.wip_cost,
+        stock_cost=own.stock_cost,
     )
 
 
@@ -78,7 +79,7 @@ class Judge:
             scrap=planning.fitted.get(_SCRAP),
             calendar=calendar_of(options, context),
             lead_in=planning.lead_in,
-            market=market_of(options, context.seed),
+            market=market_of(options.planned[""], context.seed),
             trained=planning.trained,
             precision=options.precision,
             seed=context.seed,

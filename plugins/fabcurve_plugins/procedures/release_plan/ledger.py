@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
+from numpy.typing import ArrayLike
 from scipy import special
 
 from fabcurve.plugin import Counts, Estimate, Floats, Paths
@@ -18,8 +19,10 @@ _PATHS_PER_CONTROL = 5
 
 
 @kernel
-def _settle(output: Counts, demand: Floats, on_hand: Floats, held: Floats, late: Floats) -> None:
-    """Add up the lot-steps of stock and the demand served late. The last axis is the path."""
+def _settle(
+    output: Counts, demand: Floats, prices: Floats, on_hand: Floats, held: Floats, late: Floats
+) -> None:
+    """Add up the cost of stock and the demand served late. The last axis is the path."""
     spacing = len(output) // len(demand)
     for step in range(len(output)):
         made = output[step]
@@ -31,7 +34,7 @@ def _settle(output: Counts, demand: Floats, on_hand: Floats, held: Floats, late:
                 on_hand[path] -= due[path]
                 late[path] += min(max(-on_hand[path], 0.0), due[path])
         for path in range(len(on_hand)):
-            held[path] += max(on_hand[path], 0.0)
+            held[path] += prices[step] * max(on_hand[path], 0.0)
 
 
 @frozen(kw_only=True, eq=False)
@@ -40,8 +43,14 @@ class Market:
 
     futures: Floats
     stock: float
-    wip_cost: float
-    stock_cost: float
+    wip_cost: ArrayLike
+    stock_cost: ArrayLike
+    """One price, or one for each period."""
+
+    def prices(self, steps: int) -> tuple[Floats, Floats]:
+        """Of WIP and stock, at each step."""
+        wip, stock = (np.atleast_1d(own).astype(float) for own in (self.wip_cost, self.stock_cost))
+        return np.repeat(wip, steps // len(wip)), np.repeat(stock, steps // len(stock))
 
     @functools.cached_property
     def expected(self) -> Floats:
@@ -79,10 +88,13 @@ class Books:
         """Cost and fill rate, by path and future."""
         market, count, output = self.market, len(paths.wip), np.ascontiguousarray(paths.output.T)
         held, late = np.zeros((2, len(self.due), count))
+        wip_prices, prices = market.prices(len(output))
         for row, future in enumerate(self.due):
-            _settle(output, future, np.full(count, float(market.stock)), held[row], late[row])
-        wip = paths.wip.sum(axis=1, dtype=float)[:, np.newaxis]
-        return market.wip_cost * wip + market.stock_cost * held.T, 1 - late.T / self.total
+            _settle(
+                output, future, prices, np.full(count, float(market.stock)), held[row], late[row]
+            )
+        wip = np.einsum("ij,j->i", paths.wip, wip_prices.astype(paths.wip.dtype))
+        return wip[:, np.newaxis] + held.T, 1 - late.T / self.total
 
     def tally(self, plan: Floats, paths: Paths) -> Floats:
         """A row for each path: mean cost, mean squared cost, fill rate, then control variates.

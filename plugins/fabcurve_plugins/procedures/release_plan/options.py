@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from attrs import frozen
+from attrs import Factory, frozen
 
-from fabcurve.plugin import Demand, Duration, InputError, ModelInfo, Objective, Planner, option
+from fabcurve.plugin import (
+    Demand,
+    Duration,
+    InputError,
+    ModelInfo,
+    Objective,
+    Planner,
+    located,
+    option,
+)
 from fabcurve_plugins.objectives import CostMean, FillRate
+from fabcurve_plugins.procedures.parts import named_parts
+from fabcurve_plugins.procedures.today.lots import FloorOptions
 
+_MOST_RELEASES = 1_500
 _MOST_STEPS = 20_000
 _MOST_STEPS_PER_PERIOD = 2_000
 
 
 @frozen
-class Start:
+class Start(FloorOptions):
     """The factory when the plan begins."""
 
     releases_per_period: float | None = option(
@@ -27,21 +40,54 @@ class Start:
     stock: float = option(default=0.0, help="Finished lots on hand; negative for a backlog.")
 
     def __attrs_post_init__(self) -> None:
-        if (self.releases_per_period is None) == (self.wip is None):
-            raise InputError("needs either releases_per_period or wip.")
+        if sum(one is not None for one in (self.releases_per_period, self.wip, self.lots)) != 1:
+            raise InputError("needs either releases_per_period or wip; or else lots.")
+        if self.down and self.lots is None:
+            raise InputError("needs today's lots too. Give `lots`.", key="down")
 
 
 @frozen
 class Costs:
-    """For each lot and step, counted at the step's end."""
+    """For each lot and step, counted at the step's end. A list gives each period's."""
 
-    wip: float = option(default=1.0, help="Of a lot in the factory.", at_least=0)
-    stock: float = option(
-        default=1.0, help="Of a finished lot, after demand is served.", at_least=0
+    wip: tuple[float, ...] | None = option(
+        default=None, help="Of a lot in the factory.", at_least=0
     )
+    stock: tuple[float, ...] | None = option(
+        default=None, help="Of a finished lot, after demand is served.", at_least=0
+    )
+
+    def check(self, periods: int) -> None:
+        for key, own in (("wip", self.wip), ("stock", self.stock)):
+            if own is not None and len(own) not in (1, periods):
+                cure = f"Give one, or one for each of the {periods} periods."
+                raise InputError(f"has {len(own)} numbers. {cure}", key=f"cost.{key}")
 
 
 @frozen
+class ProductOptions:
+    """One product of a plan."""
+
+    releases: tuple[float, float] | None = option(
+        default=None, help="The least and most in a period, if not the study's.", at_least=0
+    )
+    demand: Demand = option(help="Such as { mean = [90, 100] }.", may_change=True)
+    stock: float = option(default=0.0, help="Its finished lots on hand.", may_change=True)
+    cost: Costs = option(default=Costs(), help="If not the study's.", may_change=True)
+
+
+@frozen
+class Planned:
+    """What a product is planned for, with the study's defaults filled in."""
+
+    releases: tuple[float, float]
+    demand: Demand
+    stock: float
+    wip_cost: tuple[float, ...]
+    stock_cost: tuple[float, ...]
+
+
+@frozen(slots=False)
 class PlanOptions(Planner):
     check_options: ClassVar[Mapping[str, object]] = {
         "step": 4,
@@ -54,9 +100,16 @@ class PlanOptions(Planner):
 
     step: Duration = option(help="How often WIP and stock are counted.", above=0)
     period: Duration = option(help="How long each release rate holds.", above=0)
-    releases: tuple[float, float] = option(help="The least and most in a period.", at_least=0)
-    start: Start = option(help="Either releases_per_period or wip; and stock.", may_change=True)
-    demand: Demand = option(help="A demand, such as { mean = [90, 100] }.", may_change=True)
+    releases: tuple[float, float] | None = option(
+        default=None, help="The least and most in a period.", at_least=0
+    )
+    start: Start = option(help="lots, releases_per_period or wip; and stock.", may_change=True)
+    demand: Demand | None = option(
+        default=None, help="A demand, such as { mean = [90, 100] }.", may_change=True
+    )
+    product: dict[str, ProductOptions] = option(
+        default=Factory(dict), help="Or by product: its releases, demand, stock and cost."
+    )
     cost: Costs = option(default=Costs(), help="wip and stock, a lot and step.", may_change=True)
     objectives: tuple[Objective, ...] = option(
         default=(CostMean(), FillRate()), help="What to trade against each other.", may_change=True
@@ -80,9 +133,41 @@ class PlanOptions(Planner):
     def steps_per_period(self) -> int:
         return round(self.period / self.step)
 
+    @property
+    def is_by_product(self) -> bool:
+        """Today's lots take the same method as several products."""
+        return bool(self.product) or self.start.lots is not None
+
+    @functools.cached_property
+    def planned(self) -> dict[str, Planned]:
+        """By product; or for all together, under the name ""."""
+        if self.product and (self.demand or self.start.stock):
+            key = "demand" if self.demand else "start.stock"
+            raise InputError("belongs to each product. Move it to their tables.", key=key)
+        if not (self.product or self.demand):
+            raise InputError("is missing. Add it, such as { mean = [90, 100] }.", key="demand")
+        whole = (
+            {"": ProductOptions(demand=self.demand, stock=self.start.stock)} if self.demand else {}
+        )
+        found = {}
+        for name, own in (self.product or whole).items():
+            with located(key=name and f"product.{name}"):
+                if (releases := own.releases or self.releases) is None:
+                    raise InputError(
+                        "is missing. Add the least and most in a period.", key="releases"
+                    )
+                wip, stock = own.cost.wip or self.cost.wip, own.cost.stock or self.cost.stock
+                own.cost.check(own.demand.shape[0])
+                found[name] = Planned(releases, own.demand, own.stock, wip or (1,), stock or (1,))
+        return found
+
+    @property
+    def periods(self) -> int:
+        return next(iter(self.planned.values())).demand.shape[0]
+
     def __attrs_post_init__(self) -> None:
-        steps, (periods, due_dates) = self.period / self.step, self.demand.shape
-        if steps > _MOST_STEPS_PER_PERIOD or steps * periods > _MOST_STEPS:
+        steps = self.period / self.step
+        if steps > _MOST_STEPS_PER_PERIOD or steps * self.periods > _MOST_STEPS:
             raise InputError(
                 f"is too short: the limits are {_MOST_STEPS_PER_PERIOD:,} steps in a period, and "
                 f"{_MOST_STEPS:,} in all.",
@@ -90,26 +175,52 @@ class PlanOptions(Planner):
             )
         if abs(steps - round(steps)) > 1e-6 * steps or steps < 0.5:
             raise InputError(f"is {steps:.4g} steps. Make it a whole number of them.", key="period")
-        if round(steps) % due_dates:
-            raise InputError(f"must divide the period's {steps:g} steps.", key="demand.per_period")
-        if self.releases[0] >= self.releases[1]:
-            raise InputError("must rise, such as [60, 140].", key="releases")
+        self.cost.check(self.periods)
+        for name, own in self.planned.items():
+            with located(key=name and f"product.{name}"):
+                self._check_planned(own, is_alone=len(self.planned) == 1)
+        if len(self.planned) * self.periods > _MOST_RELEASES and self.is_by_product:
+            limit = f"the limit is {_MOST_RELEASES:,} for the products times the periods."
+            raise InputError(f"{limit} Make the periods longer.", key="product")
+        if self.product and self.start.wip:
+            raise InputError("cannot tell the products apart. Give `lots`.", key="start.wip")
         if not self.objectives:
             raise InputError(
                 'is empty. Name some, such as ["cost_mean", "fill_rate"].', key="objectives"
             )
 
+    def _check_planned(self, own: Planned, *, is_alone: bool) -> None:
+        periods, due_dates = own.demand.shape
+        if periods != self.periods:
+            cure = "Give every product as many."
+            raise InputError(
+                f"has {periods} periods, and the first has {self.periods}. {cure}", key="demand"
+            )
+        if self.steps_per_period % due_dates:
+            raise InputError(
+                f"must divide the period's {self.steps_per_period} steps.", key="demand.per_period"
+            )
+        if own.releases[0] > own.releases[1] or (is_alone and own.releases[0] == own.releases[1]):
+            raise InputError("must rise, such as [60, 140].", key="releases")
+
     def understood(self) -> Sequence[str]:
-        return self.demand.understood()
+        demands = (line for own in self.planned.values() for line in own.demand.understood())
+        return [*vars(self).get("_floor", ()), *demands]
 
     def check(self, model: ModelInfo) -> None:
+        named_parts(self.product, model, "product")
+        if self.start.lots is not None:
+            with located(key="start"):
+                vars(self)["_floor"] = self.start.floor(model).understood
         capacity = model.capacity * self.period if model.capacity else None
         if capacity and (self.start.releases_per_period or 0) >= capacity:
             raise InputError(
                 f"has no steady state: the capacity is {capacity:.4g}. Lower it, or give wip.",
                 key="start.releases_per_period",
             )
-        if capacity and self.releases[1] > 5 * capacity:
-            raise InputError(
-                f"goes beyond five times the capacity of {capacity:.4g}.", key="releases"
-            )
+        for name, own in self.planned.items():
+            if capacity and own.releases[1] * model.products.get(name, 1) > 5 * capacity:
+                raise InputError(
+                    f"goes beyond five times the capacity of {capacity:.4g}.",
+                    key=f"product.{name}.releases" if name else "releases",
+                )

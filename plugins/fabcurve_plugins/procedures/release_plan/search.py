@@ -28,9 +28,9 @@ from fabcurve_plugins.procedures.release_plan.polish import polished
 _SEARCH_PATHS = 128
 _FUTURES_PER_PATH = 8  # futures are cheap, and too few let the search fit their chance patterns
 _FRONT_PATHS = 1024
-_USUAL_FILL_RATES = (0.9, 0.95, 0.99)
+USUAL_FILL_RATES = (0.9, 0.95, 0.99)
 # These are reported with control variates, and the front must be unbeaten in what is reported.
-_REPORTED = {CostMean: "cost_mean", CostSd: "cost_sd", FillRate: "fill_rate"}
+REPORTED = {CostMean: "cost_mean", CostSd: "cost_sd", FillRate: "fill_rate"}
 
 
 def find_front(
@@ -40,8 +40,8 @@ def find_front(
     objectives = list(options.objectives)
     if options.fill_rate is not None and FillRate() not in objectives:
         objectives.append(FillRate())
-    periods, market = options.demand.shape[0], judge.market
-    most_lots = periods * options.releases[1]
+    periods, market = options.periods, judge.market
+    most_lots = periods * options.planned[""].releases[1]
 
     def scorer(wanted: Sequence[Objective], number: int, count: int) -> Callable[[Floats], Floats]:
         sampler = judge.sampler("searching", number, count, most_lots)
@@ -51,7 +51,7 @@ def find_front(
     found = optimizer.solve(
         PlanProblem(
             periods=periods,
-            bounds=options.releases,
+            bounds=options.planned[""].releases,
             capacity=capacity,
             objectives=len(objectives),
             score=scorer(objectives, 0, _SEARCH_PATHS),
@@ -61,9 +61,11 @@ def find_front(
     )
     if len(objectives) == 2 and all(one in objectives for one in (CostMean(), FillRate())):
         found = polished(
-            found, scorer([CostMean(), FillRate()], 1, 2 * _SEARCH_PATHS), options.releases
+            found,
+            scorer([CostMean(), FillRate()], 1, 2 * _SEARCH_PATHS),
+            options.planned[""].releases,
         )
-    plans = np.unique(rounded(found, options.releases), axis=0)
+    plans = np.unique(rounded(found, options.planned[""].releases), axis=0)
     # The search favours plans that were lucky on its paths, so score them again on fresh ones.
     size = min(judge.chunk_size(periods, most_lots), _FRONT_PATHS)
     tallies: list[list[Floats]] = [[] for _ in plans]
@@ -78,11 +80,11 @@ def find_front(
             doubts[row] = paths.warnings
             bands += [] if chunk else [bands_of(paths, periods, market)]
             tallies[row].append(books.tally(plan, paths))
-            if any(type(objective) not in _REPORTED for objective in objectives):
+            if any(type(objective) not in REPORTED for objective in objectives):
                 values[row] += _values(objectives, plan, paths, books)
     scored = [judge.scored(*one) for one in zip(plans, tallies, doubts, strict=True)]
     for column, objective in enumerate(objectives):
-        if name := _REPORTED.get(type(objective)):
+        if name := REPORTED.get(type(objective)):
             sign = -1 if name == "fill_rate" else 1
             values[:, column] = [sign * getattr(one, name).value for one in scored]
     kept = sorted(unbeaten(values), key=lambda row: scored[row].fill_rate.value)
@@ -115,7 +117,7 @@ def rounded(plans: Floats, bounds: tuple[float, float]) -> Floats:
 
 def _following_demand(options: PlanOptions, judge: Judge, capacity: float, lead: float) -> Floats:
     """Plans that stay a lead time ahead of demand, each with another safety stock."""
-    periods, (low, high) = options.demand.shape[0], options.releases
+    periods, (low, high) = options.periods, options.planned[""].releases
     futures = judge.market.futures[:4096]
     so_far = np.cumsum(futures.reshape(len(futures), periods, -1).sum(axis=2), axis=1)
     (gap, gap_sd), good = judge.calendar.release.moments(), judge.yield_
@@ -146,7 +148,7 @@ def choose(
     """The plans to check on the simulator, by name; and a warning if none is good enough."""
     if options.fill_rate is None:
         nearest = {
-            min(front, key=lambda p: abs(p.fill_rate.value - rate)) for rate in _USUAL_FILL_RATES
+            min(front, key=lambda p: abs(p.fill_rate.value - rate)) for rate in USUAL_FILL_RATES
         }
         picks = [judge.predict(np.array(one.plan)) for one in front if one in nearest]
         return {f"fill rate {one.fill_rate.value:.1%}": one for one in picks}, []
@@ -162,11 +164,14 @@ def choose(
                 best = _between(judge, options, short, best, target)
             return {f"best with a fill rate of {target:.4g} or more": best}, []
     best = judge.predict(np.array(front[-1].plan))
-    warning = (
-        f"No plan found reaches a fill rate of {100 * target:.4g}%. The best has "
+    return {"highest fill rate": best}, [unreached(options, best)]
+
+
+def unreached(options: PlanOptions, best: ScoredPlan) -> str:
+    return (
+        f"No plan found reaches a fill rate of {100 * (options.fill_rate or 0):.4g}%. The best has "
         f"{best.fill_rate.value:.2%}. More stock at the start, or more capacity, would help."
     )
-    return {"highest fill rate": best}, [warning]
 
 
 def _between(
@@ -174,7 +179,7 @@ def _between(
 ) -> ScoredPlan:
     """The front has gaps. Move toward its next plan for as long as the fill rate allows."""
     for _ in range(3):
-        middle = rounded((np.array(short.plan) + enough.plan) / 2, options.releases)
+        middle = rounded((np.array(short.plan) + enough.plan) / 2, options.planned[""].releases)
         found = judge.predict(middle)
         short, enough = (short, found) if found.fill_rate.value >= target else (found, enough)
     return enough

@@ -57,7 +57,7 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
     lead = light.wip / (_LIGHT_LOAD * capacity)
     leads = np.clip(_LOTS_PER_LEVEL / max(light.wip, 1), *_LEAD_TIMES_PER_LEVEL)
     hold = math.ceil(max(leads * lead, _STEPS_PER_LEVEL / calendar.steps_per_period))
-    low, high = options.releases
+    low, high = options.planned[""].releases
     trained = (max(low - _MARGIN * (high - low), 0), high + _MARGIN * (high - low))
     plans = training_plans(trained, capacity, hold, context.seed)
     training = yield from train(plans, calendar, metamodel.training_precision)
@@ -71,14 +71,14 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
     lead_in = in_whole_cycles(lead_in, cycle)
     doubts += calendar_doubts(stops, cycle, lead_in)
     if (unit := context.model.time_unit) != NO_UNIT:
-        doubts += options.demand.doubts(calendar.period / parse_duration("1 day", unit))
+        doubts += options.planned[""].demand.doubts(calendar.period / parse_duration("1 day", unit))
     judge = Judge(
         metamodel=metamodel,
         fitted=metamodel.fit(training, calendar),
         scrap=scrap,
         calendar=calendar,
         lead_in=lead_in,
-        market=market_of(options, context.seed),
+        market=market_of(options.planned[""], context.seed),
         trained=trained,
         precision=options.precision,
         seed=context.seed,

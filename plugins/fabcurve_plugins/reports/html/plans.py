@@ -23,6 +23,8 @@ def sections(result: Result) -> list[Section]:
         "front": front_chart(planning).plain(),
         # The script puts the selected plan's numbers into these.
         "flows": _flows(planning, listed[0][0]).plain(),
+        "demands": [planning.demand, *(planning.demands[name] for name in _products(planning))],
+        "products": _products(planning),
         "levels": _levels(planning, listed[0][0]).plain(),
         "plans": [_plan(planning, *pair) for pair in listed],
         "first": [one.plan for one, _ in listed].index(main.predicted.plan) if main else 0,
@@ -39,23 +41,35 @@ def sections(result: Result) -> list[Section]:
 def _listed(planning: Planning) -> list[tuple[ScoredPlan, ScoredPlan | None]]:
     """Each plan as predicted and, if it was chosen, as simulated; by rising fill rate."""
     pairs: dict[object, tuple[ScoredPlan, ScoredPlan | None]]
-    pairs = {one.plan: (one, None) for one in planning.front}
-    pairs |= {one.predicted.plan: (one.predicted, one.simulated) for one in planning.chosen}
+    pairs = {one.releases_text(): (one, None) for one in planning.front}
+    pairs |= {c.predicted.releases_text(): (c.predicted, c.simulated) for c in planning.chosen}
     return sorted(pairs.values(), key=lambda pair: pair[0].fill_rate.value)
+
+
+def _products(planning: Planning) -> list[str]:
+    return list(planning.demands) if len(planning.demands) > 1 else []
+
+
+def _totals(plan: ScoredPlan) -> list[float]:
+    return short(np.sum(list(plan.by_product.values()), axis=0), 9)
 
 
 def _plan(
     planning: Planning, predicted: ScoredPlan, simulated: ScoredPlan | None
 ) -> dict[str, Any]:
-    periods = zip(predicted.plan, planning.demand, strict=True)
+    plan = predicted.by_product
+    columns = (
+        plan if planning.demands else {"releases": plan[""], "expected_demand": planning.demand}
+    )
     rows = [
-        {"period": period, "releases": releases, "expected_demand": demand}
-        for period, (releases, demand) in enumerate(periods, 1)
+        {"period": at + 1} | {name: own[at] for name, own in columns.items()}
+        for at in range(len(planning.demand))
     ]
     return {
         "label": f"{predicted.fill_rate.value:.1%} on time, at {number(predicted.cost_mean.value)}",
         "point": short([100 * predicted.fill_rate.value, predicted.cost_mean.value]),
-        "releases": predicted.plan,
+        "releases": [_totals(predicted), *(plan[name] for name in _products(planning))],
+        "command": "plan.csv" if planning.demands else ",".join(f"{x:g}" for x in plan[""]),
         "text": predicted.releases_text(),
         "predicted": predicted.cells(),
         "simulated": simulated.cells() if simulated else None,
@@ -92,10 +106,10 @@ def front_chart(planning: Planning) -> Plot:
 
 
 def _flows(planning: Planning, plan: ScoredPlan) -> Plot:
-    chart, periods = Plot("Period", "Lots a period"), np.arange(len(plan.plan)) + 1
+    chart, periods = Plot("Period", "Lots a period"), np.arange(len(planning.demand)) + 1
     chart.layout["xaxis"]["dtick"] = 1 + len(periods) // 14
-    chart.add_line(0, "releases", periods, plan.plan, meta="releases")
-    chart.add_line(1, "expected demand", periods, planning.demand)
+    chart.add_line(0, "releases", periods, _totals(plan), meta="releases")
+    chart.add_line(1, "expected demand", periods, planning.demand, meta="demand")
     _add_course(chart, 2, "output", "output", plan.bands.get("output"), len(periods))
     return chart
 

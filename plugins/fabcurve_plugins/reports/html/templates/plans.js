@@ -1,9 +1,13 @@
 function filled(chart, plan) {
+  const view = element("product")?.selectedIndex ?? 0;
   const traces = chart.data.map((trace) => {
-    if (trace.meta === "releases") return { ...trace, y: plan.releases };
-    if (!plan.bands[trace.meta]) return trace;
-    const [mean, low, high] = plan.bands[trace.meta];
-    return { ...trace, y: trace.fill ? [...low, ...[...high].reverse()] : mean };
+    if (trace.meta === "releases") return { ...trace, y: plan.releases[view] };
+    if (trace.meta === "demand") return { ...trace, y: data.demands[view] };
+    const band = plan.bands[view ? `${data.products[view - 1]}: ${trace.meta}` : trace.meta];
+    if (!band) return trace;
+    const [mean, low, high] = band;
+    const x = mean.map((_, at) => data.demands[0].length * (at + 1) / mean.length);
+    return trace.fill ? { ...trace, x: [...x, ...x.toReversed()], y: [...low, ...high.toReversed()] } : { ...trace, x, y: mean };
   });
   return { data: traces, layout: chart.layout };
 }
@@ -17,12 +21,15 @@ function showPlan() {
   draw("front", { data: [...data.front.data, ring], layout: data.front.layout });
   draw("flows", filled(data.flows, plan));
   draw("levels", filled(data.levels, plan));
-  element("releases").textContent = plan.text;
+  if (data.products.length) {
+    const lines = data.products.map((name, at) => [name, ...plan.releases[at + 1]]);
+    fillTable("releases", ["period", ...data.demands[0].map((_, at) => at + 1)], lines);
+  } else element("releases").textContent = plan.text;
   const titles = JSON.parse(element("scores").dataset.titles);
   const rows = titles.map((title, i) => [title, plan.predicted[i], plan.simulated?.[i] ?? "not run"]);
   fillTable("scores", ["", "predicted", "simulated"], rows);
   element("unchecked").hidden = Boolean(plan.simulated);
-  element("command").textContent = plan.releases.join(",");
+  element("command").textContent = plan.command;
   element("plan-warning").textContent = plan.warnings.join(" ");
   element("plan-warning").hidden = !plan.warnings.length;
 }
@@ -36,6 +43,7 @@ function download() {
 
 element("plan").selectedIndex = data.first;
 element("plan").addEventListener("input", showPlan);
+element("product")?.addEventListener("input", showPlan);
 element("download").addEventListener("click", download);
 showPlan();
 element("front").on("plotly_click", ({ points }) => {

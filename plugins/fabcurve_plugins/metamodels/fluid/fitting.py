@@ -1,0 +1,139 @@
+"""Fitting the fluid's times to whole runs, and then a regression for what it leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from attrs import evolve
+from scipy.optimize import least_squares
+
+from fabcurve.plugin import Floats, Line, ProductRuns
+from fabcurve_plugins.metamodels.fluid.network import Network, first_guess
+
+_CELLS_FOR_THE_FLOW = 6_000_000  # of ticks, visits and runs
+_SHIFTS = (0.04, 0.15, 0.5)  # in lead times
+_RIDGE = 1e-4
+
+
+def fit(line: Line, runs: Sequence[ProductRuns]) -> dict[str, Any]:
+    network = _fitted_network(line, runs)
+    lead = line.lead / line.step
+    shifts = sorted({max(round(share * lead), n) for n, share in enumerate(_SHIFTS, 1)})
+    grams: Any = 0
+    floor_sums: Any = 0
+    floor_weight = 0.0
+    for own in runs:
+        features = _features(network, shifts, own.releases, from_floor=own.from_floor)
+        rows = np.concatenate([features, (own.wip - features[..., 1])[..., np.newaxis]], axis=3)
+        # Noise grows with WIP.
+        weights = 1 / (5 + features[..., 1].sum(axis=1).mean(axis=0))
+        each = rows.transpose(1, 0, 2, 3).reshape(len(line.rates), -1, rows.shape[3])
+        grams += each.transpose(0, 2, 1) * np.tile(weights, len(rows)) @ each
+        if own.from_floor:
+            floor_sums += rows.sum(axis=0) * weights[:, np.newaxis]
+            floor_weight += len(rows) * weights
+    if np.any(floor_weight):  # what all runs from the floor share at a step is the floor's doing
+        grams -= floor_sums.transpose(0, 2, 1) / floor_weight @ floor_sums
+    slopes = [
+        np.linalg.solve(g[:-1, :-1] + np.diag(_RIDGE * np.diag(g)[:-1] + 1e-9), g[:-1, -1])
+        for g in grams
+    ]
+    return {"network": attrs.asdict(network), "shifts": shifts, "slopes": np.array(slopes).tolist()}
+
+
+def predictor(fitted: Mapping[str, Any]) -> Callable[[Floats], Floats]:
+    network, slopes = Network(**fitted["network"]), np.array(fitted["slopes"])
+    slopes[:, 1] += 1
+
+    def predict(releases: Floats) -> Floats:
+        features = _features(network, fitted["shifts"], releases, from_floor=True)
+        return np.asarray((features @ slopes[..., np.newaxis])[..., 0])
+
+    return predict
+
+
+def _wip(network: Network, releases: Floats, from_floor: bool) -> tuple[Floats, Floats, Floats]:
+    output, in_hand = network.run(releases, from_floor=from_floor)
+    start = np.array([[len(own) * from_floor] for own in network.floor])
+    return np.maximum(start + releases - output, 0), output, in_hand
+
+
+def _features(
+    network: Network, shifts: Sequence[int], releases: Floats, *, from_floor: bool
+) -> Floats:
+    """The fluid's WIP, and what it lacks: lead times that spread, priorities, batches that fill."""
+    wip, output, in_hand = _wip(network, releases, from_floor)
+    steps, total = wip.shape[2], wip.sum(axis=1, keepdims=True)
+    padded = np.concatenate([0 * output[..., :1], output], axis=2)
+
+    def ago(values: Floats, shift: int) -> Floats:
+        return np.asarray(values[..., np.clip(np.arange(steps) - shift, 0, values.shape[2] - 1)])
+
+    rate = (output - ago(padded, shifts[0] - 1)) / shifts[0]
+    columns = [
+        np.ones(wip.shape),
+        wip,
+        np.sqrt(wip + 1),
+        total,
+        wip / (total + 1),
+        np.sqrt(np.abs(rate) + 1),
+    ]
+    for shift in shifts:
+        columns += [output - ago(padded, shift - 1), ago(wip, shift) - wip]
+    columns += [releases - ago(np.concatenate([0 * output[..., :1], releases], axis=2), 0)]
+    for held, slack in zip(in_hand.transpose(1, 0, 2), network.slack, strict=True):
+        own = held[:, np.newaxis]
+        columns += [rate * own, rate * own / (own + 3 * slack), rate * own / (own + 20 * slack)]
+    return np.stack(np.broadcast_arrays(*columns), axis=3)
+
+
+def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
+    steps = max(own.wip.shape[2] for own in runs)
+    first, count = first_guess(line, steps), len(line.rates)
+    stations, is_told = len(first.slack), bool(len(line.work))
+    products, places = np.array(first.products), np.maximum(first.stations, 0)
+    owners = places if is_told else places * count + products
+    budget = _CELLS_FOR_THE_FLOW / (steps * first.ticks * len(products) * (count + stations))
+    some = max(int(10 * budget / len(runs)), 1)
+    groups = [
+        (
+            from_floor,
+            np.concatenate([o.releases[:some] for o in own]),
+            np.concatenate([o.wip[:some] for o in own]),
+        )
+        for from_floor in (False, True)
+        if (own := [one for one in runs if one.from_floor == from_floor])
+    ]
+    spreads = np.array(
+        [1.0] * count + [2.0] * stations + [0.02 if is_told else 0.5] * (owners.max() + 1)
+    )
+
+    def network(logs: Floats) -> Network:
+        leads, slack, work = np.split(
+            np.exp(np.clip(logs * spreads, -6, 6)), [count, count + stations]
+        )
+        return evolve(
+            first,
+            leads=(leads * first.leads).tolist(),
+            slack=(slack * first.slack).tolist(),
+            work=(work[owners] * first.work).tolist(),
+        )
+
+    def misses(logs: Floats) -> Floats:
+        own, found = network(logs), [0.1 * logs]
+        for from_floor, releases, wip in groups:
+            scale = np.sqrt(5 + wip.sum(axis=1, keepdims=True).mean(axis=2, keepdims=True))
+            gaps = (_wip(own, releases, from_floor)[0] - wip) / scale
+            # A level is the regression's to find, and so is what the floor adds at each step.
+            found.append(
+                (gaps - gaps.mean(axis=0 if from_floor else (0, 2), keepdims=True)).ravel()
+            )
+        return np.concatenate(found)
+
+    logs = least_squares(
+        misses, np.zeros(len(spreads)), max_nfev=12, ftol=2e-3, x_scale=1 / np.sqrt(spreads)
+    ).x
+    return network(np.round(logs, 4))

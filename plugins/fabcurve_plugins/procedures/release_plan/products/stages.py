@@ -1,0 +1,308 @@
+"""The stages by product: train, try from today's floor, search and correct in turn, and check."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from attrs import evolve
+
+from fabcurve.plugin import (
+    NO_UNIT,
+    Answer,
+    CheckedPlan,
+    Context,
+    Floats,
+    LeadIn,
+    Line,
+    Planning,
+    ProductRuns,
+    ScoredPlan,
+    Steps,
+    Streams,
+    parse_duration,
+)
+from fabcurve_plugins.procedures.parts import in_proportion, named_parts
+from fabcurve_plugins.procedures.release_plan.judge import calendar_of
+from fabcurve_plugins.procedures.release_plan.options import PlanOptions
+from fabcurve_plugins.procedures.release_plan.products import designs, layout
+from fabcurve_plugins.procedures.release_plan.products.correction import fit_correction
+from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge, markets_of
+from fabcurve_plugins.procedures.release_plan.products.runs import Courses, Shop
+from fabcurve_plugins.procedures.release_plan.products.search import ProductSearch
+from fabcurve_plugins.procedures.release_plan.search import USUAL_FILL_RATES, unreached
+from fabcurve_plugins.procedures.release_plan.shifts import calendar_cycle, in_whole_cycles
+from fabcurve_plugins.procedures.release_plan.training import failures
+from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, unless_unstable
+from fabcurve_plugins.procedures.today.lots import Floor
+from fabcurve_plugins.procedures.today.releases import shares_of
+
+_LIGHT_LOAD, _LEADS_PER_RAW_TIME = 0.6, 1.5
+_FIRST_LOTS, _FIRST_PLANS = 160_000, (16, 240)
+_MOST_LOTS, _MOST_DOUBLINGS = 2_500_000, 3
+_FLOOR_PLANS, _FLOOR_LOTS, _TRIED_PLANS = 8, 10_000, 4
+_MOST_ROUNDS = 4
+
+
+class ProductPlanRun:
+    def __init__(self, options: PlanOptions, context: Context) -> None:
+        self._options, self._context, model = options, context, context.model
+        whole = {"": in_proportion(list(model.products), model)}
+        self._parts = named_parts(options.product, model, "product") or whole
+        self._floor = options.start.floor(model) if options.start.lots else Floor()
+        self._bounds = np.array([own.releases for own in options.planned.values()], dtype=float)
+        self._stations, self._work = layout.station_work(context, self._parts)
+        self._markets = markets_of(options, context.seed)
+        self._training: list[Courses] = []
+        self._from_floor: list[Courses] = []
+
+    def steps(self) -> Steps[Answer]:
+        return unless_unstable(self._stages())
+
+    def _stages(self) -> Steps[Answer]:
+        options, context = self._options, self._context
+        options.check(evolve(context.model, capacity=context.capacity))
+        yield from self._lay_out()
+        yield from self._train(0)
+        mean, sd = context.model.release.moments()
+        self._flow = flow = layout.flow_of(
+            options, self._markets, self._line, self._training, (sd / mean) ** 2
+        )
+        capacity = float(self._line.rates.sum() * options.period)
+        search = ProductSearch(options, context.components["optimizer"], flow, capacity)
+        judge, validation = yield from self._validated(search.linear[len(search.linear) // 2])
+        rates = USUAL_FILL_RATES if options.fill_rate is None else (options.fill_rate,)
+        for number in range(_MOST_ROUNDS):
+            plans = _distinct(search.choose(judge, rates))
+            predicted = [judge.predict(plan) for plan in plans]
+            found = yield from judge.runs(
+                "correcting", plans, 1.5 * options.precision, 10_000 * number, 0.5
+            )
+            self._from_floor += [courses for _, courses in found]
+            judge = self._corrected(judge)
+            if all(self._agree(a, b) for a, (b, _) in zip(predicted, found, strict=True)):
+                break
+        plans = _distinct(search.choose(judge, rates))
+        slack, doubts = _slack(validation), self._doubts(validation)
+        chosen = [judge.predict(plan) for plan in plans]
+        judge = evolve(judge, slack=slack, doubts=doubts)
+        planning = self._planning(judge, validation, search.front(judge)[0])
+        warnings = [*doubts, *layout.overloads(flow, self._stations, capacity)]
+        runs = sum(len(own.wip) for own in (*self._training, *self._from_floor))
+        yield Answer(planning=planning, replications=runs, warnings=warnings)
+        simulated = yield from judge.simulate("checking", plans)
+        checks = [
+            CheckedPlan(name=self._name(a), predicted=a, simulated=b)
+            for a, b in zip(chosen, simulated, strict=True)
+        ]
+        is_short = (
+            options.fill_rate is not None
+            and simulated[0].fill_rate.high < options.fill_rate - options.precision
+        )
+        missed = [
+            f"The simulator disagrees with the metamodel: {miss}." for miss in failures(checks)
+        ]
+        return Answer(
+            status="short" if is_short else "done",
+            planning=evolve(planning, chosen=tuple(checks)),
+            replications=runs,
+            warnings=[
+                *warnings,
+                *missed,
+                *([unreached(options, simulated[0])] if is_short else []),
+            ],
+        )
+
+    def _lay_out(self) -> Steps[None]:
+        options, context, model = self._options, self._context, self._context.model
+        lead_in = LeadIn(rate=0.0, time=0.0, step=options.step)
+        if self._stations:
+            lead = _LEADS_PER_RAW_TIME * float(np.mean(list(model.processing_times.values())))
+        else:
+            [light] = yield from steady_pilots(context, [_LIGHT_LOAD])
+            lead = light.wip / (_LIGHT_LOAD * context.capacity)
+        floor = layout.progress(context, self._parts, self._floor.lots)
+        if rate := (options.start.releases_per_period or 0) / options.period:
+            [pilot] = yield from steady_pilots(context, [rate / context.capacity])
+            time = options.step * math.ceil(max(pilot.warmup / rate, 3 * lead) / options.step)
+            lead_in = in_whole_cycles(
+                evolve(lead_in, rate=rate, time=time), calendar_cycle(model, False)
+            )
+            counts = [
+                pilot.wip * sum(model.products[name] for name in own)
+                for own in self._parts.values()
+            ]
+            floor = [np.arange(round(count)) / max(count, 1) for count in counts]
+        self._shop = Shop(
+            calendar=calendar_of(options, context),
+            shares=shares_of(self._parts, model),
+            lead_in=lead_in,
+            floor=self._floor.lots,
+            down=self._floor.down,
+        )
+        self._line = Line(
+            step=options.step,
+            lead=max(lead, 1e-6 * options.step),
+            rates=layout.usual_rates(options, context, self._work),
+            routes=layout.routes_of(context, self._parts, self._stations),
+            work=self._work,
+            floor=floor,
+        )
+
+    def _generator(self, purpose: str, stage: int) -> np.random.Generator:
+        return Streams(self._context.seed, purpose, "", stage).generator("plans")
+
+    def _train(self, stage: int) -> Steps[None]:
+        """Each stage doubles the training."""
+        period, line = self._options.period, self._line
+        work = line.work if len(line.work) else np.full((1, len(line.rates)), 1 / line.rates.sum())
+        draw = functools.partial(
+            designs.training_plans, self._bounds, work / period, line.lead / period
+        )
+        lots = np.mean([plan.sum() for plan in draw(self._generator("sizing", 0), 8)]) + 1
+        count = int(
+            np.clip(_FIRST_LOTS * min(0.004 / self._options.precision, 1) / lots, *_FIRST_PLANS)
+        )
+        plans = draw(self._generator("training", stage), count * 2 ** max(stage - 1, 0))
+        found = yield from self._shop.emptied().simulate(
+            "training", plans, [range(1)] * len(plans), common=False
+        )
+        self._training.append(sum(found[1:], found[0]))
+
+    def _validated(self, usual: Floats) -> Steps[tuple[ProductJudge, list[CheckedPlan]]]:
+        """More training, until unseen plans from today's floor show that the precision is reached."""
+        options, context = self._options, self._context
+        plans = [
+            designs.within(usual, self._bounds),
+            *designs.plans_near(usual, self._bounds, self._generator("floor", 0), _FLOOR_PLANS),
+        ]
+        count = int(
+            np.clip(_FLOOR_LOTS * min(0.004 / options.precision, 1) / self._shop.lots(usual), 3, 40)
+        )
+        self._from_floor = yield from self._shop.simulate(
+            "starting", plans, [range(count)] * len(plans), common=False
+        )
+        judge, worst = self._fitted(), math.inf
+        for stage in range(_MOST_DOUBLINGS + 1):
+            plans = designs.plans_near(
+                usual, self._bounds, self._generator("validation", stage), _TRIED_PLANS
+            )
+            found = yield from judge.runs(
+                "validating", plans, 1.5 * options.precision, 10_000 * stage, 0.2
+            )
+            checks = [
+                CheckedPlan(
+                    name=f"unseen plan {number}",
+                    predicted=evolve(judge.predict(plan), bands={}),
+                    simulated=simulated,
+                )
+                for number, (plan, (simulated, _)) in enumerate(zip(plans, found, strict=True), 1)
+            ]
+            self._from_floor += [courses for _, courses in found]
+            cost, _, fill = _slack(checks)
+            before, worst = worst, max(cost / 3, fill) / 2
+            is_last = worst <= options.precision or worst > 0.8 * before or stage == _MOST_DOUBLINGS
+            if is_last or 2 * context.lots_simulated() > _MOST_LOTS:
+                break
+            yield from self._train(stage + 1)
+            judge = self._fitted()
+        return self._fitted(), checks
+
+    def _fitted(self) -> ProductJudge:
+        runs = [
+            ProductRuns(releases=own.releases, wip=own.wip, from_floor=from_floor)
+            for from_floor, some in ((False, self._training), (True, self._from_floor))
+            for own in some
+        ]
+        judge = ProductJudge(
+            options=self._options,
+            shop=self._shop,
+            markets=self._markets,
+            seed=self._context.seed,
+            metamodel=self._context.components["metamodel"],
+            fitted=self._context.components["metamodel"].fit(self._line, runs),
+            correction={},
+        )
+        return self._corrected(judge)
+
+    def _corrected(self, judge: ProductJudge) -> ProductJudge:
+        predict, start = (
+            judge.metamodel.predictor(judge.fitted),
+            np.array(list(map(len, self._line.floor)), dtype=float),
+        )
+        return evolve(
+            judge, correction=fit_correction(predict, self._flow.yields, start, self._from_floor)
+        )
+
+    def _agree(self, predicted: ScoredPlan, simulated: ScoredPlan) -> bool:
+        cost, _, fill = _slack(
+            [CheckedPlan(name="", predicted=predicted, simulated=simulated)], 1.5
+        )
+        return max(cost / 3, fill) / 2 <= self._options.precision / 2
+
+    def _name(self, plan: ScoredPlan) -> str:
+        if (target := self._options.fill_rate) is None:
+            return f"fill rate {plan.fill_rate.value:.1%}"
+        is_reached = plan.fill_rate.value >= target - self._options.precision
+        return (
+            f"best with a fill rate of {target:.4g} or more" if is_reached else "highest fill rate"
+        )
+
+    def _doubts(self, validation: Sequence[CheckedPlan]) -> tuple[str, ...]:
+        options, model, doubts = self._options, self._context.model, list(self._floor.doubts)
+        if failed := failures(validation):
+            doubts.append(
+                "Away from the chosen plans the metamodel can be well off: "
+                f"{'; '.join(failed[:2])}. "
+                "Its intervals allow for that. Check another plan with --simulate before "
+                "you use it."
+            )
+        for own in options.planned.values() if model.time_unit != NO_UNIT else ():
+            doubts += own.demand.doubts(options.period / parse_duration("1 day", model.time_unit))
+        if idle := [
+            name for name in model.products if not any(name in own for own in self._parts.values())
+        ]:
+            doubts.append(
+                f"The plan has no table for {', '.join(idle)}, so it releases none, and any "
+                "lots of theirs cost nothing."
+            )
+        return tuple(doubts)
+
+    def _planning(
+        self, judge: ProductJudge, validation: Sequence[CheckedPlan], front: Sequence[ScoredPlan]
+    ) -> Planning:
+        demand = self._flow.demand
+        return Planning(
+            period=self._options.period,
+            demand=tuple(demand.sum(axis=0).tolist()),
+            demands=dict(zip(self._options.product, map(tuple, demand.tolist()), strict=False)),
+            release=attrs.asdict(self._shop.calendar.release),
+            lead_in=self._shop.lead_in,
+            trained=tuple(self._bounds.sum(axis=0).tolist()),
+            fitted=judge.plain(),
+            yield_=float(np.average(self._flow.yields, weights=self._line.rates)),
+            doubts=judge.doubts,
+            validation=tuple(validation),
+            front=tuple(front),
+        )
+
+
+def _distinct(plans: Sequence[Floats]) -> list[Floats]:
+    return list({plan.tobytes(): plan for plan in plans}.values())
+
+
+def _slack(checks: Sequence[CheckedPlan], chance: float = 1.0) -> list[float]:
+    """Twice the metamodel's usual miss, beyond so many standard errors: see `ProductJudge.slack`."""
+    found = []
+    for key in ("cost_mean", "cost_sd", "fill_rate"):
+        squares = []
+        for check in checks:
+            ours, theirs = getattr(check.predicted, key), getattr(check.simulated, key)
+            noise = math.hypot(ours.high - ours.low, theirs.high - theirs.low) / 4
+            size = 1 if key == "fill_rate" else max(theirs.value, ours.value, 1e-100)
+            squares.append(((ours.value - theirs.value) ** 2 - (chance * noise) ** 2) / size**2)
+        found.append(2 * math.sqrt(max(np.mean(squares), 0)))
+    return found
