@@ -13,7 +13,8 @@ from scipy.optimize import least_squares
 from fabcurve.plugin import Floats, Line, ProductRuns
 from fabcurve_plugins.metamodels.fluid.network import Network, first_guess
 
-_CELLS_FOR_THE_FLOW = 6_000_000  # of ticks, visits and runs
+_CELLS_FOR_THE_FLOW = 20_000_000  # of ticks, visits and runs
+_LEAST_RUNS = 30
 _SHIFTS = (0.04, 0.15, 0.5)  # in lead times
 _RIDGE = 1e-4
 
@@ -26,7 +27,8 @@ def fit(line: Line, runs: Sequence[ProductRuns]) -> dict[str, Any]:
     floor_sums: Any = 0
     floor_weight = 0.0
     for own in runs:
-        features = _features(network, shifts, own.releases, from_floor=own.from_floor)
+        columns = _features(network, shifts, own.releases, from_floor=own.from_floor)
+        features = np.stack(np.broadcast_arrays(*columns), axis=3)
         rows = np.concatenate([features, (own.wip - features[..., 1])[..., np.newaxis]], axis=3)
         # Noise grows with WIP.
         weights = 1 / (5 + features[..., 1].sum(axis=1).mean(axis=0))
@@ -50,7 +52,9 @@ def predictor(fitted: Mapping[str, Any]) -> Callable[[Floats], Floats]:
 
     def predict(releases: Floats) -> Floats:
         features = _features(network, fitted["shifts"], releases, from_floor=True)
-        return np.asarray((features @ slopes[..., np.newaxis])[..., 0])
+        return np.asarray(
+            sum(own[:, np.newaxis] * x for own, x in zip(slopes.T, features, strict=True))
+        )
 
     return predict
 
@@ -63,7 +67,7 @@ def _wip(network: Network, releases: Floats, from_floor: bool) -> tuple[Floats, 
 
 def _features(
     network: Network, shifts: Sequence[int], releases: Floats, *, from_floor: bool
-) -> Floats:
+) -> list[Floats]:
     """The fluid's WIP, and what it lacks: lead times that spread, priorities, batches that fill."""
     wip, output, in_hand = _wip(network, releases, from_floor)
     steps, total = wip.shape[2], wip.sum(axis=1, keepdims=True)
@@ -87,7 +91,7 @@ def _features(
     for held, slack in zip(in_hand.transpose(1, 0, 2), network.slack, strict=True):
         own = held[:, np.newaxis]
         columns += [rate * own, rate * own / (own + 3 * slack), rate * own / (own + 20 * slack)]
-    return np.stack(np.broadcast_arrays(*columns), axis=3)
+    return columns
 
 
 def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
@@ -97,16 +101,12 @@ def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
     products, places = np.array(first.products), np.maximum(first.stations, 0)
     owners = places if is_told else places * count + products
     budget = _CELLS_FOR_THE_FLOW / (steps * first.ticks * len(products) * (count + stations))
-    some = max(int(10 * budget / len(runs)), 1)
-    groups = [
-        (
-            from_floor,
-            np.concatenate([o.releases[:some] for o in own]),
-            np.concatenate([o.wip[:some] for o in own]),
-        )
-        for from_floor in (False, True)
-        if (own := [one for one in runs if one.from_floor == from_floor])
-    ]
+    groups = []
+    for from_floor in (False, True):
+        if own := [one for one in runs if one.from_floor == from_floor]:
+            some = max(int(budget), _LEAST_RUNS) // (2 * len(own)) + 1
+            parts = [(one.releases[:some], one.wip[:some]) for one in own]
+            groups.append((from_floor, *np.concatenate(parts, axis=1)))
     spreads = np.array(
         [1.0] * count + [2.0] * stations + [0.02 if is_told else 0.5] * (owners.max() + 1)
     )
@@ -134,6 +134,6 @@ def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
         return np.concatenate(found)
 
     logs = least_squares(
-        misses, np.zeros(len(spreads)), max_nfev=12, ftol=2e-3, x_scale=1 / np.sqrt(spreads)
+        misses, np.zeros(len(spreads)), max_nfev=8, ftol=2e-3, x_scale=1 / np.sqrt(spreads)
     ).x
     return network(np.round(logs, 4))

@@ -14,7 +14,7 @@ from fabcurve_plugins.metamodels.fluid.kernel import flow
 
 _MOST_STATIONS, _MOST_VISITS_AT_ONE = 8, 3
 _MOST_UNKNOWN = 3
-_TICKS_PER_VISIT, _MOST_TICKS = 1.0, 900
+_TICKS_PER_VISIT, _MOST_TICKS = 1.0, 500
 
 
 @frozen(kw_only=True, eq=False)

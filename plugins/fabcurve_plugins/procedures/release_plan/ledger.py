@@ -141,12 +141,12 @@ def estimates(tallies: Sequence[Floats]) -> tuple[Estimate, Estimate, Estimate]:
     )
 
 
-def runs_needed(tallies: Sequence[Floats], precision: float) -> int:
-    """The two-stage sample size of appendix H. The standard deviation gets twice the slack."""
+def runs_needed(tallies: Sequence[Floats], precision: float, sd_slack: float = 2) -> int:
+    """The two-stage sample size of appendix H."""
     mean, sd, rate = estimates(tallies)
     widths = [
         (mean.high - mean.value) / (mean.value or 1),
-        (sd.high - sd.value) / max(sd.value, 0.05 * mean.value, 1e-100) / 2,
+        (sd.high - sd.value) / max(sd.value, 0.05 * mean.value, 1e-100) / sd_slack,
         (rate.high - rate.low) / 2,
     ]
     return math.ceil(sum(map(len, tallies)) * (float(max(widths)) / precision) ** 2)

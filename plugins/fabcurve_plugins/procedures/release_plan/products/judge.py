@@ -29,18 +29,23 @@ from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products.correction import Corrected
 from fabcurve_plugins.procedures.release_plan.products.runs import Courses, ReleaseSampler, Shop
 
-_CELLS, _PATHS = 400_000, (128, 2048)
-_MOST_CHUNKS = 6
+_CELLS, _PATHS = 100_000, (128, 512)
+_MOST_CHUNKS = 8
 _FUTURES_PER_PATH, _FUTURES_PER_RUN = 8, 32
 _FIRST_LOTS, _FIRST_RUNS = 40_000, (12, 100)
 _MOST_LOTS, _MOST_RUNS = 500_000, 5000  # of a plan
-_SIMULATORS_SLACK = 2.5
+_SIMULATORS_SLACK, _SD_SLACK = 2.5, 12
 
 
 def markets_of(options: PlanOptions, seed: int) -> list[Market]:
     return [
         market_of(own, seed, name, len(options.planned)) for name, own in options.planned.items()
     ]
+
+
+@functools.lru_cache(maxsize=2 * _MOST_CHUNKS)
+def _sampler(shop: Shop, count: int, most: tuple[float, ...], streams: Streams) -> ReleaseSampler:
+    return ReleaseSampler(shop, count, np.array(most), streams)
 
 
 def paths_of(courses: Courses, product: int | None) -> Paths:
@@ -109,7 +114,7 @@ class ProductJudge:
     ) -> ReleaseSampler:
         most = self.options.periods * self.bounds[:, 1]
         most = most if plan is None else np.maximum(most, plan.sum(axis=1))
-        return ReleaseSampler(self.shop, count, most, Streams(self.seed, purpose, "", number))
+        return _sampler(self.shop, count, tuple(most), Streams(self.seed, purpose, "", number))
 
     def books(self, first: int, paths: int, futures: int = _FUTURES_PER_PATH) -> list[Books]:
         return [market.books(first, paths, futures) for market in self.markets]
@@ -126,13 +131,14 @@ class ProductJudge:
             ]
         return np.column_stack(columns)
 
-    def predict(self, plan: Floats, *, is_rough: bool = False) -> ScoredPlan:
+    def _wants_more(self, tallies: Sequence[Floats]) -> bool:
+        if not 0 < len(tallies) < _MOST_CHUNKS:
+            return not tallies
+        return runs_needed(tallies, self.options.precision / 2, _SD_SLACK) > sum(map(len, tallies))
+
+    def predict(self, plan: Floats) -> ScoredPlan:
         plan, size, tallies = np.atleast_2d(plan), self.paths, list[Floats]()
-        while not tallies or (
-            not is_rough
-            and len(tallies) < _MOST_CHUNKS
-            and runs_needed(tallies, self.options.precision / 2) > size * len(tallies)
-        ):
+        while self._wants_more(tallies):
             courses = self.model.courses(
                 self.sampler("predicting", len(tallies), size, plan)(plan), size
             )
@@ -189,7 +195,10 @@ class ProductJudge:
             stage, plans, [range(first, first + count)] * len(plans)
         )
         most = share * min(max(_MOST_LOTS * (0.01 / precision) ** 2, _MOST_LOTS) / lots, _MOST_RUNS)
-        needed = [min(runs_needed([self._surprises(own)], precision), int(most)) for own in found]
+        needed = [
+            min(runs_needed([self._surprises(own)], precision, _SD_SLACK / 2), int(most))
+            for own in found
+        ]
         if more := [at for at, own in enumerate(needed) if own > count + 1]:
             numbers = [range(first + count, first + needed[at]) for at in more]
             for at, own in zip(
@@ -210,7 +219,7 @@ class ProductJudge:
         return self.tally(Courses(*parts), books, plan)
 
     def _surprises(self, courses: Courses, expected: Floats | None = None) -> Floats:
-        """Each run's tally, less how far its releases and its demand alone would have put it off."""
+        """Each run's tally, less how far its releases and demand alone would have put it off."""
         books = self.books(0, len(courses.wip), _FUTURES_PER_RUN)
         quiet = self._quiet(courses.releases, books)
         return (
@@ -222,10 +231,7 @@ class ProductJudge:
     def _simulated(self, plan: Floats, courses: Courses) -> ScoredPlan:
         """The metamodel is a control variate here, so its errors cost precision alone."""
         size, quiet = self.paths, list[Floats]()
-        while len(quiet) < 2 or (
-            len(quiet) < _MOST_CHUNKS
-            and runs_needed(quiet, self.options.precision / 2) > size * len(quiet)
-        ):
+        while self._wants_more(quiet):
             releases = self.sampler("controlling", len(quiet), size, plan)(plan)
             quiet.append(self._quiet(releases, self.books(size * len(quiet), size), plan))
         mean, sd, filled = known = estimates(quiet)

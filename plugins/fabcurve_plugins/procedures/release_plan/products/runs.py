@@ -113,7 +113,7 @@ def _courses(summaries: Sequence[dict[str, Any]]) -> Courses:
 
 
 class ReleaseSampler:
-    """Releases so far, as the simulator would have them, on the same random numbers for any plan."""
+    """Releases so far, as the simulator would have them, on the same luck for any plan."""
 
     def __init__(self, shop: Shop, count: int, most: Floats, streams: Streams) -> None:
         mean, sd = shop.calendar.release.moments()

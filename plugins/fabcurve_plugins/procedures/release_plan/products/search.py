@@ -18,7 +18,7 @@ from fabcurve_plugins.procedures.release_plan.products.runs import Courses
 from fabcurve_plugins.procedures.release_plan.search import REPORTED, rounded, unbeaten
 
 _FRONT_FILL_RATES = (0.75, 0.85, 0.9, 0.95, 0.975, 0.99, 0.998)
-_SEARCH_PATHS, _MOST_PLANS = 32, 36
+_SEARCH_PATHS, _MOST_PLANS = 16, 36
 _BETWEEN = 3
 
 
@@ -137,7 +137,7 @@ class ProductSearch:
             axis=0,
         )
         # The search favours plans that were lucky on its paths, so score them again on fresh ones.
-        count = max(judge.paths // 2, 128)
+        count = judge.paths
         sampler, books = judge.sampler("front", 0, count), judge.books(count, count)
         scored, values = [], []
         for plan in plans:
@@ -177,7 +177,7 @@ class ProductSearch:
         return [objective.value(outcomes) for objective in self._objectives]
 
     def _scorer(self, judge: ProductJudge, shape: tuple[int, ...]) -> Callable[[Floats], Floats]:
-        count = _SEARCH_PATHS * (1 if self._descends else 4)
+        count = _SEARCH_PATHS * (1 if self._descends else 8)
         sampler, books = judge.sampler("searching", 1, count), judge.books(0, count)
 
         def score(rows: Floats) -> Floats:

@@ -173,7 +173,7 @@ class ProductPlanRun:
         self._training.append(sum(found[1:], found[0]))
 
     def _validated(self, usual: Floats) -> Steps[tuple[ProductJudge, list[CheckedPlan]]]:
-        """More training, until unseen plans from today's floor show that the precision is reached."""
+        """More training, until unseen plans from today's floor show the precision reached."""
         options, context = self._options, self._context
         plans = [
             designs.within(usual, self._bounds),
@@ -295,7 +295,7 @@ def _distinct(plans: Sequence[Floats]) -> list[Floats]:
 
 
 def _slack(checks: Sequence[CheckedPlan], chance: float = 1.0) -> list[float]:
-    """Twice the metamodel's usual miss, beyond so many standard errors: see `ProductJudge.slack`."""
+    """As `ProductJudge.slack`: twice the usual miss, beyond so many standard errors."""
     found = []
     for key in ("cost_mean", "cost_sd", "fill_rate"):
         squares = []
