@@ -33,6 +33,7 @@ _FIRST_PATHS = 2048
 _MOST_PATHS = 200_000
 _FIRST_RUNS = (10, 100)
 _FIRST_LOTS = 120_000  # of each plan, between those
+_BRIEF_RUNS = 48
 _MOST_RUNS = 20_000
 _FUTURES_PER_RUN = 32  # a simulated path is dear, so it meets many futures
 _SIMULATORS_SLACK = 5
@@ -147,11 +148,13 @@ class Judge:
             )
         return ScoredPlan(tuple(plan.tolist()), *estimates(tallies), tuple(warnings))
 
-    def simulate(self, stage: str, plans: Sequence[Floats]) -> Steps[list[ScoredPlan]]:
+    def simulate(
+        self, stage: str, plans: Sequence[Floats], *, is_brief: bool = False
+    ) -> Steps[list[ScoredPlan]]:
         tallies: list[list[Floats]] = [[] for _ in plans]
         first = int(np.clip(_FIRST_LOTS / (len(plans[0]) * self.trained[1]), *_FIRST_RUNS))
-        numbers = [range(first)] * len(plans)
-        for _ in range(2):
+        numbers = [range(min(first, _BRIEF_RUNS) if is_brief else first)] * len(plans)
+        for _ in range(2 - is_brief):
             found = yield from simulate_plans(
                 stage, plans, numbers, self.calendar, self.lead_in, common=True
             )

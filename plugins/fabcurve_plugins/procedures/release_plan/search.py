@@ -10,6 +10,7 @@ from attrs import evolve
 
 from fabcurve.plugin import (
     Floats,
+    Flow,
     Objective,
     Outcomes,
     Paths,
@@ -20,10 +21,13 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.objectives import CostMean, CostSd, FillRate
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
+from fabcurve_plugins.procedures.release_plan.flow import Courses, flow_of
 from fabcurve_plugins.procedures.release_plan.judge import Judge
 from fabcurve_plugins.procedures.release_plan.ledger import Books
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.polish import polished
+from fabcurve_plugins.procedures.release_plan.simulated import joined
+from fabcurve_plugins.procedures.release_plan.training import Training
 
 _SEARCH_PATHS = 128
 _FUTURES_PER_PATH = 8  # futures are cheap, and too few let the search fit their chance patterns
@@ -34,7 +38,12 @@ REPORTED = {CostMean: "cost_mean", CostSd: "cost_sd", FillRate: "fill_rate"}
 
 
 def find_front(
-    options: PlanOptions, judge: Judge, optimizer: PlanOptimizer, capacity: float, lead: float
+    options: PlanOptions,
+    judge: Judge,
+    optimizer: PlanOptimizer,
+    capacity: float,
+    lead: float,
+    training: Training,
 ) -> tuple[list[ScoredPlan], Floats]:
     """The plans, by rising fill rate, and each one's first objective. `lead` is in periods."""
     objectives = list(options.objectives)
@@ -57,9 +66,10 @@ def find_front(
             score=scorer(objectives, 0, _SEARCH_PATHS),
             hints=_following_demand(options, judge, capacity, lead),
             seed=Streams(judge.seed, "searching", "", 0).seed("optimizer"),
+            flow=_flow(options, judge, lead, training),
         )
     )
-    if len(objectives) == 2 and all(one in objectives for one in (CostMean(), FillRate())):
+    if optimizer.polished and trades_cost_for_service(objectives):
         found = polished(
             found,
             scorer([CostMean(), FillRate()], 1, 2 * _SEARCH_PATHS),
@@ -89,6 +99,23 @@ def find_front(
             values[:, column] = [sign * getattr(one, name).value for one in scored]
     kept = sorted(unbeaten(values), key=lambda row: scored[row].fill_rate.value)
     return [evolve(scored[row], bands=bands[row]) for row in kept], values[kept, 0]
+
+
+def trades_cost_for_service(objectives: Sequence[Objective]) -> bool:
+    return len(objectives) == 2 and all(one in objectives for one in (CostMean(), FillRate()))
+
+
+def _flow(options: PlanOptions, judge: Judge, lead: float, training: Training) -> Flow:
+    runs = joined(*(paths for _, paths in training))
+    releases, good = (
+        np.cumsum(x, axis=1, dtype=float)[:, np.newaxis] for x in (runs.releases, runs.output)
+    )
+    in_process = judge.lead_in.wip or round(judge.lead_in.rate * options.period * lead)
+    floor = [np.arange(in_process) / max(in_process, 1)]
+    courses = Courses(releases, good, runs.wip[:, np.newaxis].astype(float))
+    return flow_of(
+        options, [judge.market], courses, floor, np.empty((0, 1)), judge.calendar.release
+    )
 
 
 def _values(

@@ -14,6 +14,7 @@ from fabcurve.plugin import (
     CheckedPlan,
     Context,
     LeadIn,
+    PlanMetamodel,
     Planning,
     Steps,
     parse_duration,
@@ -30,10 +31,11 @@ from fabcurve_plugins.procedures.release_plan.shifts import (
     stops_by_the_clock,
 )
 from fabcurve_plugins.procedures.release_plan.training import (
+    Trainer,
     Training,
     failures,
-    train,
     training_plans,
+    usual_miss,
     validate,
 )
 from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, unless_unstable
@@ -42,6 +44,7 @@ _LIGHT_LOAD = 0.6
 _LEAD_TIMES_PER_LEVEL = (1.5, 3)
 _LOTS_PER_LEVEL = 1200  # between those, so that a large factory gets the fewer
 _STEPS_PER_LEVEL = 8
+_FIRST_LOTS, _MOST_LOTS = 560_000, 3_000_000
 _MARGIN = 0.05  # of the range of releases, trained beyond each bound
 
 
@@ -60,37 +63,29 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
     low, high = options.planned[""].releases
     trained = (max(low - _MARGIN * (high - low), 0), high + _MARGIN * (high - low))
     plans = training_plans(trained, capacity, hold, context.seed)
-    training = yield from train(plans, calendar, metamodel.training_precision)
-    stops = stops_by_the_clock([paths for _, paths in training])
-    cycle = calendar_cycle(context.model, stops)
-    scrap = fit_scrap(training, lead * calendar.steps_per_period)
-    training = [(plan, with_scrap_as_output(paths)) for plan, paths in training]
-    lead_in, doubts = yield from _lead_in(
-        options, context, calendar, training, trained, hold, cycle
-    )
-    lead_in = in_whole_cycles(lead_in, cycle)
-    doubts += calendar_doubts(stops, cycle, lead_in)
-    if (unit := context.model.time_unit) != NO_UNIT:
-        doubts += options.planned[""].demand.doubts(calendar.period / parse_duration("1 day", unit))
-    judge = Judge(
-        metamodel=metamodel,
-        fitted=metamodel.fit(training, calendar),
-        scrap=scrap,
-        calendar=calendar,
-        lead_in=lead_in,
-        market=market_of(options.planned[""], context.seed),
-        trained=trained,
-        precision=options.precision,
-        seed=context.seed,
-    )
-    validation = yield from validate(judge, capacity, hold, cycle)
+    trainer = Trainer(plans, calendar, metamodel.training_precision)
+    # A metamodel that asks for a precision of its own gets it at once.
+    is_usual = metamodel.training_precision == PlanMetamodel.training_precision
+    lots = _FIRST_LOTS * max(0.004 / options.precision, 1) ** 2 if is_usual else math.inf
+    while True:
+        yield from trainer.extend(lots)
+        judge, cycle = yield from _fitted(options, context, trainer.training, trained, lead, hold)
+        validation = yield from validate(judge, capacity, hold, cycle)
+        is_precise = usual_miss(validation) <= options.precision and not failures(validation)
+        if is_precise or trainer.is_complete or lots > _MOST_LOTS:
+            break
+        lots *= 2.5
+    doubts, training, lead_in = list(judge.doubts), trainer.training, judge.lead_in
     if failed := failures(validation):
         doubts.append(
             f"The metamodel failed its validation: {'; '.join(failed[:3])}. "
-            "Rely on simulated figures alone."
+            "Rely on simulated figures alone; or give start.lots, for a method that "
+            "corrects itself."
         )
     judge = yield from anchored(attrs.evolve(judge, doubts=tuple(doubts)))
-    front, firsts = find_front(options, judge, context.components["optimizer"], capacity, lead)
+    front, firsts = find_front(
+        options, judge, context.components["optimizer"], capacity, lead, training
+    )
     chosen, unreached = choose(options, judge.rougher(), front, firsts)
     planning = Planning(
         period=calendar.period,
@@ -122,6 +117,42 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
         replications=runs,
         warnings=[*doubts, *unreached, *missed, *caveats],
     )
+
+
+def _fitted(
+    options: PlanOptions,
+    context: Context,
+    training: Training,
+    trained: tuple[float, float],
+    lead: float,
+    hold: int,
+) -> Steps[tuple[Judge, float]]:
+    """And the time after which the factory's calendar repeats."""
+    calendar, metamodel = calendar_of(options, context), context.components["metamodel"]
+    stops = stops_by_the_clock([paths for _, paths in training])
+    cycle = calendar_cycle(context.model, stops)
+    scrap = fit_scrap(training, lead * calendar.steps_per_period)
+    training = [(plan, with_scrap_as_output(paths)) for plan, paths in training]
+    lead_in, doubts = yield from _lead_in(
+        options, context, calendar, training, trained, hold, cycle
+    )
+    lead_in = in_whole_cycles(lead_in, cycle)
+    doubts += calendar_doubts(stops, cycle, lead_in)
+    if (unit := context.model.time_unit) != NO_UNIT:
+        doubts += options.planned[""].demand.doubts(calendar.period / parse_duration("1 day", unit))
+    judge = Judge(
+        metamodel=metamodel,
+        fitted=metamodel.fit(training, calendar),
+        scrap=scrap,
+        calendar=calendar,
+        lead_in=lead_in,
+        market=market_of(options.planned[""], context.seed),
+        trained=trained,
+        precision=options.precision,
+        seed=context.seed,
+        doubts=tuple(doubts),
+    )
+    return judge, cycle
 
 
 def _lead_in(

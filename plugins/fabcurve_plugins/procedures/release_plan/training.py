@@ -54,16 +54,34 @@ def _rounded(plan: Floats) -> Floats:
     return np.array([float(f"{releases:.4g}") for releases in plan])
 
 
-def train(plans: Sequence[Floats], calendar: Calendar, precision: float) -> Steps[Training]:
-    """Each plan in two stages: the first tells how many runs make its mean WIP precise enough."""
-    runs = int(np.clip(_FIRST_LOTS / np.sum(plans, axis=1).mean(), *_FIRST_RUNS))
-    numbers = [range(runs)] * len(plans)
-    first = yield from simulate_plans("training", plans, numbers, calendar)
-    variation = np.array([_variation(joined(paths)) for paths in first])
-    counts = np.minimum(np.ceil((variation / precision) ** 2), _MOST_RUNS).astype(int)
-    numbers = [range(runs, count) for count in counts.tolist()]
-    second = yield from simulate_plans("training", plans, numbers, calendar)
-    return [(plan, joined(a, b)) for plan, a, b in zip(plans, first, second, strict=True)]
+class Trainer:
+    """A few runs of each plan tell how many would make its mean WIP precise enough."""
+
+    def __init__(self, plans: Sequence[Floats], calendar: Calendar, precision: float) -> None:
+        self._plans, self._calendar, self._precision = plans, calendar, precision
+        self._lots = np.sum(plans, axis=1)
+        self.training: Training = []
+        self.is_complete = False
+
+    def extend(self, lots: float) -> Steps[None]:
+        """Up to about so many lots in all."""
+        if not self.training:
+            runs = int(np.clip(_FIRST_LOTS / self._lots.mean(), *_FIRST_RUNS))
+            first = yield from self._simulate([range(runs)] * len(self._plans))
+            self.training = list(zip(self._plans, map(joined, first), strict=True))
+            variation = np.array([_variation(paths) for _, paths in self.training])
+            self._needed = np.minimum(np.ceil((variation / self._precision) ** 2), _MOST_RUNS)
+        counts = [len(paths.wip) for _, paths in self.training]
+        shares = np.geomspace(0.01, 1, 100)[:, np.newaxis]
+        each = np.maximum(np.ceil(shares * self._needed), counts)
+        wanted = each[max(np.count_nonzero(each @ self._lots <= lots) - 1, 0)].astype(int)
+        more = yield from self._simulate(list(map(range, counts, wanted.tolist())))
+        pairs = zip(self.training, more, strict=True)
+        self.training = [(plan, joined(paths, own)) for (plan, paths), own in pairs]
+        self.is_complete = bool(np.all(wanted >= self._needed))
+
+    def _simulate(self, numbers: Sequence[range]) -> Steps[list[Paths | None]]:
+        return simulate_plans("training", self._plans, numbers, self._calendar)
 
 
 def _variation(paths: Paths) -> float:
@@ -101,7 +119,7 @@ def validate(judge: Judge, capacity: float, hold: int, cycle: float) -> Steps[li
         due = np.full((1, len(plan)), 0.95 * judge.yield_ * min(plan.mean(), capacity))
         market = Market(futures=due, stock=0.0, wip_cost=1.0, stock_cost=2.0)
         own = attrs.evolve(judge, market=market)
-        [simulated] = yield from own.simulate("validating", [plan])
+        [simulated] = yield from own.simulate("validating", [plan], is_brief=True)
         checks.append(
             CheckedPlan(name=name, predicted=own.rougher().predict(plan), simulated=simulated)
         )
@@ -128,3 +146,25 @@ def failures(checks: Sequence[CheckedPlan]) -> list[str]:
                     f'{label} of "{check.name}" is {ours.value:,.4g} against {theirs.value:,.4g}'
                 )
     return found
+
+
+def slack(checks: Sequence[CheckedPlan], chance: float = 1.0) -> list[float]:
+    """Twice the usual miss beyond so many standard errors: as shares of cost and of its
+    standard deviation, and in the fill rate.
+    """
+    found = []
+    for key in ("cost_mean", "cost_sd", "fill_rate"):
+        squares = []
+        for check in checks:
+            ours, theirs = getattr(check.predicted, key), getattr(check.simulated, key)
+            noise = math.hypot(ours.high - ours.low, theirs.high - theirs.low) / 4
+            size = 1 if key == "fill_rate" else max(theirs.value, ours.value, 1e-100)
+            squares.append(((ours.value - theirs.value) ** 2 - (chance * noise) ** 2) / size**2)
+        found.append(2 * math.sqrt(max(np.mean(squares), 0)))
+    return found
+
+
+def usual_miss(checks: Sequence[CheckedPlan]) -> float:
+    """To hold against the precision. A point of fill rate is worth several percent of cost."""
+    cost, _, fill_rate = slack(checks, 1.5)
+    return max(cost / 3, fill_rate) / 2

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fabcurve.plugin import Floats
-from fabcurve_plugins.procedures.release_plan.products.runs import Courses
+from fabcurve_plugins.procedures.release_plan.flow import Courses
 
 _CELLS_KEPT = 500_000
 _LENGTHS, _SIZES = (0.25, 0.5, 1.0, 2.0), np.geomspace(1e-3, 30, 12)

@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from fabcurve.plugin import Floats
+from fabcurve_plugins.procedures.release_plan.flow import Courses
 from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge
-from fabcurve_plugins.procedures.release_plan.products.runs import Courses
 
 _FIRST_REACH, _LEAST_REACH = 0.2, 0.01  # of the range of releases
 _PROBE = 0.02

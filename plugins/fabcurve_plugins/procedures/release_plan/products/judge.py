@@ -23,11 +23,12 @@ from fabcurve.plugin import (
     Streams,
 )
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
+from fabcurve_plugins.procedures.release_plan.flow import Courses
 from fabcurve_plugins.procedures.release_plan.judge import calendar_of, market_of
 from fabcurve_plugins.procedures.release_plan.ledger import Books, Market, estimates, runs_needed
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products.correction import Corrected
-from fabcurve_plugins.procedures.release_plan.products.runs import Courses, ReleaseSampler, Shop
+from fabcurve_plugins.procedures.release_plan.products.runs import ReleaseSampler, Shop
 
 _CELLS, _PATHS = 100_000, (128, 512)
 _MOST_CHUNKS = 8

@@ -22,20 +22,8 @@ from fabcurve.plugin import (
     Streams,
     product_arrivals,
 )
+from fabcurve_plugins.procedures.release_plan.flow import Courses
 from fabcurve_plugins.procedures.today.releases import ProductCounts, schedule_of
-
-
-@frozen(eq=False)
-class Courses:
-    """By run, product and step. Releases and good output are totals so far."""
-
-    releases: Floats
-    good: Floats
-    wip: Floats
-
-    def __add__(self, other: Courses) -> Courses:
-        pairs = zip(*(attrs.astuple(one, recurse=False) for one in (self, other)), strict=True)
-        return Courses(*map(np.concatenate, pairs))
 
 
 @frozen(kw_only=True, eq=False)

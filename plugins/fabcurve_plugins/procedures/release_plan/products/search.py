@@ -8,14 +8,19 @@ from itertools import pairwise
 import numpy as np
 
 from fabcurve.plugin import Floats, Flow, Outcomes, PlanOptimizer, PlanProblem, ScoredPlan, Streams
-from fabcurve_plugins.objectives import CostMean, FillRate
+from fabcurve_plugins.objectives import FillRate
 from fabcurve_plugins.optimizers.clearing_functions import linear_plans
+from fabcurve_plugins.procedures.release_plan.flow import Courses
 from fabcurve_plugins.procedures.release_plan.ledger import Books, estimates
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products.descent import Descent
 from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge, paths_of, settle
-from fabcurve_plugins.procedures.release_plan.products.runs import Courses
-from fabcurve_plugins.procedures.release_plan.search import REPORTED, rounded, unbeaten
+from fabcurve_plugins.procedures.release_plan.search import (
+    REPORTED,
+    rounded,
+    trades_cost_for_service,
+    unbeaten,
+)
 
 _FRONT_FILL_RATES = (0.75, 0.85, 0.9, 0.95, 0.975, 0.99, 0.998)
 _SEARCH_PATHS, _MOST_PLANS = 16, 36
@@ -30,10 +35,7 @@ class ProductSearch:
         self._objectives = list(options.objectives)
         if options.fill_rate is not None and FillRate() not in self._objectives:
             self._objectives.append(FillRate())
-        is_usual = len(self._objectives) == 2 and all(
-            x in self._objectives for x in (CostMean(), FillRate())
-        )
-        self._descends = optimizer.polished and is_usual
+        self._descends = optimizer.polished and trades_cost_for_service(self._objectives)
         self.linear = linear_plans(
             flow, np.array([own.releases for own in options.planned.values()])
         )

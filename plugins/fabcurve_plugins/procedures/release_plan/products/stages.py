@@ -26,16 +26,17 @@ from fabcurve.plugin import (
     parse_duration,
 )
 from fabcurve_plugins.procedures.parts import in_proportion, named_parts
+from fabcurve_plugins.procedures.release_plan.flow import Courses, flow_of, overloads
 from fabcurve_plugins.procedures.release_plan.judge import calendar_of
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products import designs, layout
 from fabcurve_plugins.procedures.release_plan.products.correction import fit_correction
 from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge, markets_of
-from fabcurve_plugins.procedures.release_plan.products.runs import Courses, Shop
+from fabcurve_plugins.procedures.release_plan.products.runs import Shop
 from fabcurve_plugins.procedures.release_plan.products.search import ProductSearch
 from fabcurve_plugins.procedures.release_plan.search import USUAL_FILL_RATES, unreached
 from fabcurve_plugins.procedures.release_plan.shifts import calendar_cycle, in_whole_cycles
-from fabcurve_plugins.procedures.release_plan.training import failures
+from fabcurve_plugins.procedures.release_plan.training import failures, slack, usual_miss
 from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, unless_unstable
 from fabcurve_plugins.procedures.today.lots import Floor
 from fabcurve_plugins.procedures.today.releases import shares_of
@@ -67,9 +68,9 @@ class ProductPlanRun:
         options.check(evolve(context.model, capacity=context.capacity))
         yield from self._lay_out()
         yield from self._train(0)
-        mean, sd = context.model.release.moments()
-        self._flow = flow = layout.flow_of(
-            options, self._markets, self._line, self._training, (sd / mean) ** 2
+        line, gaps = self._line, context.model.release
+        self._flow = flow = flow_of(
+            options, self._markets, self._training[0], line.floor, line.work, gaps
         )
         capacity = float(self._line.rates.sum() * options.period)
         search = ProductSearch(options, context.components["optimizer"], flow, capacity)
@@ -86,11 +87,11 @@ class ProductPlanRun:
             if all(self._agree(a, b) for a, (b, _) in zip(predicted, found, strict=True)):
                 break
         plans = _distinct(search.choose(judge, rates))
-        slack, doubts = _slack(validation), self._doubts(validation)
+        own_error, doubts = slack(validation), self._doubts(validation)
         chosen = [judge.predict(plan) for plan in plans]
-        judge = evolve(judge, slack=slack, doubts=doubts)
+        judge = evolve(judge, slack=own_error, doubts=doubts)
         planning = self._planning(judge, validation, search.front(judge)[0])
-        warnings = [*doubts, *layout.overloads(flow, self._stations, capacity)]
+        warnings = [*doubts, *overloads(flow, self._stations, capacity)]
         runs = sum(len(own.wip) for own in (*self._training, *self._from_floor))
         yield Answer(planning=planning, replications=runs, warnings=warnings)
         simulated = yield from judge.simulate("checking", plans)
@@ -202,8 +203,7 @@ class ProductPlanRun:
                 for number, (plan, (simulated, _)) in enumerate(zip(plans, found, strict=True), 1)
             ]
             self._from_floor += [courses for _, courses in found]
-            cost, _, fill = _slack(checks)
-            before, worst = worst, max(cost / 3, fill) / 2
+            before, worst = worst, usual_miss(checks)
             is_last = worst <= options.precision or worst > 0.8 * before or stage == _MOST_DOUBLINGS
             if is_last or 2 * context.lots_simulated() > _MOST_LOTS:
                 break
@@ -292,17 +292,3 @@ class ProductPlanRun:
 
 def _distinct(plans: Sequence[Floats]) -> list[Floats]:
     return list({plan.tobytes(): plan for plan in plans}.values())
-
-
-def _slack(checks: Sequence[CheckedPlan], chance: float = 1.0) -> list[float]:
-    """As `ProductJudge.slack`: twice the usual miss, beyond so many standard errors."""
-    found = []
-    for key in ("cost_mean", "cost_sd", "fill_rate"):
-        squares = []
-        for check in checks:
-            ours, theirs = getattr(check.predicted, key), getattr(check.simulated, key)
-            noise = math.hypot(ours.high - ours.low, theirs.high - theirs.low) / 4
-            size = 1 if key == "fill_rate" else max(theirs.value, ours.value, 1e-100)
-            squares.append(((ours.value - theirs.value) ** 2 - (chance * noise) ** 2) / size**2)
-        found.append(2 * math.sqrt(max(np.mean(squares), 0)))
-    return found
