@@ -101,7 +101,7 @@ def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
     products, places = np.array(first.products), np.maximum(first.stations, 0)
     owners = places if is_told else places * count + products
     budget = _CELLS_FOR_THE_FLOW / (steps * first.ticks * len(products) * (count + stations))
-    groups = []
+    groups: list[Any] = []
     for from_floor in (False, True):
         if own := [one for one in runs if one.from_floor == from_floor]:
             some = max(int(budget), _LEAST_RUNS) // (2 * len(own)) + 1

@@ -33,7 +33,6 @@ _FIRST_PATHS = 2048
 _MOST_PATHS = 200_000
 _FIRST_RUNS = (10, 100)
 _FIRST_LOTS = 120_000  # of each plan, between those
-_BRIEF_RUNS = 48
 _MOST_RUNS = 20_000
 _FUTURES_PER_RUN = 32  # a simulated path is dear, so it meets many futures
 _SIMULATORS_SLACK = 5
@@ -149,19 +148,20 @@ class Judge:
         return ScoredPlan(tuple(plan.tolist()), *estimates(tallies), tuple(warnings))
 
     def simulate(
-        self, stage: str, plans: Sequence[Floats], *, is_brief: bool = False
+        self, stage: str, plans: Sequence[Floats], start: int = 0
     ) -> Steps[list[ScoredPlan]]:
+        """With a `start` for the runs' numbers, the first stage alone."""
         tallies: list[list[Floats]] = [[] for _ in plans]
         first = int(np.clip(_FIRST_LOTS / (len(plans[0]) * self.trained[1]), *_FIRST_RUNS))
-        numbers = [range(min(first, _BRIEF_RUNS) if is_brief else first)] * len(plans)
-        for _ in range(2 - is_brief):
+        numbers = [range(start, start + first)] * len(plans)
+        for _ in range(1 if start else 2):
             found = yield from simulate_plans(
                 stage, plans, numbers, self.calendar, self.lead_in, common=True
             )
             for plan, paths, own, runs in zip(plans, found, tallies, numbers, strict=True):
                 if paths is not None:
                     own.append(self.market.tally(plan, paths, runs.start, _FUTURES_PER_RUN))
-            needed = [runs_needed(own, _SIMULATORS_SLACK * self.precision) for own in tallies]
+            needed = [runs_needed(own, _SIMULATORS_SLACK * self.precision, 2.5) for own in tallies]
             numbers = [range(first, min(count, _MOST_RUNS)) for count in needed]
         return [
             ScoredPlan(tuple(plan.tolist()), *estimates(own))

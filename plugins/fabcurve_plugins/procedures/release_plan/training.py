@@ -119,7 +119,7 @@ def validate(judge: Judge, capacity: float, hold: int, cycle: float) -> Steps[li
         due = np.full((1, len(plan)), 0.95 * judge.yield_ * min(plan.mean(), capacity))
         market = Market(futures=due, stock=0.0, wip_cost=1.0, stock_cost=2.0)
         own = attrs.evolve(judge, market=market)
-        [simulated] = yield from own.simulate("validating", [plan], is_brief=True)
+        [simulated] = yield from own.simulate("validating", [plan], 1000 * (len(checks) + 1))
         checks.append(
             CheckedPlan(name=name, predicted=own.rougher().predict(plan), simulated=simulated)
         )

@@ -238,10 +238,8 @@ class ProductPlanRun:
         )
 
     def _agree(self, predicted: ScoredPlan, simulated: ScoredPlan) -> bool:
-        cost, _, fill = _slack(
-            [CheckedPlan(name="", predicted=predicted, simulated=simulated)], 1.5
-        )
-        return max(cost / 3, fill) / 2 <= self._options.precision / 2
+        check = CheckedPlan(name="", predicted=predicted, simulated=simulated)
+        return usual_miss([check]) <= self._options.precision / 2
 
     def _name(self, plan: ScoredPlan) -> str:
         if (target := self._options.fill_rate) is None:
