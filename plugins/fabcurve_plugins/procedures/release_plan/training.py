@@ -113,7 +113,7 @@ def validate(judge: Judge, capacity: float, hold: int, cycle: float) -> Steps[li
             judge, lead_in=in_whole_cycles(lead_in, cycle), precision=_VALIDATION_PRECISION
         )
     )
-    checks = []
+    checks: list[CheckedPlan] = []
     for name, levels in named.items():
         plan = np.repeat(_rounded(levels), hold)
         due = np.full((1, len(plan)), 0.95 * judge.yield_ * min(plan.mean(), capacity))
