@@ -7,6 +7,7 @@ import os
 import stat
 import sys
 import tempfile
+import types
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +16,14 @@ from typing import Any, TypeVar, cast
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_PIECE = "as_a_piece"
+_AS_PIECE: dict[str, Any] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+    "error_model": "numpy",
+}
 
 
 def cached(function: F, **options: Any) -> F:
@@ -50,21 +59,41 @@ def kernel(function: F) -> F:
     return cached(function, nogil=True, error_model="numpy")
 
 
-def lean_kernel(function: F) -> F:
-    """A kernel that allocates nothing, and so can skip counting references to its arrays."""
-    return cached(function, nogil=True, error_model="numpy", _nrt=False)
-
-
 def inlined(function: F) -> F:
-    """A piece of a lean kernel. Inlining spares it from copying dozens of array arguments."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(forceinline=True, error_model="numpy", **options)(function))
+    """Marks a piece of a lean kernel. Inlining spares it from copying dozens of array arguments."""
+    vars(function)[_PIECE] = {"forceinline": True}
+    return function
 
 
 def outlined(function: F) -> F:
-    """A piece of a lean kernel that is too large to copy into each of its callers."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
+    """Marks a piece of a lean kernel that is too large to copy into each of its callers."""
+    vars(function)[_PIECE] = {}
+    return function
+
+
+def lean_kernel(function: F, **constants: bool) -> F:
+    """A kernel that allocates nothing, and so can skip counting references to its arrays.
+
+    In it and in its pieces, `constants` replace the global names, and what they rule out is never
+    compiled.
+    """
+    pieces: dict[object, Any] = {}
+
+    def copied(original: Any) -> Any:
+        names = original.__globals__ | constants
+        for name in original.__code__.co_names:
+            if (options := getattr(piece := names.get(name), _PIECE, None)) is not None:
+                if piece not in pieces:
+                    pieces[piece] = numba.njit(**_AS_PIECE, **options)(copied(piece))
+                names[name] = pieces[piece]
+        return types.FunctionType(original.__code__, names, closure=original.__closure__)
+
+    own = copied(function)
+    # numba names its cache files by this, and processes may compile two variants at once.
+    own.__qualname__ = "_".join(
+        [function.__name__, *(n.lower() for n in constants if constants[n])]
+    )
+    return cast(F, cached(own, nogil=True, error_model="numpy", _nrt=False))
 
 
 def source_digest(folder: Path) -> int:

@@ -10,7 +10,7 @@ from fabcurve.plugin import Ints, LotLog, Request
 from fabcurve_plugins.simulators.factory.capacity import Workloads
 from fabcurve_plugins.simulators.factory.controls import time_controls
 from fabcurve_plugins.simulators.factory.kernel import layout
-from fabcurve_plugins.simulators.factory.kernel.events import simulate
+from fabcurve_plugins.simulators.factory.kernel.events import compiled
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share
 from fabcurve_plugins.simulators.factory.tables.floor import entries, take_down
@@ -37,6 +37,8 @@ def run_factory(
     if request.steady:
         _put_maintenance_out_of_step(fab, request)
     take_down(factory, fab, request.down)
+    has_shifts = bool(fab.stations["shifts"].any())
+    simulate = compiled(elaborate=has_shifts or _is_elaborate(fab), shifts=has_shifts)
     simulate(fab, request.release_times, request.products, _lot_streams(request))
     return LotLog(
         release=request.release_times,
@@ -48,6 +50,21 @@ def run_factory(
         controls=time_controls(workloads, fab.stations, request),
         scrapped=fab.scrapped[:released] if fab.scrapped.any() else None,
         starting_scrapped=fab.scrapped[released:] if fab.scrapped.any() else None,
+    )
+
+
+def _is_elaborate(fab: layout.Fab) -> bool:
+    """There are few variants of the kernel, since each takes seconds to compile."""
+    steps, stations = fab.steps, fab.stations
+    return bool(
+        len(fab.services)
+        or fab.notes.shape[1]
+        or len(fab.machines) >= _MACHINES_FOR_A_WHEEL
+        or np.any((stations["rule"] != layout.FIFO) | (stations["places"] > 1))
+        or fab.queues["setup"].any()
+        or np.any((steps["sample"] < 1) | (steps["scrap"] + steps["rework"] > 0))
+        or np.any(fab.transport != layout.NONE)
+        or np.any(fab.starting_lots["machine"] != layout.NONE)
     )
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 from fabcurve_plugins.shared.compiling import inlined
-from fabcurve_plugins.simulators.factory.kernel.layout import NONE, WAKE, Fab
+from fabcurve_plugins.simulators.factory.kernel.layout import ELABORATE, NONE, WAKE, Fab
 
 
 @inlined
@@ -24,8 +24,8 @@ def _tick(fab: Fab, time: float) -> int:
 
 @inlined
 def schedule(fab: Fab, time: float, kind: int, subject: int) -> None:
-    run, tick = fab.run[0], _tick(fab, time)
-    if tick <= run.tick:
+    run, tick = fab.run[0], _tick(fab, time) if ELABORATE else 0
+    if not ELABORATE or tick <= run.tick:
         _push(fab, time, 4 * subject + kind)
     else:
         # A lot or a machine has at most one event, so each owns a node.

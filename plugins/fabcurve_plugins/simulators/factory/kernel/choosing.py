@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from fabcurve_plugins.shared.compiling import inlined
-from fabcurve_plugins.simulators.factory.kernel.layout import CRITICAL_RATIO, NONE, Fab
+from fabcurve_plugins.simulators.factory.kernel.layout import CRITICAL_RATIO, ELABORATE, NONE, Fab
 from fabcurve_plugins.simulators.factory.kernel.queues import goes_before
 
 
@@ -27,22 +27,26 @@ def _may_run(station: Any, machine: Any, setup: int) -> bool:
 def best_lot(fab: Fab, station: Any, machine: Any, family: int) -> int:
     """The lot that the machine prefers: of that family, or with NONE, of any with enough."""
     best, best_setup, best_key = NONE, 0.0, 0.0
-    for own in range(1 + station.has_ties):
+    for own in range(1 + station.has_ties if ELABORATE else 1):
         ring = machine.queues if own else station.queues
         place = fab.queue_links[ring].after
         while place != ring:
             queue, place = fab.queues[place], fab.queue_links[place].after
             if family == NONE:
                 members = fab.families[queue.family]
-                if members.waiting < members.least or not _may_run(station, machine, queue.setup):
+                if members.waiting < members.least:
+                    continue
+                if ELABORATE and not _may_run(station, machine, queue.setup):
                     continue
             elif queue.family != family:
                 continue
             lot = fab.lots[queue.head]
             key = lot.key
-            if station.rule == CRITICAL_RATIO:
+            if ELABORATE and station.rule == CRITICAL_RATIO:
                 key = (lot.due - fab.run[0].now) / fab.steps[lot.step].work_left
-            setup = setup_time(fab, station, machine, queue.setup) if station.chooses_lot else 0.0
+            setup = 0.0
+            if ELABORATE and station.chooses_lot:
+                setup = setup_time(fab, station, machine, queue.setup)
             if best == NONE:
                 is_better = True
             elif setup != best_setup and lot.rank == fab.lots[best].rank:

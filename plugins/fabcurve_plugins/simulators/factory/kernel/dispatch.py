@@ -12,10 +12,12 @@ from fabcurve_plugins.simulators.factory.kernel.choosing import (
     setup_time,
 )
 from fabcurve_plugins.simulators.factory.kernel.layout import (
+    ELABORATE,
     FIFO,
     FINISH,
     LPT,
     NONE,
+    SHIFTS,
     SPT,
     WAKE,
     Fab,
@@ -68,7 +70,7 @@ def join_queue(fab: Fab, slot: int) -> None:
     step = fab.steps[lot.step]
     station = fab.stations[step.station]
     lot.arrived = fab.run[0].now
-    if station.rule == FIFO:
+    if not ELABORATE or station.rule == FIFO:
         lot.key = 0.0
     elif station.rule in (SPT, LPT):
         # A batch's time is not known before the batch forms, so rank by the step's mean.
@@ -78,7 +80,7 @@ def join_queue(fab: Fab, slot: int) -> None:
     else:
         lot.key = lot.due
     lot.queue = step.queue
-    if step.tied_queue != NONE and fab.notes[slot, step.machine_note] >= 0:
+    if ELABORATE and step.tied_queue != NONE and fab.notes[slot, step.machine_note] >= 0:
         lot.queue = step.tied_queue + int(fab.notes[slot, step.machine_note])
     push(fab, slot, station.rule == FIFO)
     fab.families[fab.queues[lot.queue].family].waiting += 1
@@ -109,12 +111,13 @@ def _load(fab: Fab, station: Any, place: int, slot: int) -> tuple[int, float, in
         if step.mean > fab.steps[lots[slowest].step].mean:
             slowest = slot
         station.waited += counts * (run.now - lots[slot].arrived)
-        count_wafers(machine, step.wafers)
-        if step.machine_note != NONE:
-            fab.notes[slot, step.machine_note] = place - station.first_machine
-        if step.limit_note != NONE and counts and fab.notes[slot, step.limit_note] >= 0:
-            station.limits += 1
-            station.over_limit += run.now > fab.notes[slot, step.limit_note] + step.limit
+        if ELABORATE:
+            count_wafers(machine, step.wafers)
+            if step.machine_note != NONE:
+                fab.notes[slot, step.machine_note] = place - station.first_machine
+            if step.limit_note != NONE and counts and fab.notes[slot, step.limit_note] >= 0:
+                station.limits += 1
+                station.over_limit += run.now > fab.notes[slot, step.limit_note] + step.limit
     fab.families[family].waiting -= size
     station.waiting -= size
     station.lots += counts * size
@@ -149,9 +152,11 @@ def _start(fab: Fab, station: Any, place: int, slot: int) -> None:
     if fab.run[0].counted_start <= lot.number < fab.run[0].counted_stop:
         note_surprise(station, fab.laws[step.law], drawn, scale, 1.0)
     time = drawn * scale + step.extra
-    before = _set_up(fab, station, machine, lot, size) + station.load_time
+    before = station.load_time
+    if ELABORATE:
+        before += _set_up(fab, station, machine, lot, size)
     rest = time + station.unload_time
-    if station.places == 1:
+    if not ELABORATE or station.places == 1:
         end = work_until(fab, machine, now, before + rest)
     else:
         # Setup and loading overlap the lot ahead, and processing follows it at its interval.
@@ -160,7 +165,7 @@ def _start(fab: Fab, station: Any, place: int, slot: int) -> None:
         shared = min(interval, rest)
         middle = work_until(fab, machine, now, before + shared)
         machine.next_start = middle + interval - shared
-        if station.shifts:
+        if SHIFTS and station.shifts:
             machine.next_start = after_work(fab, station, middle, interval - shared)
         end = work_until(fab, machine, middle, rest - shared)
     machine.held += 1
@@ -193,12 +198,12 @@ def dispatch(fab: Fab, station: Any) -> None:
     while place != station.free and station.waiting >= station.batch_min:
         slot = best_lot(fab, station, fab.machines[place], NONE)
         if slot == NONE:
-            if not (station.has_ties or station.stuck_at):
+            if not (ELABORATE and (station.has_ties or station.stuck_at)):
                 return
             place = fab.machine_links[place].after
             continue
         queue = fab.queues[fab.lots[slot].queue]
-        if station.chooses_machine and queue.ring == station.queues:
+        if ELABORATE and station.chooses_machine and queue.ring == station.queues:
             place = best_machine(fab, station, place, queue)
         machine = fab.machines[place]
         unlink(fab.machine_links, place)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -16,14 +17,14 @@ from fabcurve_plugins.simulators.factory.kernel.dispatch import (
     offer,
     resume,
 )
-from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, FINISH, NONE, Fab
+from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, ELABORATE, FINISH, NONE, Fab
 from fabcurve_plugins.simulators.factory.kernel.outages import begin_outages, catch_up
 from fabcurve_plugins.simulators.factory.kernel.routing import arrive, enter, move_on, send
 
 
 @inlined
 def _happen(fab: Fab, kind: int, subject: int) -> None:
-    if kind == ARRIVE:
+    if ELABORATE and kind == ARRIVE:
         arrive(fab, subject)
         return
     place = fab.lots[subject].machine if kind == FINISH else subject
@@ -61,7 +62,7 @@ def _fill_floor(fab: Fab, total: int) -> None:
         entry = fab.starting_lots[place]
         slot = enter(fab, entry, total + entry.number, -2 - entry.number)
         fab.lots[slot].next = NONE
-        if entry.machine == NONE:
+        if not ELABORATE or entry.machine == NONE:
             arrive(fab, slot)
         elif entry.leads:
             resume(fab, entry.machine, slot, entry.left)
@@ -81,18 +82,22 @@ def _run(fab: Fab, release_times: Floats, products: Ints, streams: Ints) -> None
         run.now = now
         while next_time(fab) == now:
             subject = take_next(fab)
-            _happen(fab, subject & 3, subject >> 2)
+            _happen(fab, subject % 4, subject // 4)
         while next_release == now:
             entry = fab.products[products[released]]
             send(fab, enter(fab, entry, released, streams[released]), NONE)
             released += 1
             next_release = release_times[released] if released < total else math.inf
         _settle(fab)
-        turn_wheel(fab)
+        if ELABORATE:
+            turn_wheel(fab)
         now = min(next_release, next_time(fab))
 
 
-def _compiled(sources: int) -> Callable[[Fab, Floats, Ints, Ints], int]:
+@functools.cache
+def compiled(*, elaborate: bool, shifts: bool) -> Callable[[Fab, Floats, Ints, Ints], int]:
+    sources = source_digest(Path(__file__).parent)
+
     # numba's cache watches this file alone. It does key on closures, so close over all sources.
     def simulate(fab: Fab, release_times: Floats, products: Ints, streams: Ints) -> int:
         for place in range(len(fab.machines)):
@@ -102,7 +107,4 @@ def _compiled(sources: int) -> Callable[[Fab, Floats, Ints, Ints], int]:
             catch_up(fab, fab.machines[place], fab.run[0].window_end)
         return sources
 
-    return lean_kernel(simulate)
-
-
-simulate = _compiled(source_digest(Path(__file__).parent))
+    return lean_kernel(simulate, ELABORATE=elaborate, SHIFTS=shifts)

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 
 Records = NDArray[Any]
 
-NONE = -1
+NONE = 2**32 - 1
+"""Links are unsigned, which spares every lookup a test for an index from the end."""
+NO_NOTE = -1.0
+
+ELABORATE = True
+"""False for a factory whose stations have only batches, breakdowns and first come, first served."""
+SHIFTS = True
+"""Each variant of the kernel is compiled with its own values for these two."""
 
 RULES = ("fifo", "spt", "lpt", "edd", "cr")
 FIFO, SPT, LPT, EDD, CRITICAL_RATIO = range(len(RULES))
@@ -35,7 +42,7 @@ def _record(**fields: str) -> np.dtype[Any]:
 LAW = _record(a="f8", b="f8", c="f8", mean="f8", mean_square="f8", family="i8")
 # A lot as it enters: a product's, or one of the starting WIP.
 # One on a `machine` has a time `left`, and either `leads` a batch or joins the entry before it.
-ENTRY = _record(due="f8", left="f8", step="i4", rank="i4", machine="i4", leads="i4", number="i4")
+ENTRY = _record(due="f8", left="f8", step="u4", rank="i4", machine="u4", leads="i4", number="i4")
 # After each route comes a step whose station is NONE.
 STEP = _record(
     mean="f8",
@@ -48,18 +55,18 @@ STEP = _record(
     rework="f8",
     setup_time="f8",  # negative: the station's times hold
     limit="f8",
-    law="i4",
-    station="i4",
-    location="i4",
-    queue="i4",
-    tied_queue="i4",  # the first machine's, if the step is tied to one
+    law="u4",
+    station="u4",
+    location="u4",
+    queue="u4",
+    tied_queue="u4",  # the first machine's, if the step is tied to one
     wafers="i4",
     adds_up="i4",  # the time of a batch is the sum over its lots
-    rework_to="i4",
+    rework_to="u4",
     min_run="i4",
-    machine_note="i4",  # these three are places among a lot's notes
-    finish_note="i4",
-    limit_note="i4",
+    machine_note="u4",  # these three are places among a lot's notes
+    finish_note="u4",
+    limit_note="u4",
 )
 STATION = _record(
     occupied="f8",
@@ -79,8 +86,8 @@ STATION = _record(
     unload_time="f8",
     waiting="i4",
     at_work="i4",  # lots or batches on its machines
-    free="i4",  # its ring of machines with room, by how long they have had it
-    queues="i4",  # its ring of queues that hold lots
+    free="u4",  # its ring of machines with room, by how long they have had it
+    queues="u4",  # its ring of queues that hold lots
     rule="i4",
     batch_min="i4",  # the least of any step
     batch_max="i4",  # the most
@@ -92,9 +99,9 @@ STATION = _record(
     chooses_machine="i4",
     has_ties="i4",
     stuck_at="i4",  # with so many waiting and none at work, a minimum run is given up; 0: no runs
-    up_law="i4",
-    first_up_law="i4",
-    repair_law="i4",
+    up_law="u4",
+    first_up_law="u4",
+    repair_law="u4",
     services="i4",
     first_shift="i4",
     shifts="i4",  # 0: always open
@@ -103,8 +110,8 @@ STATION = _record(
 # Lots that may share a batch.
 FAMILY = _record(waiting="i4", least="i4", most="i4")
 # Lots whose order among themselves is the same for any machine at any time.
-QUEUE = _record(head="i4", tail="i4", family="i4", setup="i4", ring="i4")
-LINK = _record(before="i4", after="i4")
+QUEUE = _record(head="u4", tail="u4", family="u4", setup="i4", ring="u4")
+LINK = _record(before="u4", after="u4")
 MACHINE = _record(
     fails_at="f8",
     service_at="f8",
@@ -115,16 +122,16 @@ MACHINE = _record(
     service_wafers="f8",
     seed="u8",
     failures="i4",
-    station="i4",
+    station="u4",
     held="i4",
     is_asleep="i4",  # found to be down or closed, and in the calendar for when it is back
     setup="i4",
     run_left="i4",
-    queues="i4",  # its ring of queues of lots that are tied to it
-    first_service="i4",
+    queues="u4",  # its ring of queues of lots that are tied to it
+    first_service="u4",
 )
 # One machine's maintenance of one kind. `due` and `every` are times or wafers.
-SERVICE = _record(due="f8", every="f8", law="i4", by_wafers="i4", done="i8")
+SERVICE = _record(due="f8", every="f8", law="u4", by_wafers="i4", done="i8")
 LOT = _record(
     key="f8",
     arrived="f8",
@@ -132,16 +139,16 @@ LOT = _record(
     seed="u8",
     number="i4",
     steps_done="i4",
-    step="i4",
+    step="u4",
     rank="i4",
-    next="i4",  # in a list, a batch or the free slots; in a heap, the next sibling
-    child="i4",
-    queue="i4",
-    machine="i4",
+    next="u4",  # in a list, a batch or the free slots; in a heap, the next sibling
+    child="u4",
+    queue="u4",
+    machine="u4",
 )
 # What happens is the subject's remainder by 4. The quotient is a lot's slot, or a machine.
-EVENT = _record(time="f8", subject="i8")
-LATER = _record(time="f8", subject="i4", next="i4")
+EVENT = _record(time="f8", subject="u4")
+LATER = _record(time="f8", subject="u4", next="u4")
 FINISH, ARRIVE, WAKE = range(3)
 RUN = _record(
     now="f8",
@@ -155,13 +162,13 @@ RUN = _record(
     counted_left="i8",
     ticks_per_time="f8",
     tick="i8",
-    events="i8",  # in the heap
+    events="u4",  # in the heap
     later="i8",  # on the wheel
-    due_stations="i8",
-    slots_used="i8",
-    free_slot="i8",
-    first_arrival="i8",  # a list of the lots that reach a queue at this instant
-    last_arrival="i8",
+    due_stations="u4",
+    slots_used="u4",
+    free_slot="u4",
+    first_arrival="u4",  # a list of the lots that reach a queue at this instant
+    last_arrival="u4",
     drain="i8",
 )
 

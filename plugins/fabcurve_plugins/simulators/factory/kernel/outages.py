@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from fabcurve_plugins.shared.compiling import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.layout import LPT, NONE, SPT, Fab
+from fabcurve_plugins.simulators.factory.kernel.layout import ELABORATE, LPT, NONE, SHIFTS, SPT, Fab
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
 from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_window, open_between
 
@@ -17,7 +17,7 @@ from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_win
 def note_surprise(station: Any, law: Any, time: float, scale: float, expected: float) -> None:
     """Of a time drawn and then scaled, in place of `expected` draws."""
     # Under these rules, how many wait when a lot starts depends on its own time.
-    held_up = 1 if station.rule in (SPT, LPT) else 1 + station.waiting
+    held_up = 1 if ELABORATE and station.rule in (SPT, LPT) else 1 + station.waiting
     station.surprise += held_up * scale * (time - expected * law.mean)
     station.square_surprise += scale * scale * (time * time - expected * law.mean_square)
 
@@ -29,7 +29,8 @@ def begin_outages(fab: Fab, machine: Any) -> None:
     machine.fails_at = math.inf
     if law != NONE:
         machine.fails_at = draw(fab.laws[law], fab.values, subkey(machine.seed, 0))
-    _plan_service(fab, machine)
+    if ELABORATE:
+        _plan_service(fab, machine)
 
 
 @outlined
@@ -91,9 +92,9 @@ def _maintain(fab: Fab, machine: Any, start: float) -> None:
 @inlined
 def catch_up(fab: Fab, machine: Any, time: float) -> None:
     """Go through the outages due by `time`. Each waits for the one before, and for work."""
-    while min(machine.fails_at, machine.service_at) <= time:
+    while machine.fails_at <= time or (ELABORATE and machine.service_at <= time):
         free_at = max(machine.down_until, machine.busy_until)
-        if machine.fails_at < machine.service_at:
+        if not ELABORATE or machine.fails_at < machine.service_at:
             _fail(fab, machine, max(machine.fails_at, free_at))
         else:
             _maintain(fab, machine, max(machine.service_at, free_at))
@@ -109,7 +110,7 @@ def work_until(fab: Fab, machine: Any, start: float, duration: float) -> float:
         left = open_between(fab, station, machine.fails_at, end)
         end += _fail(fab, machine, machine.fails_at)
         resumed = machine.down_until
-        if station.shifts:
+        if SHIFTS and station.shifts:
             end = after_work(fab, station, resumed, left)
     station.occupied += in_window(fab, station, resumed, end)
     machine.busy_until = max(machine.busy_until, end)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from fabcurve_plugins.shared.compiling import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Fab, Records
+from fabcurve_plugins.simulators.factory.kernel.layout import ELABORATE, NONE, Fab, Records
 
 
 @inlined
@@ -44,7 +44,7 @@ def push(fab: Fab, slot: int, in_order: bool) -> None:
     if queue.head == NONE:
         queue.head = queue.tail = slot
         link(fab.queue_links, lot.queue, queue.ring)
-    elif not in_order:
+    elif ELABORATE and not in_order:
         queue.head = _meld(lots, queue.head, slot)
     elif lots[queue.tail].rank <= lot.rank:
         lots[queue.tail].next = slot
@@ -65,7 +65,7 @@ def pop(fab: Fab, slot: int, in_order: bool) -> None:
     """Remove a lot that is first in its queue."""
     lot = fab.lots[slot]
     queue = fab.queues[lot.queue]
-    queue.head = lot.next if in_order else _meld_siblings(fab.lots, lot.child)
+    queue.head = _meld_siblings(fab.lots, lot.child) if ELABORATE and not in_order else lot.next
     if queue.head == NONE:
         unlink(fab.queue_links, lot.queue)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from fabcurve_plugins.shared.compiling import inlined
 from fabcurve_plugins.simulators.factory.kernel.calendar import schedule
-from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, NONE, Fab
+from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, ELABORATE, NO_NOTE, NONE, Fab
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey, uniform
 
 # A step's key gives its processing time, and these further keys its other chances.
@@ -35,8 +35,8 @@ def enter(fab: Fab, entry: Any, number: int, stream: int) -> int:
     lot.step = entry.step
     lot.rank = entry.rank
     lot.due = run.now + entry.due
-    for note in range(fab.notes.shape[1]):
-        fab.notes[slot, note] = NONE
+    for note in range(fab.notes.shape[1] if ELABORATE else 0):
+        fab.notes[slot, note] = NO_NOTE
     return slot
 
 
@@ -66,15 +66,15 @@ def send(fab: Fab, slot: int, origin: int) -> None:
     """To the next step that the lot does, from a location or from NONE."""
     run, lot = fab.run[0], fab.lots[slot]
     step = fab.steps[lot.step]
-    while step.sample < 1 and uniform(_key(lot, _SAMPLING)) >= step.sample:
+    while ELABORATE and step.sample < 1 and uniform(_key(lot, _SAMPLING)) >= step.sample:
         if step.finish_note != NONE:
-            fab.notes[slot, step.finish_note] = NONE
+            fab.notes[slot, step.finish_note] = NO_NOTE
         lot.step += 1
         lot.steps_done += 1
         step = fab.steps[lot.step]
     if step.station == NONE:
         _leave(fab, slot)
-    elif origin == NONE or fab.transport[origin, step.location] == NONE:
+    elif not ELABORATE or origin == NONE or fab.transport[origin, step.location] == NONE:
         arrive(fab, slot)
     else:
         law = fab.laws[fab.transport[origin, step.location]]
@@ -87,13 +87,14 @@ def move_on(fab: Fab, slot: int) -> None:
     run, lot = fab.run[0], fab.lots[slot]
     step = fab.steps[lot.step]
     run.lot_steps += 1
-    if step.scrap > 0 and uniform(_key(lot, _SCRAP)) < step.scrap:
+    if ELABORATE and step.scrap > 0 and uniform(_key(lot, _SCRAP)) < step.scrap:
         fab.scrapped[lot.number] = True
         _leave(fab, slot)
         return
-    if step.finish_note != NONE:
+    if ELABORATE and step.finish_note != NONE:
         fab.notes[slot, step.finish_note] = run.now
-    goes_back = step.rework > 0 and uniform(_key(lot, _REWORK)) < step.rework
-    lot.step = step.rework_to if goes_back else lot.step + 1
+    lot.step += 1
+    if ELABORATE and step.rework > 0 and uniform(_key(lot, _REWORK)) < step.rework:
+        lot.step = step.rework_to
     lot.steps_done += 1
     send(fab, slot, step.location)

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from fabcurve_plugins.shared.compiling import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.layout import Fab, Records
+from fabcurve_plugins.simulators.factory.kernel.layout import SHIFTS, Fab, Records
 
 
 @inlined
@@ -45,7 +45,7 @@ def _when_open_for(values: Records, station: Any, total: float, nudge: float) ->
 @inlined
 def next_open(fab: Fab, station: Any, time: float) -> float:
     """The time itself, if the station is open then."""
-    if not station.shifts:
+    if not (SHIFTS and station.shifts):
         return time
     rounding = _rounding(station, time)
     opens = _when_open_for(fab.values, station, open_time(fab.values, station, time), rounding)
@@ -54,7 +54,7 @@ def next_open(fab: Fab, station: Any, time: float) -> float:
 
 @inlined
 def after_work(fab: Fab, station: Any, start: float, work: float) -> float:
-    if not station.shifts:
+    if not (SHIFTS and station.shifts):
         return start + work
     total = open_time(fab.values, station, start) + work
     return max(_when_open_for(fab.values, station, total, -_rounding(station, start + work)), start)
@@ -62,7 +62,7 @@ def after_work(fab: Fab, station: Any, start: float, work: float) -> float:
 
 @inlined
 def open_between(fab: Fab, station: Any, start: float, end: float) -> float:
-    if not station.shifts or end <= start:
+    if not (SHIFTS and station.shifts) or end <= start:
         return max(end - start, 0.0)
     return open_time(fab.values, station, end) - open_time(fab.values, station, start)
 

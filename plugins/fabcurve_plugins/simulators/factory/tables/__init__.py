@@ -49,18 +49,20 @@ def build_tables(factory: Factory) -> layout.Fab:
         machine_links=rings(len(machines) + len(stations), free),
         services=records(layout.SERVICE, services),
         lots=np.empty(0, layout.LOT),
-        notes=np.empty((0, 1 + max(step[note] for step in steps for note in NOTES))),
+        notes=np.empty(
+            (0, max((s[n] + 1 for s in steps for n in NOTES if s[n] != NONE), default=0))
+        ),
         calendar=np.empty(0, layout.EVENT),
-        wheel=np.full(_SPOKES, NONE, np.int32),
+        wheel=np.full(_SPOKES, NONE, np.uint32),
         later=np.empty(0, layout.LATER),
-        due_stations=np.empty(len(stations), np.int32),
+        due_stations=np.empty(len(stations), np.uint32),
         finish=np.empty(0),
         scrapped=np.empty(0, bool),
     )
 
 
 def _transport(factory: Factory, laws: Laws) -> Records:
-    table = np.full((len(factory.locations),) * 2, NONE, np.int32)
+    table = np.full((len(factory.locations),) * 2, NONE, np.uint32)
     for one in factory.transport:
         places = (factory.locations.index(name.lower()) for name in (one.origin, one.destination))
         table[tuple(places)] = laws.place(one.time)

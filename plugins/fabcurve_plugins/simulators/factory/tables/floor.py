@@ -20,7 +20,7 @@ def entries(factory: Factory, fab: Fab, floor: Sequence[FloorLot]) -> Records:
             raise InputError(
                 f'"{lot.product}" has {steps} steps, and no step {lot.step}.', key="floor"
             )
-    rows["step"] += np.array([lot.step - 1 for lot in floor], np.int32)
+    rows["step"] += np.array([lot.step - 1 for lot in floor], np.uint32)
     ranks, dues = rows["rank"].tolist(), rows["due"].tolist()
     rows["rank"] = [
         r if x.priority is None else -x.priority for x, r in zip(floor, ranks, strict=True)
