@@ -16,10 +16,10 @@ import numpy as np
 from attrs import frozen
 
 import fabcurve
+from fabcurve._studies.registry import Registry
+from fabcurve._studies.study import read_study
 from fabcurve.plugin import Answer, Batch, Measure, Procedure, Runs, Schedule, Streams
 from fabcurve_plugins.examples import FOLDER
-from fabcurve_plugins.procedures.forecast.options import ForecastOptions
-from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products.search import ProductSearch
 
 WEEKS = 26
@@ -80,9 +80,8 @@ def fresh(study, start, plan, length, runs, seed=99):
     return found
 
 
-def options_of(kind, table, unit):
-    own = {key: value for key, value in table.items() if key != "use"}
-    return fabcurve.plugin.read_options(kind, own, time_unit=unit)
+def options_of(study):
+    return read_study(study, Registry()).component("procedure")
 
 
 def wafer_fab_floor(folder):
@@ -113,7 +112,7 @@ def forecast(folder, name):
         *result.warnings,
         flush=True,
     )
-    rows, own = result.tables["lots"], options_of(ForecastOptions, options, result.time_unit)
+    rows, own = result.tables["lots"], options_of(study)
     p5, p95, chance, due = (
         np.array([r[k] for r in rows], float) for k in ("p5", "p95", "on_time", "due")
     )
@@ -168,9 +167,9 @@ def planning_study(name):
     return {"simulator": testbed(name), "procedure": procedure}
 
 
-def scores(study, unit, plans, runs, seed=99):
+def scores(study, plans, runs, seed=99):
     """Each plan's cost and fill rate by run and future, worked out here from the lots."""
-    options = options_of(PlanOptions, study["procedure"], unit)
+    options = options_of(study)
     ends = options.step * np.arange(1, options.periods * options.steps_per_period + 1)
 
     def members(model, name):
@@ -288,7 +287,7 @@ def savings(_, name):
     for plan_at in rivals.values():
         safety = at_fill_rate(result, plan_at)
         plans += [plan_at(safety - 0.25), plan_at(safety + 0.25)]
-    cost, fill = scores(study, result.time_unit, plans, 600 if name == "three-products" else 20)
+    cost, fill = scores(study, plans, 600 if name == "three-products" else 20)
     print("claimed:", chosen.simulated.cells(), "predicted:", chosen.predicted.cells())
     print(
         f"fresh: cost {cost[0].mean():,.0f} ({error(cost[0]):,.0f}), sd {cost[0].std():,.0f},",
