@@ -24,7 +24,7 @@ def ratio(name, ours, baseline, unit):
     """Alternate the two, so that a busy moment on the machine hits both."""
     pairs = [(ours(seed), baseline(seed)) for seed in range(ROUNDS)]
     fast, slow = (statistics.median(side) for side in zip(*pairs, strict=True))
-    print(f"{name}: {fast / slow:,.0f} times ({fast:,.0f} against {slow:,.0f} {unit} a second)")
+    print(f"{name}: {fast / slow:,.4g} times ({fast:,.0f} against {slow:,.0f} {unit} a second)")
 
 
 def command(*arguments, **environment):

@@ -1,12 +1,15 @@
 """Speed and memory, each as a ratio to a baseline timed in the same run.
 
-python benchmarks/speed.py [kernel] [queue] [workers] [memory] [start] [design]
+python benchmarks/speed.py [kernel] [queue] [workers] [memory] [start] [examples] [wrapper] [design]
 """
 
+import functools
 import random
+import runpy
 import statistics
 import tempfile
 import time
+import types
 from pathlib import Path
 
 import attrs
@@ -14,6 +17,7 @@ import simpy
 
 import fabcurve
 from fabcurve.plugin import hookimpl
+from fabcurve_plugins.examples import FOLDER, fabcurve_examples
 from fabcurve_plugins.optimizers.slsqp import Slsqp
 from running import ROUNDS, command, ratio, run_named
 
@@ -92,11 +96,59 @@ def memory():
     )
 
 
+def unit():
+    """The seconds that plain SimPy needs for 100,000 jobs."""
+    return 100_000 / statistics.median(simpy_jobs_per_second(seed) for seed in range(3))
+
+
 def start():
-    arguments = ("simulate", "wafer-fab", "--load", 0.5, "--length", 1000)
     with tempfile.TemporaryDirectory() as cache:
-        first, second = (command(*arguments, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    print(f"a first run, which compiles: {first:.1f} s; the next: {second:.1f} s")
+        seconds = [command("run", "wafer-fab", NUMBA_CACHE_DIR=cache)[0] for _ in range(4)]
+    first, later, size = seconds[0], statistics.median(seconds[1:]), unit()
+    print(f"wafer-fab: {first / size:.1f} units at first, then {later / size:.1f}, of {size:.2f} s")
+
+
+def examples():
+    size = unit()
+    for name in fabcurve_examples():
+        if (name != "methods" and not name.startswith("plan-")) or name in (
+            "plan-3",
+            "plan-products",
+        ):
+            seconds = command("compare" if name.startswith("compare") else "run", name)[0]
+            print(f"{name}: {seconds / size:.1f} units", flush=True)
+
+
+def wrapper(lots=10_000):
+    """The example's salabim line as its author would run it, with and without salabim's monitors."""
+    import salabim
+
+    build = runpy.run_path(FOLDER / "salabim-line" / "line.py")["build"]
+
+    def plain(seed, monitors):
+        env, finished = salabim.Environment(random_seed=seed), []
+        release = build(env)
+        for cell in release.__closure__ if not monitors else ():
+            cell.cell_contents.monitor(False)
+
+        class Source(salabim.Component):
+            def process(self):
+                while True:
+                    self.hold(random.expovariate(0.07))
+                    release(types.SimpleNamespace(finish=lambda: finished.append(env.now())))
+
+        Source()
+        start = time.perf_counter()
+        env.run(lots / 0.07)
+        return len(finished) / (time.perf_counter() - start)
+
+    def ours(seed):
+        run = fabcurve.simulate("salabim-line", load=0.7, length=lots / 0.07, seed=seed)
+        return lots / run.seconds
+
+    for monitors in (True, False):
+        baseline = functools.partial(plain, monitors=monitors)
+        ratio(f"in fabcurve against alone, with monitors={monitors}", ours, baseline, "lots")
 
 
 def design():
@@ -124,4 +176,4 @@ def design():
 
 
 if __name__ == "__main__":
-    run_named(kernel, queue, workers, memory, start, design)
+    run_named(kernel, queue, workers, memory, start, examples, wrapper, design)

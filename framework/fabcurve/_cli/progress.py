@@ -16,6 +16,8 @@ from fabcurve._results.answer import Answer
 from fabcurve._simulation.runs import Batch, Replication
 from fabcurve._studies.registry import Registry, hookimpl
 
+_SECONDS_BETWEEN_LINES = 15
+
 
 @contextmanager
 def watched() -> Iterator[Registry]:
@@ -32,7 +34,7 @@ def watched() -> Iterator[Registry]:
 
 
 class Progress:
-    """One line that updates in a terminal, and a line for each fit anywhere else."""
+    """One line that updates in a terminal, and anywhere else a line for each fit, or now and then."""
 
     def __init__(self) -> None:
         self._console = Console(stderr=True)
@@ -43,6 +45,7 @@ class Progress:
         self._first_finish: float | None = None
         self._repeats = ""
         self._repeats_start = (0, 0.0)
+        self._printed = time.monotonic()
         self.reused = 0
 
     @contextmanager
@@ -56,7 +59,10 @@ class Progress:
     @hookimpl
     def fabcurve_batch_proposed(self, batch: Batch, lots: int) -> None:
         self._repeats = ""
+        is_first = not self._batch_end
         self._stage, self._batch_end = batch.stage, self._lots + lots
+        if is_first:
+            self._print()
 
     @hookimpl
     def fabcurve_replication_finished(self, replication: Replication, stored: bool) -> None:
@@ -67,10 +73,16 @@ class Progress:
             self._first_finish = time.monotonic()  # leaves starting and compiling out of the pace
         else:
             self._timed_lots += replication.lots
+            if time.monotonic() > self._printed + _SECONDS_BETWEEN_LINES:
+                self._print()
 
     @hookimpl
     def fabcurve_model_fitted(self, answer: Answer) -> None:
         self._answer, self._lots_at_fit = answer, self._lots
+        self._print()
+
+    def _print(self) -> None:
+        self._printed = time.monotonic()
         if not self._console.is_terminal:
             self._console.print(self.line(), soft_wrap=True)
 
@@ -83,8 +95,8 @@ class Progress:
         if first < done < total:
             left = (time.monotonic() - start) / (done - first) * (total - done)
             self._repeats += f" | about {_duration(left)} left"
-        if not self._console.is_terminal and done % max(total // 5, 1) == 0:
-            self._console.print(self.line(), soft_wrap=True)
+        if done % max(total // 5, 1) == 0:
+            self._print()
         if done == total:
             self._repeats = ""
 
@@ -97,6 +109,8 @@ class Progress:
             parts.append(f"precision {reached:.1%}" + (f", aim {target:.1%}" if target else ""))
         if (seconds := self._seconds_left()) is not None:
             parts.append(f"about {_duration(seconds)} left")
+        elif not self._lots:
+            parts.append("about 2 s to start, or 15 s if a simulator must be compiled first")
         return plain(" | ".join(parts))
 
     def _seconds_left(self) -> float | None:

@@ -34,7 +34,7 @@ class Schedule:
 
     def lots_by(self, time: float) -> float:
         """The expected releases up to `time`."""
-        times, lots = self._corners()
+        times, lots = self._corners
         cycles, rest = divmod(time, times[-1])
         return float(cycles * lots[-1] + np.interp(rest, times, lots))
 
@@ -42,13 +42,14 @@ class Schedule:
         """The inverse of `lots_by`. May overwrite its argument."""
         if len(self.rates) == 1:
             return np.multiply(lots, 1 / self.rates[0], out=lots)
-        times, totals = self._corners()
+        times, totals = self._corners
         cycles = np.maximum(np.ceil(lots / totals[-1]) - 1, 0)
         rest = np.clip(lots - cycles * totals[-1], np.finfo(float).tiny, totals[-1])
         within = np.searchsorted(totals, rest) - 1
         into = (rest - totals[within]) / np.asarray(self.rates)[within]
         return np.asarray(cycles * times[-1] + times[within] + into)
 
+    @functools.cached_property
     def _corners(self) -> tuple[Floats, Floats]:
         times = self.period * np.arange(len(self.rates) + 1.0)
         return times, self.period * np.cumsum([0.0, *self.rates])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Sequence
 from typing import Literal
 
@@ -43,11 +44,15 @@ class Series:
     tail: float
     """See `tail_doubt`. Percentiles do not depend on the far tail."""
 
+    @functools.cached_property
+    def _upper_factors(self) -> Floats:
+        return upper_factors(self.samples, self.tail)
+
     def band(self, loads: Floats) -> Floats:
         """Value, low and high."""
         value, reach = self.fit.band(loads)
         known = [sample.load for sample in self.samples]
-        upper = reach * np.interp(loads, known, upper_factors(self.samples, self.tail))
+        upper = reach * np.interp(loads, known, self._upper_factors)
         if isinstance(self.fit, JaggedFit):
             upper = reach
         return np.array([value, np.maximum(value - reach, 0), value + upper])
