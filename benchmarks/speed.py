@@ -120,7 +120,7 @@ def examples():
 
 
 def wrapper(lots=10_000):
-    """The example's salabim line as its author would run it, with and without salabim's monitors."""
+    """The example's salabim line as its author would run it, with and without monitors."""
     import salabim
 
     build = runpy.run_path(FOLDER / "salabim-line" / "line.py")["build"]

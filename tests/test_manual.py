@@ -21,6 +21,7 @@ def lay_out(page, folder):
     """With the files that the page prints, and those of the examples that it speaks of."""
     shutil.copy(EXAMPLES / "wafer-fab" / "kayton.toml", folder)
     shutil.copy(EXAMPLES / "three-products" / "fab.toml", folder)
+    shutil.copy(EXAMPLES / "three-products" / "floor.csv", folder)
     shutil.copy(EXAMPLES / "simpy-queue" / "model.py", folder)
     shutil.copytree(EXAMPLES / "smt-format" / "fab", folder / "SMT2020_HVLM")
     for file, _, text in blocks(page):

@@ -34,7 +34,7 @@ def watched() -> Iterator[Registry]:
 
 
 class Progress:
-    """One line that updates in a terminal, and anywhere else a line for each fit, or now and then."""
+    """One line that updates in a terminal, and elsewhere a line for each fit, or now and then."""
 
     def __init__(self) -> None:
         self._console = Console(stderr=True)

@@ -22,6 +22,7 @@ from fabcurve._contracts.plan_parts import (
     Objective,
     PlanMetamodel,
     PlanOptimizer,
+    ProductMetamodel,
     TimeSeries,
 )
 from fabcurve._contracts.procedures import Chooser, Planner, Procedure
@@ -36,6 +37,7 @@ from fabcurve.testing import (
     _executors,
     _plans,
     _procedures,
+    _products,
     _simulators,
     _surfaces,
 )
@@ -52,6 +54,7 @@ RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
     SurfaceMetamodel: ("metamodel", _surfaces.METAMODEL_RULES),
     SurfaceCriterion: ("criterion", _surfaces.CRITERION_RULES),
     PlanMetamodel: ("metamodel", _plans.METAMODEL_RULES),
+    ProductMetamodel: ("metamodel", _products.RULES),
     TimeSeries: ("metamodel", _plans.SERIES_RULES),
     DesignCriterion: ("criterion", _curves.CRITERION_RULES),
     AllocationCriterion: ("criterion", _curves.ALLOCATION_RULES),

@@ -20,9 +20,12 @@ class Machine(Simulator):
         return ModelInfo(capacity=self.speed, processing_times={"lot": 1 / self.speed})
 
     def run(self, request: Request) -> LotLog:
-        release = request.release_times
-        finish = finishes(release * self.speed, request.streams.generator("work")) / self.speed
-        return LotLog(release=release, finish=np.maximum(finish, release))
+        count, random = len(request.floor), request.streams.generator("work")
+        release = np.append(np.zeros(count), request.release_times)
+        finish = np.maximum(finishes(release * self.speed, random) / self.speed, release)
+        return LotLog(
+            release=request.release_times, finish=finish[count:], starting_finish=finish[:count]
+        )
 
 
 def finishes(release: Floats, random: np.random.Generator) -> Floats:

@@ -38,6 +38,7 @@ from fabcurve.plugin import (
     Planning,
     PlanOptimizer,
     Procedure,
+    ProductMetamodel,
     RunError,
     Runs,
     ScoredPlan,
@@ -259,6 +260,9 @@ FAULTY = {
     "fit-can-be-stored": plan_metamodel({"weights": np.ones(2)}),
     "paths-follow-the-factory": plan_metamodel(),
     "paths-share-random-numbers": plan_metamodel(counts=lambda: np.full((256, 40), next(counter))),
+    "wip-follows-each-products-releases": faulty(
+        ProductMetamodel, fit=lambda *_: {}, predictor=lambda *_: np.ones_like
+    ),
     "innovations-have-their-moments": faulty(
         TimeSeries, innovations=lambda _, mean, variance, z: (mean + variance * z.T).T
     ),

@@ -279,3 +279,9 @@ def test_the_factorial_for_eight_periods_has_resolution_five():
 def test_a_lead_in_stops_nearest_to_the_wip():
     wip = np.array([[7, 1, 3, 9, 6, 7.0] + [7] * 6])
     assert LeadIn(rate=1, time=12, step=1, wip=7).nearest_step(wip).tolist() == [5]
+
+
+def test_costs_may_vary_by_period():
+    output, wip = np.array([[[2, 1, 0, 6]], [[4, 3, 2, 1]]], dtype=np.float32)
+    market = Market(futures=np.array([[5.0, 3.0]]), stock=1, wip_cost=[1, 2], stock_cost=[10, 0])
+    assert market.books(0, 1, 1).settle(Paths(output, output, wip))[0].item() == 7 + 6 + 30

@@ -79,12 +79,6 @@ class KrigingFit(CurveFit):
         value = self._unit * np.exp(mean)
         return value, value * special.stdtrit(freedom, 0.975) * np.sqrt(variance)
 
-    @property
-    def formula(self) -> str:
-        weights = self._inverse[:, -2:, : len(self._logs)]
-        level, power = self._chances @ (weights @ self._logs)
-        return f"{self._unit * np.exp(level):.4g} * (1 - x)^{power:.3g} * g(x), g smooth"
-
     def form_doubt(self, loads: Floats) -> Floats:
         links = self._links(loads)
         exact = np.sum(links @ self._invert(0 * self._noise)[0] * links, axis=2)

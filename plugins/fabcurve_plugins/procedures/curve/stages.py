@@ -44,7 +44,7 @@ class CurveRun:
 
     def _stages(self) -> Steps[Answer]:
         yield from self.experiment.audit(self.options.load)
-        yield from self._add("survey", survey_loads(*self.options.load), self.goals[0][0])
+        yield from self._add("a first look", survey_loads(*self.options.load), self.goals[0][0])
         first = self.trials.most_doubtful_load(self.curves.drivers(with_sd=False))
         yield from self._try_fit_at(first, self.goals[0][0])
         for precision, with_sd in self.goals:

@@ -37,7 +37,7 @@ def sections(result: Result) -> list[Section]:
             for product in products
         ],
         "stations": station_data(result),
-        "residuals": _residual_chart(result).plain() if mean.continuous else None,
+        "residuals": _residual_chart(result).plain() if mean.formula else None,
     }
     levels = sorted(c.percentile for c in result.curves if c.percentile and c.product is None)
     values = {"found": result, "data": data, "products": products, "levels": levels}

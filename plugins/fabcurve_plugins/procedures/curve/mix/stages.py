@@ -56,7 +56,7 @@ class MixRun:
         yield from self._sites.audit(self._probes)
         usual = np.array([[load, *ranges.middle_mix(self._parts)] for load in self._options.load])
         first = np.vstack([usual, self._far_from(usual, 6 + 3 * len(self._parts))])
-        yield from self._visit("survey", first, np.zeros(len(first)))
+        yield from self._visit("a first look", first, np.zeros(len(first)))
         for precision, with_sd in goals(self._options, self._context):
             is_steady = yield from self._refine(precision, with_sd)
             if is_steady and not with_sd:
