@@ -20,8 +20,25 @@ from fabcurve.plugin import Answer, Batch, CycleTimes, LotLog, ModelInfo, Proced
 from fabcurve_plugins.executors.dask import client as dask_client
 from running import run_named
 
-KILLS = 50
+KILLS = 25
 STUDIES = {
+    "mix": """
+        extends = "panel-line"
+        procedure.precision = 0.15
+    """,
+    "optimize": """
+        extends = "buy-machines"
+        procedure.tolerance = 0.05
+    """,
+    "forecast": """
+        extends = "todays-lots"
+        procedure.precision = 0.06
+    """,
+    "planning by product": """
+        extends = "plan-products"
+        optimizer = { generations = 1, population = 4 }
+        procedure.precision = 0.03
+    """,
     "curve": """
         simulator = { use = "queue" }
         procedure = { use = "curve", load = [0.5, 0.9], percentiles = [95], precision = 0.02 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -94,7 +95,7 @@ class ProductJudge:
 
     def plain(self) -> dict[str, Any]:
         own = {key: getattr(self, key) for key in ("fitted", "correction", "slack")}
-        return own | {"shop": self.shop.plain()}
+        return dict(json.loads(json.dumps(own | {"shop": self.shop.plain()})))
 
     @functools.cached_property
     def model(self) -> Corrected:
@@ -187,13 +188,14 @@ class ProductJudge:
         precision: float,
         first: int = 0,
         share: float = 1.0,
+        common: bool = True,
     ) -> Steps[list[tuple[ScoredPlan, Courses]]]:
         """In two stages. A `share` of the usual effort is spent at most."""
         plans = list(map(np.atleast_2d, plans))
         lots = max(map(self.shop.lots, plans))
         count = max(round(share * np.clip(_FIRST_LOTS / lots, *_FIRST_RUNS)), 4)
         found = yield from self.shop.simulate(
-            stage, plans, [range(first, first + count)] * len(plans)
+            stage, plans, [range(first, first + count)] * len(plans), common=common
         )
         most = share * min(max(_MOST_LOTS * (0.01 / precision) ** 2, _MOST_LOTS) / lots, _MOST_RUNS)
         needed = [
@@ -204,7 +206,11 @@ class ProductJudge:
             numbers = [range(first + count, first + needed[at]) for at in more]
             for at, own in zip(
                 more,
-                (yield from self.shop.simulate(stage, [plans[at] for at in more], numbers)),
+                (
+                    yield from self.shop.simulate(
+                        stage, [plans[at] for at in more], numbers, common=common
+                    )
+                ),
                 strict=True,
             ):
                 found[at] += own

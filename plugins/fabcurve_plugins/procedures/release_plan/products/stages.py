@@ -192,7 +192,7 @@ class ProductPlanRun:
                 usual, self._bounds, self._generator("validation", stage), _TRIED_PLANS
             )
             found = yield from judge.runs(
-                "validating", plans, 1.5 * options.precision, 10_000 * stage, 0.2
+                "validating", plans, 1.5 * options.precision, 10_000 * stage, 0.25, common=False
             )
             checks = [
                 CheckedPlan(
