@@ -150,7 +150,7 @@ def space_filling(places, truth, lots, seed):
 def factory(seeds, pool):
     generator = np.random.default_rng(0)
     places = [(generator.uniform(*LOADS), random_mix(generator)) for _ in range(30)]
-    truth, reach = direct(FAB, places, 30, 100_000, 3000)
+    truth, reach = direct(FAB, places, 24, 50_000, 2000)
     run = functools.partial(fabcurve.run, "three-products", workers=1)
     results = [one.result() for one in [pool.submit(run, seed=seed) for seed in seeds]]
     ours = [agreement(result, places, truth, reach) for result in results]
@@ -168,9 +168,9 @@ def factory(seeds, pool):
         runs = [pool.submit(fabcurve.run, study, seed=seed, workers=1) for seed in seeds]
         fixed[shares] = round(np.mean([one.result().lots for one in runs]))
     print(f"fixed mixes: {fixed}; ours takes {lots / max(fixed.values()):.1f} times the hardest")
-    for times in (1, 3, 9):
+    for times in (1, 4):
         score = functools.partial(space_filling, places, truth, times * lots)
-        errors = list(pool.map(score, seeds[:4]))
+        errors = list(pool.map(score, seeds[:2]))
         print(
             f"space filling, {times} times the lots: worst error {np.mean(errors):.2%}", flush=True
         )

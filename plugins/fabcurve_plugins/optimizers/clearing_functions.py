@@ -13,8 +13,7 @@ from fabcurve.plugin import Floats, Flow, PlanOptimizer, PlanProblem, RunError, 
 
 SAFETIES = (-1.5, -0.75, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5, 2.0, 2.75, 4.0)
 _KNOTS = (0.25, 0.5, 0.7, 0.85, 0.95, 1.0)  # quantiles of the load
-_LAG = 0.85  # of the lead time: the rest is left to the clearing function
-_SHORTAGE = 30  # times the dearest stock
+_SHORTAGE = 4  # times the dearest stock; and more for a large safety stock
 
 
 @frozen
@@ -44,7 +43,7 @@ def clearing_function(flow: Flow) -> tuple[Floats, Floats, Floats]:
     weights = np.maximum(weights / weights.mean(), 0.2)
     periods = flow.releases.shape[2]
     ready = np.stack(
-        [flow.releases[:, p] @ lagged(periods, _LAG * lead).T for p, lead in enumerate(flow.lead)],
+        [flow.releases[:, p] @ lagged(periods, lead).T for p, lead in enumerate(flow.lead)],
         axis=1,
     )
     load, made = (
@@ -67,7 +66,7 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
     size, (weights, slopes, intercepts) = count * periods, clearing_function(flow)
     each, own, so_far = sparse.eye(count), sparse.eye(size), np.tri(periods)
     totals, earlier = sparse.kron(each, so_far), sparse.kron(each, np.tri(periods, k=-1))
-    ready: Any = sparse.block_diag([lagged(periods, _LAG * lead) for lead in flow.lead])
+    ready: Any = sparse.block_diag([lagged(periods, lead) for lead in flow.lead])
     good = sparse.kron(np.diag(flow.yields), so_far)
     in_period = sparse.kron(np.ones((1, count)), sparse.eye(periods))
     # The columns: releases, output, shares of capacity, and the shortfall from the safety stock.
@@ -88,8 +87,7 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
     holding = totals.T @ flow.wip_cost.ravel() - flow.wip_cost.ravel() / 2
     made = good.T @ flow.stock_cost.ravel() - (flow.yields[:, None] * flow.stock_cost).ravel() / 2
     shortage = _SHORTAGE * max(flow.stock_cost.max(), flow.wip_cost.max(), 1e-9)
-    zeros = np.zeros(size)
-    costs = np.concatenate([holding + 1e-6 * shortage, made - holding, zeros, zeros + shortage])
+    costs = np.concatenate([holding + 1e-6 * shortage, made - holding, np.zeros(size)])
     ranges: Any = np.vstack(
         [np.repeat(bounds, periods, axis=0), np.tile([0, np.inf], (3 * size, 1))]
     )
@@ -97,7 +95,13 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
     for safety in safeties:
         wanted = flow.demand.cumsum(axis=1) + safety * flow.spread - flow.stock[:, np.newaxis]
         tops = np.concatenate([*(top for _, top in rows[:-1]), -wanted.ravel()])
-        found = linprog(costs, A_ub=matrix, b_ub=tops, bounds=ranges, method="highs")
+        found = linprog(
+            np.append(costs, np.full(size, shortage * max(safety, 1) ** 2)),
+            A_ub=matrix,
+            b_ub=tops,
+            bounds=ranges,
+            method="highs",
+        )
         if found.x is None:
             raise RunError(f"the linear program found no plan: {found.message}")
         plans.append(found.x[:size].reshape(count, periods))

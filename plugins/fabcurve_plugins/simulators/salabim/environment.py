@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import traceback
+import types
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -24,6 +25,7 @@ def fresh_environment(time_unit: str, yieldless: bool) -> Iterator[Any]:
     with ExitStack() as stack:
         stack.callback(salabim.yieldless, salabim.yieldless())
         stack.enter_context(_nothing_shown())
+        stack.enter_context(patched(salabim.salabim, inspect=_with_signatures_kept()))
         for owner in (salabim, salabim.salabim, salabim.Environment):
             stack.enter_context(patched(owner, reset=_nothing))
         if (older := salabim.default_env()) is not None:
@@ -70,6 +72,20 @@ def setting_up(env: Any) -> Iterator[list[str]]:
     )
     with patched(salabim.Environment, __init__=adopt), patched(env, run=runs, step=runs):
         yield units
+
+
+def _with_signatures_kept() -> object:
+    """salabim inspects the same methods for each new component, which takes half of its time."""
+    kept: dict[object, inspect.Signature] = {}
+
+    def signature(method: Any, **options: Any) -> inspect.Signature:
+        if options or not inspect.ismethod(method):
+            return inspect.signature(method, **options)
+        if method.__func__ not in kept:
+            kept[method.__func__] = inspect.signature(method)
+        return kept[method.__func__]
+
+    return types.SimpleNamespace(**vars(inspect) | {"signature": signature})
 
 
 def _refusal(cause: str, cure: str) -> Callable[..., None]:
