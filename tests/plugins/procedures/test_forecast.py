@@ -90,6 +90,7 @@ def test_a_lot_that_waits_for_ever_is_said_to(forecast):
         (["x,r,1,"], {}, 'line 2, product: "r" is no product'),
         (["x,p,1,", "y,q,2,"], {}, "line 3, step: is 2, but the route"),
         (["x,p,1,", "x,q,1,"], {}, '"x" is on line 2 too'),
+        (["x,p,1,", "Total,,1,"], {}, "seems to be a sum"),
         (["x,p,1,5"], {"header": "lot,product,step,promised"}, "promised: is no known column"),
         (["x,p,1,On hold"], {"header": "lot,product,step,status"}, "is not moving"),
         (["x,p,1,"], {"releases": {"p": [1, 2], "q": [1]}}, "releases.q: has 1 periods"),

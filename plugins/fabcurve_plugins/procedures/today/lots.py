@@ -40,6 +40,7 @@ _ALIASES = {
 }
 # A column that would change the answer is never left out unasked.
 _MATTERS = re.compile(r"due|deadline|promis|commit|prio|hot|remain|left|hold|^(lots|count)$")
+_TOTALS = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _FATES = re.compile(r"hold|held|scrap|shipped|complete|finished|terminated|cancel", re.IGNORECASE)
 
 
@@ -158,6 +159,9 @@ def _lots(table: Table, model: ModelInfo, now: datetime.datetime | None) -> list
     for row, (name, typed, step, due, priority, left) in enumerate(columns):
         if not name:
             raise table.error(row, "lot", "is blank. Name each lot.")
+        if _TOTALS.fullmatch(name):
+            cure = f'Leave it out with format.skip = ["{name}"].'
+            raise table.error(row, "lot", f'"{name}" seems to be a sum, not a lot. {cure}')
         if (first := rows.setdefault(name, row)) != row:
             raise table.error(row, "lot", f'"{name}" is on {table.place(first)} too. Remove one.')
         if (product := typed if typed in model.products else products.get(typed.lower())) is None:
