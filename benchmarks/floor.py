@@ -88,7 +88,9 @@ def wafer_fab_floor(folder):
     generator, path = np.random.default_rng(1), Path(folder, "floor.csv")
     steps = np.sort(generator.integers(1, 15, 45))
     with path.open("w", newline="") as file:
-        rows = [(n, "wafer", s, (15 - s) * generator.uniform(170, 330)) for n, s in enumerate(steps)]
+        rows = [
+            (n, "wafer", s, (15 - s) * generator.uniform(170, 330)) for n, s in enumerate(steps)
+        ]
         csv.writer(file).writerows([("lot", "product", "step", "due"), *rows])
     simulator = {"use": "factory", "file": FOLDER / "wafer-fab" / "kayton.toml"}
     return simulator, {"lots": str(path), "releases": {"wafer": [110]}}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,7 +18,7 @@ from fabcurve._errors import InputError, located, suggest
 from fabcurve._inputs.distributions import Releases
 from fabcurve._inputs.option_reader import read_options
 from fabcurve._inputs.tables.format import TableFormat
-from fabcurve._inputs.tables.series import read_periods
+from fabcurve._inputs.tables.series import Periods, read_periods
 from fabcurve._loop.executing import Caller, executing
 from fabcurve._loop.loop import Loop
 from fabcurve._loop.store import open_store
@@ -95,8 +96,7 @@ def read_plan_file(
         settings = read_options(TableFormat, format or {})
     if planning and planning.demands:
         each = {
-            name: read_periods(file, attrs.evolve(settings, futures=(name,)), prefer=name)
-            for name in planning.demands
+            name: _of_product(file, settings, name, planning.demands) for name in planning.demands
         }
         lines = [f"{one.understood.partition('; left out')[0]} of {n}" for n, one in each.items()]
         return {name: one.lots[0] for name, one in each.items()}, lines
@@ -105,6 +105,15 @@ def read_plan_file(
         cure = 'Name its row or column "releases", or pick one with format.futures.'
         raise InputError(f"must hold one plan. {cure}", file=file)
     return found.lots[0], [found.understood]
+
+
+def _of_product(file: Path, settings: TableFormat, name: str, names: Iterable[str]) -> Periods:
+    """A product may have any name, even one that would pass for a period's."""
+    others = (*settings.skip, *(one for one in names if one != name))
+    renamed: Any = {"columns": {**settings.columns, "releases": name}, "futures": ("releases",)}
+    with suppress(InputError):
+        return read_periods(file, attrs.evolve(settings, skip=others, **renamed), prefer="releases")
+    return read_periods(file, attrs.evolve(settings, futures=(name,)), prefer=name)
 
 
 def _checked_plan(plan: Any, planning: Planning) -> Floats:

@@ -62,6 +62,8 @@ class Context:
     """The study's cap."""
     inherited: Sequence[Replication] = ()
     """Runs in the folder from a release that chose others. A procedure may adopt them."""
+    is_inherited: bool = False
+    """The folder has runs of any kind from such a release."""
     max_replications: float = math.inf
     replications_simulated: Callable[[], int] = int
     _variation: Variation = field(default=Variation(), repr=False)

@@ -105,6 +105,7 @@ class Loop:
                     aims=tuple(aim for aim, _ in goals),
                     extras=tuple(extras for _, extras in goals),
                     inherited=inherited,
+                    is_inherited=self._store.has_released_rows,
                 )
                 answer: Answer = self.drive(study.component("procedure").steps(context))
             if not isinstance(answer, Answer):

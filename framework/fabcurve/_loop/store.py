@@ -61,6 +61,10 @@ class Store:
         """Written by the release that had no audit, and not added to since."""
         return self._meta("extras") is None
 
+    @property
+    def has_released_rows(self) -> bool:
+        return bool(self._meta("released rows"))
+
     def released_rows(self) -> list[tuple[tuple[str, str, int, str], Outcome]]:
         """That release's replications, by their keys."""
         last = sys.maxsize if self.is_released else self._meta("released rows") or 0

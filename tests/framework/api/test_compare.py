@@ -40,6 +40,7 @@ def test_scores_are_those_worked_out_by_hand():
     assert near.absolute_range.value == pytest.approx(0.051 * (5 - 2))
 
 
+@pytest.mark.slow
 def test_a_reference_run_stands_in_for_theory(tmp_path):
     station = {"name": "a", "time": {"dist": "exponential", "mean": 1}}
     file = write(
@@ -51,6 +52,7 @@ def test_a_reference_run_stands_in_for_theory(tmp_path):
     assert "The truth for factory" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_workers_change_no_score_and_more_repeats_resume(tmp_path):
     class Counter:
         first = None

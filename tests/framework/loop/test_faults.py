@@ -96,6 +96,7 @@ threading.Thread(target=press, daemon=True).start()
 """
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_at_once_leaves_nothing_and_says_how_to_resume(tmp_path, notes, sound):
     described = faulty("hang", notes, times=1)
     process = start(tmp_path, described, CTRL_C)

@@ -155,7 +155,7 @@ class Mint(Simulator):
 
 
 def test_a_model_that_ignores_the_floor_is_refused():
-    with pytest.raises(fabcurve.RunError, match="1 lots on the floor"):
+    with pytest.raises(fabcurve.InputError, match="1 lots on the floor"):
         summaries(Mint(), FLOOR | {"floor": [FloorLot("lot")]})
 
 

@@ -122,6 +122,7 @@ def build(env):
 OUTSIDE = {"time_unit": "h", "products": {"p": 1, "q": 1}}
 
 
+@pytest.mark.slow
 def test_a_salabim_model_takes_the_floor_or_is_refused(forecast, tmp_path):
     def run(start, **options):
         (file := tmp_path / f"model{len(start)}.py").write_text(SALABIM.replace("START", start))

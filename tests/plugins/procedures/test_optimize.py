@@ -240,6 +240,7 @@ def test_throughput_under_overload():
     assert_holds(best.objective, 3)
 
 
+@pytest.mark.slow
 def test_searches_are_compared_by_the_true_value_of_their_choices(tmp_path):
     methods = [
         {"name": "ample"},

@@ -190,6 +190,7 @@ def test_the_dissertations_metamodel_passes_validation_and_stays_finite(
     assert "outside the trained range" in flooded.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_metamodel_that_fails_its_validation_says_so_everywhere(
     trained, tmp_path, brief_training
 ):

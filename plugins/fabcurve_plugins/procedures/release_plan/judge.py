@@ -70,6 +70,8 @@ class Judge:
     doubts: tuple[str, ...] = ()
     lead_in_factor: float = 1.0
     scrap: Mapping[str, Any] | None = None
+    is_thorough: bool = False
+    """Simulate as much as the first release did, whose folders hold those runs."""
 
     @classmethod
     def of(cls, options: PlanOptions, context: Context, planning: Planning) -> Judge:
@@ -151,6 +153,7 @@ class Judge:
         self, stage: str, plans: Sequence[Floats], start: int = 0
     ) -> Steps[list[ScoredPlan]]:
         """With a `start` for the runs' numbers, the first stage alone."""
+        start = 0 if self.is_thorough else start
         tallies: list[list[Floats]] = [[] for _ in plans]
         first = int(np.clip(_FIRST_LOTS / (len(plans[0]) * self.trained[1]), *_FIRST_RUNS))
         numbers = [range(start, start + first)] * len(plans)
@@ -161,7 +164,10 @@ class Judge:
             for plan, paths, own, runs in zip(plans, found, tallies, numbers, strict=True):
                 if paths is not None:
                     own.append(self.market.tally(plan, paths, runs.start, _FUTURES_PER_RUN))
-            needed = [runs_needed(own, _SIMULATORS_SLACK * self.precision, 2.5) for own in tallies]
+            needed = [
+                runs_needed(own, _SIMULATORS_SLACK * self.precision, 2 if self.is_thorough else 2.5)
+                for own in tallies
+            ]
             numbers = [range(first, min(count, _MOST_RUNS)) for count in needed]
         return [
             ScoredPlan(tuple(plan.tolist()), *estimates(own))

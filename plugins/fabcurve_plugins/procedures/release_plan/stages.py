@@ -64,8 +64,9 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
     trained = (max(low - _MARGIN * (high - low), 0), high + _MARGIN * (high - low))
     plans = training_plans(trained, capacity, hold, context.seed)
     trainer = Trainer(plans, calendar, metamodel.training_precision)
-    # A metamodel that asks for a precision of its own gets it at once.
+    # All the training comes at once if the metamodel asks for a precision, or the folder has it.
     is_usual = metamodel.training_precision == PlanMetamodel.training_precision
+    is_usual &= not context.is_inherited
     lots = _FIRST_LOTS * max(0.004 / options.precision, 1) ** 2 if is_usual else math.inf
     while True:
         yield from trainer.extend(lots)
@@ -151,6 +152,7 @@ def _fitted(
         precision=options.precision,
         seed=context.seed,
         doubts=tuple(doubts),
+        is_thorough=context.is_inherited,
     )
     return judge, cycle
 
