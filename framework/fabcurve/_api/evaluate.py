@@ -109,11 +109,12 @@ def read_plan_file(
 
 def _of_product(file: Path, settings: TableFormat, name: str, names: Iterable[str]) -> Periods:
     """A product may have any name, even one that would pass for a period's."""
-    others = (*settings.skip, *(one for one in names if one != name))
-    renamed: Any = {"columns": {**settings.columns, "releases": name}, "futures": ("releases",)}
+    others = (one for one in names if one != name)
+    own = attrs.evolve(settings, futures=(name,), skip=(*settings.skip, *others))
     with suppress(InputError):
-        return read_periods(file, attrs.evolve(settings, skip=others, **renamed), prefer="releases")
-    return read_periods(file, attrs.evolve(settings, futures=(name,)), prefer=name)
+        renamed = attrs.evolve(own, columns={**settings.columns, "releases": name})
+        return read_periods(file, renamed, prefer=name)
+    return read_periods(file, own, prefer=name)
 
 
 def _checked_plan(plan: Any, planning: Planning) -> Floats:
