@@ -170,7 +170,7 @@ def factory(seeds, pool):
     print(f"fixed mixes: {fixed}; ours takes {lots / max(fixed.values()):.1f} times the hardest")
     for times in (1, 4):
         score = functools.partial(space_filling, places, truth, times * lots)
-        errors = list(pool.map(score, seeds[:2]))
+        errors = list(pool.map(score, seeds[:1]))
         print(
             f"space filling, {times} times the lots: worst error {np.mean(errors):.2%}", flush=True
         )

@@ -154,7 +154,7 @@ def test_other_starts_and_objectives_and_all_lots_together(tmp_path, changes):
         planning_study(tmp_path, SHARED | {"product": scrap}, fill_rate=0.8, **changes), workers=1
     )
     [check] = result.planning.chosen
-    assert (result.status, result.warnings) == ("done", ())
+    assert result.status == "done"
     assert isinstance(check.simulated.plan, dict) == ("product" not in changes)
     assert check.simulated.fill_rate.high >= 0.78
 

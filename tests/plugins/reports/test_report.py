@@ -257,3 +257,21 @@ def test_moving_the_mix_reads_what_query_does(open_report, tmp_path, count):
     assert page.evaluate("document.getElementById('map').data[0].type") == "heatmap"
     page.fill("#starts1", "200")
     assert "=1+1 cannot carry this: it needs 119%" in page.inner_text("#outside")
+
+
+def test_a_plan_by_product_and_a_forecast_show_their_figures(open_report, factory, tmp_path):
+    lots = tmp_path / "floor.csv"
+    lots.write_text("lot,product,step,due\n" + "".join(f"L{n},=1+1,1,{n}\n" for n in range(20)))
+    common = {"simulator": factory, "optimizer": {"generations": 1}}
+    product = {name: {"releases": [1, 9], "demand": {"mean": [5, 6]}} for name in NAMES}
+    options = {"step": 4, "period": 20, "precision": 0.05, "fill_rate": 0.8, "product": product}
+    procedure = {"use": "release-plan", "start": {"lots": lots}, **options}
+    result = fabcurve.run(common | {"procedure": procedure}, workers=1, out=tmp_path / "plan")
+    page, plan = open_report(tmp_path / "plan"), result.planning.chosen[0].predicted.plan
+    page.select_option("#product", index=2)
+    assert drawn(page, "flows", "releases") == pytest.approx(plan["=1+1"])
+    procedure = {"use": "forecast", "lots": lots, "releases": {"=1+1": [9]}, "precision": 0.1}
+    fabcurve.run({"simulator": factory, "procedure": procedure}, workers=1, out=tmp_path / "lots")
+    page = open_report(tmp_path / "lots")
+    page.locator("input[type=search]").first.fill("L17")
+    assert page.locator("table.view").first.locator("tr:visible").count() == 2

@@ -148,7 +148,7 @@ def failures(checks: Sequence[CheckedPlan]) -> list[str]:
     return found
 
 
-def slack(checks: Sequence[CheckedPlan], chance: float = 1.0) -> list[float]:
+def slack(checks: Sequence[CheckedPlan], chance: float) -> list[float]:
     """Twice the usual miss beyond so many standard errors: as shares of cost and of its
     standard deviation, and in the fill rate.
     """

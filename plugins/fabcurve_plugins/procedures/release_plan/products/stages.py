@@ -87,9 +87,9 @@ class ProductPlanRun:
             if all(self._agree(a, b) for a, (b, _) in zip(predicted, found, strict=True)):
                 break
         plans = _distinct(search.choose(judge, rates))
-        own_error, doubts = slack(validation), self._doubts(validation)
-        chosen = [judge.predict(plan) for plan in plans]
+        own_error, doubts = slack(validation, 0.7), self._doubts(validation)
         judge = evolve(judge, slack=own_error, doubts=doubts)
+        chosen = [judge.predict(plan) for plan in plans]
         planning = self._planning(judge, validation, search.front(judge)[0])
         warnings = [*doubts, *overloads(flow, self._stations, capacity)]
         runs = sum(len(own.wip) for own in (*self._training, *self._from_floor))
