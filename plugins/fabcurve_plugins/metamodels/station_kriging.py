@@ -11,6 +11,9 @@ _SHAPES = ((0.03, 1.0), (0.3, 1.0), (3.0, 1.0), (0.01, 0.2), (0.3, 0.2))
 """The variance of the general term over that of a slope, and its length over the inputs' span."""
 _SCALES = np.geomspace(0.01, 10, 28) ** 2
 _LEVEL = 25.0  # the constant's variance
+_LEAST_SLOPES = 0.15**2
+"""The guess is fitted to the same runs. It has their noise, even where no slope seems to be left.
+"""
 _Z = 1.98
 
 
@@ -35,11 +38,12 @@ class _Fit(SurfaceFit):
         self._rows = []
         for values, variances in zip(samples.values, samples.variances, strict=True):
             level = float(np.average(values, weights=1 / variances))
-            tried = [_evidence(kernel, values - level, variances) for kernel in kernels]
+            fixed = _LEAST_SLOPES * self._inputs @ self._inputs.T + np.diag(variances)
+            first = np.linalg.inv(np.linalg.cholesky(fixed))
+            tried = [_evidence(first @ one @ first.T, first @ (values - level)) for one in kernels]
             best = max(range(len(tried)), key=lambda at: tried[at][0])
             scale = tried[best][1]
-            root = np.linalg.cholesky(scale * kernels[best] + np.diag(variances))
-            whitener = np.linalg.inv(root)
+            whitener = np.linalg.inv(np.linalg.cholesky(scale * kernels[best] + fixed))
             self._rows.append((_SHAPES[best], scale, level, whitener, whitener @ (values - level)))
         self._last: tuple[Floats, dict[tuple[float, float], Floats]] = (np.empty(0), {})
 
@@ -58,8 +62,10 @@ class _Fit(SurfaceFit):
 
     def _variance(self, quantity: int, inputs: Floats) -> tuple[Floats, Floats]:
         shape, scale, _, whitener, _ = self._rows[quantity]
-        known = whitener @ (scale * self._across(shape, inputs))
-        prior = scale * (_LEVEL + np.sum((inputs - self._centre) ** 2, axis=1) + shape[0])
+        centred = inputs - self._centre
+        across = scale * self._across(shape, inputs) + _LEAST_SLOPES * self._inputs @ centred.T
+        known = whitener @ across
+        prior = scale * (_LEVEL + shape[0]) + (scale + _LEAST_SLOPES) * np.sum(centred**2, axis=1)
         return np.maximum(prior - np.sum(known**2, axis=0), 1e-12), known
 
     def band(self, inputs: Floats) -> tuple[Floats, Floats]:
@@ -72,17 +78,19 @@ class _Fit(SurfaceFit):
     def correlation(self, quantity: int, inputs: Floats, place: int) -> Floats:
         shape, scale, *_ = self._rows[quantity]
         variance, known = self._variance(quantity, inputs)
-        prior = self._kernel(shape, inputs[[place]] - self._centre, inputs - self._centre)[0]
-        shared = scale * prior - known[:, place] @ known
+        centred = inputs - self._centre
+        prior = scale * self._kernel(shape, centred[[place]], centred)[0]
+        shared = prior + _LEAST_SLOPES * centred @ centred[place] - known[:, place] @ known
         return np.asarray(np.clip(shared / np.sqrt(variance * variance[place]), -1, 1))
 
 
-def _evidence(kernel: Floats, values: Floats, variances: Floats) -> tuple[float, float]:
-    """The logarithm of the likelihood over all scales, and the scale's posterior mean."""
-    errors = np.sqrt(variances)
-    sizes, vectors = np.linalg.eigh(kernel / errors / errors[:, np.newaxis])
+def _evidence(kernel: Floats, values: Floats) -> tuple[float, float]:
+    """The logarithm of the likelihood over all scales, and the scale's posterior mean; for white
+    noise.
+    """
+    sizes, vectors = np.linalg.eigh(kernel)
     spreads = 1 + _SCALES[:, np.newaxis] * np.maximum(sizes, 0)
-    logs = -0.5 * np.sum(np.log(spreads) + (values / errors @ vectors) ** 2 / spreads, axis=1)
+    logs = -0.5 * np.sum(np.log(spreads) + (values @ vectors) ** 2 / spreads, axis=1)
     weights = np.exp(logs - logs.max())
     return float(logs.max() + np.log(weights.sum())), float(weights @ _SCALES / weights.sum())
 
