@@ -96,9 +96,11 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
         wanted = flow.demand.cumsum(axis=1) + safety * flow.spread - flow.stock[:, np.newaxis]
         tops = np.concatenate([*(top for _, top in rows[:-1]), -wanted.ravel()])
         every = np.append(costs, np.full(size, shortage * max(safety, 1) ** 2)) / shortage
-        found = linprog(every, A_ub=matrix, b_ub=tops, bounds=ranges, method="highs")
-        if found.x is None:  # a plan always exists, but the simplex method can lose its way
-            found = linprog(every, A_ub=matrix, b_ub=tops, bounds=ranges, method="highs-ipm")
+        found = linprog(every, A_ub=matrix, b_ub=tops, bounds=ranges)
+        if found.x is None:  # a plan always exists, but the presolver can lose it
+            found = linprog(
+                every, A_ub=matrix, b_ub=tops, bounds=ranges, options={"presolve": False}
+            )
         if found.x is None:
             raise RunError(f"the linear program found no plan: {found.message}")
         plans.append(found.x[:size].reshape(count, periods))
