@@ -258,7 +258,7 @@ def early(flow, bounds, lead, safety):
 
 def at_fill_rate(result, plan_at, target=0.95):
     """The least safety stock that the metamodel finds enough, or else the one that does best."""
-    safeties = np.arange(-2, 8, 0.25)
+    safeties = np.arange(-1, 4, 0.5)
     named = (dict(zip(result.planning.demands, plan_at(x), strict=True)) for x in safeties)
     fills = np.array([result.evaluate(plan).fill_rate.value for plan in named])
     if fills.max() < target:

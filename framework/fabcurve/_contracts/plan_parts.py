@@ -232,7 +232,9 @@ class PlanOptimizer(ABC):
     """Searches for plans. Subclass it as an attrs class."""
 
     polished: ClassVar[bool] = True
-    """The procedure may improve on its plans by a local search."""
+    """The procedure may improve on its plans by a local search. False for a set method, such as
+    a linear program on the `flow`, whose plans stand as they are.
+    """
 
     @abstractmethod
     def solve(self, problem: PlanProblem) -> Floats:

@@ -13,6 +13,8 @@ from fabcurve.plugin import Floats, Flow, PlanOptimizer, PlanProblem, RunError, 
 
 SAFETIES = (-1.5, -0.75, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5, 2.0, 2.75, 4.0)
 _KNOTS = (0.25, 0.5, 0.7, 0.85, 0.95, 1.0)  # quantiles of the load
+_WAYS = (("highs", True), ("highs-ipm", False), ("highs-ds", False), ("highs-ipm", True))
+"""A plan always exists, but one way of solving can lose it."""
 _SHORTAGE = 4  # times the dearest stock; and more for a large safety stock
 
 
@@ -53,6 +55,7 @@ def clearing_function(flow: Flow) -> tuple[Floats, Floats, Floats]:
     load, made = load[load > 0], made[load > 0]
     knots = np.unique(np.quantile(load, _KNOTS))
     rises = nnls(np.minimum(load[:, np.newaxis], knots), made)[0]
+    knots, rises = knots[rises > 1e-4], rises[rises > 1e-4]  # twin limits trouble the solver
     slopes = np.append(rises[::-1].cumsum()[::-1], 0)
     return weights, slopes, np.append(0, np.cumsum(rises * knots))
 
@@ -83,6 +86,8 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
         rows.append(([load, load, None, None], np.maximum(least, 1) + 1e-6))
     rows.append(([None, -good, None, -own], np.zeros(size)))
     matrix = sparse.bmat([row for row, _ in rows]).tocsr()
+    matrix.data[np.abs(matrix.data) < 1e-7] = 0
+    matrix.eliminate_zeros()
     # Stock that is made in a period is held for half of it. WIP counts until it is out.
     holding = totals.T @ flow.wip_cost.ravel() - flow.wip_cost.ravel() / 2
     made = good.T @ flow.stock_cost.ravel() - (flow.yields[:, None] * flow.stock_cost).ravel() / 2
@@ -96,11 +101,10 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
         wanted = flow.demand.cumsum(axis=1) + safety * flow.spread - flow.stock[:, np.newaxis]
         tops = np.concatenate([*(top for _, top in rows[:-1]), -wanted.ravel()])
         every = np.append(costs, np.full(size, shortage * max(safety, 1) ** 2)) / shortage
-        found = linprog(every, A_ub=matrix, b_ub=tops, bounds=ranges)
-        if found.x is None:  # a plan always exists, but the presolver can lose it
-            found = linprog(
-                every, A_ub=matrix, b_ub=tops, bounds=ranges, options={"presolve": False}
-            )
+        for method, presolve in _WAYS:
+            settings: Any = {"method": method, "options": {"presolve": presolve}}
+            if (found := linprog(every, matrix, tops, bounds=ranges, **settings)).x is not None:
+                break
         if found.x is None:
             raise RunError(f"the linear program found no plan: {found.message}")
         plans.append(found.x[:size].reshape(count, periods))

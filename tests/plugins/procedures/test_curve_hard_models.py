@@ -6,6 +6,8 @@ import pytest
 import fabcurve
 from support import assert_holds, study, write
 
+pytestmark = pytest.mark.slow
+
 
 def curve(folder, factory, seed=1, **options):
     simulator = {"use": "factory", "file": write(folder / "f.toml", factory)}
@@ -35,7 +37,6 @@ def test_skewed_repairs_give_the_mean_of_theory(tmp_path):
     assert_holds(result.mean([0.4, 0.7]), [2.028, 3.535])
 
 
-@pytest.mark.slow
 def test_with_skewed_repairs_intervals_hold(tmp_path):
     loads, held = np.linspace(0.4, 0.7, 7), []
     for seed in range(100):

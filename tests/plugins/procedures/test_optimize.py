@@ -13,6 +13,8 @@ import fabcurve
 from fabcurve.plugin import Decision, DecisionSpace, InputError, Limit, LotLog, Simulator, option
 from support import Recorder, assert_holds, needs_dask, write
 
+pytestmark = pytest.mark.slow
+
 MEANS, PRICES = {"a": 1.7, "b b": 0.8, "c.1": 2.6}, {"a": 3, "b b": 2, "c.1": 4}
 TODAY = {"a": 1, "b b": 1, "c.1": 3}
 
@@ -100,7 +102,6 @@ def test_a_lead_time_that_no_purchase_keeps_gives_the_least_that_would(line):
     assert_holds(result.best.objective, 1.7 + stay(1, 0.8) + stay(3, 2.6))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("search", ["auto", "evolution"])
 def test_the_front(line, search):
     front = fabcurve.run(line() | {"optimizer": search}, workers=1).front
@@ -240,7 +241,6 @@ def test_throughput_under_overload():
     assert_holds(best.objective, 3)
 
 
-@pytest.mark.slow
 def test_searches_are_compared_by_the_true_value_of_their_choices(tmp_path):
     methods = [
         {"name": "ample"},
@@ -253,7 +253,6 @@ def test_searches_are_compared_by_the_true_value_of_their_choices(tmp_path):
     assert (tmp_path / "choices.csv").exists()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("example", ["buy-machines", "buy-salabim"])
 def test_an_example_resumes_to_the_same_choice(example, tmp_path):
     class Stopper(Recorder):

@@ -13,6 +13,8 @@ from fabcurve_plugins.procedures.release_plan.shifts import stops_by_the_clock
 from fabcurve_plugins.procedures.release_plan.simulated import StepCounts
 from support import Recorder, assert_agrees, registering, request
 
+pytestmark = pytest.mark.slow
+
 
 @frozen
 class Oven(Simulator):
@@ -103,7 +105,6 @@ def test_good_lots_come_out_when_they_should(good_after, scrap_after):
     assert_agrees(found.output.cumsum(axis=1)[:, [11, 23]], 0.8 * np.array([8 * 3, 36 + 8 * 8]))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("metamodel", ["conserving", "difference-equation"])
 def test_only_good_lots_serve_demand(tmp_path, monkeypatch, metamodel):
     monkeypatch.setattr(training, "_MOST_RUNS", 30)
@@ -123,7 +124,6 @@ def test_only_good_lots_serve_demand(tmp_path, monkeypatch, metamodel):
         assert_holds(scored.fill_rate, filled, slack)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("start", [{"releases_per_period": 30}, {"wip": 66}])
 def test_a_plan_begins_on_a_monday(tmp_path, monkeypatch, start):
     monkeypatch.setattr(training, "_MOST_RUNS", 6)

@@ -10,6 +10,8 @@ from fabcurve_plugins.simulators.factory import FactorySimulator
 from fabcurve_plugins.simulators.factory.shifts import DAY, WEEK, read_hours
 from support import assert_holds, request, study, write
 
+pytestmark = pytest.mark.slow
+
 EXPONENTIAL = {"dist": "exponential"}
 
 

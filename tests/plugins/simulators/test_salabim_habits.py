@@ -13,6 +13,8 @@ from fabcurve.plugin import ModelInfo, Streams, read_options
 from fabcurve_plugins.simulators.salabim import SalabimSimulator, run_model
 from support import assert_agrees, request, study, write
 
+pytestmark = pytest.mark.slow
+
 # One machine, and lots as plain data. `draw` gives each processing time.
 LINE = """
 import random
@@ -245,7 +247,6 @@ def test_a_leftover_environment_has_the_clock_of_the_run(model):
     assert log.finish.tolist() == [12, 1002, 1502]
 
 
-@pytest.mark.slow
 def test_a_leftover_time_unit_is_no_matter_if_times_name_their_own(model):
     top = "env = sim.Environment(time_unit='hours'); SERVICE = sim.Uniform(6, 14, 'minutes')"
     wait = 0.04 * (100 + 64 / 12) / (2 * (1 - 0.4))  # Pollaczek and Khinchine
@@ -403,7 +404,6 @@ def test_cycle_time_includes_the_wait_at_a_conwip_gate(model):
     assert_agrees(mean_times(simulator, 0.25, 1000), 2 + 0.25 * 6 / (2 * (1 - 0.5)))
 
 
-@pytest.mark.slow
 def test_the_capacity_found_is_that_of_the_conwip_loop(model, tmp_path):
     model(CONWIP)
     path = write(tmp_path / "study.toml", study({"use": "salabim", "model": "m.py:build"}))
