@@ -244,18 +244,18 @@ def test_moving_the_mix_reads_what_query_does(open_report, tmp_path, count):
     described = study({"use": "factory", "file": file}, use="curve", precise_sd=False, **options)
     result, mix = fabcurve.run(described, workers=1, out=tmp_path / "run"), {}
     page = open_report(tmp_path / "run")
-    for at, (name, starts) in enumerate(zip(names, (3, 4.5, 2), strict=False)):
-        mix[name] = starts * 24
-        page.fill(f"#starts{at}", str(mix[name]))
-    load = result.load_of(mix, "1 week")
-    assert result.units.rate_label == "lots/week"
+    for at, (name, starts) in enumerate(zip(names, (0.5, 0.7, 0.35), strict=False)):
+        mix[name] = starts
+        page.fill(f"#starts{at}", str(starts))
+    load = result.load_of(mix)
+    assert (result.units.rate_label, result.units.time_label) == ("lots/h", "min")
     wanted = [*result.mean(load, "=1+1", mix=mix), *result.percentile(90, load, "=1+1", mix=mix)]
-    assert row(page, "readings", "=1+1")[2:8] == pytest.approx(wanted, rel=6e-4)
+    assert row(page, "readings", "=1+1")[:6] == pytest.approx([60 * x for x in wanted], rel=6e-4)
     assert "The bottleneck is =1+1." in page.inner_text("#limit")
-    page.fill("#lead-time", str(result.mean(0.7, mix=mix).value))
+    page.fill("#lead-time", str(60 * result.mean(0.7, mix=mix).value))
     assert "load 0.700" in page.inner_text("#promise")
     assert page.evaluate("document.getElementById('map').data[0].type") == "heatmap"
-    page.fill("#starts1", "200")
+    page.fill("#starts1", "1.19")
     assert "=1+1 cannot carry this: it needs 119%" in page.inner_text("#outside")
 
 
