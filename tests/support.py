@@ -18,9 +18,13 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = Path(fabcurve_plugins.examples.__file__).parent
 WINDOWS = sys.platform == "win32"
 KILLED_STATUS = 15 if WINDOWS else -9
+WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 needs_dask = pytest.mark.skipif(
-    WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version"),
-    reason="Dask waits for ever for Windows' coarse clock tick, which Wine lacks",
+    WINE, reason="Dask waits for ever for Windows' coarse clock tick, which Wine lacks"
+)
+READS_WORKBOOKS = not WINE or Path("C:/windows/system32/bcryptprimitives.dll").exists()
+reads_workbooks = pytest.mark.skipif(
+    not READS_WORKBOOKS, reason="python-calamine loads bcryptprimitives.dll, which Wine 8 lacks"
 )
 
 

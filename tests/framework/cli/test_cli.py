@@ -7,7 +7,7 @@ import pytest
 import fabcurve
 from fabcurve._studies.registry import Registry
 from fabcurve._studies.study import read_study
-from support import EXAMPLES, edit, study, write
+from support import EXAMPLES, edit, reads_workbooks, study, write
 
 
 def test_run_then_query(cli):
@@ -96,7 +96,13 @@ def test_examples_copy_out_but_never_overwrite(cli):
     assert Path("mine/kayton.toml").read_text() == "edited"
 
 
-@pytest.mark.parametrize("name", [path.parent.name for path in EXAMPLES.glob("*/study.toml")])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.parent.name, marks=[reads_workbooks] * any(path.parent.glob("*.xlsx")))
+        for path in EXAMPLES.glob("*/study.toml")
+    ],
+)
 def test_every_example_is_a_sound_study_with_a_working_model(name):
     capacity = read_study(name, Registry()).model.capacity
     if capacity is None:

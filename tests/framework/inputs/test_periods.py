@@ -7,11 +7,12 @@ import io
 import numpy as np
 import pytest
 import xlsxwriter
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from fabcurve import InputError
 from fabcurve.plugin import TableFormat, read_numbers, read_periods
+from support import READS_WORKBOOKS
 
 ONE, TWO = [[76, 95, 113]], [[76, 95, 113], [80, 105, 125]]
 
@@ -216,6 +217,7 @@ def sheets(draw):
 
 def save(rows, folder, separator, number, encoding):
     if not separator:
+        assume(READS_WORKBOOKS)
         with xlsxwriter.Workbook(folder / "d.xlsx", {"default_date_format": "d/m/yy"}) as book:
             sheet = book.add_worksheet()
             for at, row in enumerate(rows):

@@ -8,11 +8,11 @@ import sqlite3
 import subprocess
 import sys
 import time
+import zipfile
 from contextlib import closing
 
 import numpy as np
 import pytest
-from python_calamine import CalamineWorkbook
 
 import fabcurve
 from fabcurve.plugin import Estimate, Findings, Series
@@ -72,7 +72,11 @@ def test_its_findings_reach_every_output_even_without_the_plugin(guest, cli):
     assert cli("report", folder).status == 0
     assert "a sweep of time.mean" in (folder / "report.html").read_text("utf-8")
     assert len(list(csv.DictReader((folder / "sweep.csv").read_text().splitlines()))) == 3
-    assert CalamineWorkbook.from_path(folder / "results.xlsx").sheet_names == ["sweep", "about"]
+    with zipfile.ZipFile(folder / "results.xlsx") as book:
+        assert re.findall(rb'sheet name="(\w+)"', book.read("xl/workbook.xml")) == [
+            b"sweep",
+            b"about",
+        ]
     assert cli("query", folder, "--load", 0.5).status == 2
 
 

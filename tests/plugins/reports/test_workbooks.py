@@ -6,13 +6,14 @@ import zipfile
 
 import pytest
 import xlsxwriter
-from python_calamine import CalamineWorkbook
 
 import fabcurve
 from fabcurve import InputError
 from fabcurve.plugin import TableFormat, read_periods, read_table
 from fabcurve_plugins.simulators.factory import FactorySimulator
-from support import study, write
+from support import reads_workbooks, study, write
+
+pytestmark = reads_workbooks
 
 DEMAND = [["Week", "Demand"], [dt.date(2027, 1, 11), 1.234], [dt.date(2027, 1, 4), 76]]
 
@@ -117,6 +118,8 @@ def test_a_damaged_workbook_is_named(tmp_path):
 
 
 def test_results_have_a_sheet_for_each_table_and_text_stays_text(tmp_path):
+    from python_calamine import CalamineWorkbook
+
     names = ["=1+1", "007"]
     tables = {
         "station": [{"name": "a", "time": {"dist": "exponential", "mean": 1}}],
