@@ -14,9 +14,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
+from llvmlite import ir
+from numba.core import cgutils
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_CACHE_LINE = 64
 _PIECE = "as_a_piece"
 _AS_PIECE: dict[str, Any] = {
     "no_cpython_wrapper": True,
@@ -94,6 +98,22 @@ def lean_kernel(function: F, **constants: bool) -> F:
         [function.__name__, *(n.lower() for n in constants if constants[n])]
     )
     return cast(F, cached(own, nogil=True, error_model="numpy", _nrt=False))
+
+
+@numba.extending.intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """In a kernel: have the processor fetch `array[place]` while other work goes on."""
+
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        start = context.make_array(array)(context, builder, arguments[0]).data
+        record = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)
+        options = [cgutils.int32_t(n) for n in (0, 3, 1)]  # to read, soon, as data
+        kind = ir.FunctionType(ir.VoidType(), [one.type for one in (record, *options)])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(0, array.dtype.size, _CACHE_LINE):
+            builder.call(call, [builder.gep(record, [cgutils.intp_t(offset)]), *options])
+
+    return numba.void(array, numba.intp), build
 
 
 def source_digest(folder: Path) -> int:

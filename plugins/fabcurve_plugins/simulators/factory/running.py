@@ -17,6 +17,7 @@ from fabcurve_plugins.simulators.factory.tables.floor import entries, take_down
 from fabcurve_plugins.simulators.factory.tables.rows import records
 
 _MACHINES_FOR_A_WHEEL = 64
+_TICKS_PER_STEP = 0.3
 _CHANGING = (
     "stations",
     "families",
@@ -113,13 +114,15 @@ def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout
     floor = request.floor or (factory.floor if request.plain else ())
     starting_lots = entries(factory, tables, floor)
     lots = len(request.release_times) + len(starting_lots)
+    calendar = np.empty(lots + len(tables.machines) + 1, layout.EVENT)
+    calendar["time"][0] = np.inf
     return tables._replace(
         **{name: _copy(getattr(tables, name)) for name in _CHANGING},
         run=records(layout.RUN, [run]),
         starting_lots=starting_lots,
         lots=np.empty(lots, layout.LOT),
         notes=np.empty((lots, tables.notes.shape[1])),
-        calendar=np.empty(lots + len(tables.machines) + 1, layout.EVENT),
+        calendar=calendar,
         later=np.empty(lots + len(tables.machines), layout.LATER),
         finish=np.full(lots, np.nan),
         scrapped=np.zeros(lots, bool),
@@ -127,12 +130,12 @@ def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout
 
 
 def _ticks_per_time(tables: layout.Fab, request: Request) -> float:
-    """About one for each event. It changes the speed, and no result."""
-    if len(tables.machines) < _MACHINES_FOR_A_WHEEL:
+    """A handful of events to a tick. It changes the speed, and no result."""
+    if len(tables.machines) < _MACHINES_FOR_A_WHEEL and np.all(tables.transport == layout.NONE):
         return 0.0
     is_step = tables.steps["station"] != layout.NONE
     released = request.schedule.mean_rate * is_step.sum() / (~is_step).sum()
-    return 2 * float(min(released, len(tables.machines) / tables.steps["mean"][is_step].mean()))
+    return _TICKS_PER_STEP * float(min(released, len(tables.machines) / tables.steps["mean"][is_step].mean()))
 
 
 def _copy(table: layout.Records) -> layout.Records:

@@ -39,20 +39,15 @@ from fabcurve_plugins.simulators.factory.kernel.shifts import (
 
 
 @inlined
-def _time_drawn(fab: Fab, lot: Any) -> float:
-    """The same whenever it is asked for, so a rule can rank by it before the lot starts."""
-    return draw(fab.laws[fab.steps[lot.step].law], fab.values, subkey(lot.seed, lot.steps_done))
-
-
-@inlined
 def mark_due(fab: Fab, place: int) -> None:
     """List a station for dispatching once all of this instant's events are through."""
     run, station = fab.run[0], fab.stations[place]
     has_room = fab.machine_links[station.free].after != station.free
-    if has_room and station.waiting >= station.batch_min and not station.is_due:
-        station.is_due = True
-        fab.due_stations[run.due_stations] = place
-        run.due_stations += 1
+    # Without a branch, which the processor could not foresee.
+    is_new = has_room & (station.waiting >= station.batch_min) & (station.is_due == 0)
+    station.is_due |= is_new
+    fab.due_stations[run.due_stations] = place
+    run.due_stations += is_new
 
 
 @inlined
@@ -70,12 +65,13 @@ def join_queue(fab: Fab, slot: int) -> None:
     step = fab.steps[lot.step]
     station = fab.stations[step.station]
     lot.arrived = fab.run[0].now
+    lot.time = draw(fab.laws[step.law], fab.values, subkey(lot.stream, 0))
     if not ELABORATE or station.rule == FIFO:
         lot.key = 0.0
     elif station.rule in (SPT, LPT):
         # A batch's time is not known before the batch forms, so rank by the step's mean.
         is_batch = station.batch_max > 1
-        time = step.mean if is_batch else _time_drawn(fab, lot) * step.scale + step.extra
+        time = step.mean if is_batch else lot.time * step.scale + step.extra
         lot.key = time if station.rule == SPT else -time
     else:
         lot.key = lot.due
@@ -148,10 +144,9 @@ def _start(fab: Fab, station: Any, place: int, slot: int) -> None:
     slowest, scale, size = _load(fab, station, place, slot)
     lot = fab.lots[slowest]
     step = fab.steps[lot.step]
-    drawn = _time_drawn(fab, lot)
     if fab.run[0].counted_start <= lot.number < fab.run[0].counted_stop:
-        note_surprise(station, fab.laws[step.law], drawn, scale, 1.0)
-    time = drawn * scale + step.extra
+        note_surprise(station, fab.laws[step.law], lot.time, scale, 1.0)
+    time = lot.time * scale + step.extra
     before = station.load_time
     if ELABORATE:
         before += _set_up(fab, station, machine, lot, size)

@@ -12,6 +12,8 @@ Records = NDArray[Any]
 NONE = 2**32 - 1
 """Links are unsigned, which spares every lookup a test for an index from the end."""
 NO_NOTE = -1.0
+SPOKES = 2048
+"""Of the wheel: a power of two."""
 
 ELABORATE = True
 """False for a factory whose stations have only batches, breakdowns and first come, first served."""
@@ -134,11 +136,11 @@ MACHINE = _record(
 SERVICE = _record(due="f8", every="f8", law="u4", by_wafers="i4", done="i8")
 LOT = _record(
     key="f8",
+    time="f8",  # drawn on joining the queue, so that the start need not wait for it
     arrived="f8",
     due="f8",
-    seed="u8",
+    stream="u8",  # moves on with each step
     number="i4",
-    steps_done="i4",
     step="u4",
     rank="i4",
     next="u4",  # in a list, a batch or the free slots; in a heap, the next sibling
@@ -162,7 +164,7 @@ RUN = _record(
     counted_left="i8",
     ticks_per_time="f8",
     tick="i8",
-    events="u4",  # in the heap
+    events="u4",  # in the sorted array
     later="i8",  # on the wheel
     due_stations="u4",
     slots_used="u4",

@@ -7,7 +7,7 @@ from typing import Any
 from fabcurve_plugins.shared.compiling import inlined
 from fabcurve_plugins.simulators.factory.kernel.calendar import schedule
 from fabcurve_plugins.simulators.factory.kernel.layout import ARRIVE, ELABORATE, NO_NOTE, NONE, Fab
-from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey, uniform
+from fabcurve_plugins.simulators.factory.kernel.sampling import STRIDE, draw, subkey, uniform
 
 # A step's key gives its processing time, and these further keys its other chances.
 _SAMPLING, _REWORK, _TRANSPORT, _SCRAP = -2, -3, -4, -5
@@ -15,7 +15,7 @@ _SAMPLING, _REWORK, _TRANSPORT, _SCRAP = -2, -3, -4, -5
 
 @inlined
 def _key(lot: Any, purpose: int) -> Any:
-    return subkey(subkey(lot.seed, lot.steps_done), purpose)
+    return subkey(subkey(lot.stream, 0), purpose)
 
 
 @inlined
@@ -30,8 +30,7 @@ def enter(fab: Fab, entry: Any, number: int, stream: int) -> int:
         run.free_slot = fab.lots[slot].next
     lot = fab.lots[slot]
     lot.number = number
-    lot.seed = subkey(run.seed, stream)
-    lot.steps_done = 0
+    lot.stream = subkey(run.seed, stream)
     lot.step = entry.step
     lot.rank = entry.rank
     lot.due = run.now + entry.due
@@ -70,7 +69,7 @@ def send(fab: Fab, slot: int, origin: int) -> None:
         if step.finish_note != NONE:
             fab.notes[slot, step.finish_note] = NO_NOTE
         lot.step += 1
-        lot.steps_done += 1
+        lot.stream += STRIDE
         step = fab.steps[lot.step]
     if step.station == NONE:
         _leave(fab, slot)
@@ -96,5 +95,5 @@ def move_on(fab: Fab, slot: int) -> None:
     lot.step += 1
     if ELABORATE and step.rework > 0 and uniform(_key(lot, _REWORK)) < step.rework:
         lot.step = step.rework_to
-    lot.steps_done += 1
+    lot.stream += STRIDE
     send(fab, slot, step.location)

@@ -19,13 +19,14 @@ from fabcurve_plugins.simulators.factory.kernel.layout import (
     Records,
 )
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
+"""Added to a key, it drops the first output of its stream."""
 
 
 @inlined
 def subkey(key: Any, number: int) -> Any:
     """Output `number` of the SplitMix64 stream that starts at `key` (Steele et al. 2014)."""
-    z = key + np.uint64(number + 1) * _GOLDEN
+    z = key + np.uint64(number + 1) * STRIDE
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
@@ -39,7 +40,8 @@ def uniform(key: Any) -> float:
 
 @inlined
 def _polynomial(x: float, c: tuple[float, float, float, float, float, float]) -> float:
-    return ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
+    """In pairs, which the processor works out side by side."""
+    return ((c[0] * x + c[1]) * (x * x) + (c[2] * x + c[3])) * (x * x) + (c[4] * x + c[5])
 
 
 _MIDDLE_TOP = (

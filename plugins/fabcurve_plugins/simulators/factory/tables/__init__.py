@@ -14,7 +14,6 @@ from fabcurve_plugins.simulators.factory.tables.rows import Laws, Row, records, 
 from fabcurve_plugins.simulators.factory.tables.stations import station_rows
 from fabcurve_plugins.simulators.factory.tables.steps import NOTES, step_rows
 
-_SPOKES = 4096  # a power of two
 _MAX_QUEUES = 2_000_000
 
 
@@ -53,9 +52,9 @@ def build_tables(factory: Factory) -> layout.Fab:
             (0, max((s[n] + 1 for s in steps for n in NOTES if s[n] != NONE), default=0))
         ),
         calendar=np.empty(0, layout.EVENT),
-        wheel=np.full(_SPOKES, NONE, np.uint32),
+        wheel=np.full(layout.SPOKES, NONE, np.uint32),
         later=np.empty(0, layout.LATER),
-        due_stations=np.empty(len(stations), np.uint32),
+        due_stations=np.empty(len(stations) + 1, np.uint32),
         finish=np.empty(0),
         scrapped=np.empty(0, bool),
     )
