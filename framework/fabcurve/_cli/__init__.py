@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import gc
 import logging
 import sys
 from importlib import metadata
@@ -91,3 +92,5 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         log.removeHandler(handler)
+        if arguments is None:
+            gc.freeze()  # the process is about to end, and a last collection would delay that

@@ -12,7 +12,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import attr
 import attrs
 import cattrs
 
@@ -116,12 +115,16 @@ def _file_of(found: StudyRecord | ComparisonRecord) -> str:
 
 
 def _as_json(found: StudyRecord | ComparisonRecord) -> str:
-    def saved(field: attrs.Attribute[Any], _: object) -> bool:
-        return field.init and field is not attrs.fields(Origin).objects
+    def saved(record: Any) -> dict[str, Any]:
+        kept = (one for one in attrs.fields(type(record)) if one.init)
+        live = attrs.fields(Origin).objects
+        return {one.name: getattr(record, one.name) for one in kept if one is not live}
 
-    # `attrs.asdict` would try to keep an Estimate inside a dict, and fail.
-    document = {"format": FORMAT, **attr.asdict(found, filter=saved)}
-    lines = [f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items()]
+    document = {"format": FORMAT, **saved(found)}
+    lines = [
+        f"{json.dumps(key)}: {json.dumps(value, allow_nan=False, default=saved)}"
+        for key, value in document.items()
+    ]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -76,7 +77,7 @@ class StudyRecord(Record):
     surface: Surface | None = field(default=None, repr=False)
     """If the mix varies. The `curves` are then those at its usual mix."""
 
-    @property
+    @functools.cached_property
     def findings(self) -> Findings:
         capacity, own = self._shown_capacity, self.own_findings
         if self.best:

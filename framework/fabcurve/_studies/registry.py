@@ -182,9 +182,11 @@ class _Point:
 
 @functools.cache
 def _entry_points() -> list[_Point]:
+    @functools.cache  # each look at its name parses a file
+    def names(owner: metadata.Distribution) -> tuple[str, str]:
+        return owner.name, f"{owner.name} {owner.version}"
+
     return [
-        _Point(point, point.dist.name, f"{point.dist.name} {point.dist.version}")
-        if point.dist
-        else _Point(point, "", point.module)
+        _Point(point, *names(point.dist)) if point.dist else _Point(point, "", point.module)
         for point in metadata.entry_points(group="fabcurve")
     ]

@@ -97,7 +97,26 @@ def lean_kernel(function: F, **constants: bool) -> F:
     own.__qualname__ = "_".join(
         [function.__name__, *(n.lower() for n in constants if constants[n])]
     )
-    return cast(F, cached(own, nogil=True, error_model="numpy", _nrt=False))
+    dispatcher = cached(own, nogil=True, error_model="numpy", _nrt=False)
+    with suppress(AttributeError, ImportError):  # another numba, which will only start later
+        _load_without_compiler(dispatcher._cache)
+    return cast(F, dispatcher)
+
+
+def _load_without_compiler(cache: Any) -> None:
+    """Before numba reads its cache it imports its whole compiler, and scipy: half a second in each
+    worker. A lean kernel calls none of that.
+    """
+    from numba.core.runtime import rtsys
+
+    read, forgiving = cache._load_overload, cache._guard_against_spurious_io_errors
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with forgiving():
+            return read(signature, context)
+
+    cache.load_overload = load
 
 
 @numba.extending.intrinsic

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from typing import Literal
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from fabcurve.plugin import Curve, CurveFit, Floats, Sample, load_grid, product_parts, pseudo_values
 from fabcurve_plugins.procedures.curve.jagged import JaggedFit
@@ -43,6 +43,7 @@ class Series:
     """False for a rare product, or a quantity that is zero somewhere and so has no precision."""
     tail: float
     """See `tail_doubt`. Percentiles do not depend on the far tail."""
+    _bands: dict[bytes, Floats] = field(init=False, factory=dict)
 
     @functools.cached_property
     def _upper_factors(self) -> Floats:
@@ -50,6 +51,11 @@ class Series:
 
     def band(self, loads: Floats) -> Floats:
         """Value, low and high."""
+        if (key := loads.tobytes()) not in self._bands:
+            self._bands[key] = self._band(loads)
+        return self._bands[key]
+
+    def _band(self, loads: Floats) -> Floats:
         value, reach = self.fit.band(loads)
         known = [sample.load for sample in self.samples]
         upper = reach * np.interp(loads, known, self._upper_factors)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -77,10 +78,10 @@ def _pooled(samples: Sequence[Sample]) -> float:
 
 
 def _skewness(values: Floats) -> float:
-    deviations = values - values.mean()
-    if deviations.std() <= 1e-9 * abs(values.mean()):
+    deviations = values - (mean := values.mean())
+    if (spread := math.sqrt(deviations @ deviations / len(values))) <= 1e-9 * abs(mean):
         return 0.0
-    return float(np.mean(deviations**3) / deviations.std() ** 3)
+    return float(deviations**2 @ deviations / len(values) / spread**3)
 
 
 def steadied(samples: Sequence[Sample]) -> list[Sample]:
