@@ -12,6 +12,7 @@ from fabcurve.plugin import Executor, Job, JobError, Outcome, RunJobs, Work, hoo
 from fabcurve_plugins.executors.workers.crew import Crew
 from fabcurve_plugins.executors.workers.dispatch import Dispatcher, note_retry
 from fabcurve_plugins.executors.workers.options import Guarded, cores
+from fabcurve_plugins.shared import spare_cores
 
 
 @frozen
@@ -32,7 +33,7 @@ class Local(Guarded):
             return
         workers = self.workers or cores()
         crew = Crew(work.packed(with_files=False), self.retries, self.time_limit)
-        with ThreadPoolExecutor(workers) as threads, closing(crew):
+        with ThreadPoolExecutor(workers) as threads, closing(crew), spare_cores.lend(workers):
             yield Dispatcher(
                 work=work,
                 submit=lambda jobs, count: threads.submit(crew.run, jobs, count),

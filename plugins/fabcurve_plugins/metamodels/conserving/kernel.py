@@ -152,8 +152,10 @@ def advance(
     draws: Array,
     stops: Array,
     paths: Array,
+    start: int,
+    stop: int,
 ) -> None:
-    """Run each path from its state, and leave there its state after its step in `stops`.
+    """Run paths `start` to `stop`, each from its state, and leave there that after `stops`.
 
     A state is the WIP at each recent age, then the averages. A lot is released whenever the
     `expected` releases so far pass one of the path's `arrivals`; one row may serve all. `paths`
@@ -161,7 +163,7 @@ def advance(
     `LANES`.
     """
     past = memory.ages[-1] + 1
-    for first in range(0, len(states), LANES):
+    for first in range(start, stop, LANES):
         for lane in range(LANES):
             for age in range(past):
                 lanes.released[age, lane] = states[first + lane, age]

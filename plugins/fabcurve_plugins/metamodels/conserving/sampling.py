@@ -20,6 +20,7 @@ from fabcurve_plugins.metamodels.conserving.kernel import (
     advance,
     empty_lanes,
 )
+from fabcurve_plugins.shared.spare_cores import in_parts
 
 
 class PathSampler:
@@ -55,11 +56,14 @@ class PathSampler:
         self, states: Array, expected: Floats, arrivals: Floats, draws: Array, stops: Array
     ) -> Array:
         paths = np.empty((3, len(expected), self._count), dtype=np.float32)
-        lanes = empty_lanes(self._memory, len(expected))
         # The margin keeps a release that is due exactly at a step's end inside that step.
-        advance(
-            self._memory, self._law, lanes, states, expected + 1e-9, arrivals, draws, stops, paths
-        )
+        given = states, expected + 1e-9, arrivals, draws, stops, paths
+
+        def run(start: int, stop: int) -> None:
+            lanes = empty_lanes(self._memory, len(expected))
+            advance(self._memory, self._law, lanes, *given, start, stop)
+
+        in_parts(run, self._count, LANES)
         return paths.transpose(0, 2, 1)
 
     def _lead_in(self, lead_in: LeadIn) -> Array:

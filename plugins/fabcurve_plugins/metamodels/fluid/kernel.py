@@ -20,8 +20,10 @@ def flow(
     delays: Floats,
     slack: Floats,
     sources: Floats,
-) -> tuple[Floats, Floats]:
-    """By run and step: each product's output so far, and each station's work in hand.
+    output: Floats,
+    in_hand: Floats,
+) -> None:
+    """Fill in, by run and step, each product's output so far and each station's work in hand.
 
     `visits` has each one's product and station, by product and in order. A route's last has the
     station -1. A lot comes to one a `delay` after it left the one before, or as `sources` say. A
@@ -29,7 +31,6 @@ def flow(
     """
     runs, steps = releases.shape[0], releases.shape[2]
     end, count, stations = steps * ticks, len(visits), len(slack)
-    output, in_hand = np.empty(releases.shape), np.empty((runs, stations, steps))
     came, left = np.zeros((end + 1, count)), np.zeros((end + 1, count))
     offered, released = np.zeros((end + 1, stations)), np.zeros((end + 1, releases.shape[1]))
     whole = delays.astype(np.int64)
@@ -78,4 +79,3 @@ def flow(
                     left[now, at] = first + share[station] * (came[served[station] + 1, at] - first)
                 else:
                     output[run, visits[at, 0], step] = came[now, at]
-    return output, in_hand

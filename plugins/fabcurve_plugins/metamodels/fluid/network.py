@@ -11,6 +11,7 @@ from attrs import frozen
 
 from fabcurve.plugin import Floats, Line
 from fabcurve_plugins.metamodels.fluid.kernel import flow
+from fabcurve_plugins.shared.spare_cores import in_parts
 
 _MOST_STATIONS, _MOST_VISITS_AT_ONE = 8, 3
 _MOST_UNKNOWN = 3
@@ -44,8 +45,10 @@ class Network:
             times = 1 + np.maximum(along[ahead] - places, 0) * leads[ahead]
             np.add.at(sources, (times.astype(int), ahead), 1 - times % 1)
             np.add.at(sources, (times.astype(int) + 1, ahead), times % 1)
-        output, in_hand = flow(
-            np.ascontiguousarray(releases, dtype=float),
+        releases = np.ascontiguousarray(releases, dtype=float)
+        output = np.empty(releases.shape)
+        in_hand = np.empty((len(releases), len(self.slack), releases.shape[2]))
+        network = (
             self.ticks,
             np.column_stack([products, self.stations]),
             self.ticks * np.array(self.work),
@@ -53,6 +56,11 @@ class Network:
             self.ticks * np.array(self.slack),
             sources.cumsum(axis=0),
         )
+
+        def run(start: int, stop: int) -> None:
+            flow(releases[start:stop], *network, output[start:stop], in_hand[start:stop])
+
+        in_parts(run, len(releases), 2)
         return output, in_hand / self.ticks
 
 

@@ -135,7 +135,9 @@ def _ticks_per_time(tables: layout.Fab, request: Request) -> float:
         return 0.0
     is_step = tables.steps["station"] != layout.NONE
     released = request.schedule.mean_rate * is_step.sum() / (~is_step).sum()
-    return _TICKS_PER_STEP * float(min(released, len(tables.machines) / tables.steps["mean"][is_step].mean()))
+    return _TICKS_PER_STEP * float(
+        min(released, len(tables.machines) / tables.steps["mean"][is_step].mean())
+    )
 
 
 def _copy(table: layout.Records) -> layout.Records:
