@@ -80,6 +80,7 @@ MODELS = {
     "paced-line": Model(factory("paced-line"), (0.5, 0.9), loads=41),
     "scrap": Model(factory("scrap"), (0.5, 0.9), lambda x: 3 / (1 - 0.75 * x) + 5 / (1 - x)),
     "weekly-stop": Model(factory("weekly-stop"), (0.5, 0.9)),
+    "large": Model(factory("large"), (0.7, 0.97), lambda x: 1 / (1 - x) + 1 / (1 / 0.97 - x) + 500),
     "undeclared-mm1": Model(
         BlackBox(inner=queue(time_unit="h")), (0.5, 0.9), lambda x: 1 / (1 - x)
     ),

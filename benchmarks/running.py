@@ -34,7 +34,7 @@ def command(*arguments, **environment):
         process = subprocess.Popen(
             [sys.executable, "-m", "fabcurve", *map(str, arguments)],
             cwd=folder,
-            env=os.environ | environment,
+            env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,  # as an install is
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )

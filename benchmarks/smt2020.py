@@ -1,9 +1,12 @@
 """Full-size fabs. FABCURVE_SMT2020 names a folder with SMT2020_HVLM, SMT2020_LVHM and reference.
 
-python benchmarks/smt2020.py [reference] [lvhm] [speed] [curves] [planning]
+python benchmarks/smt2020.py [reference] [lvhm] [speed] [released] [curves] [planning]
 """
 
+import json
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from functools import partial
@@ -20,6 +23,7 @@ from planning import show_deviations, simulated
 from running import command, ratio, run_named
 from speed import simpy_jobs_per_second, steps_per_second
 
+RELEASED = "1a69514"
 DATA = Path(os.environ.get("FABCURVE_SMT2020", "."))
 HVLM, LVHM = (
     {"simulator": {"use": "smt2020", "folder": str(DATA / f"SMT2020_{name}")}}
@@ -82,6 +86,30 @@ def speed():
             f"[simulator]\nuse = \"smt2020\"\nfolder = '{HVLM['simulator']['folder']}'"
         )
         print(f"ten years' memory: {command('simulate', study, '--length', 3650)[1]:.0f} MB")
+
+
+def released():
+    """The same curve with the released commit and with this code, both compiled beforehand."""
+    with tempfile.TemporaryDirectory() as folder:
+        old, archive, study = (Path(folder, name) for name in ("old", "old.tar", "study.toml"))
+        root = Path(__file__).parent.parent
+        subprocess.run(
+            ["git", "archive", "--prefix=old/", "-o", archive, RELEASED], cwd=root, check=True
+        )
+        install = ["-m", "pip", "install", "--quiet", "--no-deps", "--target", old, archive]
+        subprocess.run([sys.executable, *install], check=True)
+        study.write_text(
+            'simulator.use = "smt2020"\nsimulator.folder = '
+            f"{json.dumps(HVLM['simulator']['folder'])}\n"
+            'procedure = { use = "curve", load = [0.7, 0.97], precision = 0.02, precise_sd '
+            "= false }"
+        )
+        for environment in ({}, {"PYTHONPATH": str(old)}):
+            command("simulate", study, "--length", 5, **environment)
+        then = command("run", study, PYTHONPATH=str(old))[0]
+        for extra in ("percentiles=[]", "percentiles=[95]"):
+            now = command("run", study, "--set", f"procedure.{extra}")[0]
+            print(f"{extra}: {now / then:.2f} of its mean alone ({now:.0f} s, {then:.0f} s)")
 
 
 def curves(out="runs/hvlm-curve"):
@@ -183,4 +211,4 @@ def plan_half_a_year(fab, out):
 
 
 if __name__ == "__main__":
-    run_named(reference, lvhm, speed, curves, planning)
+    run_named(reference, lvhm, speed, released, curves, planning)

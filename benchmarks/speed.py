@@ -22,6 +22,15 @@ from fabcurve_plugins.optimizers.slsqp import Slsqp
 from running import ROUNDS, command, ratio, run_named
 
 MM1 = {"simulator": {"use": "queue"}}
+LONG_STUDIES = (
+    ("wafer-fab", "procedure.precision=0.006"),
+    ("salabim-line",),
+    ("three-products",),
+    ("buy-salabim",),
+    ("todays-lots", "procedure.precision=0.006"),
+    ("plan-3",),
+    ("plan-products",),
+)
 
 
 def steps_per_second(study, length, load=0.85):
@@ -74,11 +83,12 @@ def fab_study(folder, procedure):
 
 
 def workers():
-    with tempfile.TemporaryDirectory() as folder:
-        study = fab_study(folder, 'use = "yan"\nprecision = 0.011')
-        command("simulate", study, "--load", 0.5, "--length", 1000)
-        one, two = (command("run", study, "--workers", count)[0] for count in (1, 2))
-    print(f"two workers against one: {one / two:.2f} times ({two:.1f} s against {one:.1f} s)")
+    """An example of each kind of study, made long where it takes under ten seconds."""
+    for name, *settings in LONG_STUDIES:
+        command("simulate", name, "--load", 0.5, "--length", 100)
+        given = [word for one in settings for word in ("--set", one)]
+        one, two = (command("run", name, *given, "--workers", count)[0] for count in (1, 2))
+        print(f"{name}: {one / two:.2f} times ({two:.1f} s against {one:.1f} s)", flush=True)
 
 
 def memory():
@@ -96,27 +106,28 @@ def memory():
     )
 
 
-def unit():
-    """The seconds that plain SimPy needs for 100,000 jobs."""
-    return 100_000 / statistics.median(simpy_jobs_per_second(seed) for seed in range(3))
+def in_units(*arguments, **environment):
+    """A command's time, over that of plain SimPy for 100,000 jobs: half before, and half after."""
+    before = 50_000 / simpy_jobs_per_second(1)
+    seconds = command(*arguments, **environment)[0]
+    return seconds / (before + 50_000 / simpy_jobs_per_second(2))
 
 
 def start():
-    with tempfile.TemporaryDirectory() as cache:
-        seconds = [command("run", "wafer-fab", NUMBA_CACHE_DIR=cache)[0] for _ in range(4)]
-    first, later, size = seconds[0], statistics.median(seconds[1:]), unit()
-    print(f"wafer-fab: {first / size:.1f} units at first, then {later / size:.1f}, of {size:.2f} s")
+    firsts, laters = [], []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            first, *later = (in_units("run", "wafer-fab", NUMBA_CACHE_DIR=cache) for _ in range(3))
+        firsts, laters = [*firsts, first], laters + later
+    first, later = map(statistics.median, (firsts, laters))
+    print(f"wafer-fab: {first:.1f} units at first, then {later:.1f}")
 
 
 def examples():
-    size = unit()
+    """Run it twice, if anything is still to be compiled."""
     for name in fabcurve_examples():
-        if (name != "methods" and not name.startswith("plan-")) or name in (
-            "plan-3",
-            "plan-products",
-        ):
-            seconds = command("compare" if name.startswith("compare") else "run", name)[0]
-            print(f"{name}: {seconds / size:.1f} units", flush=True)
+        verb = "compare" if name.startswith("compare") else "run"
+        print(f"{name}: {in_units(verb, name):.1f} units", flush=True)
 
 
 def wrapper(lots=10_000):

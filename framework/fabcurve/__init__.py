@@ -1,4 +1,4 @@
-"""Cycle time-throughput curves for factories, from as few simulations as will do.
+"""Cycle times, purchases, forecasts and release plans for factories, from few simulations.
 
 This module is for running studies. `fabcurve.plugin` is for writing plugins.
 """

@@ -49,7 +49,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Cycle time-throughput curves for factories. Try: fabcurve run wafer-fab"""
+    """Cycle times, purchases, forecasts and plans for factories. Try: fabcurve run wafer-fab"""
 
 
 class _Warnings(logging.Handler):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -77,7 +76,7 @@ class StudyRecord(Record):
     surface: Surface | None = field(default=None, repr=False)
     """If the mix varies. The `curves` are then those at its usual mix."""
 
-    @functools.cached_property
+    @property
     def findings(self) -> Findings:
         capacity, own = self._shown_capacity, self.own_findings
         if self.best:

@@ -25,6 +25,7 @@ _MEMORIES_PER_PILOT = 25
 _LARGE_WIP = 300
 _MEMORIES_PER_CALM_PILOT = 10
 _MEMORIES_PER_WARMUP = 4
+_MARGIN, _CALM_MARGIN = 2, 1.25  # of the warm-up over the cut, which calm paths show clearly
 _CYCLES_PER_PILOT = 8
 # A large factory takes thousands of lots to fill, and looks unstable until it has.
 _SHORTEST_PROOF_OF_GROWTH = 32_000
@@ -145,9 +146,11 @@ def settled(
     memories = _MEMORIES_PER_CALM_PILOT if is_calm else _MEMORIES_PER_PILOT
     if cut > paths.shape[1] / 3 or steady.shape[1] < memories * memory:
         return None
+    cut_with_margin = cut * (_CALM_MARGIN if is_calm and by_cycle else _MARGIN)
+    steps = max(cut_with_margin, _MEMORIES_PER_WARMUP * memory)
     return Pilot(
         load=load,
-        warmup=math.ceil(max(lots_per_step * max(2 * cut, _MEMORIES_PER_WARMUP * memory), cycle)),
+        warmup=math.ceil(max(lots_per_step * steps, cycle)),
         wip=level,
         noise=(2 * memory + width) * lots_per_step * float(steady.var()) / (level**2 or 1.0),
         lots=round(steady.size * lots_per_step),

@@ -119,7 +119,7 @@ def _load_without_compiler(cache: Any) -> None:
     cache.load_overload = load
 
 
-@numba.extending.intrinsic
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
 def prefetch(_: Any, array: Any, place: Any) -> Any:
     """In a kernel: have the processor fetch `array[place]` while other work goes on."""
 

@@ -42,6 +42,14 @@ def test_parallel_machines(factory):
     assert finishes(line, [0, 1, 2, 3]) == [5, 6, 10, 11]
 
 
+@pytest.mark.parametrize("machines", [9, 200], ids=["sorted array", "wheel"])
+@pytest.mark.parametrize("time", [3, 70_000], ids=["soon", "after many turns"])
+def test_lots_that_finish_together_keep_their_order(factory, machines, time):
+    stations = {"a": {"time": time, "machines": machines}, "b": {"time": 1}}
+    line = factory(stations, [{"route": ["a", "b"]}, {"route": ["b"] * 999}])
+    assert finishes(line, [1] * 9) == [time + 2 + ahead for ahead in range(9)]
+
+
 def test_a_batch_waits_for_its_least_and_takes_up_to_its_most(factory):
     oven = factory({"a": {"time": 10, "batch": {"min": 2, "max": 3}}}, [{"route": ["a"]}])
     np.testing.assert_equal(finishes(oven, range(6)), [11, 11, 21, 21, 21, np.nan])

@@ -28,8 +28,8 @@ from fabcurve._statistics.pilots import Pilot, pilots_by_cycle, settled
 _NAME = "What short runs never reach"
 _STEPS = 2520
 _UNFINISHED_STEPS = 40  # at the end, where the slowest lots are still in the factory
-_WARMUPS, _WARMUPS_FOR_DRIFT_ALONE = 40, 20
-_LEAST_WARMUPS, _MOST_LOTS_FOR_WARMUPS = 12, 200_000
+# Half of each, where only drift is looked for:
+_WARMUPS, _LEAST_WARMUPS, _MOST_LOTS_FOR_WARMUPS = 40, 12, 200_000
 _SPARSE_LOTS = 30_000
 _LOOKS, _GROWTH, _LONGEST = 3, 4, 2_500_000
 _SHARE_OF_CAP = 0.25
@@ -108,8 +108,8 @@ class LongRuns:
     def _length(self, pilot: Pilot) -> int:
         affordable = max(_LEAST_WARMUPS * pilot.warmup, _MOST_LOTS_FOR_WARMUPS)
         calendar = calendar_lots(self._context.model, pilot.load * self._context.capacity)
-        warmups = _WARMUPS_FOR_DRIFT_ALONE if self._context.model.declarative else _WARMUPS
-        return max(min(warmups * pilot.warmup, affordable), calendar)
+        lots = min(_WARMUPS * pilot.warmup, affordable)
+        return max(lots // 2 if self._context.model.declarative else lots, calendar)
 
     def _run(self, lengths: dict[float, int]) -> Steps[list[_Run]]:
         """A model may not be made for such runs. Then it gets the longest that it can take."""

@@ -13,7 +13,7 @@ from fabcurve_plugins.procedures.curve.fits import CurveSet, Series
 from fabcurve_plugins.procedures.steady_state import next_design
 from fabcurve_plugins.procedures.steady_state.experiment import Experiment
 
-_LARGEST_GAIN = 1.5
+_LARGEST_GAIN, _LARGEST_GAIN_FROM_FEW, _FEW_RUNS = 1.5, 1.2, 12
 _LARGEST_STEP = 4
 _LEAST_STEP = 1.15
 _RUNS_PER_STEP = 24
@@ -25,14 +25,15 @@ def next_counts(
     drivers, widths = curves.drivers(with_sd), curves.widths(with_sd)
     loads, spent = next_design.loads_of(experiment), next_design.counted_lots(experiment)
     # Few replications overstate the variance, so from afar go only part of the way.
-    aim = max(precision, widths.max() / _LARGEST_GAIN)
+    nearest = np.abs(logit(loads) - logit(curves.judged[widths.argmax()])).argmin()
+    is_few = experiment.points[nearest].count < _FEW_RUNS
+    aim = max(precision, widths.max() / (_LARGEST_GAIN_FROM_FEW if is_few else _LARGEST_GAIN))
     if all(isinstance(one.fit, CurveFit) for one in drivers):
         lots = _by_criterion(experiment, drivers, curves.judged, widths, aim)
     else:  # a jagged curve's loads tell nothing of each other
         own = np.max([_own_widths(one) for one in drivers], axis=0)
         lots = spent * np.clip((own / (0.7 * aim)) ** 2, 1, _LARGEST_STEP)
     # Whatever the criterion prefers, the widest place must gain.
-    nearest = np.abs(logit(loads) - logit(curves.judged[widths.argmax()])).argmin()
     lots[nearest] = max(lots[nearest], _LEAST_STEP * spent[nearest])
     counts = {}
     for point, more in zip(experiment.points, lots - spent, strict=True):

@@ -22,7 +22,8 @@ from fabcurve_plugins.procedures.steady_state.experiment import (
 from fabcurve_plugins.procedures.steady_state.mean_curves import misses
 
 _FIRST_REPLICATIONS, _WARMUPS_PER_RUN = 12, 5
-_BRIEF_REPLICATIONS, _WARMUPS_PER_BRIEF_RUN = 10, 2
+_BRIEF_REPLICATIONS, _WARMUPS_PER_BRIEF_RUN = 6, 2
+_BRIEF_NEED = 10  # warm-ups' worth of lots
 _QUIET_REPLICATIONS = 5
 _LONG_WARMUP = 2000
 _RUNS_PER_NEED = 400  # control variates cut the need many times over, so start well below it
@@ -92,7 +93,7 @@ class CurveRun:
         for pilot in (yield from experiment.pilots(loads)):
             needed = lots_needed(pilot, precision)
             # A large factory is slow to fill but steady once full: warm-ups are most of its cost.
-            brief = pilot.warmup > max(_LONG_WARMUP, needed / _BRIEF_REPLICATIONS)
+            brief = pilot.warmup > max(_LONG_WARMUP, needed / _BRIEF_NEED)
             length = max(needed / _RUNS_PER_NEED, _INDEPENDENT_LOTS_PER_RUN)
             warmups = _WARMUPS_PER_BRIEF_RUN if brief else _WARMUPS_PER_RUN
             point = experiment.add_point(pilot, length, warmups=warmups)

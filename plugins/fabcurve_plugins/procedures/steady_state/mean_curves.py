@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from attrs import evolve
@@ -11,6 +12,7 @@ from fabcurve.plugin import (
     Context,
     Curve,
     CurveFit,
+    Floats,
     RunError,
     Sample,
     half_width,
@@ -66,6 +68,21 @@ def at_least(curve: Curve, floor: float) -> Curve:
     return evolve(curve, value=value, low=low, high=high)
 
 
+def with_scrap(summaries: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """As if of every lot's stay, good or not."""
+    return [one | one.get("stays", {}) for one in summaries]
+
+
+def good_shares(summaries: Sequence[dict[str, Any]], product: str | None) -> Floats:
+    """Pseudo-values of the yield."""
+    good, every = (
+        np.array([part["count"] for part in product_parts(some, product)])
+        for some in (summaries, with_scrap(summaries))
+    )
+    share = good.sum() / every.sum()
+    return np.asarray(share + (good - share * every) / every.mean())
+
+
 def flow_curves(experiment: Experiment, mean: Curve) -> list[Curve]:
     """WIP, and the yield if lots are scrapped. Scrap is WIP too, for as long as it stays."""
     points = [point for point in experiment.points if point.count > 1]
@@ -73,15 +90,9 @@ def flow_curves(experiment: Experiment, mean: Curve) -> list[Curve]:
         return [wip_curve(experiment.context, mean)]
     stays, shares = [], []
     for point in points:
-        released = [one | one.get("stays", {}) for one in point.summaries]
-        if found := pseudo_values(released, mean.product):
-            good, every = (
-                np.array([part["count"] for part in product_parts(summaries, mean.product)])
-                for summaries in (point.summaries, released)
-            )
-            share = good.sum() / every.sum()
+        if found := pseudo_values(with_scrap(point.summaries), mean.product):
             stays.append(Sample(point.load, found.mean, point.length))
-            shares.append(Sample(point.load, share + (good - share * every) / every.mean(), 1))
+            shares.append(Sample(point.load, good_shares(point.summaries, mean.product), 1))
 
     def fitted(samples: list[Sample], most: float) -> Curve:
         value, reach = KrigingFit(samples).band(np.array(mean.loads))

@@ -21,7 +21,7 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.procedures.curve.mix.noise import NoiseTrend
 from fabcurve_plugins.procedures.curve.mix.sites import Site
-from fabcurve_plugins.procedures.steady_state.mean_curves import raw_processing_time
+from fabcurve_plugins.procedures.steady_state.mean_curves import good_shares, raw_processing_time
 from fabcurve_plugins.procedures.steady_state.percentile_grid import percentile_levels
 
 _LEAST_LOTS, _LEAST_LOTS_IN_A_TAIL = 30, 2
@@ -98,14 +98,9 @@ class ProductFit:
         assert own is not None
         rows = [own.mean, *own.percentiles, own.sd]
         if self.layers[-1].quantity == "yield":
-            stays, summaries = site.estimates(self.product, (), stays=True), site.point.summaries
+            stays = site.estimates(self.product, (), stays=True)
             assert stays is not None
-            good, every = (
-                np.array([part["count"] for part in product_parts(some, self.product)])
-                for some in (summaries, [one | one.get("stays", {}) for one in summaries])
-            )
-            share = good.sum() / every.sum()
-            rows += [stays.mean, share + (good - share * every) / every.mean()]
+            rows += [stays.mean, good_shares(site.point.summaries, self.product)]
         return np.array(rows)
 
     def inputs(self, places: Floats) -> Floats:

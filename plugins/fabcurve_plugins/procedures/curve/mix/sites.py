@@ -27,6 +27,7 @@ from fabcurve_plugins.procedures.curve.mix.capacity import mix_of
 from fabcurve_plugins.procedures.curve.mix.ranges import usual_mix
 from fabcurve_plugins.procedures.curve.options import AuditedOptions
 from fabcurve_plugins.procedures.steady_state.experiment import Experiment, Point, steady_pilots
+from fabcurve_plugins.procedures.steady_state.mean_curves import with_scrap
 
 _RUNS, _WARMUPS_PER_RUN = 16, 5
 _BRIEF_RUNS, _WARMUPS_PER_BRIEF_RUN = 2, 2
@@ -65,7 +66,7 @@ class Site:
         self, product: str | None, levels: Sequence[float], *, stays: bool = False
     ) -> PseudoValues | None:
         if (key := (product, stays, self.point.count)) not in self._estimates:
-            own = [one | one.get("stays", {}) if stays else one for one in self.point.summaries]
+            own = with_scrap(self.point.summaries) if stays else self.point.summaries
             self._estimates[key] = pseudo_values(own, product, () if stays else levels)
         return self._estimates[key]
 
