@@ -108,7 +108,10 @@ class Progress:
         if reached is not None:
             parts.append(f"precision {reached:.1%}" + (f", aim {target:.1%}" if target else ""))
         if (seconds := self._seconds_left()) is not None:
-            parts.append(f"about {_duration(seconds)} left")
+            # Before the first fit, only the batch in hand is known.
+            parts.append(
+                f"{'about' if reached and target else 'at least'} {_duration(seconds)} left"
+            )
         elif not self._lots:
             parts.append("about 2 s to start, or 15 s if a simulator must be compiled first")
         return plain(" | ".join(parts))

@@ -119,7 +119,8 @@ def _view(scores: Sequence[Score]) -> View:
     ]
     note = (
         "Dw is the worst relative error over the loads, and Da the mean. Coverage is how often "
-        "the 95% interval held the truth: over all loads, and at the load where it was least."
+        "the 95% interval held the truth: over all loads, and at the load where it was least. "
+        "Lots for 1% are what a worst error of 1% would take."
     )
     return View([*header, "lots for 1%", "seconds"], rows, "Scores", note, words=3)
 

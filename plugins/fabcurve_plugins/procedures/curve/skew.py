@@ -68,7 +68,7 @@ def skew_check(samples: Sequence[Sample], tail: float, *, is_final: bool) -> Che
     if skew > _MARKED or tail > _SAMPLED_TAIL:
         detail = f"Rare long hold-ups skew the runs, so bands reach up to {factor:.1f} times as "
         return Check(_NAME, "mended", detail + "far up as down, and more lots were simulated.")
-    detail = f"The skewness of the runs' means is {skew:.1f}, which the bands allow for."
+    detail = f"No rare, long hold-ups decide the result (the runs' skewness is {skew:.1f})."
     return Check(_NAME, "passed", detail)
 
 

@@ -111,7 +111,10 @@ def _summary(table: FinishTable, units: DisplayUnits) -> str:
     if not math.isfinite(half):
         return f"{text} most do not finish."
     text += f" half should be out in {number(half, 3)} {units.time_label}"
-    return f"{text}, and the last in {number(last, 3)}." if math.isfinite(last) else f"{text}."
+    slowest = (
+        f" The slowest lot has an even chance of being out in {number(last, 3)} {units.time_label}."
+    )
+    return f"{text}." + slowest * math.isfinite(last)
 
 
 def _output(model: ModelInfo, output: Floats, period: float) -> Findings:

@@ -104,13 +104,14 @@ def _summary(found: Conclusion, words: Wording, estimate: Estimate) -> str:
     assert found.winner is not None
     space = found.trials.space
     has_prices = any(one.price for one in space.decisions)
-    money = f", for {space.spend(found.winner):,g}" * has_prices
+    money = f", at a price of {space.spend(found.winner):,g}" * has_prices
     choice = f"{in_words(space, found.winner)}{money}"
     text = f"Choose {choice}."
     if found.front and not found.contest:
         cheapest, first = next(iter(found.front.items()))
         text = (
-            f"The front has {counted(len(found.front), 'choice')}. It starts at a spend of "
+            f"The table has the best for each of {counted(len(found.front), 'budget')}. The "
+            "least is "
             f"{space.spend(cheapest):,g}, with {words.text(first)}. Money gains little beyond "
             f"{choice}."
         )
@@ -156,7 +157,7 @@ def _guarantee(found: Conclusion, words: Wording, estimate: Estimate) -> tuple[s
     among = (
         f"all {count} that can be run"
         if found.is_exhaustive
-        else f"{count} finalists: the search's best, and its leader's neighbours"
+        else f"{count} finalists: the best that the search found, and small changes to them"
     )
     if count == 1:
         return "No other choice can be run.", []
@@ -173,10 +174,8 @@ def _set_aside(found: Conclusion) -> list[str]:
     reasons = Counter(aside.values()).most_common(3)
     why = "; ".join(f"{count:,} because {reason}" for reason, count in reasons)
     return [
-        "The search ran "
-        f"{counted(len(found.tried), 'choice')}."
-        + f" Set aside: {len(aside):,} ({why})."
-        * bool(aside)
+        f"The search itself tried {counted(len(found.tried), 'choice')}."
+        + f" Set aside: {len(aside):,} ({why})." * bool(aside)
     ]
 
 

@@ -70,13 +70,13 @@ def _rivals(found: Conclusion, words: Wording) -> Findings:
             in_words(space, x),
             f"{space.spend(x):,g}",
             words.text(gaps[x]),
-            "yes" * (gaps[x].value <= zone),
+            "yes" if gaps[x].value <= zone else "no",
         ]
         for x in ranked
     ]
     view = View(
         ["alternative", "spend", "worse by", "as good"],
-        cells[: max(sum(bool(row[3]) for row in cells), 5)],
+        cells[: max(sum(row[3] == "yes" for row in cells), 5)],
         "The alternatives",
         '"As good" means within the tolerance, as far as these runs show.',
     )

@@ -23,7 +23,7 @@ def sections(result: Result, surface: Surface) -> list[Section]:
         "map": Plot("", "", from_zero=False).plain(),
         "stations": plot_of(Chart("", "", f"Waiting ({units.time_label})", bars)).plain(),
     }
-    levels = [one.percentile for one in surface.sheets[0].layers if one.percentile and one.shown]
+    levels = {one.percentile: one.label for one in result.curves if one.percentile and one.shown}
     values = {"found": result, "surface": surface, "parts": parts, "levels": levels}
     script = filled("surface.js") + filled("mix.js")
     return [
