@@ -11,6 +11,7 @@ from fabcurve._cli.scaffold import KINDS
 @pytest.mark.slow
 def test_a_new_plugin_installs_runs_its_study_and_passes_its_tests(cli, tmp_path, kind):
     pytest.importorskip("hatchling")
+    pytest.importorskip("pip")
     assert cli("new-plugin", "My-Own", "--kind", kind).status == 0
     site = tmp_path / "site"
 
