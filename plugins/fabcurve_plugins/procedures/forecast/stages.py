@@ -57,9 +57,8 @@ class ForecastRun:
         widths = table.median_widths(self._soon(table))[0]
         if rough := _names(table, widths > 1.5 * aim):
             warning = (
-                f"For {rough}, the median time is known to {widths.max():.0%} only. It may "
-                "fall in a "
-                "gap, as between two batches or two shifts. Go by the 90% range."
+                f"For {rough}, the median time is known to {widths.max():.0%} only. It may fall in "
+                "a gap, as between two batches or two shifts. Go by the 90% range."
             )
             answer = evolve(answer, warnings=[*answer.warnings, warning])
         is_done = self._reached <= aim and (table.stuck < 0.05).all()

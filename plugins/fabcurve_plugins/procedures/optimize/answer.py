@@ -110,8 +110,7 @@ def _summary(found: Conclusion, words: Wording, estimate: Estimate) -> str:
     if found.front and not found.contest:
         cheapest, first = next(iter(found.front.items()))
         text = (
-            f"The table has the best for each of {counted(len(found.front), 'budget')}. The "
-            "least is "
+            f"The table has the best found for {counted(len(found.front), 'budget')}. The least is "
             f"{space.spend(cheapest):,g}, with {words.text(first)}. Money gains little beyond "
             f"{choice}."
         )

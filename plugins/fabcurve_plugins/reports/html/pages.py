@@ -34,21 +34,11 @@ def page(found: Result | Comparison, sections: Sequence[Section]) -> str:
         answers=answers,
         evidence=by_place["evidence"],
         checks=found.checks if isinstance(found, Result) else (),
-        effort=_effort(found) if isinstance(found, Result) and not by_place["evidence"] else "",
+        tells_effort=isinstance(found, Result) and not by_place["evidence"],
         seed=found.study["seed"] if isinstance(found, Result) else found.seed,
         plots=[plot_of(chart).plain() for chart in charts],
         plotly=get_plotlyjs() if needs_script else "",
         most_rows=_MOST_ROWS,
-    )
-
-
-def _effort(result: Result) -> str:
-    text = f"The study simulated {result.lots:,} lots."
-    if result.precision is None or not result.target:
-        return text
-    return (
-        f"{text} The precision reached is ±{result.precision:.1%}, and the aim was "
-        f"±{result.target:.1%}."
     )
 
 
