@@ -1,7 +1,6 @@
 """What several test files need."""
 
 import ctypes
-import json
 import sys
 import time
 from pathlib import Path
@@ -13,6 +12,7 @@ import pytest
 import fabcurve
 import fabcurve_plugins.examples
 from fabcurve.plugin import Request, Schedule, Streams, hookimpl
+from generated.files import toml
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = Path(fabcurve_plugins.examples.__file__).parent
@@ -32,15 +32,6 @@ def study(simulator=None, **procedure):
     """A quick study of M/M/1, unless told otherwise."""
     quick = {"use": "yan", "load": [0.5, 0.8], "precision": 0.05}
     return {"simulator": simulator or {"use": "queue"}, "procedure": quick | procedure}
-
-
-def toml(value, top=True):
-    if isinstance(value, dict):
-        pairs = [f"{json.dumps(key)} = {toml(item, False)}" for key, item in value.items()]
-        return "\n".join(pairs) if top else "{ " + ", ".join(pairs) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(toml(item, False) for item in value) + "]"
-    return json.dumps(value)
 
 
 def write(path, tables):
