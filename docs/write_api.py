@@ -17,12 +17,12 @@ GROUPS = {
                         " FabcurveError InputError RunError"),
     "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints"),
     "Simulators": (fabcurve.plugin, ("Simulator Request LotLog ModelInfo StationInfo Streams "
-    "FloorLot Outage")),
+    "FloorLot Outage NextMaintenance")),
     "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule Replication"
                    " Answer Estimate Check"),
     "Procedures: measuring runs": (fabcurve.plugin, "CycleTimes WipPath Figures Measure Trace"
         " pseudo_values PseudoValues product_parts half_width run_pilots Pilot judge_paths"
-        " audit_model Audit check_releases"),
+        " audit_model Audit check_releases find_drift Drift"),
     "Findings and reports": (fabcurve.plugin, "Findings Chart Series View Section write_atomically"
                              " number plus_minus counted display_units DisplayUnits"),
     "Curves: procedures, metamodels, criteria and optimizers": (fabcurve.plugin,

@@ -82,12 +82,13 @@ from fabcurve._results.queues import Queue, Queues, wait_terms
 from fabcurve._results.surface import Layer, Sheet, Surface, spline_terms
 from fabcurve._simulation.jobs import Job, Outcome, Work
 from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
-from fabcurve._simulation.points import FloorLot, Outage
+from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage
 from fabcurve._simulation.releases import Schedule, product_arrivals
 from fabcurve._simulation.runs import Batch, LeadIn, Replication, Runs
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, StationInfo
 from fabcurve._simulation.streams import Streams
 from fabcurve._statistics.audit import Audit, audit_model
+from fabcurve._statistics.audit.drift import Drift, find_drift
 from fabcurve._statistics.audit.releases import check_releases
 from fabcurve._statistics.cycle_times import CycleTimes
 from fabcurve._statistics.pilots import Pilot, judge_paths, run_pilots
@@ -136,6 +137,7 @@ __all__ = [
     "DesignProblem",
     "DisplayUnits",
     "Distribution",
+    "Drift",
     "Duration",
     "Estimate",
     "Executor",
@@ -158,6 +160,7 @@ __all__ = [
     "MixPart",
     "ModelInfo",
     "Need",
+    "NextMaintenance",
     "Objective",
     "Outage",
     "Outcome",
@@ -214,6 +217,7 @@ __all__ = [
     "check_releases",
     "counted",
     "display_units",
+    "find_drift",
     "half_width",
     "hookimpl",
     "judge_paths",

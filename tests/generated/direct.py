@@ -106,25 +106,22 @@ def precise_run(factory, folder, rate, error, least=240_000, most=2_400_000, num
     return LongRun(factory, folder, rate, int(min(needed, most)), number)
 
 
-def capacity(factory, folder, lots=12_000, guess=None):
-    """Return the rate at which lots leave when a few percent more are released.
+def capacity(factory, folder, guess, lots, runs):
+    """Return the lots released, a few percent too fast, over the time that they all take.
 
     A larger overload would change which lots meet, and starve a bottleneck's later visits.
     """
-    if guess is None:
-        guess = capacity(factory, folder, 4000, capacity(factory, folder, 2000, 3.0).value).value
-    log, products = _run(factory, folder, 1.05 * guess, lots, 0)
-    edges = np.linspace(0.2, 1, 9) * log.release[-1]
     rates = []
-    for place in np.flatnonzero(np.bincount(products) > lots / 20):
-        # Products that skip the bottleneck keep up with any overload, so the slowest decides.
-        left = np.histogram(log.finish[products == place], edges)[0]
-        rates.append(left / np.diff(edges) / np.mean(products == place))
-    slowest = min(rates, key=np.mean)
-    return Truth(float(slowest.mean()), float(slowest.std(ddof=1) / math.sqrt(len(slowest))))
+    for number in range(runs):
+        log, _ = _run(factory, folder, 1.05 * guess, lots, number)
+        filling = np.nanmedian((log.finish - log.release)[:20])
+        rates.append(lots / (np.nanmax(log.finish) - filling))
+    return Truth(float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(runs)))
 
 
 def rough_capacity(factory, folder):
     """Return the capacity well enough to ask a question at an ordinary load."""
-    told = simulator_of(factory, folder).describe().capacity
-    return float(f"{told or capacity(factory, folder).value:.3g}")
+    if (rate := simulator_of(factory, folder).describe().capacity) is None:
+        rate = capacity(factory, folder, 4.0, 3000, 2).value
+        rate = capacity(factory, folder, 1.1 * rate, 6000, 2).value
+    return float(f"{rate:.3g}")

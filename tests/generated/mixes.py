@@ -60,6 +60,6 @@ def judge(factory, question, folder, result):
         curves.judge_place(verdict, at_mix(factory, mix), question, folder, result, load, mix)
     for _, mix in question["places"][-2:] if result.curves else ():
         stated = result.capacity_of(mix)
-        truth = capacity(at_mix(factory, mix), folder, 60_000, stated)
+        truth = capacity(at_mix(factory, mix), folder, stated, 15_000, 5)
         verdict.check(f"the capacity at {mix}", stated, truth, CAPACITY_SLACK * stated)
     return verdict

@@ -17,6 +17,7 @@ from fabcurve._loop.models import StudyModels
 from fabcurve._loop.station_tally import StationTally
 from fabcurve._loop.store import Goal, Store, open_store
 from fabcurve._results.answer import Answer, Stage
+from fabcurve._results.findings import NO_FINDINGS
 from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.jobs import Job, Outcome
@@ -82,7 +83,7 @@ class Loop:
 
     @property
     def notes(self) -> list[str]:
-        if not (error := self._models.error_of_search):
+        if not (error := self._models.error_of_search) or self._best.surface:
             return []
         return [
             f"The capacity was found by simulation, to about {error:.1%}. "
@@ -129,7 +130,11 @@ class Loop:
         study = self._study
         doubts = [one for one in answer.checks if one.outcome in ("incomplete", "failed")]
         has_failed = answer.status == "done" and any(one.outcome == "failed" for one in doubts)
-        warnings = [*answer.warnings, *(one.detail for one in doubts), *self.notes]
+        warnings, findings = [*answer.warnings, *(one.detail for one in doubts)], answer.findings
+        if self._capacity_matters(answer):
+            warnings += self.notes
+        elif self.notes and (answer.curves or answer.planning or findings != NO_FINDINGS):
+            findings = attrs.evolve(findings, notes=(*findings.notes, *self.notes))
         return StudyRecord(
             name=study.name,
             status="short" if has_failed else answer.status,
@@ -150,13 +155,27 @@ class Loop:
             curves=tuple(answer.curves),
             bottleneck=study.model.bottleneck,
             planning=answer.planning,
-            own_findings=answer.findings,
+            own_findings=findings,
             stations=self._stations.times((point.load for point in answer.design), study.model),
             surface=answer.surface,
             best=answer.best,
             choices=tuple(answer.front),
             origin=_origin(study) if isinstance(study.component("procedure"), Planner) else None,
         )
+
+    def _capacity_matters(self, answer: Answer) -> bool:
+        """Say whether the error of a capacity that was found by simulation deserves a warning.
+
+        It does for a model that is code, which may hold stops that the search never met. Otherwise
+        it does if it would move a curve, at its top load, by more than the precision.
+        """
+        if not self._study.model.declarative:
+            return True
+        if answer.surface or not (answer.curves and answer.curves[0].continuous):
+            return False
+        loads, times = answer.curves[0].loads[-2:], answer.curves[0].value[-2:]
+        steepness = math.log(times[1] / times[0]) / math.log(loads[1] / loads[0])
+        return abs(steepness) * self._models.error_of_search > (answer.target or 0)
 
     def context(self, *, with_capacity: bool = True) -> Context:
         model = self._study.model

@@ -39,6 +39,14 @@ class Outage:
     until: float
 
 
+@frozen
+class NextMaintenance:
+    """When one machine's maintenance next falls due, counted from time 0."""
+
+    station: str
+    due: float
+
+
 def plain_options(options: Mapping[str, Any] | None) -> dict[str, Any]:
     """They are part of a replication's identity, so they must be data."""
 
@@ -80,8 +88,8 @@ class Variation:
         return {name: weight / total for name, weight in weights.items()}
 
 
-def floor_text(floor: Sequence[FloorLot], down: Sequence[Outage]) -> str:
-    rows = [*map(attrs.asdict, floor), *map(attrs.asdict, down)]
+def floor_text(floor: Sequence[FloorLot], machines: Sequence[Outage | NextMaintenance]) -> str:
+    rows = [*map(attrs.asdict, floor), *map(attrs.asdict, machines)]
     given = [[item for item in row.items() if item[1] is not None] for row in rows]
     digest = hashlib.sha256(json.dumps(given, default=float).encode()).hexdigest()[:12]
     return f" from {len(floor)} lots {digest}" if given else ""

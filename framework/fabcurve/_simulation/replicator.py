@@ -213,6 +213,8 @@ class Replicator(VariedModel):
             steady=runs.unit == "lots" and not self.plain,
             floor=runs.floor,
             down=runs.down,
+            underway=runs.underway,
+            maintenance=runs.maintenance,
         )
 
     def _releases_until(

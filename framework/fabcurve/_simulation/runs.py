@@ -15,11 +15,18 @@ from numpy.typing import NDArray
 
 from fabcurve._arrays import as_tuple
 from fabcurve._simulation.measures import Measure, Summary
-from fabcurve._simulation.points import FloorLot, Outage, Variation, floor_text, plain_options
+from fabcurve._simulation.points import (
+    FloorLot,
+    NextMaintenance,
+    Outage,
+    Variation,
+    floor_text,
+    plain_options,
+)
 from fabcurve._simulation.releases import Schedule
 from fabcurve._simulation.streams import Streams
 
-_OPTIONAL_SETTINGS = ("common", "paced", "cycle")
+_OPTIONAL_SETTINGS = ("common", "paced", "cycle", "underway")
 
 
 @frozen(kw_only=True)
@@ -78,6 +85,9 @@ class Runs:
     floor: tuple[FloorLot, ...] = field(converter=as_tuple, default=(), hash=False)
     """The lots in the factory at time 0. Their finishes are the log's `starting_finish`."""
     down: tuple[Outage, ...] = field(converter=as_tuple, default=(), hash=False)
+    underway: bool = False
+    """The factory has long been running at time 0, so its machines are not as new."""
+    maintenance: tuple[NextMaintenance, ...] = field(converter=as_tuple, default=(), hash=False)
 
     def __attrs_post_init__(self) -> None:
         given = (self.load is not None) + (self.schedule is not None)
@@ -89,7 +99,7 @@ class Runs:
     @functools.cached_property
     def point(self) -> str:
         """The design point's name."""
-        start = floor_text(self.floor, self.down)
+        start = floor_text(self.floor, [*self.down, *self.maintenance])
         return f"{self._releases}{Variation(self.options, self.mix)}{start}"
 
     @property

@@ -14,7 +14,7 @@ from fabcurve._arrays import Flags, Floats, Ints
 from fabcurve._errors import FabcurveError, RunError, explain
 from fabcurve._inputs.distributions import POISSON, Distribution
 from fabcurve._inputs.units import NO_UNIT
-from fabcurve._simulation.points import FloorLot, Outage
+from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage
 from fabcurve._simulation.releases import Schedule
 from fabcurve._simulation.streams import Streams
 
@@ -32,6 +32,10 @@ class StationInfo:
     """The raw processing time there, for each lot released."""
     key: str = ""
     """The option that sets `machines`, as `Runs.options` takes it."""
+    takes_maintenance: bool = False
+    """It has maintenance by the calendar, and honours the request's `maintenance`."""
+    foresees: bool = False
+    """Its rule ranks lots by the random times that they will take, which no dispatcher knows."""
 
 
 @frozen(kw_only=True)
@@ -94,7 +98,8 @@ class LotLog:
     """Processing steps finished, summed over lots."""
     stations: Mapping[str, Mapping[str, float]] = field(factory=dict)
     """Statistics by station, over the request's window: such as the mean "wait" of a visit, the
-    "lots" started, the "utilization", and the lots in its "queue" at the end.
+    "lots" started, the "utilization", the lots in its "queue" at the end, and the "wait_drift",
+    which is the mean wait in the window's second half less that in its first.
     """
     controls: Mapping[str, float] = field(factory=dict)
     """Control variates: figures of this run whose expectation is exactly zero."""
@@ -141,6 +146,10 @@ class Request:
     """Give their finishes as the log's `starting_finish`, in this order."""
     down: tuple[Outage, ...] = ()
     """Only for a model whose log says that it `took_down`."""
+    underway: bool = False
+    """The factory has long been running. Draw how far each machine is from its next outage."""
+    maintenance: tuple[NextMaintenance, ...] = ()
+    """Where that is known. Only for stations whose `takes_maintenance` is true."""
 
 
 class Simulator(ABC):

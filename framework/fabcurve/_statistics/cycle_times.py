@@ -11,6 +11,7 @@ from fabcurve._arrays import Floats, Ints
 from fabcurve._errors import RunError
 from fabcurve._simulation.log_checks import follows_releases
 from fabcurve._simulation.measures import SCRAP_ADVICE, Figures, Measure, Summary, Trace
+from fabcurve._statistics.audit.drift import drifts_of
 from fabcurve._statistics.controls import control_variates
 from fabcurve._statistics.histogram import bin_edges
 
@@ -23,6 +24,7 @@ class CycleTimes(Measure):
     lots that finished after the last release. If any were scrapped, those figures are of the good
     lots, and "stays" has them again for every lot's time in the factory. "asked" is the number of
     lots expected, from a model that draws its own releases. "figures" has any of the log's own.
+    "drifts" is for `find_drift`.
     """
 
     histogram: bool = False
@@ -55,6 +57,8 @@ class CycleTimes(Measure):
         late = np.count_nonzero(log.finish[counted] > trace.request.release_times[-1])
         if late and not trace.model.independent_lots:
             summary["late"] = int(late)
+        if trace.request.steady and not trace.model.independent_lots:
+            summary["drifts"] = drifts_of(trace)
         if self.controls:
             summary["controls"], by_wip = control_variates(trace)
             if self.histogram and by_wip:

@@ -142,7 +142,7 @@ def test_the_standard_deviation_can_be_turned_on_and_off_within_a_folder(tmp_pat
     assert rough.sd(0.8).high > 1.02 * rough.sd(0.8).value
     assert precise.sd(0.8).high <= 1.02 * precise.sd(0.8).value
     assert added == precise.lots - rough.lots
-    assert "precise_sd = false" in " ".join(precise.warnings)
+    assert "precise_sd = false" in " ".join(precise.findings.notes)
     assert (again.curves, none) == (rough.curves, 0)
 
 

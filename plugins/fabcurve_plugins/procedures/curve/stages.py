@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 
-from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Steps
+from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Findings, Steps
 from fabcurve_plugins.procedures.curve.effort import next_counts
 from fabcurve_plugins.procedures.curve.fits import CurveSet
 from fabcurve_plugins.procedures.curve.goals import goals, has_stalled
@@ -20,6 +20,7 @@ from fabcurve_plugins.procedures.steady_state.experiment import (
     unless_unstable,
 )
 from fabcurve_plugins.procedures.steady_state.mean_curves import misses
+from fabcurve_plugins.procedures.steady_state.settling import Settling
 
 _FIRST_REPLICATIONS, _WARMUPS_PER_RUN = 12, 5
 _BRIEF_REPLICATIONS, _WARMUPS_PER_BRIEF_RUN = 6, 2
@@ -37,6 +38,7 @@ class CurveRun:
         self.options = options
         self.experiment = Experiment(options, context, measure)
         self.trials = FitTrials(self.experiment)
+        self.settling = Settling()
         self.goals = goals(options, context)
         self.lots_for_sd = 0
 
@@ -72,7 +74,7 @@ class CurveRun:
             else:
                 counts = next_counts(experiment, self.curves, with_sd, precision)
                 stage = "refining the standard deviation" if with_sd else "refining"
-                yield from experiment.replicate(stage, counts, divisible=True)
+                yield from self._replicate(stage, counts, divisible=True)
                 self.lots_for_sd += with_sd * (experiment.context.lots_simulated() - before)
                 yield from self._fit()
         return ""
@@ -100,8 +102,24 @@ class CurveRun:
             yield from experiment.adopt_inherited(point)
             count = _BRIEF_REPLICATIONS if brief else _FIRST_REPLICATIONS
             counts[pilot.load] = _QUIET_REPLICATIONS if quiet else count
-        yield from experiment.replicate(stage, counts, divisible=False)
+        yield from self._replicate(stage, counts, divisible=False)
         yield from self._fit()
+
+    def _replicate(
+        self, stage: str, counts: Mapping[float, int], *, divisible: bool
+    ) -> Steps[None]:
+        """Bring the loads up to their counts, and start again at any whose runs drift."""
+        experiment = self.experiment
+        while counts:
+            yield from experiment.replicate(stage, counts, divisible=divisible)
+            had = {p.load: p.count for p in experiment.points if p.load in counts}
+            stage, divisible = "waiting for the factory to settle", False
+            counts = {
+                point.load: min(had[point.load], _FIRST_REPLICATIONS)
+                for point in experiment.points
+                if point.load in had
+                and self.settling.restarts(experiment, point, f"load {point.load:g}")
+            }
 
     def _fit(self) -> Steps[None]:
         self.curves = CurveSet(self.experiment, self.options.percentiles, set(self.trials.jagged))
@@ -113,6 +131,7 @@ class CurveRun:
         drivers = curves.drivers(options.precise_sd)
         reached = float(curves.widths(options.precise_sd).max())
         is_final = bool(curves.widths(with_sd=False).max() <= precision)
+        others = curves.imprecise_products(precision)
         return Answer(
             curves=curves.curves(),
             design=experiment.design(),
@@ -121,17 +140,18 @@ class CurveRun:
             warnings=[
                 *experiment.warnings,
                 *curves.warnings,
-                *curves.imprecise_products(precision),
+                *(() if options.product else others),
                 *(
                     misses(mean.fit, mean.samples, precision)
                     if isinstance(mean.fit, CurveFit)
                     else ()
                 ),
                 *self.trials.jumps(drivers, precision),
-                *self._cost_of_sd(),
             ],
+            findings=Findings(notes=[*(others if options.product else ()), *self._cost_of_sd()]),
             checks=[
                 *experiment.checks,
+                *(() if experiment.context.model.independent_lots else self.settling.checks()),
                 skew_check(mean.samples, mean.tail, is_final=is_final),
                 *self.trials.checks(),
             ],

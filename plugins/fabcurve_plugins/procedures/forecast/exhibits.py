@@ -23,7 +23,7 @@ from fabcurve.plugin import (
     half_width,
     number,
 )
-from fabcurve_plugins.procedures.forecast.finishes import FinishTable
+from fabcurve_plugins.procedures.forecast.finishes import LEVELS, FinishTable
 
 _AT_RISK = 0.9
 _IN_TERMINAL, _MOST_LINES = 10, 5
@@ -53,14 +53,14 @@ def forecast_findings(
     found = Findings(
         title="when today's lots will finish",
         summary=_summary(table, units),
-        tables={"lots": lots},
+        tables={"lots": lots, "lot_intervals": _interval_rows(table)},
         views=views,
     )
     return found + _output(model, output, period) + _queues(outlook, units)
 
 
 def _lot_rows(table: FinishTable) -> list[Row]:
-    columns = {"mean": table.mean} | {f"p{n}": table.quantile(n / 100) for n in (5, 50, 95)}
+    columns = {"mean": table.mean} | {f"p{n}": table.quantile(n / 100) for n in LEVELS}
     columns["on_time"] = table.on_time
     scrap = {"scrapped": 1 - table.good / table.runs} if (table.good < table.runs).any() else {}
     return [
@@ -68,6 +68,24 @@ def _lot_rows(table: FinishTable) -> list[Row]:
         | {key: float(own[at]) for key, own in columns.items()}
         | {"step": lot.step, "due": lot.due}
         | {key: float(own[at]) for key, own in scrap.items()}
+        for at, lot in enumerate(table.lots)
+    ]
+
+
+def _interval_rows(table: FinishTable) -> list[Row]:
+    """Return the 95% intervals of the figures in the table of lots."""
+    with np.errstate(invalid="ignore"):
+        ends = {"mean": (table.mean - table.mean_reach, table.mean + table.mean_reach)}
+    ends |= {f"p{level}": table.percentile(level)[1:] for level in LEVELS}
+    reach = table.chance_reach(table.on_time)
+    ends["on_time"] = np.maximum(table.on_time - reach, 0), np.minimum(table.on_time + reach, 1)
+    columns = {
+        f"{key}_{end}": values.tolist()
+        for key, pair in ends.items()
+        for end, values in zip(("low", "high"), pair, strict=True)
+    }
+    return [
+        {"lot": lot.name} | {key: values[at] for key, values in columns.items()}
         for at, lot in enumerate(table.lots)
     ]
 

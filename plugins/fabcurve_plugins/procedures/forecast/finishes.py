@@ -9,8 +9,8 @@ import numpy as np
 
 from fabcurve.plugin import Floats, FloorLot
 
-_Z = 1.96
-_THINNEST = 1.3  # times fewer finishes at the median than between the quartiles: beyond it, a gap
+Z = 1.96
+LEVELS = (5, 50, 95)
 
 
 class FinishTable:
@@ -22,6 +22,9 @@ class FinishTable:
         self.good = np.count_nonzero(~np.isnan(times), axis=0)
         self.stuck = np.isinf(times).mean(axis=0)
         self.mean = np.nansum(times, axis=0) / np.where(self.good, self.good, np.nan)
+        with np.errstate(invalid="ignore"):
+            squares = np.nansum((times - self.mean) ** 2, axis=0)
+        self.mean_reach = Z * np.sqrt(squares / np.maximum(self.good * (self.good - 1.0), 1))
         dues = np.array([math.nan if lot.due is None else lot.due for lot in lots])
         in_time = times <= dues + 1e-7 * np.abs(dues)
         self.on_time = np.where(np.isnan(dues), np.nan, in_time.mean(axis=0))
@@ -37,21 +40,16 @@ class FinishTable:
             between = below + (above - below) * (places % 1)
         return np.where(np.isinf(above), above, between)
 
-    def median_widths(self, floor: float) -> tuple[Floats, Floats]:
-        """Half-widths as shares of each median, or of the `floor`: by order statistics, and as they
-        would be at most if no gap lay between the quartiles.
-        """
-        reach = _Z / 2 / np.sqrt(np.maximum(self.good, 1))
-        with np.errstate(invalid="ignore"):
-            own = (self.quantile(0.5 + reach) - self.quantile(0.5 - reach)) / 2
-            even = _THINNEST * reach * (self.quantile(0.75) - self.quantile(0.25)) / 0.5
-            widths = np.array([own, np.minimum(own, even)]) / np.maximum(
-                self.quantile(0.5), floor + 1e-100
-            )
-        return tuple(np.where(np.isfinite(widths), widths, 0))
+    def share_reach(self, share: float) -> Floats:
+        """Return the 95% half-width of the share of good runs that fall below a quantile."""
+        return np.asarray(Z * np.sqrt(share * (1 - share) / np.maximum(self.good, 1)))
 
-    def chance_width(self) -> float:
-        """The widest half-width, by Agresti and Coull (1998)."""
-        known = self.on_time[~np.isnan(self.on_time)]
-        chances = (known * self.runs + 2) / (self.runs + 4)
-        return float(_Z * np.sqrt(np.max(chances * (1 - chances), initial=0) / (self.runs + 4)))
+    def percentile(self, level: float) -> tuple[Floats, Floats, Floats]:
+        """Return each lot's percentile, and its 95% interval by order statistics."""
+        share, reach = level / 100, self.share_reach(level / 100)
+        return self.quantile(share), self.quantile(share - reach), self.quantile(share + reach)
+
+    def chance_reach(self, chances: Floats) -> Floats:
+        """Return their 95% half-widths, by Agresti and Coull (1998)."""
+        middles = (chances * self.runs + 2) / (self.runs + 4)
+        return np.asarray(Z * np.sqrt(middles * (1 - middles) / (self.runs + 4)))

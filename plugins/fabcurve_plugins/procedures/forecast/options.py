@@ -46,7 +46,8 @@ class ForecastOptions(FloorOptions, Procedure):
     )
     precision: float = option(
         default=0.02,
-        help="Of each lot's median, as a share of it. Chances are known to 1.5 times this.",
+        help="Of each lot's mean and median, as a share of it. Its 5th and 95th percentiles are "
+        "known to 3 times this, and chances to 1.5 times.",
         at_least=0.002,
         below=1,
         may_change=True,

@@ -39,7 +39,9 @@ _SHORTEST_RUN = 1000
 _LONGEST_CHOSEN_RUN = 1_000_000
 
 
-class _Unstable(Exception):
+class Unstable(Exception):
+    """It ends a study that runs inside `unless_unstable`."""
+
     def __init__(self, pilots: Sequence[Pilot]) -> None:
         super().__init__()
         self.answer = Answer(status="unstable", warnings=[pilot.unstable for pilot in pilots])
@@ -53,7 +55,7 @@ def steady_pilots(context: Context, loads: Sequence[float], where: str = "") -> 
 
 def _if_steady(pilots: Sequence[Pilot]) -> list[Pilot]:
     if unstable := [pilot for pilot in pilots if pilot.unstable]:
-        raise _Unstable(unstable)
+        raise Unstable(unstable)
     return list(pilots)
 
 
@@ -61,7 +63,7 @@ def unless_unstable(steps: Steps[Answer]) -> Steps[Answer]:
     """End with no curve at all, should any pilot find no steady state."""
     try:
         return (yield from steps)
-    except _Unstable as unstable:
+    except Unstable as unstable:
         return unstable.answer
 
 

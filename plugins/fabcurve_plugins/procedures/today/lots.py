@@ -18,6 +18,7 @@ from fabcurve.plugin import (
     FloorLot,
     InputError,
     ModelInfo,
+    NextMaintenance,
     Outage,
     Table,
     TableFormat,
@@ -63,6 +64,7 @@ class Floor:
     down: tuple[Outage, ...] = ()
     understood: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    maintenance: tuple[NextMaintenance, ...] = ()
 
 
 @frozen
@@ -83,15 +85,24 @@ class FloorOptions:
         help='By station, how long each machine that is down stays so: { litho = ["8 h"] }.',
         may_change=True,
     )
+    maintenance: dict[str, tuple[Duration, ...]] | None = option(
+        default=None,
+        help='By station, how long until each machine\'s next maintenance: { etch = ["2 days"] }.',
+        may_change=True,
+    )
 
     def floor(self, model: ModelInfo) -> Floor:
-        down = _outages(self.down or {}, model)
+        down = tuple(Outage(*pair) for pair in _by_machine(self.down, "down", model))
+        known = _known_maintenance(self.maintenance, model)
+        return evolve(self._lots(model), down=down, maintenance=known)
+
+    def _lots(self, model: ModelInfo) -> Floor:
         if self.lots is None or self.lots.file is None:
             if not model.floor:
                 cure = "Name a table with the columns lot, product and step."
                 raise InputError(f"the model has no starting WIP of its own. {cure}", key="lots")
             lots = [evolve(x, name=x.name or str(n)) for n, x in enumerate(model.floor, 1)]
-            return Floor(tuple(lots), down, (f"the model's own WIP: {counted(len(lots), 'lot')}",))
+            return Floor(tuple(lots), (), (f"the model's own WIP: {counted(len(lots), 'lot')}",))
         with located(key="now"):
             now = _moment(self.now)
         table = read_table(
@@ -102,20 +113,38 @@ class FloorOptions:
             sheets=["floor", "lots", "wip"],
         )
         lots = _lots(table, model, now)
-        return Floor(tuple(lots), down, (_said(table, lots),), _calendar_doubts(now, model))
+        return Floor(tuple(lots), (), (_said(table, lots),), _calendar_doubts(now, model))
 
 
-def _outages(down: Mapping[str, Sequence[float]], model: ModelInfo) -> tuple[Outage, ...]:
+def _by_machine(
+    given: Mapping[str, Sequence[float]] | None, key: str, model: ModelInfo
+) -> list[tuple[str, float]]:
+    """Check a time for each of some machines, and return each with its station's name."""
     stations = {name.lower(): one for name, one in model.stations.items()}
-    for name, times in down.items():
-        with located(key=f"down.{name}"):
+    for name, times in (given or {}).items():
+        with located(key=f"{key}.{name}"):
             if stations and name.lower() not in stations:
                 raise InputError(f"is no station. {suggest(name, model.stations)}")
             if stations and len(times) > (machines := stations[name.lower()].machines):
                 raise InputError(f"lists {len(times)} machines, and the station has {machines}.")
             if min(times, default=0) < 0:
                 raise InputError("must be 0 or more.")
-    return tuple(Outage(name, float(time)) for name, times in down.items() for time in times)
+    return [(name, float(time)) for name, times in (given or {}).items() for time in times]
+
+
+def _known_maintenance(
+    given: Mapping[str, Sequence[float]] | None, model: ModelInfo
+) -> tuple[NextMaintenance, ...]:
+    known = tuple(NextMaintenance(*pair) for pair in _by_machine(given, "maintenance", model))
+    able = {name.lower() for name, one in model.stations.items() if one.takes_maintenance}
+    for one in known:
+        if one.station.lower() not in able:
+            raise InputError(
+                "needs a station with maintenance by the calendar, and the model tells of none "
+                "there. Remove it. For maintenance by wafers, give `first` in the factory file.",
+                key=f"maintenance.{one.station}",
+            )
+    return known
 
 
 def _moment(given: object) -> datetime.datetime | None:

@@ -63,12 +63,32 @@ def station_infos(factory: Factory, loads: Workloads) -> dict[str, StationInfo]:
         loads.processing.tolist(),
         strict=True,
     )
+    foreseeing = _foreseeing(factory)
     return {
         one.name: StationInfo(
-            machines=one.machines, load=load, visits=visits, processing=time, key=key(one.name)
+            machines=one.machines,
+            load=load,
+            visits=visits,
+            processing=time,
+            key=key(one.name),
+            takes_maintenance=any(service.every for service in one.maintenance),
+            foresees=one.name in foreseeing,
         )
         for one, load, visits, time in rows
     }
+
+
+def _foreseeing(factory: Factory) -> set[str]:
+    """Name the stations that rank lots by their drawn times. Batch stations go by the mean."""
+    by_time = {
+        place
+        for place, station in enumerate(factory.station)
+        if (station.rule or factory.rule) in ("spt", "lpt")
+    }
+    visits = [visit for visit in factory.visits if visit.station in by_time] if by_time else []
+    batching = {visit.station for visit in visits if visit.batch.max > 1}
+    varying = {visit.station for visit in visits if visit.time.moments()[1]}
+    return {factory.station[place].name for place in varying - batching}
 
 
 def workloads(factory: Factory) -> Workloads:

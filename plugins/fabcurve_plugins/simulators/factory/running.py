@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import random
-
 import numpy as np
 
 from fabcurve.plugin import Ints, LotLog, Request
@@ -14,6 +12,7 @@ from fabcurve_plugins.simulators.factory.kernel.events import compiled
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share
 from fabcurve_plugins.simulators.factory.tables.floor import entries, take_down
+from fabcurve_plugins.simulators.factory.tables.maintenance import set_maintenance
 from fabcurve_plugins.simulators.factory.tables.rows import records
 
 _MACHINES_FOR_A_WHEEL = 64
@@ -36,7 +35,8 @@ def run_factory(
 ) -> LotLog:
     fab, released = _empty_fab(factory, tables, request), len(request.release_times)
     if request.steady:
-        _put_maintenance_out_of_step(fab, request)
+        fab.machines["down_until"] = fab.machines["steady_start"]
+    set_maintenance(factory, fab, request)
     take_down(factory, fab, request.down)
     has_shifts = bool(fab.stations["shifts"].any())
     simulate = compiled(elaborate=has_shifts or _is_elaborate(fab), shifts=has_shifts)
@@ -81,25 +81,10 @@ def _lot_streams(request: Request) -> Ints:
     return streams
 
 
-def _put_maintenance_out_of_step(fab: layout.Fab, request: Request) -> None:
-    """Machines' wafer counts drift apart over years, so in the steady state each is at random.
-
-    One machine's kinds of maintenance share its count, and stay in step with each other.
-    """
-    services = fab.services
-    if not (by_wafers := services["by_wafers"] != 0).any():
-        return
-    seeds = np.repeat(fab.machines["seed"], fab.stations["services"][fab.machines["station"]])
-    # By the machine's own seed, so that variants of a factory share their luck.
-    key = request.streams.seed("maintenance")
-    drawn = {seed: random.Random(key ^ seed).getrandbits(32) for seed in set(seeds.tolist())}
-    counts = np.array([drawn[seed] for seed in seeds.tolist()])
-    services["due"][by_wafers] = ((services["due"] - counts) % services["every"])[by_wafers]
-
-
 def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout.Fab:
     run = {
         "window_start": request.window[0],
+        "window_middle": sum(request.window) / 2,
         "window_end": request.window[1],
         "seed": request.streams.seed("processing"),
         "failure_seed": request.streams.seed("failures"),
@@ -110,6 +95,7 @@ def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout
         "first_arrival": layout.NONE,
         "ticks_per_time": _ticks_per_time(tables, request),
         "drain": request.drain,
+        "underway": request.underway,
     }
     floor = request.floor or (factory.floor if request.plain else ())
     starting_lots = entries(factory, tables, floor)
@@ -174,6 +160,9 @@ def _station_statistics(
         }
         if not request.plain:
             own["queue"] = totals["waiting"]
+        if request.steady and 0 < (late := totals["lots_late"]) < totals["lots"]:
+            early = (totals["waited"] - totals["waited_late"]) / (totals["lots"] - late)
+            own["wait_drift"] = totals["waited_late"] / late - early
         if station.maintenance:
             own["maintenance"] = totals["maintenance"] / time
         if totals["limits"]:

@@ -95,6 +95,7 @@ def _load(fab: Fab, station: Any, place: int, slot: int) -> tuple[int, float, in
     size = min(fab.families[family].waiting, fab.families[family].most)
     counts = run.window_start <= run.now < run.window_end
     lots[slot].machine = place
+    waited = 0.0
     slowest = previous = slot
     for loaded in range(size):
         if loaded:
@@ -106,7 +107,7 @@ def _load(fab: Fab, station: Any, place: int, slot: int) -> tuple[int, float, in
         previous = slot
         if step.mean > fab.steps[lots[slowest].step].mean:
             slowest = slot
-        station.waited += counts * (run.now - lots[slot].arrived)
+        waited += run.now - lots[slot].arrived
         if ELABORATE:
             count_wafers(machine, step.wafers)
             if step.machine_note != NONE:
@@ -116,7 +117,11 @@ def _load(fab: Fab, station: Any, place: int, slot: int) -> tuple[int, float, in
                 station.over_limit += run.now > fab.notes[slot, step.limit_note] + step.limit
     fab.families[family].waiting -= size
     station.waiting -= size
+    is_late = counts & (run.now >= run.window_middle)
+    station.waited += counts * waited
+    station.waited_late += is_late * waited
     station.lots += counts * size
+    station.lots_late += is_late * size
     station.batches += counts
     step = fab.steps[lots[slowest].step]
     return slowest, step.scale * (size if step.adds_up else 1), size

@@ -9,8 +9,12 @@ from typing import Any
 
 from fabcurve_plugins.shared.compiling import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.layout import ELABORATE, LPT, NONE, SHIFTS, SPT, Fab
-from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
+from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey, uniform
 from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_window, open_between
+
+# A machine that is underway started between this many mean times up ago, and twice as many. That
+# is enough for any usual distribution to forget the start.
+_SPELLS_BEFORE = 10
 
 
 @inlined
@@ -22,13 +26,30 @@ def note_surprise(station: Any, law: Any, time: float, scale: float, expected: f
     station.square_surprise += scale * scale * (time * time - expected * law.mean_square)
 
 
+@outlined
+def _rest_of_spell(fab: Fab, law: Any, key: Any) -> float:
+    """Return how much longer a machine stays up, if nobody knows when it was last repaired."""
+    time, spell = -_SPELLS_BEFORE * law.mean * (1 + uniform(subkey(key, 0))), 0
+    while time <= 0:
+        spell += 1
+        time += draw(law, fab.values, subkey(key, spell))
+    return float(time)
+
+
 @inlined
 def begin_outages(fab: Fab, machine: Any) -> None:
     machine.seed = subkey(fab.run[0].failure_seed, machine.seed)
-    law = fab.stations[machine.station].first_up_law
-    machine.fails_at = math.inf
-    if law != NONE:
-        machine.fails_at = draw(fab.laws[law], fab.values, subkey(machine.seed, 0))
+    station, key = fab.stations[machine.station], subkey(machine.seed, 0)
+    if station.up_law == NONE:
+        machine.fails_at = math.inf
+    elif machine.down_until > 0:
+        machine.fails_at = machine.down_until + draw(fab.laws[station.up_law], fab.values, key)
+    elif station.first_up_law != NONE:
+        machine.fails_at = draw(fab.laws[station.first_up_law], fab.values, key)
+    elif fab.run[0].underway:
+        machine.fails_at = _rest_of_spell(fab, fab.laws[station.up_law], key)
+    else:
+        machine.fails_at = draw(fab.laws[station.up_law], fab.values, key)
     if ELABORATE:
         _plan_service(fab, machine)
 

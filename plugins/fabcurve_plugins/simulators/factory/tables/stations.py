@@ -13,6 +13,7 @@ from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, WEEK, Hours
 from fabcurve_plugins.simulators.factory.stations import Station
 from fabcurve_plugins.simulators.factory.tables.rows import Laws, Row
+from fabcurve_plugins.simulators.factory.tables.staggering import first_starts
 
 _RUNS_WHEN_STUCK = 10
 
@@ -21,7 +22,7 @@ def station_rows(factory: Factory, laws: Laws) -> tuple[list[Row], list[Row], li
     stations: list[Row] = []
     machines: list[Row] = []
     services: list[Row] = []
-    all_machines = sum(station.machines for station in factory.station)
+    starts = first_starts(factory).tolist()
     for place, (station, names) in enumerate(zip(factory.station, factory.setups, strict=True)):
         failure, setups, times = station.failure, station.setups, _setup_times(station, names)
         longest_run = max((lots for _, lots in setups.min_run), default=0)
@@ -29,7 +30,7 @@ def station_rows(factory: Factory, laws: Laws) -> tuple[list[Row], list[Row], li
             {
                 "load_time": station.load_time,
                 "unload_time": station.unload_time,
-                "free": all_machines + place,
+                "free": len(starts) + place,
                 "rule": layout.RULES.index(station.rule or factory.rule),
                 "places": 1 + station.cascading,
                 "first_machine": len(machines),
@@ -39,7 +40,7 @@ def station_rows(factory: Factory, laws: Laws) -> tuple[list[Row], list[Row], li
                 "chooses_machine": setups.choose_machine and times.any(),
                 "stuck_at": min(_RUNS_WHEN_STUCK * max(longest_run, 0), 2**30),
                 "up_law": laws.place(failure.up if failure else None),
-                "first_up_law": laws.place((failure.first or failure.up) if failure else None),
+                "first_up_law": laws.place(failure.first if failure else None),
                 "repair_law": laws.place(failure.repair if failure else None),
                 "services": len(station.maintenance),
                 **_shifts(factory, factory.hours[place], laws),
@@ -49,7 +50,12 @@ def station_rows(factory: Factory, laws: Laws) -> tuple[list[Row], list[Row], li
         identity = (zlib.crc32(station.name.encode()) << 20) + 1
         for number in range(station.machines):
             machines.append(
-                {"station": place, "seed": identity + number, "first_service": len(services)}
+                {
+                    "station": place,
+                    "seed": identity + number,
+                    "first_service": len(services),
+                    "steady_start": starts[len(machines)],
+                }
             )
             services += _services(station, (number + 1) / station.machines, laws)
     return stations, machines, services

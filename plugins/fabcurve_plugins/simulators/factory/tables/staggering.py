@@ -1,0 +1,38 @@
+"""Putting batch machines out of step at the start of a steady-state run.
+
+Machines with constant times that all start on the first lots stay in step for years, and lots then
+wait for the whole group. In the steady state they take about even turns.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fabcurve.plugin import Floats
+from fabcurve_plugins.simulators.factory.model import Factory
+
+# Times that vary by more than this share put the machines out of step within the warm-up.
+_NEARLY_CONSTANT = 0.05
+
+
+def first_starts(factory: Factory) -> Floats:
+    """Return, for each machine, the time before which it starts nothing.
+
+    The turns begin once lots have had ample time to reach the station, or they would be lost.
+    """
+    reached, begins, times = [0.0] * len(factory.product), dict[int, float](), dict[int, float]()
+    carrying = max((one.time.moments()[0] for one in factory.transport), default=0.0)
+    for visit in factory.visits:
+        reached[visit.product] += visit.mean + carrying
+        mean, sd = visit.time.moments()
+        if visit.batch.max > 1 and sd < _NEARLY_CONSTANT * mean:
+            begins.setdefault(visit.station, 2 * reached[visit.product])
+            times.setdefault(visit.station, visit.mean)
+    return np.concatenate(
+        [
+            begins[place] + times[place] * np.arange(station.machines) / station.machines
+            if place in begins and station.machines > 1
+            else np.zeros(station.machines)
+            for place, station in enumerate(factory.station)
+        ]
+    )
