@@ -1,4 +1,4 @@
-"""The truth in steady state: one long run, with releases and statistics of its own."""
+"""The truth in steady state: long runs, with releases and statistics of their own."""
 
 import math
 
@@ -10,7 +10,7 @@ from generated.draws import sample
 from generated.files import write_factory
 from generated.verdicts import Truth
 
-BATCHES = 24
+RUNS, BATCHES = 6, 5
 GAPS = {"poisson": {"dist": "exponential", "mean": 1}, "constant": 1}
 
 
@@ -40,7 +40,7 @@ def draw_products(factory, generator, count):
     return owners[np.argsort(np.concatenate(turns), kind="stable")[:count]]
 
 
-def _run(factory, folder, rate, lots, number):
+def _run(factory, simulator, rate, lots, number):
     generator = np.random.default_rng([number, lots])
     times = np.cumsum(sample(gap_law(factory), generator, lots)) / rate
     products = draw_products(factory, generator, lots)
@@ -54,46 +54,54 @@ def _run(factory, folder, rate, lots, number):
         drain=True,
         steady=True,
     )
-    return simulator_of(factory, folder).run(request), products
+    return simulator.run(request), products
 
 
 class LongRun:
-    """The first third is warm-up, and the last lots only keep the factory loaded.
+    """A few runs, of which the first third is warm-up, and the last lots only keep up the load.
 
     Runs of one `number` and length share their random numbers.
     """
 
     def __init__(self, factory, folder, rate, lots, number=0):
-        log, products = _run(factory, folder, rate, lots, number)
-        counted = slice(lots // 3, lots - lots // 30)
-        self._times = (log.finish - log.release)[counted]
-        self._good = True if log.scrapped is None else ~log.scrapped[counted]
-        self._products, self._names = products[counted], [one["name"] for one in factory["product"]]
-        self.is_steady = bool(np.isfinite(self._times).all()) and not self._grows()
-
-    def _grows(self):
-        """Under overload, the waiting grows in proportion to time: by 1.9 from the first quarter
-        of the counted lots to the last.
-        """
-        means = np.array([part.mean() for part in np.array_split(self._times, 4)])
-        waits = means - np.quantile(self._times, 0.001)
-        return bool(np.all(np.diff(means) > 0) and waits[-1] > 1.4 * waits[0])
+        each, self._runs = lots // RUNS, []
+        simulator, counted = simulator_of(factory, folder), slice(each // 3, each - each // 30)
+        for run in range(RUNS):
+            log, products = _run(factory, simulator, rate, each, RUNS * number + run)
+            lost = np.zeros(each, bool) if log.scrapped is None else log.scrapped
+            self._runs.append([x[counted] for x in (log.finish - log.release, products, lost)])
+        self._names = [one["name"] for one in factory["product"]]
+        times = np.array([run[0] for run in self._runs])
+        self.is_steady = bool(np.isfinite(times).all()) and not _grows(times)
 
     def _figure(self, percentile, product):
-        chosen = np.broadcast_to(self._good, self._times.shape)
-        if product is not None:
-            chosen = chosen & (self._products == self._names.index(product))
+        """Return the figure, and the same by run and batch."""
         figure = np.mean if percentile is None else lambda x: np.percentile(x, percentile)
-        times = self._times[chosen]
-        return figure(times), np.array([figure(part) for part in np.array_split(times, BATCHES)])
+        place = product and self._names.index(product)
+        runs = [
+            times[~lost & (True if product is None else products == place)]
+            for times, products, lost in self._runs
+        ]
+        batches = [[figure(part) for part in np.array_split(one, BATCHES)] for one in runs]
+        return figure(np.concatenate(runs)), np.array(batches)
 
     def truth(self, percentile=None, product=None, less=None):
-        """The mean or a percentile of cycle time; with `less`, its excess over that run's."""
+        """Return the mean or a percentile of cycle time; with `less`, its excess over that."""
         value, batches = self._figure(percentile, product)
         if less is not None:
             other, other_batches = less._figure(percentile, product)
             value, batches = value - other, batches - other_batches
-        return Truth(float(value), float(batches.std(ddof=1) / math.sqrt(BATCHES)))
+        by_batch = batches.std(ddof=1) / math.sqrt(batches.size)
+        by_run = batches.mean(axis=1).std(ddof=1) / math.sqrt(RUNS)
+        # Where runs differ by far more than their batches explain, a batch is too short.
+        return Truth(float(value), float(by_run if by_run > 1.5 * by_batch else by_batch))
+
+
+def _grows(times):
+    """Under overload, waiting grows with time: by 1.9 from the first quarter to the last."""
+    means = np.array([part.mean() for part in np.array_split(times, 4, axis=1)])
+    waits = means - np.quantile(times[0], 0.001)
+    return bool(np.all(np.diff(means) > 0) and waits[-1] > 1.4 * waits[0])
 
 
 def precise_run(factory, folder, rate, error, least=240_000, most=2_400_000, number=0):
@@ -111,9 +119,9 @@ def capacity(factory, folder, guess, lots, runs):
 
     A larger overload would change which lots meet, and starve a bottleneck's later visits.
     """
-    rates = []
+    rates, simulator = [], simulator_of(factory, folder)
     for number in range(runs):
-        log, _ = _run(factory, folder, 1.05 * guess, lots, number)
+        log, _ = _run(factory, simulator, 1.05 * guess, lots, number)
         filling = np.nanmedian((log.finish - log.release)[:20])
         rates.append(lots / (np.nanmax(log.finish) - filling))
     return Truth(float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(runs)))

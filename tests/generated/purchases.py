@@ -7,7 +7,7 @@ from generated.direct import LongRun, precise_run, rough_capacity, simulator_of
 from generated.files import changed
 from generated.verdicts import STANDARD_ERRORS, Verdict
 
-SCREENING_LOTS, DECIDING_LOTS = 18_000, 240_000
+SCREENING_LOTS, DECIDING_LOTS = 24_000, 240_000
 MOST_SCREENED, MOST_DECIDED, MOST_INTERVALS = 70, 3, 3
 MOST_EXTRA, ROOMY = 6, 12  # machines at one station
 
@@ -160,8 +160,11 @@ def _judge_tables(verdict, shop, result, chosen_run):
         rows = [row for row in result.tables.get(table, ()) if row.get(column) is not None]
         for row in rows[:: max(math.ceil(len(rows) / MOST_INTERVALS), 1)]:
             run = shop.run({key: row[key] for key in result.best.decisions}, DECIDING_LOTS)
+            low, high = row[f"{column}_low"], row[f"{column}_high"]
+            if high is None:  # it is given as a bound, so it is no 95% interval
+                continue
             if not run.is_steady:
                 verdict.held.append((column, False))
                 continue
             truth = run.truth(*shop.figure, less=chosen_run if column == "worse_by" else None)
-            verdict.cover(column, row[column], row[f"{column}_low"], row[f"{column}_high"], truth)
+            verdict.cover(column, row[column], low, high, truth)

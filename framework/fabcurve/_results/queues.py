@@ -24,6 +24,8 @@ class Queue:
     machines: int = 1
     wait: tuple[float, ...] = (0, 0, 0, 1, 0)
     """A visit's wait, as weights of the `wait_terms`."""
+    bend: tuple[float, ...] = ()
+    """Weights of the `bend_terms`, for work that depends on which lots meet, as setups do."""
 
 
 def wait_terms(busy: Floats, machines: Floats | int) -> Floats:
@@ -41,6 +43,17 @@ class Queues:
     stations: tuple[Queue, ...]
     times: Mapping[str, tuple[float, ...]]
     """By product: the weights of 1, of the gap between its part's releases, and of each wait."""
+    bend_knots: tuple[tuple[float, ...], ...] = ()
+    bend_length: float = 1.0
+
+    def bend_terms(self, shares: Floats) -> Floats:
+        """Return a Gaussian kernel at each of the `bend_knots`, which are mixes."""
+        apart = (shares[..., np.newaxis, :] - np.array(self.bend_knots)) / self.bend_length
+        return np.asarray(np.exp(-np.sum(apart**2, axis=-1) / 2))
+
+    @functools.cached_property
+    def _bends(self) -> Floats:
+        return np.array([one.bend or (0.0,) * len(self.bend_knots) for one in self.stations]).T
 
     @functools.cached_property
     def _work(self) -> Floats:
@@ -48,7 +61,11 @@ class Queues:
 
     def busy(self, shares: Floats) -> Floats:
         """Each station's utilization at a release rate of 1."""
-        return shares @ self._work
+        if not self.bend_knots:
+            return shares @ self._work
+        total = shares.sum(axis=-1, keepdims=True)
+        bends = total * (self.bend_terms(shares / total) @ self._bends)
+        return np.asarray(np.maximum(shares @ self._work + bends, 0))
 
     def capacity(self, shares: Floats) -> Floats:
         return np.asarray(1 / self.busy(shares).max(axis=-1))

@@ -14,6 +14,10 @@ _LEVEL = 25.0  # the constant's variance
 _LEAST_SLOPES = 0.15**2
 """The guess is fitted to the same runs. It has their noise, even where no slope seems to be left.
 """
+_BENT_DIRECTIONS, _LEAST_BEND = 3, 0.04
+"""Priorities and batches make load and mix act together, by about this share at the corners. Noisy
+runs hide that from the general term, so the main directions of the inputs may always bend so much.
+"""
 _Z = 1.98
 
 
@@ -35,10 +39,14 @@ class _Fit(SurfaceFit):
         self._inputs = samples.inputs - self._centre
         self._span = 2 * float(np.linalg.norm(self._inputs, axis=1).max()) or 1.0
         kernels = [self._kernel(shape, self._inputs, self._inputs) for shape in _SHAPES]
+        main = np.linalg.svd(self._inputs, full_matrices=False)[2][:_BENT_DIRECTIONS].T
+        reaches = np.abs(self._inputs @ main).max(axis=0)
+        self._main = main / np.maximum(reaches, 0.1 * reaches.max() + 1e-100)
+        self._terms = self._sure_terms(self._inputs)
         self._rows = []
         for values, variances in zip(samples.values, samples.variances, strict=True):
             level = float(np.average(values, weights=1 / variances))
-            fixed = _LEAST_SLOPES * self._inputs @ self._inputs.T + np.diag(variances)
+            fixed = self._terms @ self._terms.T + np.diag(variances)
             first = np.linalg.inv(np.linalg.cholesky(fixed))
             tried = [_evidence(first @ one @ first.T, first @ (values - level)) for one in kernels]
             best = max(range(len(tried)), key=lambda at: tried[at][0])
@@ -46,6 +54,13 @@ class _Fit(SurfaceFit):
             whitener = np.linalg.inv(np.linalg.cholesky(scale * kernels[best] + fixed))
             self._rows.append((_SHAPES[best], scale, level, whitener, whitener @ (values - level)))
         self._last: tuple[Floats, dict[tuple[float, float], Floats]] = (np.empty(0), {})
+
+    def _sure_terms(self, centred: Floats) -> Floats:
+        """Return the slopes and bends that every fit has, each scaled to its usual size."""
+        along = centred @ self._main
+        one, other = np.triu_indices(along.shape[1])
+        bends = _LEAST_BEND * along[:, one] * along[:, other]
+        return np.column_stack([np.sqrt(_LEAST_SLOPES) * centred, bends])
 
     def _kernel(self, shape: tuple[float, float], one: Floats, other: Floats) -> Floats:
         products = one @ other.T
@@ -63,9 +78,9 @@ class _Fit(SurfaceFit):
     def _variance(self, quantity: int, inputs: Floats) -> tuple[Floats, Floats]:
         shape, scale, _, whitener, _ = self._rows[quantity]
         centred = inputs - self._centre
-        across = scale * self._across(shape, inputs) + _LEAST_SLOPES * self._inputs @ centred.T
-        known = whitener @ across
-        prior = scale * (_LEVEL + shape[0]) + (scale + _LEAST_SLOPES) * np.sum(centred**2, axis=1)
+        terms = self._sure_terms(centred)
+        known = whitener @ (scale * self._across(shape, inputs) + self._terms @ terms.T)
+        prior = scale * (_LEVEL + shape[0] + np.sum(centred**2, axis=1)) + np.sum(terms**2, axis=1)
         return np.maximum(prior - np.sum(known**2, axis=0), 1e-12), known
 
     def band(self, inputs: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +95,8 @@ class _Fit(SurfaceFit):
         variance, known = self._variance(quantity, inputs)
         centred = inputs - self._centre
         prior = scale * self._kernel(shape, centred[[place]], centred)[0]
-        shared = prior + _LEAST_SLOPES * centred @ centred[place] - known[:, place] @ known
+        terms = self._sure_terms(centred)
+        shared = prior + terms @ terms[place] - known[:, place] @ known
         return np.asarray(np.clip(shared / np.sqrt(variance * variance[place]), -1, 1))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import Candidate, DecisionProblem, DecisionSearch, Floats, InputError, Steps
+from fabcurve_plugins.optimizers.decisions.group_moves import GroupMoves
 from fabcurve_plugins.optimizers.decisions.racing import error
 from fabcurve_plugins.optimizers.decisions.station_model import StationModel
 
@@ -52,7 +53,7 @@ class Queueing(DecisionSearch):
             if count * (1 + bool(quiet)) * len(wanted) > problem.runs_left():
                 break
             count, proposed = count * (1 + bool(quiet)), wanted
-        return purchases.finalists()
+        return (yield from GroupMoves(problem, model.predicted).improved(purchases.finalists()))
 
 
 class _Purchases:

@@ -7,22 +7,32 @@ from collections import Counter
 
 import numpy as np
 
-from fabcurve.plugin import Answer, Candidate, Check, Choice, Estimate, Findings, RunError, counted
+from fabcurve.plugin import (
+    Answer,
+    Candidate,
+    Check,
+    Choice,
+    Estimate,
+    Findings,
+    RunError,
+    counted,
+    find_drift,
+)
 from fabcurve_plugins.procedures.optimize.conclusion import Conclusion, mean_of
 from fabcurve_plugins.procedures.optimize.exhibits import exhibits
-from fabcurve_plugins.procedures.optimize.space import in_words
+from fabcurve_plugins.procedures.optimize.space import caps, in_words
+from fabcurve_plugins.procedures.optimize.today import todays_candidate
 from fabcurve_plugins.procedures.optimize.trials import Pool
 from fabcurve_plugins.procedures.optimize.wording import Wording
 
 TITLE = "which factory to choose"
+_MOST_NAMED = 12
 
 
 def answer_of(found: Conclusion) -> Answer:
     trials, options = found.trials, found.trials.options
     if found.winner is None or found.final is None:
-        return _nothing(
-            found,
-        )
+        return _nothing(found)
     pool, estimate = found.final
     words = Wording(trials, estimate.value)
     guarantee, warnings = _guarantee(found, words, estimate)
@@ -32,13 +42,12 @@ def answer_of(found: Conclusion) -> Answer:
             "Every run gave the same value. If the model is random, have it draw from the "
             "streams or the seed that it is given."
         )
+    warnings += _doubts(found, words, estimate)
     precision = (estimate.high - estimate.value) / (abs(estimate.value) or 1)
     head = Findings(
         title=TITLE,
         summary=f"{_summary(found, words, estimate)} {guarantee}".strip(),
-        notes=_set_aside(
-            found,
-        ),
+        notes=_set_aside(found),
         views=(),
     )
     is_sure = bool(guarantee) or (bool(found.front) and not found.contest)
@@ -61,9 +70,7 @@ def _nothing(found: Conclusion) -> Answer:
     findings = Findings(
         title=TITLE,
         summary="No factory was chosen.",
-        notes=_set_aside(
-            found,
-        ),
+        notes=_set_aside(found),
     )
     if found.tried or not reasons:
         return Answer(
@@ -116,8 +123,57 @@ def _summary(found: Conclusion, words: Wording, estimate: Estimate) -> str:
         )
     elif found.trials.options.lead_time and not any(kept for *_, kept in found.trials_of_limit):
         text = f"No purchase was shown to keep the lead time. The nearest is {choice}."
-    today = f", against {words.text(found.today[1])} today" if found.today else ""
-    return f"{text} {words.at_rate}{words.label} is then {words.text(estimate)}{today}."
+    elif found.trials.options.lead_time:
+        text += " It is the cheapest" + " found" * (not found.is_exhaustive) + " for the lead time."
+    return (
+        f"{text} {words.at_rate}{words.label} is then {words.text(estimate)}{_today(found, words)}"
+    )
+
+
+def _today(found: Conclusion, words: Wording) -> str:
+    """Return the end of the sentence on the chosen factory's figure."""
+    today, rate = found.today, found.trials.rate
+    if today.problem:
+        return f". Today's factory could not be compared, because {today.problem}."
+    if found.winner == todays_candidate(found.trials):
+        return ", as it is today."
+    if today.objective:
+        load = (
+            f", when it runs at {rate / today.capacity:.1%} of capacity" if today.capacity else ""
+        )
+        return f", against {words.text(today.objective)} today{load}."
+    assert today.capacity is not None
+    about = "" if found.trials.context.model.capacity else "about "
+    if today.capacity >= rate and about:
+        return ". Today's factory reaches no steady state at that rate, which is near its capacity."
+    most = about + words.rate(today.capacity)
+    return f". Today's factory cannot carry that rate: it can carry {most}."
+
+
+def _doubts(found: Conclusion, words: Wording, estimate: Estimate) -> list[str]:
+    assert found.winner is not None
+    trials, doubts, today = found.trials, [], found.today.objective
+    stations = trials.model(found.winner).stations
+    capped = [
+        n for n, most in caps(trials.options, trials.space).items() if stations[n].machines >= most
+    ]
+    gains = {
+        trials.space.decisions[at].station: found.worse_by.get(x) for at, x in found.fewer.items()
+    }
+    zone = trials.options.tolerance * abs(estimate.value)
+    if gaining := [n for n in capped if (gain := gains.get(n)) and gain.low > zone / 4]:
+        doubts.append(
+            f"The choice has as many machines at {', '.join(gaining)} as the search considered, "
+            "and more may gain. To go further, give a [[procedure.decision]] with a wider range."
+        )
+    if today and not trials.options.lead_time:
+        is_less = trials.options.sign > 0
+        if (estimate.low - today.high if is_less else today.low - estimate.high) > zone:
+            doubts.append(
+                "Today's factory does better than the choice. Keep it, or widen the decisions so "
+                "that they include today's values."
+            )
+    return doubts
 
 
 def _guarantee(found: Conclusion, words: Wording, estimate: Estimate) -> tuple[str, list[str]]:
@@ -152,14 +208,20 @@ def _guarantee(found: Conclusion, words: Wording, estimate: Estimate) -> tuple[s
         return "", [] if found.front else [
             f"The caps left no runs to confirm the search's best. {more}"
         ]
-    count = len(found.contest[1])
+    count = sum(x not in found.trials.set_aside for x in found.contest[1])
+    is_whole = found.is_exhaustive and not caps(options, found.trials.space)
     among = (
         f"all {count} that can be run"
-        if found.is_exhaustive
+        if is_whole
         else f"{count} finalists: the best that the search found, and small changes to them"
     )
-    if count == 1:
+    if count == 1 and found.is_exhaustive:
         return "No other choice can be run.", []
+    if count == 1:
+        return "", [
+            "The search found no other choice that can be run, though there may be some. Narrow "
+            "the decisions to values that the model takes."
+        ]
     if found.gap > options.tolerance * (1 + 1e-9):
         warning = f"The effort ran out before the choice was known to within {tolerance}. {more}"
         return f"With 95% confidence it is within {found.gap:.1%} of the best of {among}.", [
@@ -169,12 +231,20 @@ def _guarantee(found: Conclusion, words: Wording, estimate: Estimate) -> tuple[s
 
 
 def _set_aside(found: Conclusion) -> list[str]:
-    aside = {x: why for x, why in found.trials.set_aside.items() if found.trials.space.allows(x)}
+    aside = {
+        x: why for x, why in found.trials.set_aside.items() if x and found.trials.space.allows(x)
+    }
     reasons = Counter(aside.values()).most_common(3)
     why = "; ".join(f"{count:,} because {reason}" for reason, count in reasons)
+    most = [
+        f"{count} at {name}"
+        for name, count in caps(found.trials.options, found.trials.space).items()
+    ]
+    listed = ", ".join(most[:_MOST_NAMED]) + ", and so on" * (len(most) > _MOST_NAMED)
     return [
         f"The search itself tried {counted(len(found.tried), 'choice')}."
-        + f" Set aside: {len(aside):,} ({why})." * bool(aside)
+        + f" Set aside: {len(aside):,} ({why})." * bool(aside),
+        *[f"The most machines that it considered were {listed}."] * bool(most),
     ]
 
 
@@ -182,13 +252,14 @@ def _steadiness(pool: Pool, winner: Candidate) -> Check | None:
     if "growth" not in pool.summaries[winner][0]:
         return None
     growth = mean_of(np.array([one["growth"] for one in pool.summaries[winner]]))
-    if pool.has_grown(winner):
+    if (drift := find_drift(pool.summaries[winner])) or pool.has_grown(winner):
         return Check(
             "Steady state",
             "failed",
             (
-                "In the chosen factory, cycle times were still growing when the runs ended, so "
-                "its figure is too low. Give a longer `warmup` and `length`."
+                f"In the chosen factory, {drift or 'cycle times kept growing'} until the runs "
+                "ended. Its figure cannot be trusted, and it may not carry the rate at all. Give a "
+                "longer `warmup` and `length`."
             ),
         )
     return Check(
@@ -196,6 +267,6 @@ def _steadiness(pool: Pool, winner: Candidate) -> Check | None:
         "passed",
         (
             f"In the chosen factory, the second half of a run took {growth.value:.2f} times as "
-            "long as the first."
+            "long as the first, and no station drifted."
         ),
     )

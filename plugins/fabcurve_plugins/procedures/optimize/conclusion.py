@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
-from attrs import Factory, define
+from attrs import Factory, define, frozen
 
 from fabcurve.plugin import (
     Candidate,
@@ -14,6 +15,22 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.procedures.optimize.searching import Search
 from fabcurve_plugins.procedures.optimize.trials import Pool, Trials
+
+# A t interval misses too often where runs are skewed: by about this times skewness squared over n.
+_WIDENING_BY_SKEW = 2.5
+
+
+@frozen
+class Today:
+    """What is known of today's factory."""
+
+    objective: Estimate | None = None
+    """With no upper end, if it is too near its capacity for the steady state to be measured."""
+    waits: Mapping[str, Floats] = Factory(dict)
+    capacity: float | None = None
+    """Given if it cannot carry the rate, or hardly can."""
+    problem: str = ""
+    """Any other reason that it has no figure."""
 
 
 @define
@@ -27,11 +44,15 @@ class Conclusion:
     """If nothing within the money can carry the rate."""
     gap: float | None = None
     contest: tuple[Pool, list[Candidate]] | None = None
+    contests: int = 0
     is_exhaustive: bool = False
+    """Every factory that could have been better was tested."""
     trials_of_limit: list[tuple[Candidate, Pool, bool | None]] = Factory(list)
     front: dict[Candidate, Estimate] = Factory(dict)
     final: tuple[Pool, Estimate] | None = None
-    today: tuple[Pool, Estimate] | None = None
+    today: Today = Today()
+    worse_by: dict[Candidate, Estimate] = Factory(dict)
+    """Than the winner. With no upper end, it is a lower bound."""
     fewer: dict[int, Candidate] = Factory(dict)
     """By decision: the winner with one unit less."""
 
@@ -47,5 +68,8 @@ class Conclusion:
 
 
 def mean_of(values: Floats) -> Estimate:
-    mean, reach = float(values.mean()), half_width(values)
+    """Return the mean with its 95% interval."""
+    mean, spread = float(values.mean()), float(values.std())
+    skew = float((((values - mean) / spread) ** 3).mean()) if spread > 1e-9 * abs(mean) else 0.0
+    reach = half_width(values) * (1 + _WIDENING_BY_SKEW * skew**2 / len(values))
     return Estimate(mean, mean - reach, mean + reach)

@@ -16,19 +16,28 @@ _MOST_STATIONS, _MOST_TRIED = 15, 400
 
 
 def exhibits(found: Conclusion, words: Wording) -> Findings:
-    parts = (_decisions, _rivals, _limit_trials, _front, _stations)
+    parts = (_today, _decisions, _rivals, _limit_trials, _front, _stations)
     return sum((part(found, words) for part in parts), Findings())
+
+
+def _today(found: Conclusion, words: Wording) -> Findings:
+    """The summary tells people of it, so this is for programs."""
+    today = found.today
+    carries = None if today.problem else today.objective is not None
+    row = {"carries_rate": carries, "capacity": today.capacity, "objective": today.objective}
+    return Findings(tables={"today": [row]}, views=())
 
 
 def _decisions(found: Conclusion, words: Wording) -> Findings:
     assert found.winner is not None and found.final is not None
-    space, pool, rows, cells = found.trials.space, found.final[0], [], []
+    space, rows, cells = found.trials.space, [], []
     for at, (one, x) in enumerate(zip(space.decisions, found.winner, strict=True)):
         spend, gain, shown = one.price * (one.amount(x) - one.ends[0]), None, ""
         if at in found.fewer:
-            gaps = pool.gaps(found.fewer[at], found.winner)
-            gain = None if gaps is None else mean_of(gaps)
-            shown = words.text(gain) if gain else "needed"
+            gain = found.worse_by.get(found.fewer[at])
+            shown = (
+                words.text(gain) if gain else "needed" * (found.fewer[at] in found.trials.set_aside)
+            )
         rows.append({"decision": one.key, "value": one.value(x), "spend": spend, "gain": gain})
         if not (one.station and one.price and x == one.low):
             value = (
@@ -54,10 +63,8 @@ def _decisions(found: Conclusion, words: Wording) -> Findings:
 def _rivals(found: Conclusion, words: Wording) -> Findings:
     if found.contest is None or found.winner is None:
         return Findings()
-    (pool, contenders), space, gaps = found.contest, found.trials.space, {}
-    for other in contenders:
-        if other != found.winner and (own := pool.gaps(other, found.winner)) is not None:
-            gaps[other] = mean_of(own)
+    space = found.trials.space
+    gaps = {x: found.worse_by[x] for x in found.contest[1] if x in found.worse_by}
     zone = found.trials.options.tolerance * abs(words.typical)
     ranked = sorted(gaps, key=lambda x: gaps[x].value)
     rows = [
@@ -85,7 +92,7 @@ def _rivals(found: Conclusion, words: Wording) -> Findings:
 
 def _limit_trials(found: Conclusion, words: Wording) -> Findings:
     space, rows, cells = found.trials.space, [], []
-    for candidate, pool, keeps in found.trials_of_limit:
+    for candidate, pool, keeps in sorted(found.trials_of_limit, key=lambda x: space.spend(x[0])):
         values = pool.values(candidate, controls=pool.count(candidate) >= 20)
         own = None if values is None else mean_of(values)
         verdict = {True: "kept", False: "not shown", None: "undecided"}[keeps]
@@ -118,7 +125,7 @@ def _front(found: Conclusion, words: Wording) -> Findings:
     others = {x: sign * score for x, score in found.tried.items()}
     pools = [found.final[0], *(found.contest[:1] if found.contest else ())]
     for pool, other in [(one, x) for one in pools for x in one.summaries]:
-        if (gaps := pool.gaps(other, found.winner)) is not None:
+        if other and (gaps := pool.gaps(other, found.winner)) is not None:
             others[other] = words.typical + sign * gaps.mean()
     near = [x for x, y in others.items() if x != found.winner and abs(y) < 3 * abs(words.typical)]
     near = sorted(near, key=lambda x: sign * others[x])[:_MOST_TRIED]
@@ -156,7 +163,7 @@ def _stations(found: Conclusion, words: Wording) -> Findings:
     assert found.winner is not None and found.final is not None
     pool, infos = found.final[0], found.trials.model(found.winner).stations
     waits, busy = pool.by_station(found.winner), pool.by_station(found.winner, "busy")
-    before = found.today[0].by_station(next(iter(found.today[0].summaries))) if found.today else {}
+    before = found.today.waits
     rows: list[dict[str, Any]] = [
         {
             "station": name,

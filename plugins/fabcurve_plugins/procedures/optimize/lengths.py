@@ -12,6 +12,8 @@ from attrs import Factory, evolve, field, frozen
 from fabcurve.plugin import Audit, Check, Context, ModelInfo, Steps, audit_model, run_pilots
 from fabcurve_plugins.procedures.optimize.options import THROUGHPUT, OptimizeOptions
 
+UNSETTLED = "its WIP reached no steady state"
+
 _ASSUMED_LOAD = 0.85
 _SHORTEST, _LONGEST = 1000, 2_000_000
 _RUN_NOISE = 0.1  # a run's mean is near normal once it is this precise
@@ -31,6 +33,9 @@ class Lengths:
         default=Factory(lambda self: 1.07 * (self.warmup + self.length) + 256, takes_self=True)
     )
     """About what a run costs."""
+
+    def times(self, factor: int) -> Lengths:
+        return Lengths(factor * self.warmup, factor * self.length, self.cycle, self.tail)
 
 
 def planned_runs(model: ModelInfo, lengths: Lengths) -> int:
@@ -74,7 +79,7 @@ def piloted_lengths(
         audit = Audit(pilots=tuple((yield from there.run(run_pilots(there, [load])))), cycle=cycle)
     [pilot] = audit.pilots
     if pilot.unstable:
-        return "its WIP reached no steady state", ()
+        return UNSETTLED, ()
     share = model.products[options.product] if options.product else 1
     rare = 20 / share * (100 / (100 - options.percentile) if options.percentile else 1)
     cycles = 4 * rate * max(audit.cycle, model.cycle)

@@ -23,7 +23,9 @@ class Rate:
 class DecisionOptions:
     key: str = option(help='An option of the simulator, such as "parameters.presses".')
     range: tuple[Any, Any] | None = option(
-        default=None, help="The least and the most. Whole numbers if both ends are."
+        default=None,
+        help="The least and the most. Whole numbers if both ends are written so, "
+        "or if the model takes no others.",
     )
     values: tuple[Any, ...] = option(default=(), help="Or the values to choose among.")
     price: float = option(default=0.0, help="For each unit above the least.", at_least=0)

@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from attrs import evolve
@@ -31,7 +31,10 @@ from fabcurve_plugins.procedures.optimize.options import (
 )
 
 _MOST_DECISIONS, _MOST_VALUES = 2000, 1000
-_IDLE_ENOUGH, _LEAST_ROOM, _MOST_ROOM = 0.2, 4, 400
+# Without a limit on money, a station may grow until it is this idle, and until the lots in process
+# leave this many standard deviations of machines free. The result names that cap.
+_IDLE_ENOUGH, _SPARE_SDS = 0.2, 2
+_LEAST_ROOM, _MOST_ROOM = 4, 400
 _ALIASES = {"station": ["name", "tool", "tool group", "toolset", "machine"], "price": ["cost"]}
 
 
@@ -60,8 +63,13 @@ def read_prices(options: OptimizeOptions) -> tuple[dict[str, float], list[str]]:
     ]
 
 
-def build_space(options: OptimizeOptions, model: ModelInfo, rate: float) -> DecisionSpace:
-    """Without the limit on money. Raises InputError for a station or a limit that cannot be."""
+def build_space(
+    options: OptimizeOptions, model: ModelInfo, rate: float, whole: Collection[str] = ()
+) -> DecisionSpace:
+    """Without the limit on money. Raises InputError for a station or a limit that cannot be.
+
+    The keys in `whole` take whole numbers, however their ranges are written.
+    """
     decisions = [
         _machines(name, price, options, model, rate)
         for name, price in read_prices(options)[0].items()
@@ -70,6 +78,15 @@ def build_space(options: OptimizeOptions, model: ModelInfo, rate: float) -> Deci
     for place, given in enumerate(options.decision, 1):
         with located(key=f"decision[{place}]"):
             one = _decision(given)
+        if not one.whole and (one.key in whole or _spelling(one.key) in by_key):
+            one = evolve(one, low=math.ceil(one.low), high=math.floor(one.high), whole=True)
+            if one.low > one.high:
+                raise InputError("holds no whole number. Widen it.", key=f"decision[{place}].range")
+        if (name := by_key.get(_spelling(one.key))) and not model.stations[name].visits:
+            raise InputError(
+                f'can have no effect, since no route visits "{name}". Remove it.',
+                key=f"decision[{place}].key",
+            )
         is_count = one.whole and not one.values
         decisions.append(evolve(one, station=by_key.get(_spelling(one.key)) if is_count else None))
     for key, count in Counter(_spelling(one.key) for one in decisions).items():
@@ -111,7 +128,10 @@ def _machines(
     info = model.stations[station]
     needed = math.floor(info.load * info.machines * rate) + 1
     idle = min(math.ceil(needed / _IDLE_ENOUGH), needed + _MOST_ROOM)
-    most = max(idle, max(needed, info.machines) + _LEAST_ROOM)
+    # A batch station gains until each lot finds a machine free, however small the batches get.
+    in_process = info.processing * rate
+    ample = math.ceil(in_process + _SPARE_SDS * math.sqrt(in_process))
+    most = max(idle, max(needed, ample, info.machines) + _LEAST_ROOM)
     if options.spend is not None and price:
         most = max(min(most, info.machines + math.floor(options.spend / price + 1e-9)), needed)
     return Decision(key=info.key, low=info.machines, high=most, price=price, station=station)
@@ -184,6 +204,16 @@ def carrying(
             key="spend",
         )
     return space
+
+
+def caps(options: OptimizeOptions, space: DecisionSpace) -> dict[str, int]:
+    """Return the most machines that were considered, where the money would have bought more."""
+    priced = space.decisions[: len(space.decisions) - len(options.decision)]
+    return {
+        str(one.station): int(one.high)
+        for one in priced
+        if options.spend is None or one.price * (one.high + 1 - one.low) <= options.spend
+    }
 
 
 def name_of(decision: Decision) -> str:

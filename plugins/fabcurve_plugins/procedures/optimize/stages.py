@@ -25,14 +25,20 @@ from fabcurve.plugin import (
     located,
 )
 from fabcurve_plugins.procedures.optimize.answer import TITLE, answer_of
+from fabcurve_plugins.procedures.optimize.comparing import compare_with_winner
 from fabcurve_plugins.procedures.optimize.conclusion import Conclusion
+from fabcurve_plugins.procedures.optimize.lead_time import select_cheapest
 from fabcurve_plugins.procedures.optimize.lengths import given_lengths
-from fabcurve_plugins.procedures.optimize.measuring import explain, measure_front, measured
+from fabcurve_plugins.procedures.optimize.measuring import measure_front, measured
 from fabcurve_plugins.procedures.optimize.options import CYCLE_TIME, THROUGHPUT, OptimizeOptions
-from fabcurve_plugins.procedures.optimize.selecting import select_best, select_cheapest
+from fabcurve_plugins.procedures.optimize.selecting import select_best
 from fabcurve_plugins.procedures.optimize.space import build_space, carrying
 from fabcurve_plugins.procedures.optimize.starting import least_that_carries, stable_start, starts
+from fabcurve_plugins.procedures.optimize.today import measure_today
 from fabcurve_plugins.procedures.optimize.trials import Trials
+from fabcurve_plugins.procedures.optimize.whole_ranges import any_load, whole_keys
+
+_MOST_CHOICES = 4  # a study chooses again when its winner proves not to have settled
 
 
 def release_schedule(options: OptimizeOptions, context: Context) -> Steps[Schedule | None]:
@@ -45,8 +51,7 @@ def release_schedule(options: OptimizeOptions, context: Context) -> Steps[Schedu
 
 def check_keys(options: OptimizeOptions, context: Context) -> None:
     """Before any simulation, even the search for today's capacity."""
-    unloaded = evolve(options, maximize=THROUGHPUT, minimize=None, lead_time=None, percentile=None)
-    starts(Trials(unloaded, context, build_space(options, context.model, 0), None), None)
+    starts(Trials(any_load(options), context, build_space(options, context.model, 0), None), None)
 
 
 def optimize(options: OptimizeOptions, context: Context) -> Steps[Answer]:
@@ -57,6 +62,8 @@ def optimize(options: OptimizeOptions, context: Context) -> Steps[Answer]:
         schedule = yield from release_schedule(options, context)
         rate = schedule.mean_rate if schedule else 0.0
         space = build_space(options, model, rate)
+        if whole := (yield from whole_keys(options, context, space, schedule)):
+            space = build_space(options, model, rate, whole)
         if options.objective != THROUGHPUT:
             space = carrying(space, model, rate, options.spend)
         trials = Trials(options, context, space, schedule)
@@ -104,14 +111,26 @@ def _stages(found: Conclusion, firsts: Sequence[Candidate]) -> Steps[Answer]:
     yield Answer(
         findings=Findings(title=TITLE, summary="The search has ended, and nothing is chosen yet.")
     )
-    if wants_front:
-        yield from measure_front(found, listed)
-    if options.lead_time:
-        yield from select_cheapest(found, listed, options.lead_time)
-    elif not wants_front or options.maximize or options.minimize:
-        yield from select_best(found, listed if not wants_front else [])
-    if found.winner:
-        yield from explain(found, found.winner)
+    trials = found.trials
+    for _ in range(_MOST_CHOICES):
+        found.winner = found.gap = found.contest = found.final = None
+        found.front = {}
+        if wants_front:
+            yield from measure_front(found, listed)
+        if options.lead_time:
+            yield from select_cheapest(found, listed, options.lead_time)
+        elif not wants_front or options.maximize or options.minimize:
+            yield from select_best(found, listed if not wants_front else [])
+        if not (winner := found.winner):
+            break
+        before = trials.drifts.get(winner)
+        found.final = yield from measured(trials, "final", winner, options.wanted_precision)
+        if winner not in trials.set_aside and trials.drifts.get(winner) == before:
+            break
+        found.trials_of_limit = [one for one in found.trials_of_limit if not one[2]]
+    if found.final:
+        yield from compare_with_winner(found)
+        found.today = yield from measure_today(found)
     return answer_of(found)
 
 

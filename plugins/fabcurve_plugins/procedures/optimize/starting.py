@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -13,8 +14,9 @@ from fabcurve_plugins.procedures.optimize.space import in_words
 from fabcurve_plugins.procedures.optimize.trials import Trials
 
 _TRIES, _MOST_LISTED = 40, 400
-
-
+# A start keeps off a range's ends by this share of it, over the number of decisions.
+_MARGIN = 0.05
+_PROJECTIONS = 100
 _PROBES, _MOST_STEPS = 12, 30
 
 
@@ -34,7 +36,12 @@ def starts(trials: Trials, money: float | None) -> list[Candidate]:
     ]
     if all(one.station for one in space.decisions):
         top = [one.low for one in space.decisions]  # the limits see to it that this is enough
-    drawn = itertools.chain([within.nearest(top)], (within.random(random) for _ in range(_TRIES)))
+    draws = [within.random, functools.partial(_well_inside, within)]
+    if all(one.whole for one in space.decisions) or not within.limits:
+        draws.pop()
+    drawn = itertools.chain(
+        [within.nearest(top)], (draw(random) for _ in range(_TRIES) for draw in draws)
+    )
     found: list[Candidate] = []
     for one in filter(None, drawn):
         if trials.is_viable(one) and one not in found:
@@ -55,6 +62,24 @@ def starts(trials: Trials, money: float | None) -> list[Candidate]:
         error = next(iter(trials.invalid.values()))
         raise InputError(f"no factory tried is valid. {error}", key="decision")
     raise _cannot_carry(trials, money)
+
+
+def _well_inside(space: DecisionSpace, random: np.random.Generator) -> Candidate | None:
+    """Return a point that meets the limits with no real number at an end of its range.
+
+    The nearest allowed point lies on an edge, where a share of 0 or the like is often invalid.
+    """
+    low, high = np.array([(one.low, one.high) for one in space.decisions]).T
+    is_real = np.array([not one.whole for one in space.decisions])
+    margin = _MARGIN * (high - low) * is_real / len(low)
+    point = np.where(is_real, random.uniform(low, high), space.random(random))
+    for _ in range(_PROJECTIONS):
+        for limit in space.limits:
+            amounts = [one.amount(x) for one, x in zip(space.decisions, point, strict=True)]
+            weights = limit.weights * is_real
+            point -= limit.excess(amounts) * weights / (weights @ weights or 1)
+            point = np.clip(point, low + margin, high - margin)
+    return space.nearest(point)
 
 
 def _is_one_fault(trials: Trials) -> bool:

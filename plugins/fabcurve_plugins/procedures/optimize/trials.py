@@ -14,6 +14,7 @@ from fabcurve.plugin import (
     Check,
     Context,
     DecisionSpace,
+    Drift,
     Floats,
     InputError,
     ModelInfo,
@@ -21,16 +22,31 @@ from fabcurve.plugin import (
     Runs,
     Schedule,
     Steps,
+    find_drift,
     half_width,
     pseudo_values,
     suggest,
 )
-from fabcurve_plugins.procedures.optimize.lengths import Lengths, given_lengths, piloted_lengths
+from fabcurve_plugins.procedures.optimize.lengths import (
+    UNSETTLED,
+    Lengths,
+    given_lengths,
+    piloted_lengths,
+)
 from fabcurve_plugins.procedures.optimize.measure import Output, Performance
 from fabcurve_plugins.procedures.optimize.options import CYCLE_TIME, THROUGHPUT, OptimizeOptions
+from fabcurve_plugins.procedures.steady_state.settling import is_overload
+
+UNCHANGED: Candidate = ()
+"""The model as it is, whatever the decisions' values are there."""
 
 _GROWN, _SURELY_GROWN = 1.25, 1.8
-_NEAR_ENOUGH = 1.5
+# Another factory's run lengths serve if it has at most 1.5 times the spare capacity. With under a
+# third, they are sound but wasteful.
+_NEAR_ENOUGH, _FAR_ROOMIER = 1.5, 3
+_OVER, _GROWING = "it cannot carry the rate", "its cycle times kept growing"
+_LONGER = 4  # runs that drift are replaced by runs this many times as long
+_LONGEST_RUN, _LONGEST_UNCOMPILED = 4_000_000, 100_000
 
 
 class OutOfEffort(Exception):
@@ -51,10 +67,20 @@ class Trials:
         self.invalid: dict[Candidate, InputError] = {}
         self.checks: Sequence[Check] = ()
         self._lengths: dict[Candidate, Lengths] = {}
+        self.drifts: dict[Candidate, Drift] = {}
+        """The latest of each candidate whose runs had to be made longer."""
         self._probes = Pool(self, "probe", Lengths(200, 1000, tail=300))
 
+    @property
+    def overloaded(self) -> set[Candidate]:
+        """Those that were set aside for having no steady state."""
+        return {x for x, why in self.set_aside.items() if why in (_OVER, _GROWING, UNSETTLED)}
+
+    def decided(self, candidate: Candidate) -> dict[str, Any]:
+        return self.space.options(candidate) if candidate != UNCHANGED else {}
+
     def model(self, candidate: Candidate) -> ModelInfo:
-        return self.context.model_at(self.space.options(candidate))
+        return self.context.model_at(self.decided(candidate))
 
     def load(self, candidate: Candidate) -> float | None:
         """The release rate over the capacity, as far as the model tells."""
@@ -66,7 +92,7 @@ class Trials:
         if candidate not in self.set_aside:
             try:
                 if (self.load(candidate) or 0) >= 1 - 1e-9 and self.options.objective != THROUGHPUT:
-                    self.set_aside[candidate] = "it cannot carry the rate"
+                    self.set_aside[candidate] = _OVER
             except (ValueError, TypeError, RunError) as error:
                 self.invalid[candidate] = (
                     error if isinstance(error, InputError) else InputError(str(error))
@@ -83,22 +109,30 @@ class Trials:
         ran = {x: own for x, own in runs.items() if all("all" in one for one in own)}
         return {x: sum(one["all"].get("mean", 0) for one in own) / 2 for x, own in ran.items()}
 
+    def probed(self, candidate: Candidate) -> list[dict[str, Any]]:
+        return self._probes.summaries.get(candidate, [])
+
     def looks_calm(self, probed: Candidate) -> bool:
         return bool(
             np.mean([one.get("growth", 1) for one in self._probes.summaries[probed]]) < _GROWN
         )
 
     def lengths(self, candidate: Candidate) -> Steps[Lengths | None]:
-        """Its own, or those of a factory that is about as loaded. None if it is set aside."""
+        """Its own; or, if the capacities of both are known, those of a factory that is about as
+        loaded. None if it is set aside.
+        """
         if not self.is_viable(candidate):
             return None
         if given := given_lengths(self.options, self.context.model, self.rate):
             return given
-        load = self.load(candidate)
+        if candidate in self._lengths:
+            return self._lengths[candidate]
         for other, lengths in reversed(self._lengths.items()):
-            theirs = self.load(other)
-            if other == candidate or (load and theirs and (1 - theirs) / (1 - load) < _NEAR_ENOUGH):
-                return lengths
+            ours, theirs = self.model(candidate).capacity, self.model(other).capacity
+            if ours and theirs and other not in self.drifts and other not in self.set_aside:
+                slack = (1 - self.rate / theirs) / (1 - self.rate / ours)
+                if 1 / _FAR_ROOMIER < slack < _NEAR_ENOUGH:
+                    return lengths
         if not self.context.model.declarative:
             yield from self.probe([candidate])
             if candidate in self.set_aside:
@@ -106,13 +140,27 @@ class Trials:
         audited = not (self._lengths or self.context.model.declarative)
         cycle = max((one.cycle for one in self._lengths.values()), default=0.0)
         found, checks = yield from piloted_lengths(
-            self.options, self.context, self.space.options(candidate), self.rate, audited, cycle
+            self.options, self.context, self.decided(candidate), self.rate, audited, cycle
         )
         self.checks = checks or self.checks
         if isinstance(found, str):
             self.set_aside[candidate] = found
             return None
         return self._lengths.setdefault(candidate, found)
+
+    def needs_longer_runs(self, candidate: Candidate, pool: Pool) -> bool:
+        """If its runs drift, lengthen its next ones; or set it aside, if that would not help."""
+        is_given = self.options.warmup is not None or self.options.length is not None
+        if is_given or (drift := find_drift(pool.summaries.get(candidate, ()))) is None:
+            return False
+        longer = pool.lengths.times(_LONGER)
+        longest = _LONGEST_RUN if self.context.model.compiles else _LONGEST_UNCOMPILED
+        if is_overload(self.drifts.get(candidate), drift, _LONGER):
+            self.set_aside[candidate] = _GROWING
+        elif longer.lots > longest:
+            return False
+        self.drifts[candidate], self._lengths[candidate] = drift, longer
+        return True
 
     def affordable_runs(self, lengths: Lengths) -> float:
         """Under the study's caps."""
@@ -134,6 +182,9 @@ class Pool:
 
     def runs_left(self) -> int:
         return int(min(self._left, self.trials.affordable_runs(self.lengths)))
+
+    def allow(self, more_runs: float) -> None:
+        self._left += more_runs
 
     def count(self, candidate: Candidate) -> int:
         return len(self.summaries.get(candidate, ()))
@@ -161,7 +212,7 @@ class Pool:
                 tail=self.lengths.tail,
                 unit="lots" if trials.rate else "time",
                 schedule=trials.schedule,
-                options=trials.space.options(x),
+                options=trials.decided(x),
                 common=True,
                 may_fail=True,
             )
@@ -183,7 +234,7 @@ class Pool:
             if one.get("growth", 1) is None:
                 return "its lots did not all finish"
         is_doubted = self.trials.model(candidate).capacity is None and self.has_grown(candidate)
-        return "its cycle times kept growing" * is_doubted
+        return _GROWING * is_doubted
 
     def has_grown(self, candidate: Candidate) -> bool:
         growth = np.array([one.get("growth", 1) for one in self.summaries[candidate]])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from fabcurve.plugin import Estimate, display_units, number, plus_minus
 from fabcurve_plugins.procedures.optimize.options import CYCLE_TIME, THROUGHPUT
 from fabcurve_plugins.procedures.optimize.trials import Trials
@@ -27,16 +29,17 @@ class Wording:
             self.scale, self.unit = units.rate, units.rate_label
         self.label = self.name + f" of {options.product}" * bool(options.product)
         self.axis = self.name.capitalize() + f" ({self.unit})" * bool(self.unit)
-        self.at_rate = (
-            f"At {number(trials.rate * units.rate, 3)} {units.rate_label}, the "
-            if trials.rate
-            else "The "
-        )
+        self.at_rate = f"At {self.rate(trials.rate)}, the " if trials.rate else "The "
 
     def text(self, one: Estimate) -> str:
+        if math.isinf(one.high):
+            return f"{self.plain(one.low)} or more"
         return (
             f"{plus_minus(self.scale * one.value, self.scale * (one.high - one.value))} {self.unit}"
         ).strip()
+
+    def rate(self, rate: float) -> str:
+        return f"{number(rate * self.units.rate, 3)} {self.units.rate_label}"
 
     def plain(self, value: float) -> str:
         return f"{number(self.scale * value, 3)} {self.unit}".strip()

@@ -96,6 +96,7 @@ def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout
         "ticks_per_time": _ticks_per_time(tables, request),
         "drain": request.drain,
         "underway": request.underway,
+        "steady": request.steady,
     }
     floor = request.floor or (factory.floor if request.plain else ())
     starting_lots = entries(factory, tables, floor)

@@ -1,4 +1,4 @@
-"""The capacity at any mix. Its reciprocal is the greatest of several sums over the shares."""
+"""The capacity at any mix. Its reciprocal is the greatest of several limits."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from attrs import evolve, frozen
-from scipy.optimize import nnls
+from attrs import frozen
 
 from fabcurve.plugin import (
+    Answer,
     Batch,
+    Check,
     Context,
+    Findings,
     Floats,
     Measure,
     MixPart,
@@ -25,11 +27,14 @@ from fabcurve.plugin import (
     Trace,
     product_shares,
 )
+from fabcurve_plugins.procedures.curve.mix.limits import fit_limits
 from fabcurve_plugins.procedures.curve.mix.ranges import farthest, middle_mix, spread_mixes
 
 _EXACT = 0.002
 _OVERLOAD = 1.12
-_LOTS, _CYCLES, _MOST_LOTS = 16_000, 30, 1_000_000
+_FEWEST_ASKED = 24  # mixes at which a model must tell its capacity, to be spared the search
+_WORST_ERROR = 0.04  # of the capacity: at load 0.9, that is over a third of the spare capacity
+_LOTS, _LOTS_COMPILED, _CYCLES, _MOST_LOTS = 16_000, 50_000, 30, 1_000_000
 _ATTEMPTS = 14
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 9
 
@@ -54,28 +59,28 @@ class Makespan(Measure):
 
 
 class CapacitySearch:
-    """After `find`, `visits` has each told station's visits by part, and `note` any doubt."""
+    """After `find`, `visits` has each told station's visits by part, and `error` is a share."""
 
     def __init__(self, context: Context, parts: tuple[MixPart, ...]) -> None:
         self._context, self._parts = context, parts
         self._generator = np.random.default_rng([context.seed, len(parts)])
         self._mixes = spread_mixes(parts, self._generator, 400)
         self.visits: dict[str, Floats] = {}
-        self.note = ""
+        self.error, self._note = 0.0, ""
 
     def find(self) -> Steps[Queues]:
         count, middle = len(self._parts), middle_mix(self._parts)[np.newaxis]
         spread = self._mixes[farthest(self._mixes, middle, _MOST_ROUNDS * (count + 1))]
         order = np.vstack([middle, spread])
-        first = order[: 2 * count + 2]
+        first = order[: max(2 * count + 2, _FEWEST_ASKED)]
         models = [self._context.model_at(mix=mix_of(self._parts, one)) for one in first]
-        told = Queues(parts=self._parts, stations=self._stations(first, models), times={})
+        told = Queues(parts=self._parts, stations=self._stations(models), times={})
         capacities = np.array([model.capacity or math.nan for model in models])
         if told.stations and np.all(np.abs(told.capacity(first) / capacities - 1) < _EXACT):
             return told
         return (yield from self._search(told, order))
 
-    def _stations(self, mixes: Floats, models: Sequence[Any]) -> tuple[Queue, ...]:
+    def _stations(self, models: Sequence[Any]) -> tuple[Queue, ...]:
         if not all(model.stations for model in models):
             return ()
         alone = np.eye(len(self._parts))
@@ -84,17 +89,13 @@ class CapacitySearch:
         for name, station in models[0].stations.items():
             self.visits[name] = np.array([own[name].visits for own in pure])
             work = np.array([own[name].load for own in pure])
-            # Setups take more time in a mix than any product's alone.
-            more = np.array([model.stations[name].load for model in models]) - mixes @ work
-            if np.abs(more).max() > 1e-6 * work.max():
-                work = np.maximum(work + np.linalg.lstsq(mixes, more)[0], 0)
             found.append(Queue(name=name, work=tuple(work.tolist()), machines=station.machines))
         return tuple(found)
 
     def _search(self, told: Queues, order: Floats) -> Steps[Queues]:
-        """Round by round, until the mixes of a round are foreseen by those before it."""
+        """Round by round, until the mixes of two rounds are foreseen by those before them."""
         context, size = self._context, len(self._parts) + 1
-        queues, before, rows, error = None, context.lots_simulated(), [], math.inf
+        queues, before, rows, misses = None, context.lots_simulated(), [], list[float]()
         for done, start in enumerate(range(0, len(order), size), 1):
             wanted = order[start : start + size]
             guesses = queues.capacity(wanted) if queues else np.full(len(wanted), context.capacity)
@@ -103,24 +104,35 @@ class CapacitySearch:
             mixes, gaps, noises = map(np.array, zip(*rows, strict=True))
             noise = max(math.sqrt(np.mean(noises**2)), _EXACT / 2)
             if queues:
-                misses = queues.capacity(mixes[-len(new) :]) * gaps[-len(new) :] - 1
-                error = math.sqrt(np.mean(misses**2))
-            queues = _limits(told, mixes, gaps, noise, self._generator)
-            if done >= _LEAST_ROUNDS and error < 2 * noise:
+                misses += (queues.capacity(mixes[-len(new) :]) * gaps[-len(new) :] - 1).tolist()
+            queues = fit_limits(told, mixes, gaps, noise, self._generator)
+            missed = math.sqrt(np.mean(np.square(misses[-2 * size :] or [0])))
+            if done >= _LEAST_ROUNDS and missed < max(2 * noise, _EXACT):
                 break
         assert queues is not None
         left = float(np.abs(queues.capacity(mixes) * gaps - 1).max())
-        error = 2 * max(min(error, left) if error > 0 else left, noise / 2)
+        # The misses hold the noise of the new runs, besides the fit's own error.
+        self.error = max(2 * math.sqrt(max(missed**2 - noise**2, 0)), left - 3 * noise, noise)
         cost = context.lots_simulated() - before
         how = (
             f"found by simulating {len(rows)} mixes, which took {cost:,} lots" if cost else "fitted"
         )
-        if cost or error > 2 * _EXACT:
-            self.note = (
-                f"The capacity at each mix was {how}. It is good to about {error:.1%}. Loads are "
-                "shares of that estimate, so near capacity rely on the release rates."
+        if cost or self.error > 2 * _EXACT:
+            self._note = (
+                f"The capacity at each mix was {how}. It is good to about {self.error:.1%}. Loads "
+                "are shares of that estimate, so near capacity rely on the release rates."
             )
         return queues
+
+    def said(self, tolerated: float) -> Answer:
+        """Return what there is to say of it. An error over `tolerated` gets a warning."""
+        if self.error > _WORST_ERROR:
+            cure = " That is too rough to trust a load. Narrow the ranges in `mix`."
+            return Answer(checks=[Check("The capacity at each mix", "failed", self._note + cure)])
+        said = [self._note] * bool(self._note)
+        if self.error > tolerated or not self._context.model.declarative:
+            return Answer(warnings=said)
+        return Answer(findings=Findings(notes=said))
 
     def _measure(self, mixes: Floats, guesses: Floats) -> Steps[list[tuple[Floats, float, float]]]:
         """Each one's shares as they were drawn, its time for a lot, and that's relative error."""
@@ -156,7 +168,9 @@ class CapacitySearch:
     def _overload(self, shares: Floats, rate: float) -> Runs:
         model = self._context.model
         slowest = max(model.processing_times.values(), default=0)
-        lots = max(_LOTS, _CYCLES * rate * max(model.cycle, slowest))
+        lots = max(
+            _LOTS_COMPILED if model.compiles else _LOTS, _CYCLES * rate * max(model.cycle, slowest)
+        )
         return Runs(
             purpose="capacity",
             numbers=range(2),
@@ -165,38 +179,3 @@ class CapacitySearch:
             schedule=Schedule((float(f"{rate:.4g}"),)),
             mix=mix_of(self._parts, shares),
         )
-
-
-def _limits(
-    told: Queues, mixes: Floats, gaps: Floats, noise: float, generator: np.random.Generator
-) -> Queues:
-    """The told stations, and as few further limits as explain the gaps (Magnani and Boyd 2009)."""
-    count = mixes.shape[1]
-    known = np.array([one.work for one in told.stations]).reshape(-1, count)
-    scaled, best = mixes / gaps[:, np.newaxis], (math.inf, known)
-    for extra in range(not len(known), min(len(mixes) // 2, 2 * count + 2) + 1):
-        for _ in range(30 if extra else 1):
-            seeds = mixes[generator.choice(len(mixes), extra, replace=False)]
-            apart = np.linalg.norm(mixes[:, np.newaxis] - seeds, axis=2)
-            owners = apart.argmin(axis=1) if extra else np.full(len(mixes), -1)
-            for _ in range(8):
-                own = [_plane(scaled[owners == at]) for at in range(extra) if at in owners]
-                work = np.vstack([*own, known])
-                busy = scaled @ work.T
-                score = np.sum((busy.max(axis=1) - 1) ** 2) / noise**2 + 3 * count * len(own)
-                best = min(best, (float(score), work), key=lambda pair: pair[0])
-                if np.array_equal(owners, owners := busy.argmax(axis=1)):
-                    break
-    found = best[1][: len(best[1]) - len(known)]
-    limits = (Queue(name=None, work=tuple(row)) for row in found.tolist())
-    return evolve(told, stations=(*told.stations, *limits))
-
-
-def _plane(scaled: Floats) -> Floats:
-    """Where few mixes leave it open, it is the flattest."""
-    level, pull = 1 / scaled.sum(axis=1).mean(), 0.003 * np.eye(scaled.shape[1])
-    rows, targets = (
-        np.vstack([level * scaled, pull]),
-        np.append(np.ones(len(scaled)), np.diag(pull)),
-    )
-    return np.asarray(level * nnls(rows, targets)[0])

@@ -96,6 +96,23 @@ def probes(queues: Queues, loads: tuple[float, float], generator: np.random.Gene
     return np.unique(np.column_stack([found, mixes]), axis=0)
 
 
+def _ends_reached(parts: Sequence[MixPart], places: Floats) -> Floats:
+    """Count, for each place, the shares that are at an end of their range."""
+    low, high = np.array([(part.low, part.high) for part in parts]).T
+    return np.asarray(np.sum(np.minimum(places[:, 1:] - low, high - places[:, 1:]) < 1e-5, axis=1))
+
+
+def rim(parts: Sequence[MixPart], places: Floats) -> Floats:
+    """Return the places whose mix is on an edge of the range."""
+    return np.asarray(places[_ends_reached(parts, places) > 0])
+
+
+def corners(parts: Sequence[MixPart], places: Floats) -> Floats:
+    """Return the places at a corner of the mixes, and at the lowest or the highest load."""
+    is_end = np.isin(places[:, 0], [places[:, 0].min(), places[:, 0].max()])
+    return np.asarray(places[is_end & (_ends_reached(parts, places) >= len(parts) - 1)])
+
+
 def _creases(queues: Queues, one: Floats, other: Floats) -> Floats:
     """Where the bottleneck moves, between pairs of mixes."""
     first = queues.busy(one).argmax(axis=1)

@@ -28,29 +28,27 @@ from fabcurve_plugins.procedures.curve.mix.ranges import usual_mix
 from fabcurve_plugins.procedures.curve.options import AuditedOptions
 from fabcurve_plugins.procedures.steady_state.experiment import Experiment, Point, steady_pilots
 from fabcurve_plugins.procedures.steady_state.mean_curves import with_scrap
+from fabcurve_plugins.procedures.steady_state.settling import Settling
 
 _RUNS, _WARMUPS_PER_RUN = 16, 5
 _BRIEF_RUNS, _WARMUPS_PER_BRIEF_RUN = 2, 2
 _LONG_WARMUP = 2000
 _RUNS_PER_STEP = 32
 _MOST_FURTHER_PILOTS = 3
-_DRIFT = 0.1
 
 
 @frozen(kw_only=True)
 class MixTimes(CycleTimes):
-    """With each station's mean wait, and how much slower the run's second half was."""
+    """With each station's mean wait."""
 
     def summarize(self, trace: Trace) -> dict[str, Any]:
         log, summary = trace.log, CycleTimes.summarize(self, trace)
-        first, second = np.array_split((log.finish - log.release)[trace.counted], 2)
         waits = {
             name: float(f"{own['wait']:.5g}")
             for name, own in log.stations.items()
             if own.get("lots") and math.isfinite(own.get("wait", math.nan))
         }
-        drift = (second.sum() - first.sum()) / (first.sum() + second.sum() or 1)
-        return summary | {"waits": waits, "drift": 2 * float(drift)}
+        return summary | {"waits": waits}
 
 
 @define(eq=False)
@@ -59,8 +57,10 @@ class Site:
     experiment: Experiment
     """For its mix."""
     point: Point
-    is_piloted: bool = False
     _estimates: dict[tuple[str | None, bool, int], PseudoValues | None] = field(factory=dict)
+
+    def forget_estimates(self) -> None:
+        self._estimates.clear()
 
     def estimates(
         self, product: str | None, levels: Sequence[float], *, stays: bool = False
@@ -77,6 +77,7 @@ class Sites:
         self._slower: dict[int, float] = {}
         """By bottleneck: the warm-up, as a multiple of that at the usual mix."""
         self.all: list[Site] = []
+        self.settling = Settling()
 
     def audit(self, probes: Floats) -> Steps[None]:
         """The model at the usual mix; and pilots where another station is the bottleneck."""
@@ -103,10 +104,7 @@ class Sites:
 
     def _pilot(self, place: Floats) -> Steps[Pilot]:
         context = yield from self._context_at(place[1:])
-        mix = ", ".join(
-            f"{p.name} {s:.2f}" for p, s in zip(self._queues.parts, place[1:], strict=True)
-        )
-        steps = steady_pilots(context, [float(place[0])], f"At the mix {mix}: ")
+        steps = steady_pilots(context, [float(place[0])], f"At the mix {self._mix_text(place)}: ")
         return (yield from context.run(steps))[0]
 
     def _site(self, place: Floats, pilot: Pilot) -> Steps[Site]:
@@ -135,12 +133,18 @@ class Sites:
             site = yield from self._site_at(place)
             wanted[site] = wanted.get(site, 0) + more
         yield from self._replicate(stage, wanted)
-        for site in [one for one in wanted if not one.is_piloted and _drifts(one)]:
-            site.is_piloted = True
-            if (pilot := (yield from self._pilot(site.place))).warmup > 1.5 * site.point.warmup:
-                again = evolve((yield from self._site(site.place, pilot)), is_piloted=True)
-                self.all[self.all.index(site)] = again
-                yield from self._replicate(stage, {again: wanted[site]})
+        while wanted := {site: lots for site, lots in wanted.items() if self._restarts(site)}:
+            yield from self._replicate("waiting for the factory to settle", wanted)
+
+    def _restarts(self, site: Site) -> bool:
+        place = f"load {site.point.load:g} and the mix {self._mix_text(site.place)}"
+        if restarts := self.settling.restarts(site.experiment, site.point, place):
+            site.forget_estimates()
+        return restarts
+
+    def _mix_text(self, place: Floats) -> str:
+        pairs = zip(self._queues.parts, place[1:], strict=True)
+        return ", ".join(f"{part.name} {share:.2f}" for part, share in pairs)
 
     def _replicate(self, stage: str, wanted: Mapping[Site, float]) -> Steps[None]:
         runs = {}
@@ -166,8 +170,3 @@ class Sites:
             for site in self.all
             for point in site.experiment.design()
         ]
-
-
-def _drifts(site: Site) -> bool:
-    drifts = np.array([one["drift"] for one in site.point.summaries])
-    return bool(drifts.mean() > max(_DRIFT, 4 * drifts.std(ddof=1) / math.sqrt(len(drifts))))

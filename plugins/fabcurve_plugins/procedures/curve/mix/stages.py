@@ -55,7 +55,10 @@ class MixRun:
         self._sites = Sites(self._options, self._context, self._queues)
         yield from self._sites.audit(self._probes)
         usual = np.array([[load, *ranges.middle_mix(self._parts)] for load in self._options.load])
-        first = np.vstack([usual, self._far_from(usual, 6 + 3 * len(self._parts))])
+        count, corners = 6 + 3 * len(self._parts), ranges.corners(self._parts, self._probes)
+        chosen = ranges.farthest(self._position(corners), self._position(usual), 4 * count // 5)
+        first = np.vstack([usual, corners[chosen]])
+        first = np.vstack([first, self._far_from(first, count - len(chosen))])
         yield from self._visit("a first look", first, np.zeros(len(first)))
         for precision, with_sd in goals(self._options, self._context):
             is_steady = yield from self._refine(precision, with_sd)
@@ -121,10 +124,14 @@ class MixRun:
         return np.asarray(lots * min(spent / (lots.sum() or 1), 1))
 
     def _try_fresh_mixes(self, precision: float) -> Steps[None]:
+        """Try the fit at random places, and at corners and edges, where it can only extrapolate."""
         mixes = ranges.random_mixes(self._parts, self._generator, _FRESH)
         low, high = self._options.load
         loads = np.round(np.linspace(low, high, 2 * _FRESH + 1)[1::2], 4)
-        places = np.column_stack([loads, mixes])
+        inside = np.column_stack([loads, mixes])
+        rim, known = ranges.rim(self._parts, self._probes), [site.place for site in self._sites.all]
+        rim = rim[ranges.farthest(self._position(rim), self._position(np.array(known)), _FRESH)]
+        places = np.vstack([inside, rim])
         yield from self._visit("checking the fit", places, self._lots(places, 2 * precision, False))
 
     def _visit(self, stage: str, places: Floats, lots: Floats) -> Steps[None]:
@@ -188,6 +195,13 @@ class MixRun:
             f"near load {load:.2f} and the mix {mix}. Cycle times may jump there."
         )
 
+    def _steepness(self) -> float:
+        """Return the percent that the mean rises by with 1% more load, at the top of the range."""
+        top, surface = self._options.load[1], self._surface
+        places = np.array([[load, *surface.usual] for load in (0.99 * top, top)])
+        lower, upper = surface.bands(surface.sheets[0], places)[0, 0]
+        return max(abs(100 * float(upper / lower - 1)), 1.0)
+
     def _answer(self) -> Answer:
         options, sites, audited = self._options, self._sites.all, self._sites.audited
         summaries = [one for site in sites for one in site.point.summaries]
@@ -197,15 +211,17 @@ class MixRun:
         mixes = [s.experiment.context.model.products for s in sites for _ in s.point.summaries]
         checks = [*audited.model_checks, check_releases(self._context.model, summaries, mixes)]
         checks += [skew_check(samples, tail, is_final=is_final)] if samples else []
+        capacity = self._capacities.said(options.precision / self._steepness())
+        found = mix_findings(self._surface, self._probes, self._context.model.time_unit)
         return Answer(
             curves=self._surface.curves(),
             surface=self._surface,
             design=self._sites.design(),
             precision=float(self._widths(options.precise_sd).max()),
             target=options.precision,
-            findings=mix_findings(self._surface, self._probes, self._context.model.time_unit),
+            findings=evolve(found, notes=capacity.findings.notes),
             warnings=[
-                *filter(None, [self._capacities.note]),
+                *capacity.warnings,
                 *audited.warnings[:1],
                 *late_lots_warning(options.load[1], summaries),
                 *(
@@ -215,5 +231,10 @@ class MixRun:
                     if name not in self._fits
                 ),
             ],
-            checks=[*checks, *self._trials.checks(self._fits)],
+            checks=[
+                *checks,
+                *capacity.checks,
+                *self._sites.settling.checks(),
+                *self._trials.checks(self._fits),
+            ],
         )

@@ -2,7 +2,12 @@
 const { queues, sheets, knots, loads: span, usual } = data.surface;
 const sum = (values) => values.reduce((total, one) => total + one, 0);
 const dot = (one, other) => one.reduce((total, x, at) => total + x * other[at], 0);
-const busyAt = (shares) => queues.stations.map(({ work }) => dot(work, shares));
+const bendTerms = (shares) => queues.bend_knots.map((knot) =>
+  Math.exp(-sum(knot.map((x, at) => ((x - shares[at]) / queues.bend_length) ** 2)) / 2));
+function busyAt(shares) {
+  const terms = bendTerms(shares);
+  return queues.stations.map(({ work, bend }) => Math.max(dot(work, shares) + dot(bend, terms), 0));
+}
 const capacityAt = (shares) => 1 / Math.max(...busyAt(shares));
 const productShares = (shares) => queues.parts.flatMap(({ products }, at) =>
   Object.entries(products).map(([name, own]) => [name, own * shares[at], 1 / (shares[at] + 0.02)]));

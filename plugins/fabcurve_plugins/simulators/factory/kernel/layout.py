@@ -103,6 +103,7 @@ STATION = _record(
     chooses_machine="i4",
     has_ties="i4",
     stuck_at="i4",  # with so many waiting and none at work, a minimum run is given up; 0: no runs
+    drifts_apart="i4",  # its machines fail in step at first, and over months no longer do
     up_law="u4",
     first_up_law="u4",  # NONE, unless the file gives one
     repair_law="u4",
@@ -177,6 +178,7 @@ RUN = _record(
     last_arrival="u4",
     drain="i8",
     underway="i8",
+    steady="i8",
 )
 
 

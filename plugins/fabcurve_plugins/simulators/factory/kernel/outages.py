@@ -12,7 +12,7 @@ from fabcurve_plugins.simulators.factory.kernel.layout import ELABORATE, LPT, NO
 from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey, uniform
 from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_window, open_between
 
-# A machine that is underway started between this many mean times up ago, and twice as many. That
+# A machine that is underway started between this many failures ago, and twice as many. That
 # is enough for any usual distribution to forget the start.
 _SPELLS_BEFORE = 10
 
@@ -27,13 +27,17 @@ def note_surprise(station: Any, law: Any, time: float, scale: float, expected: f
 
 
 @outlined
-def _rest_of_spell(fab: Fab, law: Any, key: Any) -> float:
-    """Return how much longer a machine stays up, if nobody knows when it was last repaired."""
-    time, spell = -_SPELLS_BEFORE * law.mean * (1 + uniform(subkey(key, 0))), 0
-    while time <= 0:
-        spell += 1
-        time += draw(law, fab.values, subkey(key, spell))
-    return float(time)
+def _start_long_ago(fab: Fab, machine: Any, key: Any, repairs: float) -> None:
+    """Go through the machine's past to its next failure. Without `repairs`, it is up at time 0."""
+    station = fab.stations[machine.station]
+    up, repair = fab.laws[station.up_law], fab.laws[station.repair_law]
+    spell, between = 0, up.mean + repairs * repair.mean
+    machine.fails_at = -_SPELLS_BEFORE * between * (1 + uniform(subkey(key, 0)))
+    while machine.fails_at <= 0:
+        spell += 2
+        repaired = machine.fails_at + repairs * draw(repair, fab.values, subkey(key, spell - 1))
+        machine.down_until = max(machine.down_until, repaired)
+        machine.fails_at = repaired + draw(up, fab.values, subkey(key, spell))
 
 
 @inlined
@@ -42,12 +46,14 @@ def begin_outages(fab: Fab, machine: Any) -> None:
     station, key = fab.stations[machine.station], subkey(machine.seed, 0)
     if station.up_law == NONE:
         machine.fails_at = math.inf
+    elif fab.run[0].steady and station.drifts_apart:
+        _start_long_ago(fab, machine, key, 1.0)
     elif machine.down_until > 0:
         machine.fails_at = machine.down_until + draw(fab.laws[station.up_law], fab.values, key)
     elif station.first_up_law != NONE:
         machine.fails_at = draw(fab.laws[station.first_up_law], fab.values, key)
     elif fab.run[0].underway:
-        machine.fails_at = _rest_of_spell(fab, fab.laws[station.up_law], key)
+        _start_long_ago(fab, machine, key, 0.0)
     else:
         machine.fails_at = draw(fab.laws[station.up_law], fab.values, key)
     if ELABORATE:

@@ -11,7 +11,7 @@ from fabcurve.plugin import Floats
 from fabcurve_plugins.simulators.factory.kernel import layout
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, WEEK, Hours
-from fabcurve_plugins.simulators.factory.stations import Station
+from fabcurve_plugins.simulators.factory.stations import Failure, Station
 from fabcurve_plugins.simulators.factory.tables.rows import Laws, Row
 from fabcurve_plugins.simulators.factory.tables.staggering import first_starts
 
@@ -39,6 +39,7 @@ def station_rows(factory: Factory, laws: Laws) -> tuple[list[Row], list[Row], li
                 "chooses_lot": setups.choose_lot and times.any(),
                 "chooses_machine": setups.choose_machine and times.any(),
                 "stuck_at": min(_RUNS_WHEN_STUCK * max(longest_run, 0), 2**30),
+                "drifts_apart": failure is not None and _drifts_apart(failure),
                 "up_law": laws.place(failure.up if failure else None),
                 "first_up_law": laws.place(failure.first if failure else None),
                 "repair_law": laws.place(failure.repair if failure else None),
@@ -59,6 +60,12 @@ def station_rows(factory: Factory, laws: Laws) -> tuple[list[Row], list[Row], li
             )
             services += _services(station, (number + 1) / station.machines, laws)
     return stations, machines, services
+
+
+def _drifts_apart(failure: Failure) -> bool:
+    """Exponential times up have no memory. With no spread, machines stay in step for good."""
+    is_random = failure.up.moments()[1] > 0 or failure.repair.moments()[1] > 0
+    return is_random and failure.up.canonical()[0] != "exponential"
 
 
 def _shifts(factory: Factory, hours: Hours, laws: Laws) -> Row:
