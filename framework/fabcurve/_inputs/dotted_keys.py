@@ -7,7 +7,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fabcurve._errors import InputError, suggest
+from fabcurve._errors import InputError, located, suggest
+from fabcurve._inputs.amendment import Amendment, is_dotted, original_of, refilled
+from fabcurve._inputs.distributions import Distribution
+from fabcurve._inputs.options import option_fields
 from fabcurve._inputs.placed_text import placed
 from fabcurve._inputs.toml import MAX_DEPTH, parse_toml
 
@@ -15,6 +18,8 @@ Table = dict[str, Any]
 
 Overrides = Mapping[str, Any]
 """By dotted key. None removes the key."""
+
+_INSIDE_A_LIST = "is inside a list. Set the whole list."
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
@@ -47,21 +52,48 @@ def assigned_all(overrides: Overrides) -> Table:
 
 
 def overlaid(shared: Any, changes: Any) -> Any:
-    """Inner tables merge too. One that names its distribution or component starts afresh."""
-    if not (isinstance(shared, Mapping) and isinstance(changes, Mapping)):
+    """Lay the changes over a value, and keep all of it that they do not name.
+
+    Inner tables merge too. One that names its distribution or component starts afresh.
+    """
+    if not isinstance(changes, Mapping) or original_of(changes) is not None:
         return changes
-    if "dist" in changes or changes.get("use", shared.get("use")) != shared.get("use"):
-        return changes
-    merged = dict(shared)
+    if isinstance(shared, list | tuple):
+        if shared and is_dotted(changes):
+            raise InputError(_INSIDE_A_LIST, key=next(iter(changes)))
+        return dict(changes)
+    if not isinstance(shared, Mapping):
+        return Amendment(changes, shared, is_dotted=is_dotted(changes))
+    if _starts_afresh(shared, changes):
+        return refilled(shared, changes)
+    merged = refilled(shared, shared)
     for key, value in changes.items():
-        merged[_spelled(key, shared)] = overlaid(shared.get(_spelled(key, shared)), value)
+        with located(key=str(key)):
+            merged[_spelled(key, shared)] = overlaid(shared.get(_spelled(key, shared)), value)
     return merged
 
 
+def amended(current: Any, value: Any) -> Any:
+    """Return the value, laid over the current one if it only amends that."""
+    return overlaid(current, value) if isinstance(value, Amendment) else value
+
+
+def _starts_afresh(shared: Mapping[str, Any], changes: Mapping[str, Any]) -> bool:
+    named = {normal_key(key): value for key, value in changes.items()}
+    if "dist" in named and set(map(normal_key, shared)) <= option_fields(Distribution).keys():
+        return True
+    if is_dotted(changes):  # a model's own parameter may be called dist or use
+        return False
+    is_another = named.get("use", shared.get("use")) != shared.get("use")
+    return is_another or isinstance(named.get("dist"), str)
+
+
 def assigned(table: Any, keys: tuple[str, ...], value: Any) -> Table:
-    if isinstance(table, list):
-        raise InputError("is inside a list. Set the whole list.")
-    changed = dict(table) if isinstance(table, Mapping) else {}
+    """Return a copy of the table with one dotted key set, or removed if the value is None."""
+    if isinstance(table, list | tuple):
+        raise InputError(_INSIDE_A_LIST)
+    is_table = isinstance(table, Mapping)
+    changed = refilled(table, table) if is_table else Amendment({}, table, is_dotted=True)
     key = _spelled(keys[0], changed)
     if value is None and key not in changed:
         raise InputError(f'there is no key "{key}" to remove. {suggest(key, changed)}')

@@ -14,10 +14,12 @@ import cattrs
 import numpy as np
 
 from fabcurve._errors import InputError, located, suggest
+from fabcurve._inputs.amendment import Amendment, original_of, refilled
 from fabcurve._inputs.code import Code, parse_code
 from fabcurve._inputs.command import Command, parse_command
-from fabcurve._inputs.dotted_keys import assigned_all, normal_key, overlaid
-from fabcurve._inputs.options import option_fields
+from fabcurve._inputs.distributions import Distribution
+from fabcurve._inputs.dotted_keys import amended, assigned_all, normal_key, overlaid
+from fabcurve._inputs.options import default_of, option_fields
 from fabcurve._inputs.placed_text import folder_of
 from fabcurve._inputs.units import NO_UNIT, Duration, TimeUnit, parse_duration, parse_unit
 
@@ -39,7 +41,7 @@ def read_options(
     with a mapping `key_hints` tells the cure for keys that it does not have.
     `choose(value, base)` builds an option that is itself a component, such as a `Demand`.
     """
-    reader = _Reader(folder, time_unit)
+    reader = _Reader(folder, time_unit, is_component=choose is not None)
     if choose is not None:
         reader.converter.register_structure_hook_func(
             lambda kind: hasattr(kind, "plugin_kind"), choose
@@ -49,7 +51,8 @@ def read_options(
 
 def with_options(component: T, changes: Mapping[str, Any], folder: Path, time_unit: str) -> T:
     """A copy with other values for some options, whose keys may be dotted."""
-    return cast(T, _Reader(folder, time_unit).changed(component, assigned_all(changes)))
+    reader = _Reader(folder, time_unit, is_component=True)
+    return cast(T, reader.changed(component, assigned_all(changes)))
 
 
 def normal_keys(table: object) -> dict[str, Any]:
@@ -66,7 +69,9 @@ def normal_keys(table: object) -> dict[str, Any]:
 
 
 class _Reader:
-    def __init__(self, folder: Path, time_unit: str) -> None:
+    def __init__(self, folder: Path, time_unit: str, *, is_component: bool) -> None:
+        # A study's top level hands its tables on, so their amendments must wait for the component.
+        self.is_component = is_component
         self.folder = folder
         self.time_unit = time_unit
         self.converter = cattrs.Converter(detailed_validation=False)
@@ -94,8 +99,11 @@ class _Reader:
     def table(self, value: object, cls: Any) -> Any:
         if isinstance(value, cls):
             return value
-        if not isinstance(value, Mapping) and hasattr(cls, "from_shorthand"):
-            value = cls.from_shorthand(value)
+        if hasattr(cls, "from_shorthand"):
+            if not isinstance(value, Mapping):
+                value = cls.from_shorthand(value)
+            elif (short := original_of(value)) is not None:
+                value = overlaid(cls.from_shorthand(short), dict(value))
         given = normal_keys(value)
         fields = {name.lower(): field for name, field in option_fields(cls).items()}
         for key in given:
@@ -106,9 +114,10 @@ class _Reader:
         for name, field in sorted(fields.items(), key=lambda item: item[0] != "time_unit"):
             if name in given:
                 with located(key=name):
-                    read[field.alias or name] = self.converter.structure(
-                        given[name], field.type or Any
-                    )
+                    item = given[name]
+                    if self.is_component:
+                        item = self.applied(amended(default_of(field), item))
+                    read[field.alias or name] = self.converter.structure(item, field.type or Any)
             elif field.default is attrs.NOTHING:
                 about = field.metadata.get("help", "").rstrip(".")
                 cure = f": {about[0].lower()}{about[1:]}" if about else ""
@@ -125,12 +134,28 @@ class _Reader:
                 raise InputError(f"unknown key. {suggest(key, fields)}", key=key)
             field, now = fields[key], getattr(component, fields[key].name)
             with located(key=key):
-                if isinstance(change, Mapping) and attrs.has(type(now)) and "dist" not in change:
-                    read[field.alias or key] = self.changed(now, change)
-                else:
-                    value = overlaid(now, change)
-                    read[field.alias or key] = self.converter.structure(value, field.type or Any)
+                value = self.applied(overlaid(now, change))
+                read[field.alias or key] = self.converter.structure(value, field.type or Any)
         return attrs.evolve(component, **read)
+
+    def applied(self, value: Any) -> Any:
+        """Return the value with each amendment of an object turned into the changed object."""
+        if type(value) not in (dict, Amendment):
+            return value
+        if attrs.has(type(original := original_of(value))):
+            keys, own = normal_keys(value), option_fields(type(original))
+            is_another = "use" in keys and "use" not in own
+            if not (is_another or ("dist" in keys and isinstance(original, Distribution))):
+                return self.changed(original, value)
+            value = dict(value)
+        items = {}
+        for key, item in value.items():
+            with located(key=str(key)):
+                items[key] = self.applied(item)
+        if original_of(value) is not None:
+            return refilled(value, items)
+        is_untouched = type(value) is dict and all(items[key] is value[key] for key in value)
+        return value if is_untouched else items
 
     def items(self, value: object, kind: Any) -> Any:
         kinds = get_args(kind)
@@ -177,9 +202,13 @@ class _Reader:
         return _number(value, float)
 
     def code(self, value: object, _: object) -> Code:
+        if isinstance(value, Code):
+            return value
         return parse_code(_text(value, str), folder_of(value, self.folder))
 
     def command(self, value: object, _: object) -> Command:
+        if isinstance(value, Command):
+            return value
         return parse_command(value, folder_of(value, self.folder))
 
     def path(self, value: object, _: object) -> Path:

@@ -63,6 +63,14 @@ def option_fields(cls: type) -> dict[str, attrs.Attribute[Any]]:
     return {field.alias: field for field in attrs.fields(attrs.resolve_types(cls)) if field.init}
 
 
+def default_of(field: attrs.Attribute[Any]) -> Any:
+    """Return the option's default, or None if it has none that can be known beforehand."""
+    default: Any = field.default
+    if hasattr(default, "takes_self"):
+        return None if default.takes_self else default.factory()
+    return None if default is attrs.NOTHING else default
+
+
 def paths_in(component: object) -> list[Path]:
     """Those among its own options."""
     values = [getattr(component, field.name) for field in option_fields(type(component)).values()]

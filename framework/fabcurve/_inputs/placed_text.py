@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fabcurve._inputs.amendment import refilled
+
 
 class Placed(str):
     folder: Path
@@ -14,7 +16,7 @@ class Placed(str):
 def placed(value: Any, folder: Path) -> Any:
     """The value, with all its text tied to the folder unless it is tied to another already."""
     if isinstance(value, Mapping):
-        return {key: placed(item, folder) for key, item in value.items()}
+        return refilled(value, {key: placed(item, folder) for key, item in value.items()})
     if isinstance(value, list):
         return [placed(item, folder) for item in value]
     if type(value) is not str:

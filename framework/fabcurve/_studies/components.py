@@ -11,7 +11,7 @@ import attrs
 from attrs import frozen
 
 from fabcurve._errors import InputError, located
-from fabcurve._inputs.dotted_keys import Table
+from fabcurve._inputs.dotted_keys import Table, amended, normal_key
 from fabcurve._inputs.option_reader import read_options
 from fabcurve._inputs.options import option_fields
 from fabcurve._inputs.units import NO_UNIT
@@ -61,8 +61,7 @@ class Builder:
                 return Built(entry, use)
             if not attrs.has(type(use)):
                 raise InputError("is a finished object, so it takes no further options.")
-            own = option_fields(type(use)).items()
-            options = {key: getattr(use, field.name) for key, field in own} | options
+            options = _over_its_own(use, options)
         component = read_options(
             entry.value, options, folder=self.folder, time_unit=self.time_unit, choose=build_inner
         )
@@ -85,3 +84,13 @@ class Builder:
             missing = ", ".join(sorted(entry.value.__abstractmethods__))
             raise InputError(f'"{entry.name}" from {entry.source} lacks the method {missing}.')
         return entry
+
+
+def _over_its_own(component: object, options: Table) -> Table:
+    """Return all the options of a component that was given as an object, with these changed."""
+    fields = option_fields(type(component)).items()
+    merged = {normal_key(key): getattr(component, field.name) for key, field in fields}
+    for key, value in options.items():
+        with located(key=key):
+            merged[key] = amended(merged.get(key), value)
+    return merged

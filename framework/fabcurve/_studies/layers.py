@@ -10,6 +10,7 @@ from typing import Any
 from attrs import frozen
 
 from fabcurve._errors import InputError, located, suggest
+from fabcurve._inputs.amendment import original_of
 from fabcurve._inputs.dotted_keys import Overrides, Table, assigned, key_parts, normal_key, overlaid
 from fabcurve._inputs.option_reader import normal_keys, read_options
 from fabcurve._inputs.options import option, option_fields
@@ -44,6 +45,8 @@ class Tables:
 
 def as_table(value: object) -> Table:
     """A name, a class or an object by itself stands for a table that uses it."""
+    if isinstance(value, Mapping) and (original := original_of(value)) is not None:
+        return {"use": original} | normal_keys(value)
     is_data = isinstance(value, Mapping | list | tuple | int | float)
     return normal_keys(value if is_data else {"use": value})
 

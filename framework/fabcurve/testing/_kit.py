@@ -28,6 +28,7 @@ from fabcurve._contracts.plan_parts import (
 from fabcurve._contracts.procedures import Chooser, Planner, Procedure
 from fabcurve._contracts.surface_parts import SurfaceCriterion, SurfaceMetamodel
 from fabcurve._errors import InputError, explain, located, suggest
+from fabcurve._inputs.dotted_keys import amended
 from fabcurve._simulation.simulator import Simulator
 from fabcurve._studies.components import Builder
 from fabcurve._studies.registry import KINDS, Entry, Registry
@@ -132,6 +133,7 @@ def _checks(entry: Entry, use: object, options: Mapping[str, Any], builder: Buil
     kind, rules = RULES[bases[0]]
     own = getattr(entry.value, "check_options", {}) if isinstance(use, str | type) else {}
     with located(file=f'the options of "{entry.name}"'):
-        choice = builder.choose(kind, {**own, **options, "use": use}, bases[0])
+        given = {key: amended(own.get(key), value) for key, value in options.items()}
+        choice = builder.choose(kind, {**own, **given, "use": use}, bases[0])
     subject = Subject(choice.component, choice.entry, builder)
     return [Check(rule.__name__.replace("_", "-"), rule, subject) for rule in rules]
