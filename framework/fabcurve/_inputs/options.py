@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import numbers
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,9 @@ def option(
     at_most: float | None = None,
     may_change: bool = False,
 ) -> Any:
-    """Declare an option. Without a default it is required. Bounds hold for each item of a list.
+    """Declare an option. Without a default it is required.
 
+    Bounds hold for each number in a list or a table, and for a distribution's mean.
     An option that `may_change` is no part of the study's identity: its run folder is reused.
     """
     given = zip(_BOUNDS, (above, at_least, below, at_most), strict=True)
@@ -49,11 +51,36 @@ def describe_bounds(field: attrs.Attribute[Any]) -> str:
 
 
 def _check_bounds(_: object, field: attrs.Attribute[Any], value: Any) -> None:
-    if value is None:
-        return
-    for item in value if isinstance(value, tuple | list) else (value,):
-        if not all(_BOUNDS[word](item, limit) for word, limit in field.metadata["bounds"].items()):
-            raise InputError(f"must be {describe_bounds(field)}, not {item:g}.", key=field.name)
+    kind = getattr(field.type, "__name__", str(field.type)).removesuffix(" | None")
+    is_table_or_text = isinstance(value, Mapping | str)
+    if is_table_or_text and kind.rpartition(".")[2] in ("float", "int", "Duration"):
+        given = f'"{value}"' if isinstance(value, str) else "a table"
+        problem = f"must be one number, {describe_bounds(field)}, not {given}."
+        raise InputError(problem, key=field.name)
+    for key, number in _numbers(field.name, value):
+        limits = field.metadata["bounds"].items()
+        if not all(_BOUNDS[word](number, limit) for word, limit in limits):
+            raise InputError(f"must be {describe_bounds(field)}, not {float(number):g}.", key=key)
+
+
+def _numbers(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each number in the value with its key. A distribution counts by its mean."""
+    if isinstance(value, numbers.Real):
+        yield key, value
+    elif isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _numbers(f"{key}.{name}", item)
+    elif isinstance(value, tuple | list | set | frozenset):
+        for item in value:
+            yield from _numbers(key, item)
+    elif hasattr(value, "tolist"):
+        yield from _numbers(key, value.tolist())
+    elif attrs.has(type(value)):
+        if hasattr(value, "moments"):
+            yield f"{key}.mean", value.moments()[0]
+        else:
+            own = attrs.asdict(value, recurse=False, filter=lambda _, x: not isinstance(x, bool))
+            yield from _numbers(key, own)
 
 
 def option_fields(cls: type) -> dict[str, attrs.Attribute[Any]]:

@@ -90,7 +90,11 @@ def compared(key, value):
 @pytest.mark.parametrize(
     ("key", "value", "expected"),
     [
-        ("belts.in.Speed", 2, {"belts": PLANT.belts | {"In": WideBelt(length=7, width=2, speed=2)}}),
+        (
+            "belts.in.Speed",
+            2,
+            {"belts": PLANT.belts | {"In": WideBelt(length=7, width=2, speed=2)}},
+        ),
         ("belts.out.dist", "far", {"belts": PLANT.belts | {"out": Belt(length=9, dist="far")}}),
         ("main.belt.speed", 2, {"Main": Cell(belt=Belt(length=5, speed=2), size=3)}),
         ("loose.belt.speed", 2, {"loose": PLANT.loose | {"belt": Belt(length=8, speed=2)}}),
@@ -99,10 +103,14 @@ def compared(key, value):
         (
             "cells.north.a.belt.speed",
             2,
-            {"cells": {"north": {"a": Cell(belt=Belt(length=6, speed=2), size=2), "b": Cell(size=8)}}},
+            {
+                "cells": {
+                    "north": {"a": Cell(belt=Belt(length=6, speed=2), size=2), "b": Cell(size=8)}
+                }
+            },
         ),
     ],
-)  # fmt: skip
+)
 def test_the_siblings_in_an_object_stay(change, key, value, expected):
     assert change(key, value) == attrs.evolve(PLANT, **expected)
 
