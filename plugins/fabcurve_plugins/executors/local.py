@@ -11,8 +11,9 @@ from attrs import frozen
 from fabcurve.plugin import Executor, Job, JobError, Outcome, RunJobs, Work, hookimpl, option
 from fabcurve_plugins.executors.workers.crew import Crew
 from fabcurve_plugins.executors.workers.dispatch import Dispatcher, note_retry
-from fabcurve_plugins.executors.workers.options import Guarded, cores
+from fabcurve_plugins.executors.workers.options import Guarded
 from fabcurve_plugins.shared import spare_cores
+from fabcurve_plugins.shared.cores import cores
 
 
 @frozen

@@ -19,7 +19,7 @@ from fabcurve_plugins.executors.dask.options import DaskOptions
 from fabcurve_plugins.executors.dask.roster import Roster
 from fabcurve_plugins.executors.workers.crew import Report
 from fabcurve_plugins.executors.workers.dispatch import Dispatcher
-from fabcurve_plugins.executors.workers.options import cores
+from fabcurve_plugins.shared.cores import cores
 
 _CHUNK_SECONDS = 1.0
 _CONNECT_SECONDS = 30

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 from attrs import frozen
 
 from fabcurve.plugin import Executor, option
@@ -20,9 +18,3 @@ class Guarded(Executor):
     time_limit: float | None = option(
         default=None, help="Seconds for one replication.", above=0, at_most=10**6
     )
-
-
-def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
