@@ -18,6 +18,8 @@ import numba.extending
 from llvmlite import ir
 from numba.core import cgutils
 
+from fabcurve_plugins.shared.cache_guard import guard_cache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _CACHE_LINE = 64
@@ -32,13 +34,25 @@ _AS_PIECE: dict[str, Any] = {
 
 def cached(function: F, **options: Any) -> F:
     """Compiled once, and kept on disk if there is anywhere to keep it."""
-    with suppress(RuntimeError):  # numba can write neither beside the source nor under home
-        return cast(F, numba.njit(cache=True, **options)(function))
+
+    def uncached() -> Any:
+        return numba.njit(**options)(function)
+
+    if numba.config.DISABLE_JIT or (dispatcher := _caching(function, options)) is None:
+        return cast(F, uncached())
+    guard_cache(dispatcher, uncached)
+    return cast(F, dispatcher)
+
+
+def _caching(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Return a dispatcher with a cache on disk, or None if there is no place for one."""
+    with suppress(RuntimeError, OSError):  # numba can write neither beside the source nor at home
+        return numba.njit(cache=True, **options)(function)
     if folder := _private_folder():
         numba.config.CACHE_DIR = str(folder)
-        with suppress(RuntimeError):
-            return cast(F, numba.njit(cache=True, **options)(function))
-    return cast(F, numba.njit(**options)(function))
+        with suppress(RuntimeError, OSError):
+            return numba.njit(cache=True, **options)(function)
+    return None
 
 
 def _private_folder() -> Path | None:
@@ -97,26 +111,7 @@ def lean_kernel(function: F, **constants: bool) -> F:
     own.__qualname__ = "_".join(
         [function.__name__, *(n.lower() for n in constants if constants[n])]
     )
-    dispatcher = cached(own, nogil=True, error_model="numpy", _nrt=False)
-    with suppress(AttributeError, ImportError):  # another numba, which will only start later
-        _load_without_compiler(dispatcher._cache)
-    return cast(F, dispatcher)
-
-
-def _load_without_compiler(cache: Any) -> None:
-    """Before numba reads its cache it imports its whole compiler, and scipy: half a second in each
-    worker. A lean kernel calls none of that.
-    """
-    from numba.core.runtime import rtsys
-
-    read, forgiving = cache._load_overload, cache._guard_against_spurious_io_errors
-
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with forgiving():
-            return read(signature, context)
-
-    cache.load_overload = load
+    return cast(F, cached(own, nogil=True, error_model="numpy", _nrt=False))
 
 
 @numba.extending.intrinsic  # type: ignore[untyped-decorator]
