@@ -39,6 +39,7 @@ GROUPS = {
     "Choosing a factory: searches, selections and procedures": (fabcurve.plugin,
         "DecisionSearch DecisionProblem DecisionSpace Candidate Decision Limit Selection Contest"
         " Verdict Chooser Choice"),
+    "Linear and integer programs": (fabcurve.plugin, "solve_linear_program solve_integer_program"),
     "Executors": (fabcurve.plugin, "Executor Work RunJobs Job Outcome JobError"),
     "Options and files": (fabcurve.plugin, "Duration TimeUnit NO_UNIT parse_duration Distribution"
         " Releases POISSON Code Command read_options read_toml read_table Table TableFormat"

@@ -41,6 +41,7 @@ from fabcurve._contracts.plan_parts import (
     TimeSeries,
 )
 from fabcurve._contracts.procedures import Chooser, Context, Need, Planner, Procedure, Steps
+from fabcurve._contracts.programs import solve_integer_program, solve_linear_program
 from fabcurve._contracts.surface_parts import (
     SurfaceCriterion,
     SurfaceFit,
@@ -233,6 +234,8 @@ __all__ = [
     "read_table",
     "read_toml",
     "run_pilots",
+    "solve_integer_program",
+    "solve_linear_program",
     "spline_terms",
     "suggest",
     "wait_terms",

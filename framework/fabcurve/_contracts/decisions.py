@@ -11,6 +11,8 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
+from fabcurve._contracts.programs import solve_integer_program
+from fabcurve._errors import RunError
 
 Candidate: TypeAlias = tuple[float, ...]
 """A number for each decision. For one with `values`, it is a place among them."""
@@ -100,7 +102,7 @@ class DecisionSpace:
         return tuple(float(round(x) if d.whole else f"{x:.12g}") for d, x in kept)
 
     def nearest(self, target: Iterable[float], *, cheapest: bool = False) -> Candidate | None:
-        """The allowed candidate that is nearest, or the cheapest. None if there is none at all."""
+        """The allowed candidate that is nearest, or the cheapest. None if none can be found."""
         wanted = self._rounded(target)
         if self.allows(wanted) and not cheapest:
             return wanted
@@ -126,17 +128,13 @@ class DecisionSpace:
             for one in self.limits
         ]
         rows += [(places == at, 0, 1) for at, one in enumerate(self.decisions) if one.values]
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
-        found = milp(
-            costs,
-            constraints=[LinearConstraint(*row) for row in rows],
-            integrality=np.array([one.whole for one in owners], int),
-            bounds=Bounds(0, most),
-        )
-        if found.x is None:
+        matrix, low, high = ([row[part] for row in rows] for part in range(3))
+        whole = [one.whole for one in owners]
+        found = solve_integer_program(costs, matrix, low, high, most=most, whole=whole)
+        if found is None:
             return None
-        return self._rounded(np.add(wanted, np.bincount(places, moves * found.x)))
+        candidate = self._rounded(np.add(wanted, np.bincount(places, moves * found)))
+        return candidate if self.allows(candidate) else None
 
     def random(self, generator: np.random.Generator) -> Candidate:
         """Spread over the space, though not evenly where limits bind."""
@@ -144,8 +142,8 @@ class DecisionSpace:
         for _ in range(20):
             if self.allows(drawn := self._rounded(generator.uniform(*ends))):
                 return drawn
-        found = self.nearest(drawn)
-        assert found is not None
+        if (found := self.nearest(drawn)) is None:
+            raise RunError("no choice was found that meets all the limits. Loosen them.")
         return found
 
     def neighbours(self, candidate: Candidate, reach: float = 0.0) -> list[Candidate]:

@@ -9,12 +9,18 @@ from typing import Any, ClassVar
 import numpy as np
 from attrs import frozen
 
-from fabcurve.plugin import Floats, Flow, PlanOptimizer, PlanProblem, RunError, hookimpl
+from fabcurve.plugin import (
+    Floats,
+    Flow,
+    PlanOptimizer,
+    PlanProblem,
+    RunError,
+    hookimpl,
+    solve_linear_program,
+)
 
 SAFETIES = (-1.5, -0.75, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5, 2.0, 2.75, 4.0)
 _KNOTS = (0.25, 0.5, 0.7, 0.85, 0.95, 1.0)  # quantiles of the load
-_WAYS = (("highs", True), ("highs-ipm", False), ("highs-ds", False), ("highs-ipm", True))
-"""A plan always exists, but one way of solving can lose it."""
 _SHORTAGE = 4  # times the dearest stock; and more for a large safety stock
 
 
@@ -63,7 +69,6 @@ def clearing_function(flow: Flow) -> tuple[Floats, Floats, Floats]:
 def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFETIES) -> Floats:
     """By safety stock, product and period. Safety stocks are multiples of the `spread`."""
     from scipy import sparse
-    from scipy.optimize import linprog
 
     count, periods = flow.demand.shape
     size, (weights, slopes, intercepts) = count * periods, clearing_function(flow)
@@ -101,13 +106,9 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
         wanted = flow.demand.cumsum(axis=1) + safety * flow.spread - flow.stock[:, np.newaxis]
         tops = np.concatenate([*(top for _, top in rows[:-1]), -wanted.ravel()])
         every = np.append(costs, np.full(size, shortage * max(safety, 1) ** 2)) / shortage
-        for method, presolve in _WAYS:
-            settings: Any = {"method": method, "options": {"presolve": presolve}}
-            if (found := linprog(every, matrix, tops, bounds=ranges, **settings)).x is not None:
-                break
-        if found.x is None:
-            raise RunError(f"the linear program found no plan: {found.message}")
-        plans.append(found.x[:size].reshape(count, periods))
+        if (found := solve_linear_program(every, matrix, tops, ranges)) is None:
+            raise RunError('the linear program found no plan. Use the optimizer "nsga2".')
+        plans.append(found[:size].reshape(count, periods))
     return np.array(plans)
 
 

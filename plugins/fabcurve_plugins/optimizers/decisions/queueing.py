@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from fabcurve.plugin import Candidate, DecisionProblem, DecisionSearch, Floats, InputError, Steps
+from fabcurve.plugin import (
+    Candidate,
+    DecisionProblem,
+    DecisionSearch,
+    Floats,
+    InputError,
+    Steps,
+    solve_integer_program,
+)
 from fabcurve_plugins.optimizers.decisions.racing import error
 from fabcurve_plugins.optimizers.decisions.station_model import StationModel
 
@@ -85,8 +93,6 @@ class _Purchases:
         self, effects: Floats | None = None, within: float = math.inf, but: Sequence[Candidate] = ()
     ) -> Candidate | None:
         """The least cycle time; or the cheapest whose cycle time is `within`."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
         problem, model, start = self._problem, self.model, self._problem.start
         effects = model.effects if effects is None else effects
         unit = abs(model.level) + sum(own[-1] for own in model.waits.values())
@@ -117,19 +123,13 @@ class _Purchases:
             rows.append((times, -np.inf, (within - model.level) / unit))
             costs = money + 1e-4 * times
         matrix, low, high = (np.array(part, float) for part in zip(*rows, strict=True))
-        found = milp(
-            1e4 * costs,
-            constraints=LinearConstraint(matrix, low, high),
-            integrality=np.ones(len(costs), int),
-            bounds=Bounds(0, 1),
-            options={"mip_rel_gap": 1e-7, "node_limit": 2000},
-        )
-        if found.x is None:
+        found = solve_integer_program(1e4 * costs, matrix, low, high, most=1, gap=1e-7, nodes=2000)
+        if found is None:
             return None
         chosen = dict(
             zip(
-                self._owners[found.x > 0.5].tolist(),
-                self._amounts[found.x > 0.5].tolist(),
+                self._owners[found > 0.5].tolist(),
+                self._amounts[found > 0.5].tolist(),
                 strict=True,
             )
         )
