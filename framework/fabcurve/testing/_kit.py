@@ -36,6 +36,7 @@ from fabcurve.testing import (
     _choices,
     _curves,
     _executors,
+    _floors,
     _plans,
     _procedures,
     _products,
@@ -47,7 +48,7 @@ from fabcurve.testing._subject import Subject
 Rule = Callable[[Subject], None]
 
 RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
-    Simulator: ("simulator", _simulators.RULES),
+    Simulator: ("simulator", (*_simulators.RULES, *_floors.RULES)),
     Planner: ("procedure", _procedures.PLANNER_RULES),
     Chooser: ("procedure", _procedures.CHOOSER_RULES),
     Procedure: ("procedure", _procedures.RULES),

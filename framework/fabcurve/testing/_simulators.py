@@ -30,18 +30,22 @@ file.write_bytes(pickle.dumps(simulator.run(request).finish))
 """
 
 
-def _model(subject: Subject) -> ModelInfo:
+def model_of(subject: Subject) -> ModelInfo:
     return subject.once("model", lambda: describe(subject.component))  # type: ignore[no-any-return]
 
 
 def _schedule(subject: Subject, load: float = 0.6) -> Schedule:
-    model = _model(subject)
+    model = model_of(subject)
     return Schedule((load * (model.capacity or (model.schedule or Schedule((1,))).mean_rate),))
 
 
-def _request(subject: Subject, number: int = 0, load: float = 0.6) -> Request:
+def request_for(subject: Subject, number: int = 0, load: float = 0.6) -> Request:
     """The releases are the same whatever the number; the model's own streams are not."""
-    model, schedule, streams = _model(subject), _schedule(subject, load), Streams(1, "check", "", 0)
+    model, schedule, streams = (
+        model_of(subject),
+        _schedule(subject, load),
+        Streams(1, "check", "", 0),
+    )
     times = release_times(schedule, model.release, streams, _LOTS)
     return Request(
         release_times=times,
@@ -55,7 +59,7 @@ def _request(subject: Subject, number: int = 0, load: float = 0.6) -> Request:
 
 
 def _run(subject: Subject, number: int = 0, load: float = 0.6) -> LotLog:
-    log = subject.component.run(_request(subject, number, load))
+    log = subject.component.run(request_for(subject, number, load))
     expect(isinstance(log, LotLog), f"`run` returned {type(log).__name__}. Return a LotLog.")
     return LotLog(release=log.release.copy(), finish=log.finish.copy(), product=log.product)
 
@@ -69,7 +73,7 @@ def log_lists_each_lot(subject: Subject) -> None:
     log = _run(subject)
     try:
         in_time = LotLog(release=log.release, finish=log.finish + np.inf, product=log.product)
-        checked_log(in_time, _request(subject), _model(subject))
+        checked_log(in_time, request_for(subject), model_of(subject))
     except BadLog as error:
         raise AssertionError(f"Mend the log: {error}") from None
 
@@ -107,10 +111,10 @@ def lots_finish(subject: Subject) -> None:
         numbers=range(1),
         length=_LOTS // 2,
         # At a rate that may be far over capacity, only an emptying factory gets there.
-        tail=None if _model(subject).capacity else _LOTS,
+        tail=None if model_of(subject).capacity else _LOTS,
         measure=CycleTimes(),
     )
-    trace, _ = Replicator(subject.component, _model(subject), 1).trace(next(runs.jobs(None)))
+    trace, _ = Replicator(subject.component, model_of(subject), 1).trace(next(runs.jobs(None)))
     lost = np.count_nonzero(~np.isfinite(trace.log.finish[trace.counted]))
     expect(
         not lost,
@@ -121,11 +125,11 @@ def lots_finish(subject: Subject) -> None:
 
 def release_rate_is_honoured(subject: Subject) -> None:
     for load in (0.3, 0.6):
-        request, release = _request(subject, load=load), _run(subject, load=load).release
+        request, release = request_for(subject, load=load), _run(subject, load=load).release
         gaps = np.diff(release[: _LOTS // 2])
         asked = 1 / request.schedule.mean_rate
         expect(gaps.size > 1, "Hardly any lot was released. Release at request.release_times.")
-        mean, sd = _model(subject).release.moments()
+        mean, sd = model_of(subject).release.moments()
         allowed = 5 * max(gaps.std(), asked * sd / mean) / np.sqrt(gaps.size) + 0.01 * asked
         expect(
             abs(gaps.mean() - asked) <= allowed,
@@ -139,7 +143,7 @@ def runs_in_a_fresh_process(subject: Subject) -> None:
     paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "run.pickle")
-        file.write_bytes(pack((subject.component, _request(subject)), code, None))
+        file.write_bytes(pack((subject.component, request_for(subject)), code, None))
         ran = subprocess.run(
             [sys.executable, "-P", "-c", _IN_ANOTHER_PROCESS, file],
             env={**os.environ, "PYTHONPATH": paths, "PYTHONHASHSEED": "random"},

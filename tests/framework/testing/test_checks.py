@@ -44,6 +44,7 @@ from fabcurve.plugin import (
     ScoredPlan,
     Selection,
     Simulator,
+    StationInfo,
     SurfaceCriterion,
     SurfaceFit,
     SurfaceMetamodel,
@@ -54,7 +55,7 @@ from fabcurve.testing import checks
 from fabcurve.testing._choices import _mean
 from fabcurve.testing._kit import RULES
 from fabcurve_plugins.metamodels.kriging import Kriging
-from support import needs_dask
+from support import needs_dask, write
 
 BUILT_IN = [
     pytest.param(entry.name, marks=[needs_dask] if entry.name == "dask" else [])
@@ -216,6 +217,31 @@ def own_times(request):
     return request.streams.generator("processing").random(len(request.release_times))
 
 
+def line(fault=None, *, tells=True):
+    """Two steps with room for all lots. It honours today's floor, but for the fault."""
+
+    def describe(_):
+        info = StationInfo(machines=1, load=0.5, visits=2, processing=2)
+        known = {"routes": {"lot": [("a", 1.0), ("a", 1.0)]}, "stations": {"a": info}}
+        return ModelInfo(capacity=1.0, **(known if tells else {}))
+
+    def run(_, request):
+        draw = request.streams.generator("processing").exponential
+        down = [] if fault == "down" else [one for one in request.down if one.station == "a"]
+        start = 0 if fault == "until" else max((one.until for one in down), default=0)
+        floor = []
+        for lot in request.floor:
+            times, left = draw(size=2)[0 if fault == "step" else lot.step - 1 :], lot.remaining
+            if left is not None and fault != "remaining" and (left or fault != "none left"):
+                times[0] = left + times[0] * (fault == "on top")
+            floor.append(start + times.sum())
+        release = request.release_times
+        finish = np.maximum(release, start) + draw(size=(len(release), 2)).sum(axis=1)
+        return LotLog(release=release, finish=finish, starting_finish=floor, took_down=True)
+
+    return faulty(Simulator, describe=describe, run=run)
+
+
 counter, this_process = itertools.count(), os.getpid()
 FAULTY = {
     "log-lists-each-lot": logging(lambda times: LotLog(release=times[::-1], finish=times + 1)),
@@ -226,6 +252,9 @@ FAULTY = {
     "release-rate-is-honoured": logging(lambda t: LotLog(release=2 * t, finish=2 * t + 1)),
     "runs-in-a-fresh-process": delay(lambda r: 1.0 + (os.getpid() == this_process)),
     "global-random-state-does-not-matter": delay(lambda r: own_times(r) + random.random()),
+    "floor-lots-take-their-remaining-time": line("remaining"),
+    "floor-lots-start-at-their-step": line("step"),
+    "machines-that-are-down-do-no-work": line("down"),
     "finishes-on-a-single-machine": procedure(status="short"),
     "can-be-resumed": procedure(numbers=lambda: [range(1 + int(5 * random.random()))]),
     "asks-for-each-replication-once": procedure(numbers=lambda: [range(2), range(4)]),
@@ -290,6 +319,55 @@ def test_each_check_fails_a_faulty_plugin_and_says_what_to_change(name):
     with pytest.raises(AssertionError) as failure:
         check()
     assert not str(failure.value).startswith("Mend this error first")
+
+
+def failed_from_a_floor(*arguments):
+    failed = []
+    for check in checks(*arguments)[-3:]:
+        try:
+            check()
+        except AssertionError as error:
+            failed.append(f"{check}: {error}")
+    return failed
+
+
+@pytest.mark.parametrize(
+    ("fault", "tells", "said"),
+    [
+        ("remaining", False, "remaining-time: A lot with"),
+        ("on top", True, "also took the whole time"),
+        ("none left", True, "with 0 remaining also took"),
+        ("step", False, "at step 2 finished just when"),
+        ("down", False, "never read request.down"),
+        ("until", True, "With every machine down"),
+    ],
+)
+def test_a_fault_in_starting_from_the_floor_fails_its_own_check_alone(fault, tells, said):
+    [failure] = failed_from_a_floor(line(fault, tells=tells))
+    assert said in failure
+
+
+@pytest.mark.parametrize("simulator", [line(), line(tells=False), delay(own_times)])
+def test_one_that_honours_the_floor_or_cannot_start_from_it_passes(simulator):
+    assert failed_from_a_floor(simulator) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "last",
+    [
+        {"time": 1, "open": ["Fri 08:00-17:00"]},
+        {"time": 1, "batch": {"min": 20, "max": 20}},
+        {"time": {"dist": "exponential", "mean": 1}, "machines": 50, "unload_time": 2},
+    ],
+)
+def test_shifts_batches_and_spare_machines_raise_no_false_alarm(tmp_path, last):
+    factory = {
+        "time_unit": "h",
+        "station": [{"name": "a", "time": 0.1}, {"name": "b", **last}],
+        "product": [{"name": "p", "route": ["a", "b"]}, {"name": "q", "route": ["b"]}],
+    }
+    assert failed_from_a_floor("factory", {"file": write(tmp_path / "f.toml", factory)}) == []
 
 
 SEEDED = """
