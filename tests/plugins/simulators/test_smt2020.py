@@ -107,6 +107,64 @@ def test_the_orders_of_options_def_are_followed(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("kind", "old", "new"),
+    [
+        ("tool", "1.0\tHot", "3.0\tHot"),
+        ("part", "route_1", "route_2"),
+        ("WIP", "\t2\t", "\t1\t"),
+        ("setup", "20", "30"),
+        ("fromto", "5", "9"),
+        ("pmcal", "500", "700"),
+        ("attach", "Oven", "Bath"),
+    ],
+)
+def test_any_other_file_that_options_def_names_is_followed(tmp_path, kind, old, new):
+    usual = tiny(tmp_path).read()[0]
+    (tmp_path / "route_2.txt").write_text(TINY["route_1"].replace("|", "\t").replace("30", "10"))
+    edit(tmp_path / f"{kind}.txt", old, new)
+    expected = Smt2020(folder=tmp_path).read()[0]
+    (tmp_path / f"{kind}.txt").rename(tmp_path / "Other.txt")
+    (tmp_path / "options.def").write_text("FILES\tother.txt\n", encoding="utf-16")
+    found, files, said = tiny(tmp_path).read()
+    assert found == expected != usual
+    assert tmp_path / "Other.txt" in files
+    assert "read as options.def says: other.txt" in said
+
+
+def test_files_of_one_kind_are_read_together_and_the_rest_is_told(tmp_path):
+    fab = tiny(tmp_path)
+    (tmp_path / "wip_2.txt").write_text((tmp_path / "WIP.txt").read_text())
+    (tmp_path / "route_9.txt").write_text((tmp_path / "route_1.txt").read_text())
+    (tmp_path / "shifts.txt").write_text("SHIFT\tSTART\nday\t6")
+    names = "WIP.txt wip_2.txt ~fromto.txt route_9.txt ~route_1.txt shifts.txt tool.txt part.txt"
+    (tmp_path / "options.def").write_text(names.replace(" ", "\n"))
+    factory, _, said = fab.read()
+    assert (len(factory.wip), factory.transport) == (2, ())
+    assert said[-4:] == [
+        "named in options.def, but not read: route_9.txt, shifts.txt",
+        "switched off in options.def: fromto.txt",
+        "read for a part, though switched off in options.def: route_1.txt",
+        "read, though options.def does not name them: attach.txt, pmcal.txt, setup.txt",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        ("tool_2.txt", "has no tool_2.txt, which options.def names"),
+        ("~tool.txt", "switches tool.txt off"),
+        ("pmcal.txt more.txt", r'more.txt: line 2, PMCALNAME.*"P" is in pmcal.txt too'),
+    ],
+)
+def test_an_options_def_that_cannot_be_followed_is_refused(tmp_path, names, message):
+    fab = tiny(tmp_path)
+    (tmp_path / "more.txt").write_text((tmp_path / "pmcal.txt").read_text())
+    (tmp_path / "options.def").write_text(names)
+    with pytest.raises(fabcurve.InputError, match=message):
+        fab.describe()
+
+
+@pytest.mark.parametrize(
     ("name", "new", "message"),
     [
         ("attach", "attach.txt.txt", "attach.txt.txt.*Rename"),

@@ -11,6 +11,7 @@ from attrs import define, field
 from fabcurve.plugin import InputError, counted, located, read_options
 from fabcurve_plugins.simulators.factory.changes import changed
 from fabcurve_plugins.simulators.factory.effort import check_effort
+from fabcurve_plugins.simulators.factory.idle_changes import refuse_idle_changes
 from fabcurve_plugins.simulators.factory.model import Factory
 
 
@@ -27,7 +28,8 @@ class Description:
         factory = self._checked()  # first as it is, so that its own faults are told as its own
         if changes:
             with located(key="changes"):
-                factory = _read(changed(self.tables, changes))
+                before, factory = factory, _read(changed(self.tables, changes))
+                refuse_idle_changes(before, factory, changes)
         steps = sum(len(product.route) for product in factory.product)
         parts = [
             counted(len(factory.station), "station"),

@@ -11,6 +11,7 @@ from attrs import evolve
 
 from fabcurve.plugin import InputError, Table, read_table
 from fabcurve_plugins.simulators.factory.description import Description
+from fabcurve_plugins.simulators.smt2020.options_def import kind_of, named_files
 from fabcurve_plugins.simulators.smt2020.records import Record
 
 _OPTIONAL = ("attach", "downcal", "pmcal", "setup", "setupgrp", "fromto", "wip")
@@ -31,11 +32,29 @@ class Testbed:
         self._paths = {path.name.lower(): path for path in paths}
         self._records: list[Record] = []
         self._tables: dict[Path, Table] = {}
-        self._in_use = self._files_in_use()
-        self.absent: list[str] = []
+        self._in_use, self._switched_off = self._named_files()
+        self._kinds = {name: kind_of(name, self._path(name)) for name in self._in_use}
+        self._absent: list[str] = []
 
     def has(self, name: str) -> bool:
         return self._path(name) is not None
+
+    def files_of(self, kind: str) -> list[str]:
+        """Return the files in use of a kind, such as "tool.txt": those of options.def, or that."""
+        if named := self._named(kind):
+            return named
+        is_off = kind.lower() in map(str.lower, self._switched_off)
+        return [] if is_off else [kind]
+
+    def has_any(self, kind: str) -> bool:
+        return any(map(self.has, self.files_of(kind)))
+
+    def records_of(self, kind: str, column: str, *, needed: bool = False) -> list[Record]:
+        """Return the rows of all the files in use of that kind."""
+        if needed and not self.files_of(kind):
+            raise self.error(f"options.def switches {kind} off, and names no other. Remove the ~.")
+        files = self.files_of(kind)
+        return [row for name in files for row in self.records(name, column, needed=needed)]
 
     def error(self, problem: str) -> InputError:
         return InputError(problem, file=self.description.source)
@@ -48,17 +67,16 @@ class Testbed:
         table = self._table(path, column)
         if needed and not table.rows:
             raise InputError("has no rows below its header. Add some.", file=path)
-        records = Record.of(_joined(table) if name == "tool.txt" else table)
+        records = Record.of(_joined(table) if name in self.files_of("tool.txt") else table)
         self._records += records
         return records
 
     def order_files(self, chosen: Sequence[str]) -> Sequence[str]:
         """Those chosen, or else those of options.def; but orders that repeat in place of a list."""
-        names = (
-            chosen or [name for name in self._in_use if "order" in name.lower()] or ["order.txt"]
-        )
+        named = self._named("order.txt")
+        names = chosen or named or ["order.txt"]
         lists = [name for name in names if self._lists_lots(name)]
-        said = ", ".join(names) + (", as options.def says" if self._in_use and not chosen else "")
+        said = ", ".join(names) + (", as options.def says" if named and not chosen else "")
         if lists and (
             chosen or len(names) > 1 or not self.has("order.txt") or self._lists_lots("order.txt")
         ):
@@ -74,6 +92,32 @@ class Testbed:
             )
         self.description.understood.append(f"orders: {said}")
         return names
+
+    def remarks(self) -> Iterator[str]:
+        """Yield a line on the absent files, and on each way that options.def bears on the rest."""
+        if self._absent:
+            yield f"not in the folder: {', '.join(self._absent)}"
+        read = set(self.description.files)
+        named = [name for name in self._in_use if self._kinds[name] != "order.txt"]
+        used = [name for name in named if self._path(name) in read]
+        off = [name for name in self._switched_off if self.has(name)]
+        off = [name for name in off if kind_of(name, self._path(name)) != "order.txt"]
+        usual = [f"{stem}.txt" for stem in ("tool", "part", *_OPTIONAL)]
+        unnamed = {self._path(name) for name in usual} - {self._path(name) for name in named}
+        lists = {
+            "read as options.def says": [
+                n for n in used if n.lower() not in usual and self._kinds[n] != "route.txt"
+            ],
+            "named in options.def, but not read": [name for name in named if name not in used],
+            "switched off in options.def": [name for name in off if self._path(name) not in read],
+            "read for a part, though switched off in options.def": [
+                name for name in off if self._path(name) in read
+            ],
+            "read, though options.def does not name them": sorted(
+                path.name for path in read if self._in_use and path in unnamed
+            ),
+        }
+        yield from (f"{what}: {', '.join(names)}" for what, names in lists.items() if names)
 
     def unread(self) -> Iterator[InputError]:
         for record in self._records:
@@ -92,30 +136,38 @@ class Testbed:
         table = self._table(path, "LOT")
         return bool(table.rows) and not (table.has("REPEAT") and any(table.distinct("REPEAT")[0]))
 
-    def _files_in_use(self) -> list[str]:
-        """Those that options.def names, unless after a ~."""
+    def _named_files(self) -> tuple[list[str], list[str]]:
+        """Return the files that options.def has in use, and those that it switches off."""
         if (path := self._path("options.def")) is None:
-            return []
-        data = path.read_bytes()[: 1 << 20].replace(b"\0", b"").decode("latin-1")
-        found = re.findall(r"(~[ \t]*)?([\w.-]+\.txt)\b", data, re.IGNORECASE | re.ASCII)
+            return [], []
         self.description.files.append(path)
-        return list(dict.fromkeys(name for mark, name in found if not mark))
+        return named_files(path)
+
+    def _named(self, kind: str) -> list[str]:
+        return [name for name, own in self._kinds.items() if own == kind]
 
     def _check_may_be_absent(self, name: str, needed: bool) -> None:
-        stem = name.lower().removesuffix(".txt")
+        stem = re.escape(name.lower().removesuffix(".txt"))
+        if name in self._in_use and name.lower() != (self._kinds[name] or "").lower():
+            raise self.error(f"has no {name}, which options.def names. Add it, or put a ~ there.")
         others = [one for one in self._paths if one.removesuffix(".txt") not in _OPTIONAL]
         alike = [one for one in others if re.search(rf"(?<![a-z]){stem}(?![a-z]{{2}})", one)]
         alike += difflib.get_close_matches(name.lower(), others, cutoff=0.85)
-        if alike := [one for one in alike if not one.endswith(".rep")]:  # the simulator's reports
+        known = [*map(str.lower, (*self._in_use, *self._switched_off))]
+        alike = [one for one in alike if not one.endswith(".rep")]  # the simulator's reports
+        if alike := [one for one in alike if one not in known]:
             other = self._paths[alike[0]].name
             raise self.error(f'has no {name}, but has "{other}". Rename that, or take it out.')
         if needed or name.lower() in map(str.lower, self._in_use):
             raise self.error(f"has no {name}. Add it.")
-        self.absent.append(name)
+        self._absent.append(name)
 
     def _path(self, name: str) -> Path | None:
-        """Some copies call the tools' file tool.txt.1l."""
-        return self._paths.get(name.lower()) or self._paths.get(f"{name.lower()}.1l")
+        """Find a file. Some copies call the tools' tool.txt.1l, or have lost their folders."""
+        if "/" in name and (path := self.description.source / name).is_file():
+            return path
+        name = name.lower().rpartition("/")[2]
+        return self._paths.get(name) or self._paths.get(f"{name}.1l")
 
 
 def _joined(table: Table) -> Table:

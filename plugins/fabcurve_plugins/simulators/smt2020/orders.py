@@ -9,7 +9,7 @@ from attrs import define, field
 
 from fabcurve_plugins.simulators.factory.description import Description
 from fabcurve_plugins.simulators.smt2020.folder import Testbed
-from fabcurve_plugins.simulators.smt2020.records import Record, settle_dates
+from fabcurve_plugins.simulators.smt2020.records import Record, by_name, settle_dates
 from fabcurve_plugins.simulators.smt2020.routes import in_order, read_steps, step_numbers
 from fabcurve_plugins.simulators.smt2020.tools import Row, read_stations, read_transport
 
@@ -27,12 +27,15 @@ class _Part:
 def read_testbed(folder: Path, order_files: Sequence[str]) -> Description:
     testbed = Testbed(folder)
     stations = read_stations(testbed)
-    parts = {r.needed("PART"): _Part(r) for r in testbed.records("part.txt", "PART", needed=True)}
+    parts = {
+        n: _Part(r)
+        for n, r in by_name(testbed.records_of("part.txt", "PART", needed=True), "PART").items()
+    }
     for part in parts.values():
         part.record.ignore("PARTGRP", "PARTFAM", "ROUTE", "ROUTEFILE")
     files = testbed.order_files(order_files)
     orders = [order for file in files for order in testbed.records(file, "LOT", needed=True)]
-    wip = testbed.records("WIP.txt", "PART")
+    wip = testbed.records_of("WIP.txt", "PART")
     settle_dates([*orders, *wip])
     start = min(order.date("START") for order in orders)
     products = [_product(testbed, order, parts, start) for order in orders]
@@ -46,8 +49,7 @@ def read_testbed(folder: Path, order_files: Sequence[str]) -> Description:
     }
     for error in testbed.unread():
         raise error
-    if testbed.absent:
-        testbed.description.understood.append(f"not in the folder: {', '.join(testbed.absent)}")
+    testbed.description.understood += testbed.remarks()
     return testbed.description
 
 
@@ -86,7 +88,7 @@ def _product(testbed: Testbed, order: Record, parts: Mapping[str, _Part], start:
         raise part.record.error("ROUTEFILE", f'there is no file "{file}" in the folder.')
     records = in_order(testbed.records(file, "STNFAM", needed=True))
     for number, record in enumerate(records, 1):
-        if record.has("SETUP") and not record.has("STIME") and not testbed.has("setup.txt"):
+        if record.has("SETUP") and not record.has("STIME") and not testbed.has_any("setup.txt"):
             raise record.error("SETUP", "has no time here, and there is no setup.txt. Add one.")
         record.only("ROUTE", "", part.record.text("ROUTE") or record.text("ROUTE"))
         testbed.description.places[f'product["{name}"].route[{number}]'] = record.place

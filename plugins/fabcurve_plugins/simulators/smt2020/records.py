@@ -120,6 +120,18 @@ class Record:
         return {"dist": family, "min": middle - reach, "max": middle + reach}
 
 
+def by_name(records: Sequence[Record], column: str) -> dict[str, Record]:
+    """Return the records by that column. Two files that are in use must not both define a name."""
+    found: dict[str, Record] = {}
+    for record in records:
+        name = record.needed(column)
+        if name in found and found[name].source is not record.source:
+            other = found[name].place[0].name
+            raise record.error(column, f'"{name}" is in {other} too. Remove one of them.')
+        found[name] = record
+    return found
+
+
 def settle_dates(records: Sequence[Record]) -> None:
     """The testbed has the month first. A copy that was saved again may not, in any of its files."""
     sources = {id(record.source): record.source for record in records}.values()

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fabcurve_plugins.simulators.smt2020.folder import Testbed
-from fabcurve_plugins.simulators.smt2020.records import Record
+from fabcurve_plugins.simulators.smt2020.records import Record, by_name
 
 Row = dict[str, Any]
 
@@ -23,7 +23,7 @@ def read_stations(testbed: Testbed) -> dict[str, Row]:
     times, runs = _setup_times(testbed), _minimum_runs(testbed)
     stations: dict[str, Row] = {}
     areas = defaultdict(list)
-    for record in testbed.records("tool.txt", "STNFAM", needed=True):
+    for record in testbed.records_of("tool.txt", "STNFAM", needed=True):
         name = record.needed("STNFAM")
         if name in stations:
             raise record.error("STNFAM", f'"{name}" is there twice. Remove one.')
@@ -36,7 +36,7 @@ def read_stations(testbed: Testbed) -> dict[str, Row]:
 
 def read_transport(testbed: Testbed) -> list[Row]:
     rows = []
-    for number, record in enumerate(testbed.records("fromto.txt", "FROMLOC"), 1):
+    for number, record in enumerate(testbed.records_of("fromto.txt", "FROMLOC"), 1):
         testbed.description.places[f"transport[{number}]"] = record.place
         time = record.distribution("DDIST", "DTIME", "DUNITS")
         rows.append(
@@ -84,28 +84,26 @@ def _setup_times(testbed: Testbed) -> list[Row]:
             "after": record.needed("NEWSETUP"),
             "time": record.days("STIME", "STUNITS"),
         }
-        for record in testbed.records("setup.txt", "NEWSETUP")
+        for record in testbed.records_of("setup.txt", "NEWSETUP")
     ]
 
 
 def _minimum_runs(testbed: Testbed) -> dict[str, list[tuple[str, int]]]:
     groups: dict[str, list[tuple[str, int]]] = {}
     name = ""
-    for record in testbed.records("setupgrp.txt", "SETUPGRP"):
+    for record in testbed.records_of("setupgrp.txt", "SETUPGRP"):
         name = record.text("SETUPGRP") or name  # a blank continues the group above
         groups.setdefault(name, []).append((record.needed("SETUP"), record.count("MINRUN")))
     return groups
 
 
 def _attach_outages(testbed: Testbed, groups: Mapping[str, Mapping[str, list[Row]]]) -> None:
-    failures = {
-        r.needed("DOWNCALNAME"): _failure(r) for r in testbed.records("downcal.txt", "DOWNCALNAME")
-    }
-    plans = {
-        r.needed("PMCALNAME"): _maintenance(r) for r in testbed.records("pmcal.txt", "PMCALNAME")
-    }
-    attached = testbed.records("attach.txt", "CALNAME")
-    if (failures or plans) and not testbed.has("attach.txt"):
+    downs = by_name(testbed.records_of("downcal.txt", "DOWNCALNAME"), "DOWNCALNAME")
+    failures = {name: _failure(record) for name, record in downs.items()}
+    services = by_name(testbed.records_of("pmcal.txt", "PMCALNAME"), "PMCALNAME")
+    plans = {name: _maintenance(record) for name, record in services.items()}
+    attached = testbed.records_of("attach.txt", "CALNAME")
+    if (failures or plans) and testbed.files_of("attach.txt") and not testbed.has_any("attach.txt"):
         raise testbed.error(
             "has no attach.txt, so no tool would get the breakdowns and maintenance of downcal.txt "
             "and pmcal.txt. Add it, or take those out."
