@@ -51,10 +51,7 @@ class Code:
     def files(self) -> tuple[Path, ...]:
         """Its file, and the files near it that it imports, directly or not."""
         path, root = self._locate()
-        found = [path] if path else []
-        for file in found:
-            found += [other for other in _imports(file, root) if other not in found]
-        return tuple(found)
+        return imported_files(path, root) if path else ()
 
     def _locate(self) -> tuple[Path | None, Path]:
         """Its file, if it has one, and the folder that its imports start from."""
@@ -121,6 +118,14 @@ def parse_code(text: str, folder: Path) -> Code:
     code = Code(path.name, name.strip(), path.parent)
     code.files()
     return code
+
+
+def imported_files(path: Path, root: Path) -> tuple[Path, ...]:
+    """Return a file, and then the files under `root` that it imports, directly or not."""
+    found = [path]
+    for file in found:
+        found += [other for other in _imports(file, root) if other not in found]
+    return tuple(found)
 
 
 def _imports(file: Path, root: Path) -> list[Path]:

@@ -33,17 +33,28 @@ Goal = tuple[float, frozenset[str]]
 class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
+        self._scope = ""
+
+    def keep_apart(self, code: str) -> None:
+        """From now on, see only the replications that were made with this digest of the code."""
+        if (first := self._meta("code")) is None:
+            with self._connection:
+                self._note(code=code)
+        self._scope = "" if first in (None, code) else f"{code} "
+
+    def _key(self, job: Job) -> tuple[str, str, int, str]:
+        return self._scope + job.key[0], *job.key[1:]
 
     def find(self, job: Job) -> Outcome | None:
         row = self._connection.execute(
             "SELECT lots, summary FROM replication "
             "WHERE purpose = ? AND point = ? AND number = ? AND settings = ?",
-            job.key,
+            self._key(job),
         ).fetchone()
         return Outcome(*row) if row else None
 
     def add(self, finished: Iterable[tuple[Job, Outcome]]) -> None:
-        rows = [(*job.key, outcome.lots, outcome.summary) for job, outcome in finished]
+        rows = [(*self._key(job), outcome.lots, outcome.summary) for job, outcome in finished]
         with self._connection:
             self._connection.executemany("REPLACE INTO replication VALUES (?, ?, ?, ?, ?, ?)", rows)
 

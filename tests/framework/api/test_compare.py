@@ -94,6 +94,25 @@ def test_a_difference_agrees_with_theory_and_gains_from_common_random_numbers():
     assert faster.differences[0].high[-1] - faster.differences[0].value[-1] < own / 3
 
 
+def test_a_factory_that_is_the_same_as_another_gets_a_warning():
+    described = queues(today=1, faster=0.9, again=0.9) | {"precision": 0.1}
+    [warning] = fabcurve.compare(described, workers=1).warnings
+    assert warning.startswith('"again" gave exactly the same cycle times as "faster"')
+
+
+@pytest.mark.slow
+def test_the_intervals_of_differences_hold_about_95_percent():
+    """One fast machine against two slow ones: M/M/1 and M/M/2 of the same capacity."""
+    described, held = queues(two=2, one=1) | {"precision": 0.05}, []
+    described["factory"][0]["simulator"]["machines"] = 2
+    for seed in range(80):
+        [difference] = fabcurve.compare(described, seed=seed, workers=1).variants[1].differences
+        loads = np.array(difference.loads)
+        exact = 1 / (1 - loads) - 2 / (1 - loads**2)
+        held.append((difference.low <= exact) & (exact <= difference.high))
+    assert 0.92 < np.mean(held) < 0.995
+
+
 def test_the_command_writes_a_table_csv_and_a_page(cli, tmp_path):
     simulator = {"use": "factory", "file": str(EXAMPLES / "wafer-fab" / "kayton.toml")}
     slower = {"changes": {"station": {"s2": {"batch": {"max": 2}}}}}

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from fabcurve._api.compare.factories import compare_factories
-from fabcurve._api.compare.file import CompareFile, ComparisonPlan, read_plan
+from fabcurve._api.compare.file import ComparisonPlan, read_plan
 from fabcurve._api.compare.methods import compare_methods
 from fabcurve._api.compare.session import Dispatch, Session, joint_study
 from fabcurve._api.results import Comparison, announce
@@ -21,6 +21,7 @@ from fabcurve._loop.released_folders import finished_before
 from fabcurve._loop.store import open_store
 from fabcurve._results.comparison import ComparisonRecord
 from fabcurve._results.folder import note_progress, save
+from fabcurve._studies.code_digest import code_digest
 from fabcurve._studies.identity import describe_study, fingerprint
 from fabcurve._studies.layers import Source
 from fabcurve._studies.registry import Registry
@@ -61,10 +62,12 @@ def run_plan(
     with open_store(folder, described, files) as store:
         registry.hook.fabcurve_study_started(study=described, folder=folder)
         kept = finished_before(store, folder)
-        if isinstance(kept, ComparisonRecord) and _is_enough(kept, plan.settings):
+        if isinstance(kept, ComparisonRecord) and _still_holds(kept, plan):
             return announce(kept, folder, registry.hook)
         if store.is_released:  # its repeats are of other methods than today's
             store.take_over(set_aside=True)
+        simulators = {code_digest(study, ["simulator"]) for study in plan.studies.values()}
+        store.keep_apart("".join(sorted(simulators)))
         note_progress(ComparisonRecord(name=plan.name, status="short", warnings=()), folder)
         doer, studies = Dispatch(plan.studies, joint_study(plan).replicator), plan.studies.values()
         with executing(plan.executor, doer, studies, caller) as run_jobs, located(file=plan.file):
@@ -81,7 +84,11 @@ def run_plan(
         return announce(found, folder, registry.hook)
 
 
-def _is_enough(found: ComparisonRecord, settings: CompareFile) -> bool:
+def _still_holds(found: ComparisonRecord, plan: ComparisonPlan) -> bool:
+    """Tell whether an old result has all that is asked, from code that cannot have changed."""
+    settings = plan.settings
+    if any(code_digest(study, study.choices) for study in plan.studies.values()):
+        return False
     if found.scores:
         return all(score.repeats == settings.repeats for score in found.scores)
     curves = [curve for variant in found.variants for curve in variant.curves]

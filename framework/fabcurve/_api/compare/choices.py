@@ -18,6 +18,7 @@ from fabcurve._results.estimate import Estimate
 from fabcurve._results.findings import Chart, Findings, Series
 from fabcurve._simulation.jobs import Outcome
 from fabcurve._statistics.pseudo_values import half_width
+from fabcurve._studies.code_digest import code_digest
 from fabcurve._studies.settings import StudyFile
 from fabcurve._studies.study import Study
 
@@ -30,6 +31,8 @@ class Appraisal:
     decisions: str
     """As JSON."""
     precision: float
+    code: str
+    """A digest of the procedure that appraises, unless that is built in."""
     expected_lots: int = 10**9
 
     @property
@@ -38,7 +41,8 @@ class Appraisal:
 
     @property
     def key(self) -> tuple[str, str, int, str]:
-        return f"{json.dumps(self.names[0])} appraisal", self.decisions, 0, str(self.precision)
+        settings = f"{self.precision} {self.code}".strip()
+        return f"{json.dumps(self.names[0])} appraisal", self.decisions, 0, settings
 
     def run(self, study: Study) -> Outcome:
         settings = StudyFile(simulator={}, seed=study.settings.seed)  # a method's caps don't apply
@@ -61,7 +65,8 @@ def score_choices(
     """`results` are each method's repeats on one model."""
     first = next(iter(results))
     keys = sorted({_key(one) for repeats in results.values() for one in repeats})
-    done = outcomes([Appraisal(first, key, precision) for key in keys])
+    code = code_digest(studies[first], ["procedure"])
+    done = outcomes([Appraisal(first, key, precision, code) for key in keys])
     truths = {key: Estimate(*json.loads(one.summary)) for key, one in zip(keys, done, strict=True)}
     chosen = {
         _key(one): Choice(**one["best"] | {"objective": truths[_key(one)]})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -93,7 +93,8 @@ def compare_factories(session: Session) -> ComparisonRecord:
     lots = sum(loop.lots for loop in loops.values())
     note = f"From {lots:,} lots. Each ± is a 95% interval."
     others = [f"{name}: {one}" for name, loop in loops.items() for one in loop.notes]
-    return attrs.evolve(found, variants=tuple(variants), notes=(note, *others))
+    warnings = (*found.warnings, *_twins(dict(zip(loops, values, strict=True))))
+    return attrs.evolve(found, variants=tuple(variants), notes=(note, *others), warnings=warnings)
 
 
 def _worst_width(values: Sequence[Floats]) -> float:
@@ -135,11 +136,14 @@ def _variant(
         if own is not first:
             # A difference may change sign, but the ratio is positive and smooth. Pairing the
             # replications cancels the noise that they share.
-            base, base_reach = band([rows[row] for rows in first])
-            ratio, reach = band([_ratio(a[row], b[row]) for a, b in zip(own, first, strict=True)])
-            differences.append(
-                curve(level, base * (ratio - 1), base * reach + base_reach * abs(ratio - 1))
-            )
+            bases = [rows[row] for rows in first]
+            ratios = [_ratio(rows[row], base) for rows, base in zip(own, bases, strict=True)]
+            (base, base_reach), (ratio, ratio_reach) = band(bases), band(ratios)
+            # The errors of the base and of the ratio add up only as far as they move together.
+            together = np.interp(grid, loads, list(map(_correlation, bases, ratios)))
+            of_base, of_ratio = base_reach * (ratio - 1), base * ratio_reach
+            squared = of_base**2 + of_ratio**2 + 2 * together * of_base * of_ratio
+            differences.append(curve(level, base * (ratio - 1), np.sqrt(np.maximum(squared, 0))))
     return Variant(
         name=name, capacity=capacity, curves=tuple(curves), differences=tuple(differences)
     )
@@ -149,3 +153,23 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     level = bottom.mean() or 1.0
     ratio = top.mean() / level
     return np.asarray(ratio + (top - ratio * bottom) / level)
+
+
+def _correlation(one: Floats, other: Floats) -> float:
+    """Return the correlation of paired replications, or 0 if either does not vary."""
+    spread = one.std() * other.std()
+    return float(np.mean((one - one.mean()) * (other - other.mean())) / spread) if spread else 0.0
+
+
+def _twins(values: Mapping[str, Sequence[Floats]]) -> Iterator[str]:
+    """Warn of each factory whose every replication equals an earlier factory's."""
+    names = list(values)
+    for place, name in enumerate(names):
+        for earlier in names[:place]:
+            if all(map(np.array_equal, values[name], values[earlier])):
+                yield (
+                    f'"{name}" gave exactly the same cycle times as "{earlier}" in every run. '
+                    "They are the same model, or differ only in what has no effect on these "
+                    "times. Check its changes against the values that the model already has."
+                )
+                break

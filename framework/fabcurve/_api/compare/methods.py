@@ -25,6 +25,7 @@ from fabcurve._results.curves import percentile_label
 from fabcurve._results.findings import Findings
 from fabcurve._results.method_scores import Figure, LoadScore, Score
 from fabcurve._simulation.jobs import Job, Outcome
+from fabcurve._studies.code_digest import code_digest
 from fabcurve._studies.study import Study
 
 _LOADS_WITH_THEORY, _LOADS_WITHOUT = 46, 10
@@ -87,7 +88,8 @@ def compare_methods(session: Session) -> ComparisonRecord:
 
 def _effort(study: Study) -> tuple[int | str, ...]:
     extras = sorted(study.component("procedure").extras())
-    return study.settings.max_lots, study.settings.max_replications, *extras
+    code = filter(None, [code_digest(study, study.choices)])
+    return study.settings.max_lots, study.settings.max_replications, *extras, *code
 
 
 def _run_repeats(

@@ -32,7 +32,8 @@ class Repeat:
     load_count: int
     product: str | None
     effort: tuple[int | str, ...]
-    """The caps and the procedure's `extras`. They may change in a folder, and change a repeat."""
+    """The caps, the procedure's `extras`, and a digest of any plugins' code. They may change in a
+    folder, and change a repeat."""
     expected_lots: int = 10**9  # always worth a message of its own
 
     @property
