@@ -1,6 +1,6 @@
 """Questions for `curve`, and their judge: long direct runs at the ends and inside the range."""
 
-from generated.direct import precise_run
+from generated.direct import precise_run, rough_capacity
 from generated.verdicts import Verdict
 
 # The judge aims at a standard error of this share of the study's precision.
@@ -36,7 +36,7 @@ def judge(factory, question, folder, result):
 def judge_place(verdict, factory, question, folder, result, load, mix=None):
     """Hold every figure at one load against a direct run at the same release rate."""
     options = question["options"]
-    rate = load * (result.capacity_of(mix) if result.curves else result.capacity)
+    rate = load * (result.capacity_of(mix) if result.curves else rough_capacity(factory, folder))
     run = precise_run(factory, folder, rate, JUDGES_SHARE * options["precision"])
     place = f"at load {load}" + f" and {mix}" * bool(mix)
     if not run.is_steady:

@@ -56,7 +56,7 @@ def at_mix(factory, mix):
 
 def judge(factory, question, folder, result):
     verdict = Verdict()
-    for load, mix in question["places"] if result.curves else ():
+    for load, mix in question["places"]:
         curves.judge_place(verdict, at_mix(factory, mix), question, folder, result, load, mix)
     for _, mix in question["places"][-2:] if result.curves else ():
         stated = result.capacity_of(mix)

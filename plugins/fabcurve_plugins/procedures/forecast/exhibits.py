@@ -172,16 +172,21 @@ def _output(model: ModelInfo, output: Floats, period: float) -> Findings:
     )
 
 
+def _mean_queue(lots: Floats) -> Estimate:
+    """Queues are mostly short and now and then long, so the interval reaches further up.
+
+    It is that of a mean whose variance grows in proportion to it, as a count's does.
+    """
+    mean, reach = float(lots.mean()), half_width(lots)
+    shift = reach**2 / (2 * mean) if mean else 0.0
+    wider = math.hypot(reach, shift)
+    return Estimate(mean, max(mean + shift - wider, 0), mean + shift + wider)
+
+
 def _queues(outlook: Outlook, units: DisplayUnits) -> Findings:
     if not outlook.waiting:
         return Findings()
-    means = {
-        name: [
-            Estimate(x.mean(), max(x.mean() - half_width(x), 0), x.mean() + half_width(x))
-            for x in own
-        ]
-        for name, own in outlook.waiting.items()
-    }
+    means = {name: list(map(_mean_queue, looks)) for name, looks in outlook.waiting.items()}
     rows = [
         {"station": name, "time": time, "waiting": one}
         for name, own in means.items()

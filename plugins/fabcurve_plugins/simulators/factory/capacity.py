@@ -16,7 +16,7 @@ from fabcurve_plugins.simulators.factory.model import Factory, Visit
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share, repeats_daily
 from fabcurve_plugins.simulators.factory.stations import Station
 
-_SETUP_DOUBT = 0.005  # setups may leave this share of the capacity in doubt
+_DOUBT = 0.005  # this share of a station's work may be left in doubt
 
 Flow = tuple[Visit, float]
 """A visit, and how often it is made for each lot released."""
@@ -107,11 +107,13 @@ def workloads(factory: Factory) -> Workloads:
         station, share = factory.station[place], open_share(factory.hours[place])
         work, more_work = _work(station, own)
         setups, more_setups = _setup_work(station, own, urgent)
-        more_setups = max(more_setups - _SETUP_DOUBT * work, 0)
+        favoured = 1.0 if (station.rule or factory.rule) in ("spt", "lpt") else urgent
+        doubts = more_setups + _blocking(station, own) + _small_batches(own, favoured)
+        more_work += max(doubts - _DOUBT * work, 0)
         visits[place] = sum(flow for _, flow in own)
         processing[place] = sum(visit.mean * flow for visit, flow in own)
         least[place] = (work + setups) / (station.machines * station.availability * share)
-        most[place] = least[place] * (1 + (more_work + more_setups) / (work + setups or 1))
+        most[place] = least[place] * (1 + more_work / (work + setups or 1))
         if share < 1 and _outages_may_keep_time(station):
             bare, _ = _work(evolve(station, maintenance=()), own)
             least[place] = (bare + setups) / (station.machines * share)
@@ -147,6 +149,34 @@ def _work(station: Station, flows: Sequence[Flow]) -> tuple[float, float]:
         work += flow * (time + per_wafer * visit.wafers)
         more += flow * (longest[visit.family] - visit.mean) / sharing * (size > 1)
     return work, more
+
+
+def _blocking(station: Station, flows: Sequence[Flow]) -> float:
+    """Return the most that a cascading machine loses, for each lot released, while a slow lot
+    still holds the place that the next but one needs.
+    """
+    if not station.cascading:
+        return 0.0
+    spreads = [visit.time.moments()[1] * visit.scale for visit, _ in flows]
+    gaps = [v.interval or max(v.mean - sd, 0) for (v, _), sd in zip(flows, spreads, strict=True)]
+    handling, shortest, lost = station.load_time + station.unload_time, min(gaps), 0.0
+    for (visit, flow), sd in zip(flows, spreads, strict=True):
+        pace = max(visit.interval or visit.mean, (visit.mean + handling) / 2)
+        excess = visit.mean + handling - pace - shortest
+        # The bound of Scarf (1958) on the mean of a positive part.
+        lost += flow * (excess + math.hypot(excess, sd * bool(visit.interval))) / 2
+    return lost
+
+
+def _small_batches(flows: Sequence[Flow], favoured: float) -> float:
+    """Return the most work that is added because a `favoured` share of the lots goes first, and so
+    starts small batches however many other lots wait.
+    """
+    if len({visit.family for visit, _ in flows}) == 1:
+        return 0.0
+    return favoured * sum(
+        flow * visit.mean * (1 / visit.batch.min - 1 / visit.batch.max) for visit, flow in flows
+    )
 
 
 def _setup_work(station: Station, flows: Sequence[Flow], urgent: float) -> tuple[float, float]:
