@@ -33,7 +33,7 @@ class Direct(Procedure):
 
     def steps(self, context):
         cycle = math.ceil(context.model.cycle * self.load * context.capacity)
-        length = max(1500 / (1 - self.load) ** 2, 30_000, 20 * cycle)
+        length = max(1500 / (1 - self.load) ** 2, 30_000, 300 * cycle)
         runs = Runs(
             purpose="truth",
             load=self.load,

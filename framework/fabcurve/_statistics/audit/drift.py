@@ -46,10 +46,11 @@ def drifts_of(trace: Trace) -> dict[str, float]:
     return {name: float(f"{x:.4g}") for name, x in found.items() if x and math.isfinite(x)}
 
 
-def find_drift(summaries: Sequence[Summary]) -> Drift | None:
+def find_drift(summaries: Sequence[Summary], false_alarm: float = _FALSE_ALARM) -> Drift | None:
     """Return the largest drift beyond chance, in either direction, in `CycleTimes` summaries.
 
     Each station is judged against its own noise, so a long route cannot hide one that drifts.
+    `false_alarm` is the chance of finding one in runs that have settled.
     """
     from scipy.special import stdtrit
 
@@ -60,7 +61,7 @@ def find_drift(summaries: Sequence[Summary]) -> Drift | None:
     changes = np.array([[one["drifts"].get(name, 0.0) for name in names] for one in runs])
     level = np.mean([one.get("stays", one)["all"].get("mean", 0.0) for one in runs]) or 1.0
     means, errors = changes.mean(axis=0), changes.std(axis=0, ddof=1) / math.sqrt(len(runs))
-    limit = stdtrit(len(runs) - 1, 1 - _FALSE_ALARM / 2 / len(names))
+    limit = stdtrit(len(runs) - 1, 1 - false_alarm / 2 / len(names))
     sure = np.flatnonzero(np.abs(means) > np.maximum(limit * errors, _LEAST_CHANGE * level))
     if not sure.size:
         return None

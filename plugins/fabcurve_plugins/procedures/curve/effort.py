@@ -28,10 +28,11 @@ def next_counts(
     nearest = np.abs(logit(loads) - logit(curves.judged[widths.argmax()])).argmin()
     is_few = experiment.points[nearest].count < _FEW_RUNS
     aim = max(precision, widths.max() / (_LARGEST_GAIN_FROM_FEW if is_few else _LARGEST_GAIN))
-    if all(isinstance(one.fit, CurveFit) for one in drivers):
-        lots = _by_criterion(experiment, drivers, curves.judged, widths, aim)
+    smooth = [one for one in drivers if isinstance(one.fit, CurveFit)]
+    if any(one.widths(curves.judged).max() >= widths.max() for one in smooth):
+        lots = _by_criterion(experiment, smooth, curves.judged, widths, aim)
     else:  # a jagged curve's loads tell nothing of each other
-        own = np.max([_own_widths(one) for one in drivers], axis=0)
+        own = np.max([_own_widths(one) for one in drivers if one not in smooth], axis=0)
         lots = spent * np.clip((own / (0.7 * aim)) ** 2, 1, _LARGEST_STEP)
     # Whatever the criterion prefers, the widest place must gain.
     lots[nearest] = max(lots[nearest], _LEAST_STEP * spent[nearest])

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from fabcurve.plugin import Curve, CurveFit, Floats, Sample, load_grid, product_parts, pseudo_values
-from fabcurve_plugins.procedures.curve.jagged import JaggedFit
+from fabcurve_plugins.procedures.curve.jagged import JaggedFit, has_corner
 from fabcurve_plugins.procedures.curve.skew import steadied, tail_doubt, upper_factors
 from fabcurve_plugins.procedures.steady_state.experiment import RAREST_DRIVER, Experiment
 from fabcurve_plugins.procedures.steady_state.mean_curves import (
@@ -119,6 +119,8 @@ class CurveSet:
         is_only = len(experiment.products) == 1
         matters = share >= RAREST_DRIVER if wanted is None else is_only or product == wanted
 
+        least = self._least_time(product)
+
         def series(quantity: Quantity, level: float | None, rows: list[Floats]) -> Series:
             samples = [
                 Sample(p.load, row, p.counted // p.count)
@@ -128,8 +130,9 @@ class CurveSet:
                 r.mean() <= 1e-6 * v.mean.mean() for r, v in zip(rows, values, strict=True)
             )
             fit: CurveFit | JaggedFit
-            if is_zero or quantity in self._jagged:
-                fit = JaggedFit(samples, unchecked=is_zero)
+            cornered = quantity == "percentile" and has_corner(samples, least)
+            if is_zero or cornered or quantity in self._jagged:
+                fit = JaggedFit(samples, unchecked=is_zero, cornered=cornered)
             else:
                 fit = experiment.context.components["metamodel"].fit(steadied(samples))
             tail = 0.0 if quantity == "percentile" else self._tail
@@ -173,10 +176,11 @@ class CurveSet:
     def _floor(self, one: Series) -> float:
         """A lucky lot beats the mean processing time, so a percentile may too."""
         raw = raw_processing_time(self._experiment.context, one.product)
-        if one.quantity == "mean":
-            return raw
+        return raw if one.quantity == "mean" else min(raw, self._least_time(one.product))
+
+    def _least_time(self, product: str | None) -> float:
         summaries = [summary for point in self._experiment.points for summary in point.summaries]
-        return float(min(raw, *(p.get("min", raw) for p in product_parts(summaries, one.product))))
+        return float(min(part.get("min", np.inf) for part in product_parts(summaries, product)))
 
     def imprecise_products(self, precision: float) -> list[str]:
         """A warning for each product that did not drive the precision, and falls short of it."""

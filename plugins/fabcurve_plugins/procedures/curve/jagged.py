@@ -9,16 +9,35 @@ import numpy as np
 from fabcurve.plugin import Floats, Sample, half_width
 
 _BESIDE_A_KINK = 0.0075  # of the value, at most
+_ROUNDING = 1e-5  # runs that agree this closely are all the same
+_FLAT = 0.001  # a percentile this near to the least time of any lot is that time
+_BLUR = 0.003  # of a percentile near a corner, whose histogram's bins straddle it
+
+
+def has_corner(samples: Sequence[Sample], least_time: float) -> bool:
+    """Say whether a percentile is flat at some loads, where many lots take exactly the same time.
+
+    It turns sharply at the load where too few do, and a smooth fit would cut that corner.
+    """
+    is_flat = [
+        one.values.std() < _ROUNDING * one.values.mean()
+        or one.values.mean() < (1 + _FLAT) * least_time
+        for one in samples
+    ]
+    return any(is_flat) and not all(is_flat)
 
 
 class JaggedFit:
     """Straight lines between the simulated loads, doubted by as much as the curve bends there."""
 
-    def __init__(self, samples: Sequence[Sample], *, unchecked: bool = False) -> None:
+    def __init__(
+        self, samples: Sequence[Sample], *, unchecked: bool = False, cornered: bool = False
+    ) -> None:
         """Between `unchecked` loads, anything from one's value to the other's could hold."""
         self.loads = np.array([sample.load for sample in samples])
         self.values = np.array([max(sample.values.mean(), 0) for sample in samples])
         self.reaches = np.array([half_width(sample.values) for sample in samples])
+        self.reaches += cornered * _BLUR * self.values
         self.doubts = np.maximum(self._doubts(), unchecked * np.abs(np.diff(self.values)))
         """For each gap between two loads, how far off the line might be."""
 

@@ -103,7 +103,7 @@ class FitTrials:
         earlier = {(s.percentile, s.product): s for s in before.drivers(with_sd=False)}
         for one in after.drivers(with_sd=False):
             old = earlier.get((one.percentile, one.product))
-            if old and one.quantity not in self.jagged:
+            if old and isinstance(one.fit, CurveFit):
                 own = {load for load in loads if _surprises(old, one, load, load in close)}
                 self._missed[one.quantity] |= own
                 missed |= own

@@ -112,13 +112,11 @@ class CurveRun:
         experiment = self.experiment
         while counts:
             yield from experiment.replicate(stage, counts, divisible=divisible)
-            had = {p.load: p.count for p in experiment.points if p.load in counts}
             stage, divisible = "waiting for the factory to settle", False
             counts = {
-                point.load: min(had[point.load], _FIRST_REPLICATIONS)
+                point.load: _FIRST_REPLICATIONS
                 for point in experiment.points
-                if point.load in had
-                and self.settling.restarts(experiment, point, f"load {point.load:g}")
+                if self.settling.restarts(experiment, point, f"load {point.load:g}")
             }
 
     def _fit(self) -> Steps[None]:

@@ -44,6 +44,10 @@ def answer_of(found: Conclusion) -> Answer:
         )
     warnings += _doubts(found, words, estimate)
     precision = (estimate.high - estimate.value) / (abs(estimate.value) or 1)
+    if precision > 1.1 * options.wanted_precision and estimate.value:
+        warnings.append(
+            f"The effort ran out with the chosen factory's figure known to {precision:.1%} only."
+        )
     head = Findings(
         title=TITLE,
         summary=f"{_summary(found, words, estimate)} {guarantee}".strip(),

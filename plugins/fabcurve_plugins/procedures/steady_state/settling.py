@@ -10,6 +10,8 @@ _LONGER = 6  # a new warm-up lasts about as long as a whole run did before
 _WARMUPS_PER_RUN = 2
 # A dozen runs with such warm-ups take about ten seconds if compiled, and some minutes if not.
 _LONGEST_WARMUP, _LONGEST_UNCOMPILED = 1_500_000, 40_000
+_HINT = 0.15  # the chance that settled runs give one
+_LONGEST_ON_A_HINT = _LONGEST_UNCOMPILED // _LONGER  # so that a hint alone never fails a study
 
 
 def is_overload(before: Drift | None, now: Drift, longer: float) -> bool:
@@ -23,12 +25,13 @@ class Settling:
     def __init__(self) -> None:
         self._before: dict[str, tuple[Drift, float]] = {}
         """By place: its latest drift, and the lots that each of those runs counted."""
+        self._cleared: set[str] = set()
         self._unsettled: dict[str, Check] = {}
 
     def restarts(self, experiment: Experiment, point: Point, place: str) -> bool:
         """If the point's runs drift, drop them and lengthen its next. `place` is for messages."""
         self._unsettled.pop(place, None)
-        if (drift := find_drift(point.summaries)) is None:
+        if (drift := find_drift(point.summaries) or self._suspected(point, place)) is None:
             return False
         seen = f"At {place}, {drift} after a warm-up of {point.warmup:,} lots"
         options, counted = experiment.options, point.counted / point.count
@@ -43,7 +46,9 @@ class Settling:
             cure = "Give a longer `warmup` and `length`, or leave them to the study."
             self._unsettled[place] = Check(_NAME, "incomplete", f"{seen} {cure}")
             return False
-        warmup = max(_LONGER * point.warmup, point.summaries[0]["all"]["count"])
+        warmup = max(
+            _LONGER * point.warmup, min(point.summaries[0]["all"]["count"], _LONGEST_ON_A_HINT)
+        )
         if warmup > (_LONGEST_WARMUP if experiment.context.model.compiles else _LONGEST_UNCOMPILED):
             cure = (
                 "The steady state is out of reach, so the figures near that load may be further "
@@ -56,6 +61,14 @@ class Settling:
         point.summaries, point.warmup = [], warmup
         experiment.lengthen(point, max(_WARMUPS_PER_RUN * warmup, 2 * counted))
         return True
+
+    def _suspected(self, point: Point, place: str) -> Drift | None:
+        """Once the model is known to settle slowly, a hint is enough, in one look at each place."""
+        if not self._before or place in self._cleared or point.warmup > _LONGEST_ON_A_HINT:
+            return None
+        if (drift := find_drift(point.summaries, _HINT)) is None:
+            self._cleared.add(place)
+        return drift
 
     def checks(self) -> list[Check]:
         if self._unsettled:

@@ -1,0 +1,89 @@
+"""A few draws of the generated factories. `benchmarks/sweep.py` runs hundreds."""
+
+import dataclasses
+import re
+
+import numpy as np
+import pytest
+
+import fabcurve
+from fabcurve._inputs.options import option_fields
+from fabcurve_plugins.simulators.factory import model, routes, stations
+from generated import KINDS, draw_case, study_of, try_case
+from generated.direct import LongRun, simulator_of
+from generated.files import toml
+from generated.plain import PlainFactory
+from generated.plain_machines import Chance
+from generated.shrinking import shrink
+from support import assert_agrees
+
+MM1 = {
+    "station": [{"name": "a", "time": {"dist": "exponential", "mean": 1}}],
+    "product": [{"name": "p1", "route": [{"station": "a"}]}],
+}
+
+
+def test_every_key_of_the_factory_file_is_drawn():
+    drawn = "".join(toml(draw_case("curve", seed).factory) for seed in range(400))
+    classes = [one for part in (model, routes, stations) for one in vars(part).values()]
+    described = [one for one in classes if getattr(one, "__attrs_attrs__", None)]
+    keys = {key for one in described if "factory" in one.__module__ for key in option_fields(one)}
+    assert len(keys) > 40
+    assert keys - set(option_fields(model.Visit)) - set(re.findall(r'"(\w+)" =', drawn)) == set()
+
+
+def test_drawn_factories_are_valid_and_follow_their_seed(tmp_path):
+    for seed in range(60):
+        case = draw_case("curve", seed)
+        assert case == draw_case("curve", seed) != draw_case("curve", seed + 1)
+        assert simulator_of(case.factory, tmp_path).describe().stations
+
+
+def test_the_direct_judge_agrees_with_theory_and_sees_an_overload(tmp_path):
+    run = LongRun(MM1, tmp_path, 0.7, 240_000)
+    for truth, exact in ((run.truth(), 1 / 0.3), (run.truth(90), np.log(10) / 0.3)):
+        assert abs(truth.value - exact) < 4 * truth.error < 0.1 * exact
+    assert run.is_steady
+    assert not LongRun(MM1, tmp_path, 1.02, 240_000).is_steady
+
+
+def test_the_plain_simulator_agrees_with_theory():
+    chance, finishes = Chance(1), []
+    for _ in range(1000):
+        plain = PlainFactory(MM1, chance, {"a": [2]})
+        lots = [plain.put_on_floor({"product": "p1"}) for _ in range(3)]
+        plain.run_until(100)
+        finishes.append([lot.finish for lot in lots])
+    assert_agrees(finishes, np.array([3, 4, 5]))
+
+
+def test_a_judge_finds_the_fault_in_a_study_of_another_factory(tmp_path):
+    question = {"options": {"load": [0.4, 0.6], "precision": 0.05, "percentiles": []}}
+    case = dataclasses.replace(
+        draw_case("curve", 0), factory=MM1, question=question | {"loads": [0.6]}
+    )
+    result = fabcurve.run(study_of(case, tmp_path), workers=1)
+    steadier = MM1 | {"station": [{"name": "a", "time": {"dist": "erlang", "mean": 1, "k": 2}}]}
+    assert KINDS["curve"].judge(MM1, case.question, tmp_path, result).faults == []
+    assert KINDS["curve"].judge(steadier, case.question, tmp_path, result).faults
+
+
+def test_a_failure_shrinks_to_its_smallest_factory(tmp_path):
+    def fails(case):
+        simulator_of(case.factory, tmp_path)
+        return any("failure" in station for station in case.factory["station"])
+
+    cases = (draw_case("curve", seed) for seed in range(100))
+    large = next(one for one in cases if len(one.factory["station"]) > 2 and fails(one))
+    small = shrink(large, fails).factory
+    [station], [product] = small["station"], small["product"]
+    assert set(station) <= {"name", "time", "failure"}
+    assert (len(product["route"]), fails(dataclasses.replace(large, factory=small))) == (1, True)
+
+
+@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_study_is_wrong_without_a_warning(kind, seed):
+    verdict = try_case(draw_case(kind, seed))
+    assert verdict.status in ("done", "short")
+    assert not verdict.is_wrong, verdict.faults
