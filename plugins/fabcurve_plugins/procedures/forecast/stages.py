@@ -23,8 +23,8 @@ _MOST_CELLS = 20_000_000
 _MOST_GROWTH = 3  # of the runs in one step, since a width from few runs is itself rough
 _DOUBLINGS = 12
 # A few hundred runs that lack a rare breakdown look precise. So where runs are as cheap as this in
-# all, there are enough to meet an event that is 40 times rarer than the precision. A slow model gets
-# them only if it tells of such events.
+# all, there are enough to meet an event that is 40 times rarer than the precision. A slow model
+# gets them only if it tells of such events.
 _LOTS_FOR_RARE_EVENTS, _RARE_EVENTS = 100_000, 40
 # A percentile in a gap counts in full until so many lots, or so many runs over the precision.
 _LOTS_FOR_GAPS, _RUNS_FOR_GAPS = 200_000, 200

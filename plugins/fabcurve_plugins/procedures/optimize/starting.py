@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -36,7 +36,10 @@ def starts(trials: Trials, money: float | None) -> list[Candidate]:
     ]
     if all(one.station for one in space.decisions):
         top = [one.low for one in space.decisions]  # the limits see to it that this is enough
-    draws = [within.random, functools.partial(_well_inside, within)]
+    draws: list[Callable[..., Candidate | None]] = [
+        within.random,
+        functools.partial(_well_inside, within),
+    ]
     if all(one.whole for one in space.decisions) or not within.limits:
         draws.pop()
     drawn = itertools.chain(
@@ -76,7 +79,7 @@ def _well_inside(space: DecisionSpace, random: np.random.Generator) -> Candidate
     for _ in range(_PROJECTIONS):
         for limit in space.limits:
             amounts = [one.amount(x) for one, x in zip(space.decisions, point, strict=True)]
-            weights = limit.weights * is_real
+            weights = is_real * np.array(limit.weights)
             point -= limit.excess(amounts) * weights / (weights @ weights or 1)
             point = np.clip(point, low + margin, high - margin)
     return space.nearest(point)

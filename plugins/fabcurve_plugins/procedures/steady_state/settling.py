@@ -19,12 +19,19 @@ def is_overload(before: Drift | None, now: Drift, longer: float) -> bool:
     return before is not None and longer > 1.5 and now.change > 0.7 * longer * before.change > 0
 
 
+def _restart(experiment: Experiment, point: Point, warmup: int, least_length: float) -> None:
+    point.summaries, point.warmup = [], warmup
+    experiment.lengthen(point, max(_WARMUPS_PER_RUN * warmup, least_length))
+
+
 class Settling:
     """Call `restarts` whenever a point has new runs."""
 
     def __init__(self) -> None:
         self._before: dict[str, tuple[Drift, float]] = {}
         """By place: its latest drift, and the lots that each of those runs counted."""
+        self._warmups: dict[float, int] = {}
+        """By load: those that were made longer."""
         self._cleared: set[str] = set()
         self._unsettled: dict[str, Check] = {}
 
@@ -32,7 +39,7 @@ class Settling:
         """If the point's runs drift, drop them and lengthen its next. `place` is for messages."""
         self._unsettled.pop(place, None)
         if (drift := find_drift(point.summaries) or self._suspected(point, place)) is None:
-            return False
+            return self._follows_others(experiment, point)
         seen = f"At {place}, {drift} after a warm-up of {point.warmup:,} lots"
         options, counted = experiment.options, point.counted / point.count
         before, counted_before = self._before.get(place, (None, counted))
@@ -58,13 +65,23 @@ class Settling:
             self._unsettled[place] = Check(_NAME, "failed", f"{seen} {cure}")
             return False
         self._before[place] = drift, counted
-        point.summaries, point.warmup = [], warmup
-        experiment.lengthen(point, max(_WARMUPS_PER_RUN * warmup, 2 * counted))
+        self._warmups[point.load] = warmup
+        _restart(experiment, point, warmup, 2 * counted)
         return True
 
+    def _follows_others(self, experiment: Experiment, point: Point) -> bool:
+        """A slow start at one load is likely at those near it, even where noise hides it."""
+        needs = (
+            warmup * min((1 - load) / (1 - point.load), 1) ** 2
+            for load, warmup in self._warmups.items()
+        )
+        if restarts := (needed := max(needs, default=0)) > _LONGER / 2 * point.warmup:
+            _restart(experiment, point, round(needed), 0)
+        return restarts
+
     def _suspected(self, point: Point, place: str) -> Drift | None:
-        """Once the model is known to settle slowly, a hint is enough, in one look at each place."""
-        if not self._before or place in self._cleared or point.warmup > _LONGEST_ON_A_HINT:
+        """Where runs have drifted before, a hint is enough in the first of the longer ones."""
+        if place not in self._before or place in self._cleared or point.warmup > _LONGEST_ON_A_HINT:
             return None
         if (drift := find_drift(point.summaries, _HINT)) is None:
             self._cleared.add(place)

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 from attrs import evolve, frozen
+from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from fabcurve.plugin import Floats, Queue, Queues
@@ -42,7 +43,7 @@ def fit_limits(
     known = told.busy(mixes).max(axis=1) if told.stations else np.zeros(len(mixes))
     fitted: dict[bytes, _Limit] = {}
 
-    def limit_of(members: Floats) -> _Limit:
+    def limit_of(members: NDArray[np.bool]) -> _Limit:
         if (key := members.tobytes()) not in fitted:
             fitted[key] = _limit(mixes, gaps, kernel, np.flatnonzero(members), noise)
         return fitted[key]
@@ -76,7 +77,9 @@ def fit_limits(
     )
 
 
-def _limit(mixes: Floats, gaps: Floats, kernel: Floats, members: Floats, noise: float) -> _Limit:
+def _limit(
+    mixes: Floats, gaps: Floats, kernel: Floats, members: NDArray[np.intp], noise: float
+) -> _Limit:
     """Fit a plane to the members, and krige what it leaves if the evidence asks for that."""
     shares, times = mixes[members], gaps[members]
     work, tried = _plane(shares / times[:, np.newaxis]), []

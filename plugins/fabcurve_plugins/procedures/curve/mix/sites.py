@@ -133,7 +133,7 @@ class Sites:
             site = yield from self._site_at(place)
             wanted[site] = wanted.get(site, 0) + more
         yield from self._replicate(stage, wanted)
-        while wanted := {site: lots for site, lots in wanted.items() if self._restarts(site)}:
+        while wanted := {site: wanted.get(site, 0) for site in self.all if self._restarts(site)}:
             yield from self._replicate("waiting for the factory to settle", wanted)
 
     def _restarts(self, site: Site) -> bool:
