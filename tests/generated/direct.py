@@ -64,15 +64,17 @@ class LongRun:
     """
 
     def __init__(self, factory, folder, rate, lots, number=0):
-        each, self._runs = lots // RUNS, []
+        each, self._runs, wip = lots // RUNS, [], []
         simulator, counted = simulator_of(factory, folder), slice(each // 3, each - each // 30)
         for run in range(RUNS):
             log, products = _run(factory, simulator, rate, each, RUNS * number + run)
+            moments, left = log.release[counted][::10], np.sort(log.finish)
+            wip.append(np.searchsorted(log.release, moments) - np.searchsorted(left, moments))
             lost = np.zeros(each, bool) if log.scrapped is None else log.scrapped
             self._runs.append([x[counted] for x in (log.finish - log.release, products, lost)])
         self._names = [one["name"] for one in factory["product"]]
         times = np.array([run[0] for run in self._runs])
-        self.is_steady = bool(np.isfinite(times).all()) and not _grows(times)
+        self.is_steady = bool(np.isfinite(times).all()) and not _grows(np.array(wip))
 
     def _figure(self, percentile, product):
         """Return the figure, and the same by run and batch."""
@@ -97,11 +99,12 @@ class LongRun:
         return Truth(float(value), float(by_run if by_run > 1.5 * by_batch else by_batch))
 
 
-def _grows(times):
-    """Under overload, waiting grows with time: by 1.9 from the first quarter to the last."""
-    means = np.array([part.mean() for part in np.array_split(times, 4, axis=1)])
-    waits = means - np.quantile(times[0], 0.001)
-    return bool(np.all(np.diff(means) > 0) and waits[-1] > 1.4 * waits[0])
+def _grows(wip):
+    """Under overload, WIP grows steadily with time, in every run."""
+    means = np.array([part.mean(axis=1) for part in np.array_split(wip, 4, axis=1)])
+    steps, level = np.diff(means.mean(axis=1)), means.mean()
+    is_steady_rise = steps.min() > 0.4 * steps.mean() > 0 and np.all(means[-1] > means[0])
+    return bool(is_steady_rise and steps.sum() > 0.1 * level)
 
 
 def precise_run(factory, folder, rate, error, least=240_000, most=2_400_000, number=0):
@@ -122,7 +125,7 @@ def capacity(factory, folder, guess, lots, runs):
     rates, simulator = [], simulator_of(factory, folder)
     for number in range(runs):
         log, _ = _run(factory, simulator, 1.05 * guess, lots, number)
-        filling = np.nanmedian((log.finish - log.release)[:20])
+        filling = np.nanmin((log.finish - log.release)[:20])
         rates.append(lots / (np.nanmax(log.finish) - filling))
     return Truth(float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(runs)))
 

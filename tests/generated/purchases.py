@@ -128,9 +128,8 @@ def _rivals(shop, goal, procedure, best):
 def judge(factory, question, folder, result):
     shop, goal, verdict = Shop(factory, question, folder), question["goal"], Verdict()
     procedure, tolerance = study(factory, question, folder), shop.options["tolerance"]
-    if goal != "decisions":
-        drawn = shop.buying(shop.drawn_purchase(question))
-        verdict.is_sound = shop.run(drawn, 3 * SCREENING_LOTS).is_steady
+    drawn = shop.buying(shop.drawn_purchase(question))
+    verdict.is_sound = shop.run(drawn, 3 * SCREENING_LOTS).is_steady
     if (best := result.best) is None:
         return verdict
     chosen = changed(factory, best.decisions)
