@@ -149,7 +149,7 @@ class CurveRun:
             findings=Findings(notes=[*(others if options.product else ()), *self._cost_of_sd()]),
             checks=[
                 *experiment.checks,
-                *(() if experiment.context.model.independent_lots else self.settling.checks()),
+                *self.settling.checks(),
                 skew_check(mean.samples, mean.tail, is_final=is_final),
                 *self.trials.checks(),
             ],

@@ -22,9 +22,8 @@ _PILOTS, _FIRST_RUNS, _MOST_RUNS = 4, 200, 50_000
 _MOST_CELLS = 20_000_000
 _MOST_GROWTH = 3  # of the runs in one step, since a width from few runs is itself rough
 _DOUBLINGS = 12
-# A few hundred runs that lack a rare breakdown look precise. So where runs are as cheap as this in
-# all, there are enough to meet an event that is 40 times rarer than the precision. A slow model
-# gets them only if it tells of such events.
+# A few hundred runs that lack a rare breakdown look precise. So a model that tells of rare events
+# gets 40 runs over the precision, as far as this many of today's lots in all allow.
 _LOTS_FOR_RARE_EVENTS, _RARE_EVENTS = 100_000, 40
 # A percentile in a gap counts in full until so many lots, or so many runs over the precision.
 _LOTS_FOR_GAPS, _RUNS_FOR_GAPS = 200_000, 200
@@ -59,7 +58,7 @@ class ForecastRun:
         lots = context.lots_simulated() / _PILOTS
         most = min(_MOST_RUNS, _MOST_CELLS // max(len(self._floor.lots), 1))
         least = min(_RARE_EVENTS / aim, _LOTS_FOR_RARE_EVENTS / max(len(self._floor.lots), 1))
-        least *= context.model.compiles or bool(context.model.cycle)
+        least *= bool(context.model.cycle)
         wanted, for_output = _FIRST_RUNS, True
         while wanted > len(self._times):
             yield from self._simulate("forecasting", wanted, for_output=for_output)

@@ -97,5 +97,4 @@ class Settling:
                 "replaced by runs with a longer warm-up, which showed no drift."
             )
             return [Check(_NAME, "mended", detail)]
-        detail = "The second half of the runs was like the first, in all and at each station."
-        return [Check(_NAME, "passed", detail)]
+        return []

@@ -157,12 +157,15 @@ def _blocking(station: Station, flows: Sequence[Flow]) -> float:
     """
     if not station.cascading:
         return 0.0
+    handling, lost = station.load_time + station.unload_time, 0.0
     spreads = [visit.time.moments()[1] * visit.scale for visit, _ in flows]
-    gaps = [v.interval or max(v.mean - sd, 0) for (v, _), sd in zip(flows, spreads, strict=True)]
-    handling, shortest, lost = station.load_time + station.unload_time, min(gaps), 0.0
+
+    def pace(visit: Visit, time: float) -> float:
+        return max(visit.interval or time, (time + handling) / 2, 0)
+
+    quickest = min(pace(v, v.mean - sd) for (v, _), sd in zip(flows, spreads, strict=True))
     for (visit, flow), sd in zip(flows, spreads, strict=True):
-        pace = max(visit.interval or visit.mean, (visit.mean + handling) / 2)
-        excess = visit.mean + handling - pace - shortest
+        excess = visit.mean + handling - pace(visit, visit.mean) - quickest
         # The bound of Scarf (1958) on the mean of a positive part.
         lost += flow * (excess + math.hypot(excess, sd * bool(visit.interval))) / 2
     return lost
