@@ -52,6 +52,17 @@ def test_a_station_that_setups_overload_is_found_behind_a_long_route(optimize):
     assert "Today's factory cannot carry that rate" in result.findings.summary
 
 
+def test_the_money_goes_where_setups_need_it(optimize):
+    setups = {"times": [{"after": name, "time": 2} for name in "ab"]}
+    stations = [
+        {"name": "saw", "time": exponential(0.85)},
+        {"name": "press", "time": 0.2, "setups": setups},
+    ]
+    products = [{"name": n, "route": ["saw", {"station": "press", "setup": n}]} for n in "ab"]
+    result = optimize(stations, products, prices={"saw": 1, "press": 1}, spend=1, tolerance=0.1)
+    assert (result.status, result.best.machines) == ("done", {"saw": 1, "press": 2})
+
+
 def test_nothing_is_bought_where_todays_factory_keeps_the_lead_time(optimize):
     products = [
         {"name": "p", "share": 9, "route": ["a"]},

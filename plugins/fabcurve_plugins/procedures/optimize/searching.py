@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from fabcurve.plugin import Candidate, DecisionProblem, Floats, RunError, Steps
 from fabcurve_plugins.procedures.optimize.lengths import Lengths, given_lengths, planned_runs
+from fabcurve_plugins.procedures.optimize.starting import stable_start
 from fabcurve_plugins.procedures.optimize.trials import OutOfEffort, Pool, Trials
 
 _SHARE_OF_EFFORT = 0.5
+_FIRST_PILOTED = 3
 
 
 class Search:
@@ -68,14 +70,19 @@ class Search:
         viable = list(itertools.islice(filter(trials.is_viable, dict.fromkeys(candidates)), 50))
         if len(viable) > len(self._spares) + 1:
             viable.sort(key=lambda x: trials.load(x) or 0)
-        for candidate in viable[:3]:
-            if lengths := (yield from trials.lengths(candidate)):
-                runs = min(
-                    planned_runs(trials.context.model, lengths), trials.affordable_runs(lengths)
-                )
-                self.planned = int(runs)
-                self.pool = Pool(trials, "search", lengths, _SHARE_OF_EFFORT * runs)
-                return
+        lengths, found = None, list[Candidate]()
+        for candidate in viable[:_FIRST_PILOTED]:
+            lengths = lengths or (yield from trials.lengths(candidate))
+        # The stations' told loads may leave out setups, so a purchase elsewhere may carry the rate.
+        is_misled = not lengths and viable and trials.load(viable[0]) is not None
+        if is_misled and (start := (yield from stable_start(trials, viable[:_FIRST_PILOTED]))):
+            lengths = yield from trials.lengths(start)
+            found = [start]
+        if lengths:
+            runs = min(planned_runs(trials.context.model, lengths), trials.affordable_runs(lengths))
+            self.planned = int(runs)
+            self.pool = Pool(trials, "search", lengths, _SHARE_OF_EFFORT * runs)
+            yield from self.pool.extend(dict.fromkeys(found, 2), "searching")
 
     def scores(self) -> dict[Candidate, float]:
         """By the pairing with the one that ran most, and a little against those that ran little."""

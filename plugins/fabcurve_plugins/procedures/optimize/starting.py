@@ -134,7 +134,7 @@ def _near(space: DecisionSpace, centre: Candidate) -> list[Candidate]:
 def stable_start(trials: Trials, firsts: Sequence[Candidate]) -> Steps[Candidate | None]:
     """Of a model that tells no capacity: the quickest in short runs, by steps if none is stable."""
     times: dict[Candidate, float] = {}
-    piloted: set[Candidate] = set()
+    piloted = {x for x in firsts if x in trials.set_aside}
     for _ in range(_MOST_STEPS):
         times |= yield from trials.probe(firsts)
         if (best := min(times, key=times.__getitem__, default=None)) is None:

@@ -195,7 +195,7 @@ class Pool:
         missing = {
             x: range(self.count(x), n)
             for x, n in wanted.items()
-            if n > self.count(x) and trials.is_viable(x)
+            if n > self.count(x) and (trials.is_viable(x) or self._may_be_probed(x))
         }
         if (total := sum(map(len, missing.values()))) > self.runs_left():
             return False
@@ -225,6 +225,10 @@ class Pool:
             if reason := self._fault(candidate):
                 trials.set_aside[candidate] = reason
         return True
+
+    def _may_be_probed(self, candidate: Candidate) -> bool:
+        """How slow an unstable factory is still shows which way a stable one lies."""
+        return self.purpose == "probe" and self.trials.set_aside[candidate] == UNSETTLED
 
     def _fault(self, candidate: Candidate) -> str:
         summaries = self.summaries[candidate]
