@@ -64,6 +64,7 @@ class Fresh(Procedure):
                 unit="time",
                 measure=Lots(),
                 floor=floor.lots,
+                underway=True,
                 common=True,
             )
             done = yield Batch("fresh", [runs])

@@ -3,11 +3,11 @@
 import copy
 
 from generated import curves
-from generated.direct import capacity
+from generated.direct import LongRun
 from generated.draws import short
 from generated.verdicts import Verdict
 
-# A direct overload is itself a percent or two off where the order of lots matters.
+# Runs of an affordable length tell steady from growing this far to either side of the capacity.
 CAPACITY_SLACK = 0.03
 RANGES = {2: [[0.1, 0.9], [0.2, 0.8], [0.3, 0.6]], 3: [[0.15, 0.6], [0.2, 0.5]]}
 
@@ -60,6 +60,11 @@ def judge(factory, question, folder, result):
         curves.judge_place(verdict, at_mix(factory, mix), question, folder, result, load, mix)
     for _, mix in question["places"][-2:] if result.curves else ():
         stated = result.capacity_of(mix)
-        truth = capacity(at_mix(factory, mix), folder, stated, 15_000, 5)
-        verdict.check(f"the capacity at {mix}", stated, truth, CAPACITY_SLACK * stated)
+        under, over = (
+            LongRun(at_mix(factory, mix), folder, stated * (1 + side * CAPACITY_SLACK), 150_000)
+            for side in (-1, 1)
+        )
+        if over.is_steady or not under.is_steady:
+            side = "more" if over.is_steady else "less"
+            verdict.faults.append(f"the capacity at {mix} is {side} than {stated:.4g}")
     return verdict

@@ -154,14 +154,19 @@ def _by_short_runs() -> Steps[tuple[Capacity, int]]:
 
 def _saturate(rate: float, overload: float, length: int, count: int) -> Steps[Capacity]:
     """Raise the rate, ever faster, until output falls behind; then come back to just above it."""
-    kept_up = 0
-    for _ in range(_ATTEMPTS):
+    kept_up, carried, too_fast = 0, 0.0, math.inf
+    for attempt in range(_ATTEMPTS):
         offered = overload ** (1 + kept_up) * rate
+        # Under priorities one product takes all of an overload, so the search can swing to and fro.
+        if is_swinging := attempt >= _ATTEMPTS // 2 and 0 < carried < too_fast < math.inf:
+            offered = math.sqrt(carried * too_fast)
         found = yield from _output([offered], length, range(count))
+        if is_swinging and too_fast < math.sqrt(overload) * carried:
+            return Capacity(offered, found.relative_error, found.lead_time)
         if found.rate >= offered / math.sqrt(overload):
-            rate, kept_up = offered, kept_up + 1
+            rate, kept_up, carried = offered, kept_up + 1, max(carried, offered)
         elif offered > overload**2 * found.rate:
-            rate, kept_up = found.rate, 0
+            rate, kept_up, too_fast = found.rate, 0, min(too_fast, offered)
         else:
             return found
     raise _no_limit()

@@ -31,11 +31,13 @@ from fabcurve_plugins.procedures.curve.mix.limits import fit_limits
 from fabcurve_plugins.procedures.curve.mix.ranges import farthest, middle_mix, spread_mixes
 
 _EXACT = 0.002
-_OVERLOAD = 1.12
+# The overload to aim at, and the least and most that will do. Under a rule that starves some lots,
+# those are left for last and another station holds them up, so long runs are overloaded less.
+_OVERLOADS, _OVERLOADS_COMPILED = (1.12, 1.05, 1.5), (1.035, 1.015, 1.07)
 _FEWEST_ASKED = 24  # mixes at which a model must tell its capacity, to be spared the search
 _WORST_ERROR = 0.04  # of the capacity: at load 0.9, that is over a third of the spare capacity
 _LOTS, _LOTS_COMPILED, _CYCLES, _MOST_LOTS = 16_000, 50_000, 30, 1_000_000
-_ATTEMPTS = 14
+_ATTEMPTS = 24
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 9
 
 
@@ -137,11 +139,12 @@ class CapacitySearch:
     def _measure(self, mixes: Floats, guesses: Floats) -> Steps[list[tuple[Floats, float, float]]]:
         """Each one's shares as they were drawn, its time for a lot, and that's relative error."""
         context, found, offered = self._context, {}, {}
+        overload, least, most = _OVERLOADS_COMPILED if context.model.compiles else _OVERLOADS
         for at, shares in enumerate(mixes):
             if capacity := context.model_at(mix=mix_of(self._parts, shares)).capacity:
                 found[at] = shares, 1 / capacity, 0.0
             else:
-                offered[at] = _OVERLOAD * float(guesses[at])
+                offered[at] = overload * float(guesses[at])
         names = list(context.model.products)
         homes = np.array([[name in part.products for name in names] for part in self._parts])
         for _ in range(_ATTEMPTS):
@@ -153,13 +156,13 @@ class CapacitySearch:
                 summaries = [one.summary for one in done if one.runs is own]
                 gaps = np.array([one["gap"] for one in summaries])
                 excess = offered[at] * gaps.mean()
-                if 1.05 < excess < 1.5:
+                if least < excess < most:
                     counts = homes @ np.sum([one["products"] for one in summaries], axis=0)
                     error = gaps.std(ddof=1) / math.sqrt(len(gaps)) / gaps.mean()
                     found[at] = counts / counts.sum(), float(gaps.mean()), float(error)
                     del offered[at]
                 else:
-                    offered[at] *= 1.35 if excess <= 1.02 else _OVERLOAD / excess
+                    offered[at] *= overload**2.5 if excess <= (1 + least) / 2 else overload / excess
         raise RunError(
             "at some mix the model kept up with every release rate tried. Check that the lots of "
             "each product wait for machines, or narrow `mix`."
