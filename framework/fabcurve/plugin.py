@@ -77,7 +77,7 @@ from fabcurve._results.estimate import Estimate
 from fabcurve._results.findings import Chart, Findings, Section, Series, View
 from fabcurve._results.folder import write_atomically
 from fabcurve._results.mixes import MixPart, product_shares
-from fabcurve._results.plans import Band, CheckedPlan, Planning, ScoredPlan
+from fabcurve._results.plans import Band, CheckedPlan, FillRates, Planning, ScoredPlan
 from fabcurve._results.queues import Queue, Queues, wait_terms
 from fabcurve._results.surface import Layer, Sheet, Surface, spline_terms
 from fabcurve._simulation.jobs import Job, Outcome, Work
@@ -140,6 +140,7 @@ __all__ = [
     "Estimate",
     "Executor",
     "Figures",
+    "FillRates",
     "Findings",
     "Floats",
     "FloorLot",

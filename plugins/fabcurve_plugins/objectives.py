@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import Objective, Outcomes, hookimpl
@@ -25,12 +26,25 @@ class CostSd(Objective):
 
 @frozen
 class FillRate(Objective):
-    """A high share of demand served when it falls due."""
+    """A high share of demand served when it falls due, averaged over the futures."""
 
     def value(self, outcomes: Outcomes) -> float:
         return 1 - float(outcomes.fill_rate.mean())
 
 
+@frozen
+class DemandServed(Objective):
+    """A high share of the expected demand served when it falls due."""
+
+    def value(self, outcomes: Outcomes) -> float:
+        return 1 - float(np.average(outcomes.fill_rate, weights=outcomes.demand))
+
+
 @hookimpl
 def fabcurve_objectives() -> dict[str, type[Objective]]:
-    return {"cost_mean": CostMean, "cost_sd": CostSd, "fill_rate": FillRate}
+    return {
+        "cost_mean": CostMean,
+        "cost_sd": CostSd,
+        "fill_rate": FillRate,
+        "demand_served": DemandServed,
+    }

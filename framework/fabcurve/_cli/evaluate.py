@@ -15,6 +15,7 @@ from fabcurve._cli.options import AsJson, Workers
 from fabcurve._cli.output import models_print_to_stderr, say_understood, show_json, show_table, warn
 from fabcurve._errors import InputError, located
 from fabcurve._inputs.dotted_keys import parse_overrides
+from fabcurve._results.plan_findings import product_views
 from fabcurve._results.plans import Planning
 
 
@@ -52,7 +53,9 @@ def evaluate(
         show_json(scored.as_json())
     else:
         source = "simulator" if simulate else "metamodel"
-        show_table(["by the", *scored.HEADER], [[source, *scored.cells()]])
+        show_table(["by the", *scored.shown()], [[source, *scored.shown().values()]])
+        for view in product_views(scored, result.planning) if result.planning else ():
+            show_table(view.header, view.rows)
     warn(scored.warnings)
 
 

@@ -167,6 +167,8 @@ class Outcomes:
     cost: Floats
     fill_rate: Floats
     paths: Paths
+    demand: Floats | None = field(default=None, kw_only=True)
+    """The lots due over the whole plan. None stands for the same in every future."""
 
 
 class Objective(ABC):

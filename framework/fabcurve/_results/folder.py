@@ -19,7 +19,7 @@ from fabcurve._errors import InputError, RunError
 from fabcurve._inputs.command import shell_line
 from fabcurve._results.comparison import ComparisonRecord
 from fabcurve._results.estimate import Estimate
-from fabcurve._results.plans import Plan
+from fabcurve._results.plans import FillRates, Plan
 from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
 
@@ -35,6 +35,9 @@ _PAUSES = (0.02, 0.05, 0.2)  # a virus scanner holds a new file for a moment
 
 _CONVERTER = cattrs.Converter()
 _CONVERTER.register_structure_hook(Estimate, lambda parts, _: Estimate(*parts))
+_CONVERTER.register_structure_hook(
+    FillRates, lambda pair, _: FillRates(*(Estimate(*parts) for parts in pair))
+)
 _CONVERTER.register_structure_hook(
     Plan,
     lambda plan, _: (

@@ -13,8 +13,9 @@ def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findin
     """The report has a section of its own for them, so their view is for the terminal."""
     rows = []
     for check in planning.chosen:
-        rows.append([check.name, "metamodel", *check.predicted.cells()])
-        rows.append(["", "simulator", *check.simulated.cells()])
+        rows.append([check.name, "metamodel", *check.predicted.shown().values()])
+        rows.append(["", "simulator", *check.simulated.shown().values()])
+    titles = planning.chosen[0].simulated.shown() if planning.chosen else ScoredPlan.HEADER
     return Findings(
         title="release plans",
         summary=_summary(planning, time_unit),
@@ -23,8 +24,12 @@ def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findin
             "plans": _checked(planning.chosen),
             "validation": _checked(planning.validation),
             **_releases(planning),
+            **_products(planning),
         },
-        views=[View(["plan", "by the", *ScoredPlan.HEADER], rows, words=2, only="terminal")],
+        views=[
+            View(["plan", "by the", *titles], rows, words=2, only="terminal"),
+            *(product_views(planning.main_plan.simulated, planning) if planning.main_plan else ()),
+        ],
         notes=[
             *(
                 f"{c.name.capitalize()}: release {c.predicted.releases_text()}"
@@ -52,6 +57,35 @@ def _releases(planning: Planning) -> dict[str, list[Row]]:
     }
 
 
+def _products(planning: Planning) -> dict[str, list[Row]]:
+    """Return the table of how the main plan serves each product in simulation, if it is known."""
+    if not (planning.main_plan and (scored := planning.main_plan.simulated).fill_rates):
+        return {}
+    return {
+        "products": [
+            {"product": name, **_totals(name, scored, planning), **rates._asdict()}
+            for name, rates in scored.fill_rates.items()
+        ]
+    }
+
+
+def _totals(product: str, scored: ScoredPlan, planning: Planning) -> dict[str, float]:
+    releases = round(sum(scored.by_product[product]), 6)
+    return {"demand": sum(planning.demands[product]), "releases": releases}
+
+
+def product_views(scored: ScoredPlan, planning: Planning) -> list[View]:
+    """Return the terminal's table of how a plan serves each product, if there are several."""
+    if len(shown := scored.shown_by_product()) < 2:
+        return []
+    rows = [
+        [name, *(f"{x:,.1f}" for x in _totals(name, scored, planning).values()), *cells.values()]
+        for name, cells in shown.items()
+    ]
+    header = ["product", "demand", "releases", *next(iter(shown.values()))]
+    return [View(header, rows, only="terminal")]
+
+
 def _as_json(one: CheckedPlan) -> dict[str, object]:
     sides = {"predicted": one.predicted.as_json(), "simulated": one.simulated.as_json()}
     return {"name": one.name, **sides}
@@ -59,11 +93,12 @@ def _as_json(one: CheckedPlan) -> dict[str, object]:
 
 def _scored(one: ScoredPlan) -> Row:
     figures = {key: getattr(one, key) for key in ("cost_mean", "cost_sd", "fill_rate")}
-    return figures | {
+    periods = {
         f"{name} period_{n}".strip(): releases
-        for name, own in one.by_product.items()
-        for n, releases in enumerate(own, 1)
+        for name, product_plan in one.by_product.items()
+        for n, releases in enumerate(product_plan, 1)
     }
+    return figures | periods | ({"demand_served": one.demand_served} if one.demand_served else {})
 
 
 def _checked(checks: Sequence[CheckedPlan]) -> list[Row]:
@@ -83,8 +118,20 @@ def _summary(planning: Planning, time_unit: str) -> str:
     if planning.demands:
         firsts = ", ".join(f"{own[0]:g} of {name}" for name, own in scored.by_product.items())
         what = f"{firsts} in the first period of {period}"
-    return (
-        f"Release {what}. In simulation, that {'whole plan ' * bool(planning.demands)}"
-        f"serves {scored.fill_rate.value:.1%} of demand on time, at a mean cost of "
-        f"{number(scored.cost_mean.value, 3)}."
-    )
+    sentences = [
+        f"Release {what}. In simulation, that {'whole plan ' * bool(planning.demands)}has a mean "
+        f"cost of {number(scored.cost_mean.value, 3)} and a fill rate of "
+        f"{scored.fill_rate.value:.1%}, which is the share of demand on time in the average future."
+    ]
+    if scored.demand_served:
+        sentences.append(
+            f"Counting lots over all futures, it serves {scored.demand_served.value:.1%} of the "
+            "expected demand on time."
+        )
+    if len(scored.fill_rates) > 1:
+        name, worst = min(scored.fill_rates.items(), key=lambda pair: pair[1].demand_served.value)
+        sentences.append(
+            f"The worst served product is {name}, with a fill rate of {worst.fill_rate.value:.1%} "
+            f"and {worst.demand_served.value:.1%} of its expected demand."
+        )
+    return " ".join(sentences)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from attrs import field, frozen
 
@@ -13,6 +13,13 @@ from fabcurve._simulation.runs import LeadIn
 
 Plan: TypeAlias = tuple[float, ...] | Mapping[str, tuple[float, ...]]
 
+_SERVED_TITLE = "demand served (%)"
+
+
+def _cell(figure: Estimate, scale: float) -> str:
+    reach = max(figure.high - figure.value, figure.value - figure.low)
+    return plus_minus(scale * figure.value, scale * reach)
+
 
 @frozen
 class Band:
@@ -21,6 +28,13 @@ class Band:
     mean: tuple[float, ...]
     low: tuple[float, ...]
     high: tuple[float, ...]
+
+
+class FillRates(NamedTuple):
+    """How well one product is served, in the two senses of a `ScoredPlan`."""
+
+    fill_rate: Estimate
+    demand_served: Estimate
 
 
 @frozen
@@ -34,9 +48,14 @@ class ScoredPlan:
     cost_mean: Estimate
     cost_sd: Estimate
     fill_rate: Estimate
+    """The share of a future's demand that is served when due, averaged over the futures."""
     warnings: tuple[str, ...] = ()
     bands: Mapping[str, Band] = field(factory=dict, repr=False, eq=False)
     """By the metamodel: "wip", "stock", and each period's "output". A product's are "NAME: wip"."""
+    demand_served: Estimate | None = field(default=None, kw_only=True)
+    """The expected lots served when due, over the expected demand. Older run folders have None."""
+    fill_rates: Mapping[str, FillRates] = field(factory=dict, kw_only=True, hash=False)
+    """For a study by product, each one's `fill_rate` and `demand_served`."""
 
     def releases_text(self) -> str:
         each = {name: ", ".join(f"{x:g}" for x in own) for name, own in self.by_product.items()}
@@ -50,15 +69,34 @@ class ScoredPlan:
     def cells(self) -> list[str]:
         """For people, under `HEADER`."""
         figures = ((self.cost_mean, 1), (self.cost_sd, 1), (self.fill_rate, 100))
-        return [
-            plus_minus(k * e.value, k * max(e.high - e.value, e.value - e.low)) for e, k in figures
-        ]
+        return [_cell(figure, scale) for figure, scale in figures]
+
+    def shown(self) -> dict[str, str]:
+        """For people, by title: the `cells`, and the share of expected demand if it is known."""
+        served = {_SERVED_TITLE: _cell(self.demand_served, 100)} if self.demand_served else {}
+        return dict(zip(self.HEADER, self.cells(), strict=True)) | served
+
+    def shown_by_product(self) -> dict[str, dict[str, str]]:
+        """For people, by product and title: the `fill_rates`."""
+        return {
+            name: {self.HEADER[2]: _cell(filled, 100), _SERVED_TITLE: _cell(served, 100)}
+            for name, (filled, served) in self.fill_rates.items()
+        }
 
     def as_json(self) -> dict[str, Any]:
         figures = {
             key: getattr(self, key)._asdict() for key in ("cost_mean", "cost_sd", "fill_rate")
         }
-        return {"plan": self.plan, **figures, "warnings": self.warnings}
+        return {
+            "plan": self.plan,
+            **figures,
+            "demand_served": self.demand_served._asdict() if self.demand_served else None,
+            "fill_rates": {
+                name: {key: share._asdict() for key, share in rates._asdict().items()}
+                for name, rates in self.fill_rates.items()
+            },
+            "warnings": self.warnings,
+        }
 
 
 @frozen(kw_only=True)

@@ -36,6 +36,13 @@ def lagged(periods: int, lag: float) -> Floats:
     return np.asarray(np.clip(ends[:, np.newaxis] - lag - (ends - 1), 0, 1))
 
 
+def _rises(periods: int) -> Any:
+    """Return the sparse matrix that turns totals so far into each period's part."""
+    from scipy import sparse
+
+    return (sparse.eye(periods) - sparse.eye(periods, k=-1)).tocsr()
+
+
 def clearing_function(flow: Flow) -> tuple[Floats, Floats, Floats]:
     """Each product's weight, and the slopes and intercepts of output against load in those."""
     from scipy.optimize import nnls
@@ -67,35 +74,44 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
 
     count, periods = flow.demand.shape
     size, (weights, slopes, intercepts) = count * periods, clearing_function(flow)
-    each, own, so_far = sparse.eye(count), sparse.eye(size), np.tri(periods)
-    totals, earlier = sparse.kron(each, so_far), sparse.kron(each, np.tri(periods, k=-1))
-    ready: Any = sparse.block_diag([lagged(periods, lead) for lead in flow.lead])
-    good = sparse.kron(np.diag(flow.yields), so_far)
+    # Releases and output are totals so far, which keeps the matrix sparse over a long plan.
+    each, same = sparse.eye(count), sparse.eye(size)
+    earlier, rise = sparse.kron(each, sparse.eye(periods, k=-1)), _rises(periods)
+    rises = sparse.kron(each, rise)
+    ready: Any = sparse.block_diag(
+        [sparse.csr_matrix(lagged(periods, x) @ rise) for x in flow.lead]
+    )
+    good = sparse.kron(np.diag(flow.yields), sparse.eye(periods))
     in_period = sparse.kron(np.ones((1, count)), sparse.eye(periods))
+    least, most = np.repeat(bounds, periods, axis=0).T
     # The columns: releases, output, shares of capacity, and the shortfall from the safety stock.
-    rows: list[tuple[list[Any], Floats]] = [([None, None, in_period, None], np.ones(periods))]
+    rows: list[tuple[list[Any], Floats]] = [
+        ([None, None, in_period, None], np.ones(periods)),
+        ([rises, None, None, None], most),
+        ([-rises, None, None, None], -least),
+        ([None, -rises, None, None], np.zeros(size)),
+    ]
     for slope, intercept in [(1.0, 0.0), *zip(slopes, intercepts, strict=True)]:
         shares = sparse.kron(np.diag(-intercept / weights), sparse.eye(periods))
-        row = [-slope * ready, own + slope * earlier, shares, None]
+        row = [-slope * ready, rises + slope * earlier, shares, None]
         rows.append((row, slope * flow.coming.ravel()))
     if len(flow.work):
         limits = flow.work[np.argsort(-flow.work @ flow.demand.sum(axis=1))[:40]]
         # Work is done all along a route, so it counts as much by releases as by output.
-        load = sparse.kron(limits / 2, sparse.eye(periods))
-        least = np.repeat(limits @ bounds[:, 0], periods)
-        rows.append(([load, load, None, None], np.maximum(least, 1) + 1e-6))
-    rows.append(([None, -good, None, -own], np.zeros(size)))
+        load = sparse.kron(limits / 2, rise)
+        forced = np.repeat(limits @ bounds[:, 0], periods)
+        rows.append(([load, load, None, None], np.maximum(forced, 1) + 1e-6))
+    rows.append(([None, -good, None, -same], np.zeros(size)))
     matrix = sparse.bmat([row for row, _ in rows]).tocsr()
     matrix.data[np.abs(matrix.data) < 1e-7] = 0
     matrix.eliminate_zeros()
     # Stock that is made in a period is held for half of it. WIP counts until it is out.
-    holding = totals.T @ flow.wip_cost.ravel() - flow.wip_cost.ravel() / 2
-    made = good.T @ flow.stock_cost.ravel() - (flow.yields[:, None] * flow.stock_cost).ravel() / 2
+    holding = flow.wip_cost.ravel() - rises.T @ flow.wip_cost.ravel() / 2
+    stock_cost = good.T @ flow.stock_cost.ravel()
+    made = stock_cost - rises.T @ stock_cost / 2
     shortage = _SHORTAGE * max(flow.stock_cost.max(), flow.wip_cost.max(), 1e-9)
-    costs = np.concatenate([holding + 1e-6 * shortage, made - holding, np.zeros(size)])
-    ranges: Any = np.vstack(
-        [np.repeat(bounds, periods, axis=0), np.tile([0, np.inf], (3 * size, 1))]
-    )
+    fewest = 1e-6 * shortage * (rises.T @ np.ones(size))
+    costs = np.concatenate([holding + fewest, made - holding, np.zeros(size)])
     plans = []
     for safety in safeties:
         wanted = flow.demand.cumsum(axis=1) + safety * flow.spread - flow.stock[:, np.newaxis]
@@ -103,11 +119,11 @@ def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFET
         every = np.append(costs, np.full(size, shortage * max(safety, 1) ** 2)) / shortage
         for method, presolve in _WAYS:
             settings: Any = {"method": method, "options": {"presolve": presolve}}
-            if (found := linprog(every, matrix, tops, bounds=ranges, **settings)).x is not None:
+            if (found := linprog(every, matrix, tops, **settings)).x is not None:
                 break
         if found.x is None:
             raise RunError(f"the linear program found no plan: {found.message}")
-        plans.append(found.x[:size].reshape(count, periods))
+        plans.append(np.clip(rises @ found.x[:size], least, most).reshape(count, periods))
     return np.array(plans)
 
 

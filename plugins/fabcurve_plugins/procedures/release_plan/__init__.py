@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from fabcurve.plugin import (
     Answer,
@@ -47,11 +48,20 @@ class ReleasePlan(PlanOptions):
         return plan_releases(self, context)
 
     def predict(self, context: Context, planning: Planning, plan: Floats) -> ScoredPlan:
-        return self._judge(context, planning).predict(plan)  # type: ignore[no-any-return]
+        return self._with_warnings(self._judge(context, planning).predict(plan))
 
     def simulate(self, context: Context, planning: Planning, plan: Floats) -> Steps[ScoredPlan]:
-        [scored] = yield from self._judge(context, planning).simulate("evaluating", [plan])
-        return scored  # type: ignore[no-any-return]
+        from fabcurve_plugins.procedures.release_plan.products.trials import simulate_plans
+
+        judge = self._judge(context, planning)
+        simulate = partial(simulate_plans, judge) if self.is_by_product else judge.simulate
+        [scored] = yield from simulate("evaluating", [plan])
+        return self._with_warnings(scored)
+
+    def _with_warnings(self, scored: ScoredPlan) -> ScoredPlan:
+        from fabcurve_plugins.procedures.release_plan.verdict import service_warnings
+
+        return evolve(scored, warnings=(*scored.warnings, *service_warnings(self, scored)))
 
     def _judge(self, context: Context, planning: Planning) -> Any:
         from fabcurve_plugins.procedures.release_plan.judge import Judge

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from attrs import frozen
 
-from fabcurve.plugin import Distribution, Floats, Flow
+from fabcurve.plugin import Calendar, Floats, Flow
 from fabcurve_plugins.procedures.release_plan.ledger import Market
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 
@@ -23,9 +23,11 @@ class Courses:
     good: Floats
     wip: Floats
 
-    def __add__(self, other: Courses) -> Courses:
-        pairs = zip(*(attrs.astuple(one, recurse=False) for one in (self, other)), strict=True)
-        return Courses(*map(np.concatenate, pairs))
+    @classmethod
+    def joined(cls, parts: Sequence[Courses]) -> Courses:
+        """Return the runs of all the parts."""
+        each = zip(*(attrs.astuple(one, recurse=False) for one in parts), strict=True)
+        return cls(*map(np.concatenate, each))
 
 
 def flow_of(
@@ -34,11 +36,11 @@ def flow_of(
     runs: Courses,
     floor: Sequence[Floats],
     work: Floats,
-    gaps: Distribution,
+    calendar: Calendar,
 ) -> Flow:
-    """`floor` and `work` are as in a `Line`."""
-    dispersion = (gaps.moments()[1] / gaps.moments()[0]) ** 2
-    periods, steps = options.periods, options.steps_per_period
+    """`floor` and `work` are as in a `Line`, and the `calendar` is that of the runs."""
+    gap, gap_sd = calendar.release.moments()
+    dispersion, periods, steps = (gap_sd / gap) ** 2, options.periods, calendar.steps_per_period
     gone = runs.releases - runs.wip
     yields = np.clip(
         (runs.good[..., -1].sum(axis=0) + 1e-9) / (gone[..., -1].sum(axis=0) + 1e-9), 1e-3, 1
@@ -54,7 +56,7 @@ def flow_of(
     demand = np.array([own.mean(axis=0) for own in futures])
     counting = (yields * dispersion + 1 - yields)[:, np.newaxis] * demand.cumsum(axis=1)
     in_process = 0.3 * lead[:, np.newaxis] * demand.mean(axis=1, keepdims=True)
-    prices = np.array([one.prices(periods) for one in markets]) * steps
+    prices = np.array([one.prices(periods) for one in markets]) * options.steps_per_period
     ends = np.arange(1, periods + 1)[:, np.newaxis]
     return Flow(
         demand=demand,

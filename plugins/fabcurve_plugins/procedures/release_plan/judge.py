@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,19 +23,28 @@ from fabcurve.plugin import (
     Streams,
 )
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
-from fabcurve_plugins.procedures.release_plan.ledger import Market, estimates, runs_needed
-from fabcurve_plugins.procedures.release_plan.options import Planned, PlanOptions
+from fabcurve_plugins.procedures.release_plan.ledger import Market, futures_for_runs, market_of
+from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.scrap import GoodLots
 from fabcurve_plugins.procedures.release_plan.simulated import simulate_plans
+from fabcurve_plugins.procedures.release_plan.tally import (
+    Tally,
+    estimates,
+    paths_in,
+    runs_needed,
+    scored_plan,
+)
+from fabcurve_plugins.procedures.release_plan.targets import Goal, effort_to_confirm
 
-_FUTURES = 65_536
+FUTURES_PER_PATH = 2  # a mirrored pair
 _CELLS_PER_CHUNK = 2_000_000
 _FIRST_PATHS = 2048
 _MOST_PATHS = 200_000
+_MOST_CELLS = 500_000_000  # of one prediction: some seconds' worth
 _FIRST_RUNS = (10, 100)
 _FIRST_LOTS = 120_000  # of each plan, between those
 _MOST_RUNS = 20_000
-_FUTURES_PER_RUN = 32  # a simulated path is dear, so it meets many futures
+_LOTS_TO_CONFIRM = 2_000_000  # about as many as training takes; past that, aim higher instead
 _SIMULATORS_SLACK = 5
 _SCRAP = "scrap, by release-plan"  # kept among what the metamodel fitted
 
@@ -42,18 +52,6 @@ _SCRAP = "scrap, by release-plan"  # kept among what the metamodel fitted
 def calendar_of(options: PlanOptions, context: Context) -> Calendar:
     return Calendar(
         step=options.step, steps_per_period=options.steps_per_period, release=context.model.release
-    )
-
-
-def market_of(own: Planned, seed: int, name: str = "", among: int = 1) -> Market:
-    dates = own.demand.shape[0] * own.demand.shape[1]
-    count = min(_FUTURES, 2 * (_CELLS_PER_CHUNK * 4 // dates // among))
-    streams = Streams(seed, "demand", "" if own.demand.in_step else name, 0)
-    return Market(
-        futures=own.demand.sample(streams.generator("demand"), count),
-        stock=own.stock,
-        wip_cost=own.wip_cost,
-        stock_cost=own.stock_cost,
     )
 
 
@@ -111,33 +109,38 @@ class Judge:
         )
         return GoodLots(sampler, self.scrap, rate * step, streams) if self.scrap else sampler
 
-    def chunk_size(self, periods: int, most_lots: float) -> int:
-        """Paths whose steps and lots fit comfortably in memory."""
-        cells = max(
+    def path_cells(self, periods: int, most_lots: float) -> float:
+        """Return about how many numbers one path takes, for its steps or for its lots."""
+        return max(
             periods * self.calendar.steps_per_period,
             most_lots,
             self.lead_in.time * max(self.lead_in.rate, 1 / self.calendar.step),
         )
+
+    def chunk_size(self, periods: int, most_lots: float) -> int:
+        """Return how many paths fit comfortably in memory."""
+        cells = self.path_cells(periods, most_lots)
         return int(np.clip(2 * (_CELLS_PER_CHUNK // (2 * cells)), 32, _FIRST_PATHS))
 
     def predict(self, plan: Floats) -> ScoredPlan:
-        size, tallies = self.chunk_size(len(plan), plan.sum()), list[Floats]()
+        size, tallies = self.chunk_size(len(plan), plan.sum()), list[Tally]()
+        most = min(_MOST_PATHS, _MOST_CELLS / self.path_cells(len(plan), plan.sum()))
         warnings: dict[str, None] = {}
         bands: dict[str, Band] = {}
 
         def extend_to(count: int) -> None:
-            while (done := size * len(tallies)) < count:
+            while (done := size * len(tallies)) < min(count, most):
                 paths = self.sampler("predicting", len(tallies), size, plan.sum())(plan)
-                tallies.append(self.market.tally(plan, paths, done, 1))
+                books = self.market.books(done, size, FUTURES_PER_PATH, "predicting")
+                tallies.append(books.tally(plan, paths))
                 warnings.update(dict.fromkeys(paths.warnings))
                 bands.update(bands or bands_of(paths, len(plan), self.market))
 
         extend_to(_FIRST_PATHS)
-        needed = runs_needed(tallies, self.precision)
-        extend_to(min(needed, _MOST_PATHS))
+        extend_to(runs_needed(tallies, self.precision))
         return evolve(self.scored(plan, tallies, list(warnings)), bands=bands)
 
-    def scored(self, plan: Floats, tallies: Sequence[Floats], doubts: Sequence[str]) -> ScoredPlan:
+    def scored(self, plan: Floats, tallies: Sequence[Tally], doubts: Sequence[str]) -> ScoredPlan:
         """A prediction, with the reasons to doubt it."""
         low, high = self.trained
         outside = np.flatnonzero((plan < low - 1e-9) | (plan > high + 1e-9)) + 1
@@ -147,29 +150,55 @@ class Judge:
                 f"The plan is outside the trained range, {low:.4g} to {high:.4g} a period, in "
                 f"period {', '.join(map(str, outside))}. Check it with --simulate."
             )
-        return ScoredPlan(tuple(plan.tolist()), *estimates(tallies), tuple(warnings))
+        return evolve(scored_plan(plan, estimates(tallies)), warnings=tuple(warnings))
 
     def simulate(
-        self, stage: str, plans: Sequence[Floats], start: int = 0
+        self, stage: str, plans: Sequence[Floats], targets: Goal = (), *, start: int = 0
     ) -> Steps[list[ScoredPlan]]:
-        """With a `start` for the runs' numbers, the first stage alone."""
-        start = 0 if self.is_thorough else start
-        tallies: list[list[Floats]] = [[] for _ in plans]
+        """Score the plans on runs and futures that belong to the stage.
+
+        With a `start` for the runs' numbers, there are the first few runs alone.
+        """
+        plans, start = list(map(np.ravel, plans)), 0 if self.is_thorough else start
+        tallies: list[list[Tally]] = [[] for _ in plans]
         first = int(np.clip(_FIRST_LOTS / (len(plans[0]) * self.trained[1]), *_FIRST_RUNS))
-        numbers = [range(start, start + first)] * len(plans)
-        for _ in range(1 if start else 2):
+        yield from self._run_to(stage, plans, [first] * len(plans), tallies, start)
+        if not start:
+            counts = [self._runs_for(*pair, targets) for pair in zip(plans, tallies, strict=True)]
+            yield from self._run_to(stage, plans, counts, tallies, start)
+        return [scored_plan(a, estimates(b)) for a, b in zip(plans, tallies, strict=True)]
+
+    def _runs_for(self, plan: Floats, tallies: Sequence[Tally], targets: Goal) -> int:
+        sd_slack = 2 if self.is_thorough else 2.5
+        usual = runs_needed(tallies, _SIMULATORS_SLACK * self.precision, sd_slack)
+        to_confirm = min(
+            paths_in(tallies) * effort_to_confirm(estimates(tallies), targets, self.precision),
+            _LOTS_TO_CONFIRM / (plan.sum() + self.lead_in.rate * self.lead_in.time + 1),
+        )
+        return min(max(usual, math.ceil(to_confirm)), _MOST_RUNS)
+
+    def _run_to(
+        self,
+        stage: str,
+        plans: Sequence[Floats],
+        counts: Sequence[int],
+        tallies: Sequence[list[Tally]],
+        start: int,
+    ) -> Steps[None]:
+        """Bring each plan's tallies up to its count of runs, in batches that fit in memory."""
+        steps = len(plans[0]) * self.calendar.steps_per_period
+        size = max(_CELLS_PER_CHUNK // steps, 1)
+        while any(
+            numbers := [
+                range(start + done, start + min(count, done + size))
+                for done, count in zip(map(paths_in, tallies), counts, strict=True)
+            ]
+        ):
             found = yield from simulate_plans(
                 stage, plans, numbers, self.calendar, self.lead_in, common=True
             )
-            for plan, paths, own, runs in zip(plans, found, tallies, numbers, strict=True):
+            for plan, paths, so_far, runs in zip(plans, found, tallies, numbers, strict=True):
                 if paths is not None:
-                    own.append(self.market.tally(plan, paths, runs.start, _FUTURES_PER_RUN))
-            needed = [
-                runs_needed(own, _SIMULATORS_SLACK * self.precision, 2 if self.is_thorough else 2.5)
-                for own in tallies
-            ]
-            numbers = [range(first, min(count, _MOST_RUNS)) for count in needed]
-        return [
-            ScoredPlan(tuple(plan.tolist()), *estimates(own))
-            for plan, own in zip(plans, tallies, strict=True)
-        ]
+                    futures = futures_for_runs(len(runs), len(self.market.expected), steps)
+                    books = self.market.books(runs.start, len(runs), futures, stage)
+                    so_far.append(books.tally(plan, paths))

@@ -3,29 +3,46 @@
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from attrs import frozen
-from numpy.typing import ArrayLike
-from scipy import special
+from attrs import evolve, frozen
+from numpy.typing import ArrayLike, NDArray
 
-from fabcurve.plugin import Counts, Estimate, Floats, Paths
+from fabcurve.plugin import Counts, Demand, Floats, Paths, Streams
+from fabcurve_plugins.procedures.release_plan.options import Planned
+from fabcurve_plugins.procedures.release_plan.tally import POOL_PARTS, Tally
 from fabcurve_plugins.shared.compiling import kernel
 
 _CONTROLS = 8
-_PATHS_PER_CONTROL = 5
+_POOL_FUTURES, _POOL_CELLS = 65_536, 8_000_000  # 64 MB, for all products together
+_BOOK_CELLS = 4_000_000  # 32 MB, of paths, futures and due dates
+_FUTURES_PER_RUN = 32  # a simulated path is dear, so it meets many futures
+_FUTURES_PER_BATCH = 8192  # and few runs meet more, so that a rare order is among them
+_SETTLED_CELLS = 30_000_000  # unless settling those would take over a tenth of a second
 
 
 @kernel
 def _settle(
-    output: Counts, demand: Floats, prices: Floats, on_hand: Floats, held: Floats, late: Floats
+    output: Counts,
+    demand: Floats,
+    prices: Floats,
+    between: float,
+    on_hand: Floats,
+    held: Floats,
+    late: Floats,
 ) -> None:
-    """Add up the cost of stock and the demand served late. The last axis is the path."""
+    """Add up the cost of stock and the demand served late. The last axis is the path.
+
+    Stock is also charged `between` times at each end of a step, for the counts within it.
+    """
     spacing = len(output) // len(demand)
     for step in range(len(output)):
         made = output[step]
+        if between:
+            for path in range(len(on_hand)):
+                ends = max(on_hand[path], 0.0) + max(on_hand[path] + made[path], 0.0)
+                held[path] += between * prices[step] * ends
         for path in range(len(on_hand)):
             on_hand[path] += made[path]
         if (step + 1) % spacing == 0:
@@ -42,26 +59,54 @@ class Market:
     """The demand and the prices that a plan meets."""
 
     futures: Floats
+    """A pool, for the search and for the demand's moments. Scores draw futures afresh."""
     stock: float
     wip_cost: ArrayLike
     stock_cost: ArrayLike
     """One price, or one for each period."""
+    source: tuple[Demand, Streams] | None = None
+    """Where fresh futures come from. With None, the pool holds every future that there is."""
+    steps: int | None = None
+    """How often cost is counted over the plan, if paths may come in fewer steps than that."""
 
     def prices(self, steps: int) -> tuple[Floats, Floats]:
-        """Of WIP and stock, at each step."""
-        wip, stock = (np.atleast_1d(own).astype(float) for own in (self.wip_cost, self.stock_cost))
+        """Return the prices of WIP and of stock at each step."""
+        wip, stock = (np.atleast_1d(x).astype(float) for x in (self.wip_cost, self.stock_cost))
         return np.repeat(wip, steps // len(wip)), np.repeat(stock, steps // len(stock))
+
+    def between(self, steps: int) -> float:
+        """Return half the number of counts that fall within each of a path's steps."""
+        return ((self.steps or steps) / steps - 1) / 2
 
     @functools.cached_property
     def expected(self) -> Floats:
         return np.asarray(self.futures.mean(axis=0))
 
-    def demand(self, first: int, count: int) -> Floats:
-        return self.futures.take(range(first, first + count), axis=0, mode="wrap")
+    @functools.cached_property
+    def expected_total(self) -> float:
+        return max(float(self.expected.sum()), 1e-100)
 
-    def books(self, first: int, paths: int, futures: int) -> Books:
-        """For the paths numbered from `first`, each of which meets this many futures."""
-        demand = self.demand(first * futures, paths * futures).reshape(paths, futures, -1)
+    @functools.cached_property
+    def pool_errors(self) -> Floats:
+        """By part of the pool and due date: how far that part's mean is from `expected`."""
+        size = 2 * (len(self.futures) // (2 * POOL_PARTS))  # even, to keep mirrored pairs whole
+        if self.source is None or not size:
+            return np.zeros((POOL_PARTS, len(self.expected)))
+        parts = self.futures[: POOL_PARTS * size].reshape(POOL_PARTS, size, -1)
+        return np.asarray(parts.mean(axis=1) - self.expected)
+
+    def demand(self, first: int, count: int, purpose: str = "") -> Floats:
+        """Return futures from the pool; or for a `purpose`, ones that nothing else has met."""
+        if not purpose or self.source is None:
+            return self.futures.take(range(first, first + count), axis=0, mode="wrap")
+        demand, streams = self.source
+        fresh = evolve(streams, purpose=f"demand for {purpose}", number=first)
+        return demand.sample(fresh.generator("demand"), count)
+
+    def books(self, first: int, paths: int, futures: int, purpose: str = "") -> Books:
+        """Lay out this many futures for each of the paths that are numbered from `first`."""
+        demand = self.demand(first if purpose else first * futures, paths * futures, purpose)
+        demand = demand.reshape(paths, futures, -1)
         return Books(
             market=self,
             due=np.ascontiguousarray(demand.transpose(1, 2, 0)),
@@ -69,8 +114,45 @@ class Market:
             excess=demand.mean(axis=1) - self.expected,
         )
 
-    def tally(self, plan: Floats, paths: Paths, first: int, futures: int) -> Floats:
-        return self.books(first, len(paths.wip), futures).tally(plan, paths)
+
+def market_of(
+    planned: Planned, seed: int, name: str = "", among: int = 1, steps: int | None = None
+) -> Market:
+    """Return the market of one product, which is one `among` so many."""
+    dates = planned.demand.shape[0] * planned.demand.shape[1]
+    count = int(np.clip(2 * (_POOL_CELLS // (2 * dates * among)), 2 * POOL_PARTS, _POOL_FUTURES))
+    streams = Streams(seed, "demand", "" if planned.demand.in_step else name, 0)
+    return Market(
+        futures=planned.demand.sample(streams.generator("demand"), count),
+        stock=planned.stock,
+        wip_cost=planned.wip_cost,
+        stock_cost=planned.stock_cost,
+        source=(planned.demand, streams),
+        steps=steps,
+    )
+
+
+def futures_that_fit(wanted: float, paths: int, dates: int) -> int:
+    """Return how many futures each path can meet, within a fixed amount of memory.
+
+    The number is even. Futures may come in mirrored pairs, and paths that shared a pair would not
+    be independent.
+    """
+    return 2 * max(int(min(wanted, _BOOK_CELLS / (paths * dates))) // 2, 1)
+
+
+def futures_for_runs(runs: int, dates: int, steps: int) -> int:
+    """Return how many futures each of a batch of the simulator's runs should meet."""
+    in_all = min(_FUTURES_PER_BATCH, _SETTLED_CELLS / steps)
+    return futures_that_fit(max(_FUTURES_PER_RUN, in_all / runs), runs, dates)
+
+
+def service_columns(late: Floats, total: Floats, expected_total: float) -> list[Floats]:
+    """Return each path's fill rate and its share of the expected demand served, over its futures.
+
+    The first weighs all futures alike, and the second weighs each by its demand.
+    """
+    return [1 - (late / total).mean(axis=1), 1 - late.mean(axis=1) / expected_total]
 
 
 @frozen(kw_only=True, eq=False)
@@ -81,72 +163,41 @@ class Books:
     due: Floats
     """By future, date and path."""
     total: Floats
+    """By path and future."""
     excess: Floats
     """Over the expected demand, by path and date."""
 
-    def settle(self, paths: Paths) -> tuple[Floats, Floats]:
-        """Cost and fill rate, by path and future."""
-        market, count, output = self.market, len(paths.wip), np.ascontiguousarray(paths.output.T)
+    def cost_and_late(self, output: Counts, wip: NDArray[Any]) -> tuple[Floats, Floats]:
+        """Return the cost and the lots served late, by path and future."""
+        market, count, output = self.market, len(wip), np.ascontiguousarray(output.T)
         held, late = np.zeros((2, len(self.due), count))
-        wip_prices, prices = market.prices(len(output))
+        (wip_prices, prices), between = market.prices(len(output)), market.between(len(output))
         for row, future in enumerate(self.due):
-            _settle(
-                output, future, prices, np.full(count, float(market.stock)), held[row], late[row]
-            )
-        wip = np.einsum("ij,j->i", paths.wip, wip_prices.astype(paths.wip.dtype))
-        return wip[:, np.newaxis] + held.T, 1 - late.T / self.total
+            on_hand = np.full(count, float(market.stock))
+            _settle(output, future, prices, between, on_hand, held[row], late[row])
+        weights = (1 + between) * wip_prices + between * np.append(wip_prices[1:], 0)
+        wip_cost = np.einsum("ij,j->i", wip, weights.astype(wip.dtype))
+        return wip_cost[:, np.newaxis] + held.T, late.T
 
-    def tally(self, plan: Floats, paths: Paths) -> Floats:
-        """A row for each path: mean cost, mean squared cost, fill rate, then control variates.
+    def settle(self, paths: Paths) -> tuple[Floats, Floats]:
+        """Return the cost and the fill rate, by path and future."""
+        cost, late = self.cost_and_late(paths.output, paths.wip)
+        return cost, 1 - late / self.total
 
-        The controls are how far releases and demand so far have run ahead of their expectations.
-        """
-        count = len(paths.wip)
-        cost, filled = self.settle(paths)
-        surplus = paths.releases.T.reshape(len(plan), -1, count).sum(axis=1).T - plan
-        excess = self.excess.reshape(count, len(plan), -1).sum(axis=2)
+    def tally(self, plan: Floats, paths: Paths) -> Tally:
+        """The controls are how far releases and demand so far are ahead of their expectations."""
+        cost, late = self.cost_and_late(paths.output, paths.wip)
         periods = np.unique(np.linspace(0, len(plan) - 1, _CONTROLS).astype(int))
-        controls = [np.cumsum(x, axis=1)[:, periods] for x in (surplus, excess)]
-        return np.column_stack(
-            [cost.mean(axis=1), (cost**2).mean(axis=1), filled.mean(axis=1), *controls]
+
+        def so_far(by_date: Floats) -> Floats:
+            by_period = by_date.reshape(len(by_date), len(plan), -1).sum(axis=2)
+            return np.asarray(np.cumsum(by_period, axis=1)[:, periods])
+
+        surplus = paths.releases.T.reshape(len(plan), -1, len(cost)).sum(axis=1).T - plan
+        service = service_columns(late, self.total, self.market.expected_total)
+        errors = so_far(self.market.pool_errors)
+        return Tally(
+            figures=np.column_stack([cost.mean(axis=1), (cost**2).mean(axis=1), *service]),
+            controls=np.column_stack([so_far(surplus), so_far(self.excess)]),
+            pool_errors=np.column_stack([0 * errors, errors]),
         )
-
-
-def estimates(tallies: Sequence[Floats]) -> tuple[Estimate, Estimate, Estimate]:
-    """The mean cost, its standard deviation and the fill rate, with the controls regressed out."""
-    table = np.concatenate(tallies)
-    cost, square, filled = table[:, :3].T
-    controls = table[:, 3:]
-    controls = controls[:, controls.std(axis=0) > 1e-6]
-    if len(table) < _PATHS_PER_CONTROL * controls.shape[1]:
-        controls = controls[:, :0]
-    quantile = float(special.stdtrit(len(table) - controls.shape[1] - 1, 0.975))
-    columns = np.column_stack([np.ones(len(table)), controls])
-    scaled = columns / np.linalg.norm(columns, axis=0)
-    inverse = np.linalg.pinv(scaled.T @ scaled, rcond=1e-10, hermitian=True)
-    solver = inverse @ scaled.T / np.linalg.norm(columns, axis=0)[:, np.newaxis]
-    leverage = np.einsum("ij,ji->i", columns, solver)
-
-    def fit(values: Floats) -> tuple[float, float]:
-        residuals = (values - columns @ (solver @ values)) / np.maximum(1 - leverage, 1e-3)
-        return float(solver[0] @ values), quantile * math.sqrt(np.sum((solver[0] * residuals) ** 2))
-
-    mean, mean_reach = fit(cost)
-    variance, reach = fit(square - 2 * mean * cost + mean**2)
-    rate, rate_reach = fit(filled)
-    return (
-        Estimate(max(mean, 0.0), max(mean - mean_reach, 0.0), mean + mean_reach),
-        Estimate(*(math.sqrt(max(variance + side * reach, 0)) for side in (0, -1, 1))),
-        Estimate(*(min(max(rate + side * rate_reach, 0.0), 1.0) for side in (0, -1, 1))),
-    )
-
-
-def runs_needed(tallies: Sequence[Floats], precision: float, sd_slack: float = 2) -> int:
-    """The two-stage sample size of appendix H."""
-    mean, sd, rate = estimates(tallies)
-    widths = [
-        (mean.high - mean.value) / (mean.value or 1),
-        (sd.high - sd.value) / max(sd.value, 0.05 * mean.value, 1e-100) / sd_slack,
-        (rate.high - rate.low) / 2,
-    ]
-    return math.ceil(sum(map(len, tallies)) * (float(max(widths)) / precision) ** 2)

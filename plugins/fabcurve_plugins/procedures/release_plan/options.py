@@ -24,6 +24,7 @@ from fabcurve_plugins.procedures.today.lots import FloorOptions
 
 _MOST_RELEASES = 1_500
 _MOST_STEPS = 20_000
+_MOST_DUE_DATES = 60_000  # of all products: the metamodel keeps figures for each
 _MOST_STEPS_PER_PERIOD = 2_000
 
 
@@ -74,6 +75,16 @@ class ProductOptions:
     demand: Demand = option(help="Such as { mean = [90, 100] }.", may_change=True)
     stock: float = option(default=0.0, help="Its finished lots on hand.", may_change=True)
     cost: Costs = option(default=Costs(), help="If not the study's.", may_change=True)
+    fill_rate: float | None = option(
+        default=None, help="The least for this product.", above=0, at_most=1, may_change=True
+    )
+    demand_served: float | None = option(
+        default=None,
+        help="The least share of its expected demand to serve on time.",
+        above=0,
+        at_most=1,
+        may_change=True,
+    )
 
 
 @frozen
@@ -108,7 +119,7 @@ class PlanOptions(Planner):
         default=None, help="A demand, such as { mean = [90, 100] }.", may_change=True
     )
     product: dict[str, ProductOptions] = option(
-        default=Factory(dict), help="Or by product: its releases, demand, stock and cost."
+        default=Factory(dict), help="Or by product: its releases, demand, stock, cost and floor."
     )
     cost: Costs = option(default=Costs(), help="wip and stock, a lot and step.", may_change=True)
     objectives: tuple[Objective, ...] = option(
@@ -116,14 +127,23 @@ class PlanOptions(Planner):
     )
     fill_rate: float | None = option(
         default=None,
-        help="Choose the plan that is best in the first objective and serves this share on time.",
+        help="Choose the plan that is best in the first objective and serves this share of demand "
+        "on time in the average future.",
+        above=0,
+        at_most=1,
+        may_change=True,
+    )
+    demand_served: float | None = option(
+        default=None,
+        help="Or this share of the expected demand, in which a future weighs by its lots.",
         above=0,
         at_most=1,
         may_change=True,
     )
     precision: float = option(
         default=0.004,
-        help="Of the metamodel's mean cost and fill rate. The simulator's is five times this.",
+        help="Of the metamodel's mean cost and fill rate, and how far a plan may be under a "
+        "target. The simulator's other figures have up to five times this.",
         at_least=0.0001,
         below=1,
         may_change=True,
@@ -165,6 +185,11 @@ class PlanOptions(Planner):
     def periods(self) -> int:
         return next(iter(self.planned.values())).demand.shape[0]
 
+    @property
+    def due_dates(self) -> int:
+        """Over the whole plan, and all products."""
+        return self.periods * sum(one.demand.shape[1] for one in self.planned.values())
+
     def __attrs_post_init__(self) -> None:
         steps = self.period / self.step
         if steps > _MOST_STEPS_PER_PERIOD or steps * self.periods > _MOST_STEPS:
@@ -182,6 +207,12 @@ class PlanOptions(Planner):
         if len(self.planned) * self.periods > _MOST_RELEASES and self.is_by_product:
             limit = f"the limit is {_MOST_RELEASES:,} for the products times the periods."
             raise InputError(f"{limit} Make the periods longer.", key="product")
+        if self.due_dates > _MOST_DUE_DATES:
+            raise InputError(
+                f"has {self.due_dates:,} due dates over all products, and the limit is "
+                f"{_MOST_DUE_DATES:,}. Lower demand.per_period.",
+                key="product",
+            )
         if self.product and self.start.wip:
             raise InputError("cannot tell the products apart. Give `lots`.", key="start.wip")
         if not self.objectives:

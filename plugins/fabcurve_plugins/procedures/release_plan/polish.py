@@ -15,6 +15,7 @@ _ROUNDS = 2
 _PROBE = 1 / 16  # of the range of releases
 _COST_SPACING = 0.006
 _MOST_BETWEEN = 24
+_MOST_MOVES = 52  # a year of weeks; a longer plan moves the stock of several periods at once
 
 Score = Callable[[Floats], Floats]
 """From rows of plans to rows of cost and the share not filled."""
@@ -58,7 +59,9 @@ def _descend(starts: Floats, score: Score, price: float, bounds: tuple[float, fl
     derivatives across such moves can be ignored.
     """
     periods = starts.shape[1]
-    moves = _PROBE * (bounds[1] - bounds[0]) * (np.eye(periods) - np.eye(periods, k=1))
+    firsts = np.unique(np.linspace(0, periods, _MOST_MOVES, endpoint=False).astype(int))
+    more = np.equal.outer(firsts, range(periods)).astype(float)
+    moves = _PROBE * (bounds[1] - bounds[0]) * -np.diff(more, axis=0, append=0)
 
     def total(plans: Floats) -> Floats:
         return np.asarray(score(np.clip(plans, *bounds)) @ [1, price])

@@ -19,22 +19,31 @@ from fabcurve.plugin import (
     ScoredPlan,
     Streams,
 )
-from fabcurve_plugins.objectives import CostMean, CostSd, FillRate
+from fabcurve_plugins.objectives import CostMean
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
 from fabcurve_plugins.procedures.release_plan.flow import Courses, flow_of
-from fabcurve_plugins.procedures.release_plan.judge import Judge
-from fabcurve_plugins.procedures.release_plan.ledger import Books
+from fabcurve_plugins.procedures.release_plan.judge import FUTURES_PER_PATH, Judge
+from fabcurve_plugins.procedures.release_plan.ledger import Books, futures_that_fit
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.polish import polished
 from fabcurve_plugins.procedures.release_plan.simulated import joined
+from fabcurve_plugins.procedures.release_plan.tally import Tally
+from fabcurve_plugins.procedures.release_plan.targets import (
+    Goal,
+    are_all_reported,
+    margin,
+    may_reach,
+    objectives_of,
+    reported_value,
+    service_traded,
+)
 from fabcurve_plugins.procedures.release_plan.training import Training
 
-_SEARCH_PATHS = 128
-_FUTURES_PER_PATH = 8  # futures are cheap, and too few let the search fit their chance patterns
-_FRONT_PATHS = 1024
-USUAL_FILL_RATES = (0.9, 0.95, 0.99)
-# These are reported with control variates, and the front must be unbeaten in what is reported.
-REPORTED = {CostMean: "cost_mean", CostSd: "cost_sd", FillRate: "fill_rate"}
+_SEARCH_PATHS = (16, 128)
+_SEARCH_CELLS = 4_000_000  # between those, so that a very long plan gets the fewer
+_FUTURES_IN_SEARCH = 8  # futures are cheap, and too few let the search fit their chance patterns
+_FRONT_PATHS_PER_SEARCH_PATH = 8
+_HALVINGS = 3  # of a gap in the front, which leaves less than the precision
 
 
 def find_front(
@@ -46,15 +55,17 @@ def find_front(
     training: Training,
 ) -> tuple[list[ScoredPlan], Floats]:
     """The plans, by rising fill rate, and each one's first objective. `lead` is in periods."""
-    objectives = list(options.objectives)
-    if options.fill_rate is not None and FillRate() not in objectives:
-        objectives.append(FillRate())
-    periods, market = options.periods, judge.market
+    objectives, periods, market = objectives_of(options), options.periods, judge.market
     most_lots = periods * options.planned[""].releases[1]
+    search_paths = int(
+        np.clip(_SEARCH_CELLS / judge.path_cells(periods, most_lots), *_SEARCH_PATHS)
+    )
 
     def scorer(wanted: Sequence[Objective], number: int, count: int) -> Callable[[Floats], Floats]:
         sampler = judge.sampler("searching", number, count, most_lots)
-        books = market.books(0, count, _FUTURES_PER_PATH)
+        books = market.books(
+            0, count, futures_that_fit(_FUTURES_IN_SEARCH, count, options.due_dates)
+        )
         return lambda plans: np.array([_values(wanted, one, sampler(one), books) for one in plans])
 
     found = optimizer.solve(
@@ -63,46 +74,42 @@ def find_front(
             bounds=options.planned[""].releases,
             capacity=capacity,
             objectives=len(objectives),
-            score=scorer(objectives, 0, _SEARCH_PATHS),
+            score=scorer(objectives, 0, search_paths),
             hints=_following_demand(options, judge, capacity, lead),
             seed=Streams(judge.seed, "searching", "", 0).seed("optimizer"),
             flow=_flow(options, judge, lead, training),
         )
     )
-    if optimizer.polished and trades_cost_for_service(objectives):
+    if optimizer.polished and (service := service_traded(objectives)):
         found = polished(
             found,
-            scorer([CostMean(), FillRate()], 1, 2 * _SEARCH_PATHS),
+            scorer([CostMean(), service], 1, 2 * search_paths),
             options.planned[""].releases,
         )
     plans = np.unique(rounded(found, options.planned[""].releases), axis=0)
     # The search favours plans that were lucky on its paths, so score them again on fresh ones.
-    size = min(judge.chunk_size(periods, most_lots), _FRONT_PATHS)
-    tallies: list[list[Floats]] = [[] for _ in plans]
+    front_paths = _FRONT_PATHS_PER_SEARCH_PATH * search_paths
+    size = min(judge.chunk_size(periods, most_lots), front_paths)
+    tallies: list[list[Tally]] = [[] for _ in plans]
     values = np.zeros((len(plans), len(objectives)))
     doubts: list[Sequence[str]] = [()] * len(plans)
     bands = []
-    for chunk in range(math.ceil(_FRONT_PATHS / size)):
+    for chunk in range(math.ceil(front_paths / size)):
         sampler = judge.sampler("front", chunk, size, most_lots)
-        books = market.books(chunk * size, size, 1)
+        books = market.books(chunk * size, size, FUTURES_PER_PATH, "front")
         for row, plan in enumerate(plans):
             paths = sampler(plan)
             doubts[row] = paths.warnings
             bands += [] if chunk else [bands_of(paths, periods, market)]
             tallies[row].append(books.tally(plan, paths))
-            if any(type(objective) not in REPORTED for objective in objectives):
+            if not are_all_reported(objectives):
                 values[row] += _values(objectives, plan, paths, books)
     scored = [judge.scored(*one) for one in zip(plans, tallies, doubts, strict=True)]
     for column, objective in enumerate(objectives):
-        if name := REPORTED.get(type(objective)):
-            sign = -1 if name == "fill_rate" else 1
-            values[:, column] = [sign * getattr(one, name).value for one in scored]
+        if are_all_reported([objective]):
+            values[:, column] = [reported_value(objective, one) for one in scored]
     kept = sorted(unbeaten(values), key=lambda row: scored[row].fill_rate.value)
     return [evolve(scored[row], bands=bands[row]) for row in kept], values[kept, 0]
-
-
-def trades_cost_for_service(objectives: Sequence[Objective]) -> bool:
-    return len(objectives) == 2 and all(one in objectives for one in (CostMean(), FillRate()))
 
 
 def _flow(options: PlanOptions, judge: Judge, lead: float, training: Training) -> Flow:
@@ -113,16 +120,14 @@ def _flow(options: PlanOptions, judge: Judge, lead: float, training: Training) -
     in_process = judge.lead_in.wip or round(judge.lead_in.rate * options.period * lead)
     floor = [np.arange(in_process) / max(in_process, 1)]
     courses = Courses(releases, good, runs.wip[:, np.newaxis].astype(float))
-    return flow_of(
-        options, [judge.market], courses, floor, np.empty((0, 1)), judge.calendar.release
-    )
+    return flow_of(options, [judge.market], courses, floor, np.empty((0, 1)), judge.calendar)
 
 
 def _values(
     objectives: Sequence[Objective], plan: Floats, paths: Paths, books: Books
 ) -> list[float]:
     cost, filled = books.settle(paths)
-    outcomes = Outcomes(plan, cost.ravel(), filled.ravel(), paths)
+    outcomes = Outcomes(plan, cost.ravel(), filled.ravel(), paths, demand=books.total.ravel())
     return [objective.value(outcomes) for objective in objectives]
 
 
@@ -160,53 +165,34 @@ def _following_demand(options: PlanOptions, judge: Judge, capacity: float, lead:
         # What a peak needs beyond capacity must be made earlier.
         for period in range(periods - 2, -1, -1):
             ahead[period] = max(ahead[period], ahead[period + 1] - min(high, 0.97 * capacity))
-        plan: list[float] = []
+        plan, released = [], 0.0
         for total in ahead:
-            plan.append(
-                float(np.clip(total - sum(plan), low, min(high, max(low, 1.05 * capacity))))
-            )
+            plan.append(min(max(total - released, low), high, max(low, 1.05 * capacity)))
+            released += plan[-1]
         plans.append(plan)
     return np.array(plans)
 
 
 def choose(
-    options: PlanOptions, judge: Judge, front: Sequence[ScoredPlan], firsts: Floats
-) -> tuple[dict[str, ScoredPlan], list[str]]:
-    """The plans to check on the simulator, by name; and a warning if none is good enough."""
-    if options.fill_rate is None:
-        nearest = {
-            min(front, key=lambda p: abs(p.fill_rate.value - rate)) for rate in USUAL_FILL_RATES
-        }
-        picks = [judge.predict(np.array(one.plan)) for one in front if one in nearest]
-        return {f"fill rate {one.fill_rate.value:.1%}": one for one in picks}, []
-    target = options.fill_rate
-    order = np.argsort(firsts, kind="stable")
-    promising = [front[row] for row in order if front[row].fill_rate.high >= target]
-    for candidate in promising:
-        best = judge.predict(np.array(candidate.plan))
-        if best.fill_rate.value >= target:
-            cheaper = [front[row] for row in order if firsts[row] < firsts[front.index(candidate)]]
-            if cheaper:
-                short = max(cheaper, key=lambda one: one.fill_rate.value)
-                best = _between(judge, options, short, best, target)
-            return {f"best with a fill rate of {target:.4g} or more": best}, []
-    best = judge.predict(np.array(front[-1].plan))
-    return {"highest fill rate": best}, [unreached(options, best)]
-
-
-def unreached(options: PlanOptions, best: ScoredPlan) -> str:
-    return (
-        f"No plan found reaches a fill rate of {100 * (options.fill_rate or 0):.4g}%. The best has "
-        f"{best.fill_rate.value:.2%}. More stock at the start, or more capacity, would help."
-    )
-
-
-def _between(
-    judge: Judge, options: PlanOptions, short: ScoredPlan, enough: ScoredPlan, target: float
+    options: PlanOptions, judge: Judge, front: Sequence[ScoredPlan], firsts: Floats, goal: Goal
 ) -> ScoredPlan:
-    """The front has gaps. Move toward its next plan for as long as the fill rate allows."""
-    for _ in range(3):
-        middle = rounded((np.array(short.plan) + enough.plan) / 2, options.planned[""].releases)
-        found = judge.predict(middle)
-        short, enough = (short, found) if found.fill_rate.value >= target else (found, enough)
-    return enough
+    """Return the plan that is best in the first objective and reaches the goal, or else the
+    nearest. For a usual fill rate, return the front's nearest on either side.
+    """
+    if not goal[0].is_asked:
+        return judge.predict(np.array(min(front, key=lambda one: abs(margin(one, goal))).plan))
+    order = np.argsort(firsts, kind="stable")
+    for row in (row for row in order if may_reach(front[row], goal)):
+        enough = judge.predict(np.array(front[row].plan))
+        if margin(enough, goal) < 0:
+            continue
+        if not (cheaper := [front[other] for other in order if firsts[other] < firsts[row]]):
+            return enough
+        # The front has gaps. Move toward its next plan for as long as the goal allows.
+        short = max(cheaper, key=lambda one: margin(one, goal))
+        for _ in range(_HALVINGS):
+            middle = (np.array(short.plan) + enough.plan) / 2
+            found = judge.predict(rounded(middle, options.planned[""].releases))
+            short, enough = (short, found) if margin(found, goal) >= 0 else (found, enough)
+        return enough
+    return judge.predict(np.array(max(front, key=lambda one: margin(one, goal)).plan))

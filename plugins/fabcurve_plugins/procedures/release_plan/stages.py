@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import attrs
@@ -11,7 +12,6 @@ from fabcurve.plugin import (
     NO_UNIT,
     Answer,
     Calendar,
-    CheckedPlan,
     Context,
     LeadIn,
     PlanMetamodel,
@@ -19,8 +19,11 @@ from fabcurve.plugin import (
     Steps,
     parse_duration,
 )
+from fabcurve_plugins.procedures.release_plan.agreement import failures, usual_miss
 from fabcurve_plugins.procedures.release_plan.anchor import anchored
-from fabcurve_plugins.procedures.release_plan.judge import Judge, calendar_of, market_of
+from fabcurve_plugins.procedures.release_plan.confirming import confirm
+from fabcurve_plugins.procedures.release_plan.judge import Judge, calendar_of
+from fabcurve_plugins.procedures.release_plan.ledger import market_of
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.scrap import fit_scrap, with_scrap_as_output
 from fabcurve_plugins.procedures.release_plan.search import choose, find_front
@@ -30,14 +33,14 @@ from fabcurve_plugins.procedures.release_plan.shifts import (
     in_whole_cycles,
     stops_by_the_clock,
 )
+from fabcurve_plugins.procedures.release_plan.targets import goals_of
 from fabcurve_plugins.procedures.release_plan.training import (
     Trainer,
     Training,
-    failures,
     training_plans,
-    usual_miss,
     validate,
 )
+from fabcurve_plugins.procedures.release_plan.verdict import final_answer
 from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, unless_unstable
 
 _LIGHT_LOAD = 0.6
@@ -87,7 +90,8 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
     front, firsts = find_front(
         options, judge, context.components["optimizer"], capacity, lead, training
     )
-    chosen, unreached = choose(options, judge.rougher(), front, firsts)
+    propose = functools.partial(choose, options, judge.rougher(), front, firsts)
+    chosen = {goal: propose(goal) for goal in goals_of(options)}
     planning = Planning(
         period=calendar.period,
         demand=tuple(judge.market.expected.reshape(len(front[0].plan), -1).sum(axis=1).tolist()),
@@ -102,22 +106,9 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
         front=tuple(front),
     )
     runs = sum(len(paths.wip) for _, paths in training)
-    yield Answer(planning=planning, replications=runs, warnings=[*doubts, *unreached])
-    plans = [np.array(one.plan) for one in chosen.values()]
-    checks = [
-        CheckedPlan(name=name, predicted=predicted, simulated=simulated)
-        for (name, predicted), simulated in zip(
-            chosen.items(), (yield from judge.simulate("checking", plans)), strict=True
-        )
-    ]
-    missed = [f"The simulator disagrees with the metamodel: {miss}." for miss in failures(checks)]
-    caveats = dict.fromkeys(w for one in chosen.values() for w in one.warnings if w not in doubts)
-    return Answer(
-        status="short" if failed or unreached or missed else "done",
-        planning=attrs.evolve(planning, chosen=tuple(checks)),
-        replications=runs,
-        warnings=[*doubts, *unreached, *missed, *caveats],
-    )
+    yield Answer(planning=planning, replications=runs, warnings=doubts)
+    pairs = yield from confirm(chosen, propose, judge.simulate, options.precision)
+    return final_answer(options, planning, pairs, runs, doubts)
 
 
 def _fitted(
@@ -128,7 +119,7 @@ def _fitted(
     lead: float,
     hold: int,
 ) -> Steps[tuple[Judge, float]]:
-    """And the time after which the factory's calendar repeats."""
+    """Return a judge fitted to the training, and the time after which the calendar repeats."""
     calendar, metamodel = calendar_of(options, context), context.components["metamodel"]
     stops = stops_by_the_clock([paths for _, paths in training])
     cycle = calendar_cycle(context.model, stops)

@@ -20,6 +20,7 @@ _LEVELS = 10
 _FIRST_RUNS = (2, 6)
 _FIRST_LOTS = 12_000  # of each plan, between those
 _MOST_RUNS = 150
+_MOST_STEPS = 8_000_000  # over all runs, since a fit holds some tens of numbers for each
 _VALIDATION_LEVELS = 6
 _VALIDATION_PRECISION = 0.006
 _FIVE_LEVELS = (0.5, 0.0, 1.0, 0.25, 0.75)  # appendix B of Li (2015): successive levels far apart
@@ -60,6 +61,8 @@ class Trainer:
     def __init__(self, plans: Sequence[Floats], calendar: Calendar, precision: float) -> None:
         self._plans, self._calendar, self._precision = plans, calendar, precision
         self._lots = np.sum(plans, axis=1)
+        steps = np.size(plans) * calendar.steps_per_period
+        self._most_runs = min(_MOST_RUNS, max(_MOST_STEPS // steps, _FIRST_RUNS[0]))
         self.training: Training = []
         self.is_complete = False
 
@@ -67,10 +70,12 @@ class Trainer:
         """Up to about so many lots in all."""
         if not self.training:
             runs = int(np.clip(_FIRST_LOTS / self._lots.mean(), *_FIRST_RUNS))
-            first = yield from self._simulate([range(runs)] * len(self._plans))
+            first = yield from self._simulate(
+                [range(min(runs, self._most_runs))] * len(self._plans)
+            )
             self.training = list(zip(self._plans, map(joined, first), strict=True))
             variation = np.array([_variation(paths) for _, paths in self.training])
-            self._needed = np.minimum(np.ceil((variation / self._precision) ** 2), _MOST_RUNS)
+            self._needed = np.minimum(np.ceil((variation / self._precision) ** 2), self._most_runs)
         counts = [len(paths.wip) for _, paths in self.training]
         shares = np.geomspace(0.01, 1, 100)[:, np.newaxis]
         each = np.maximum(np.ceil(shares * self._needed), counts)
@@ -118,53 +123,10 @@ def validate(judge: Judge, capacity: float, hold: int, cycle: float) -> Steps[li
         plan = np.repeat(_rounded(levels), hold)
         due = np.full((1, len(plan)), 0.95 * judge.yield_ * min(plan.mean(), capacity))
         market = Market(futures=due, stock=0.0, wip_cost=1.0, stock_cost=2.0)
-        own = attrs.evolve(judge, market=market)
-        [simulated] = yield from own.simulate("validating", [plan], 1000 * (len(checks) + 1))
+        level = attrs.evolve(judge, market=market)
+        start = 1000 * (len(checks) + 1)
+        [simulated] = yield from level.simulate("validating", [plan], start=start)
         checks.append(
-            CheckedPlan(name=name, predicted=own.rougher().predict(plan), simulated=simulated)
+            CheckedPlan(name=name, predicted=level.rougher().predict(plan), simulated=simulated)
         )
     return checks
-
-
-def failures(checks: Sequence[CheckedPlan]) -> list[str]:
-    """Where the metamodel is further off than 3%, 10% or 3 points, beyond what noise explains."""
-    found = []
-    for check in checks:
-        for key, label, allowed in (
-            ("cost_mean", "mean cost", 0.03 * check.simulated.cost_mean.value),
-            (
-                "cost_sd",
-                "standard deviation of cost",
-                0.1 * max(check.simulated.cost_sd.value, 0.05 * check.simulated.cost_mean.value),
-            ),
-            ("fill_rate", "fill rate", 0.03),
-        ):
-            ours, theirs = getattr(check.predicted, key), getattr(check.simulated, key)
-            noise = math.hypot(ours.high - ours.low, theirs.high - theirs.low) / 2
-            if abs(ours.value - theirs.value) > allowed + noise:
-                found.append(
-                    f'{label} of "{check.name}" is {ours.value:,.4g} against {theirs.value:,.4g}'
-                )
-    return found
-
-
-def slack(checks: Sequence[CheckedPlan], chance: float) -> list[float]:
-    """Twice the usual miss beyond so many standard errors: as shares of cost and of its
-    standard deviation, and in the fill rate.
-    """
-    found = []
-    for key in ("cost_mean", "cost_sd", "fill_rate"):
-        squares = []
-        for check in checks:
-            ours, theirs = getattr(check.predicted, key), getattr(check.simulated, key)
-            noise = math.hypot(ours.high - ours.low, theirs.high - theirs.low) / 4
-            size = 1 if key == "fill_rate" else max(theirs.value, ours.value, 1e-100)
-            squares.append(((ours.value - theirs.value) ** 2 - (chance * noise) ** 2) / size**2)
-        found.append(2 * math.sqrt(max(np.mean(squares), 0)))
-    return found
-
-
-def usual_miss(checks: Sequence[CheckedPlan]) -> float:
-    """To hold against the precision. A point of fill rate is worth several percent of cost."""
-    cost, _, fill_rate = slack(checks, 1.5)
-    return max(cost / 3, fill_rate) / 2

@@ -19,6 +19,7 @@ def sections(result: Result) -> list[Section]:
     assert planning is not None
     listed = _listed(planning)
     main = planning.main_plan
+    header = list(listed[0][0].shown())
     data = {
         "front": front_chart(planning).plain(),
         # The script puts the selected plan's numbers into these.
@@ -29,7 +30,7 @@ def sections(result: Result) -> list[Section]:
         "plans": [_plan(planning, *pair) for pair in listed],
         "first": [one.plan for one, _ in listed].index(main.predicted.plan) if main else 0,
     }
-    values = {"found": result, "data": data, "planning": planning, "header": ScoredPlan.HEADER}
+    values = {"found": result, "data": data, "planning": planning, "header": header}
     return [
         Section(
             html=filled("plans.html", **values), script=filled("plans.js"), data=data, place="top"
@@ -66,21 +67,36 @@ def _plan(
         for at in range(len(planning.demand))
     ]
     return {
-        "label": f"{predicted.fill_rate.value:.1%} on time, at {number(predicted.cost_mean.value)}",
+        "label": f"fill rate {predicted.fill_rate.value:.1%}, at {number(predicted.cost_mean.value)}",
         "point": short([100 * predicted.fill_rate.value, predicted.cost_mean.value]),
         "releases": [_totals(predicted), *(plan[name] for name in _products(planning))],
         "command": "plan.csv" if planning.demands else ",".join(f"{x:g}" for x in plan[""]),
         "text": predicted.releases_text(),
-        "predicted": predicted.cells(),
-        "simulated": simulated.cells() if simulated else None,
+        "predicted": list(predicted.shown().values()),
+        "simulated": list(simulated.shown().values()) if simulated else None,
+        "service": _service(planning, simulated or predicted),
         "warnings": [one for one in predicted.warnings if one not in planning.doubts],
         "bands": {name: attrs.astuple(band) for name, band in predicted.bands.items()},
         "csv": as_csv(rows),
     }
 
 
+def _service(planning: Planning, scored: ScoredPlan) -> list[list[str]]:
+    """Return the table of how the plan serves each product, with its header; or no rows."""
+    if len(shown := scored.shown_by_product()) < 2:
+        return []
+    totals = {name: (planning.demands[name], scored.by_product[name]) for name in shown}
+    return [
+        ["product", "demand", "releases", *next(iter(shown.values()))],
+        *(
+            [name, *(f"{sum(lots):,.1f}" for lots in totals[name]), *cells.values()]
+            for name, cells in shown.items()
+        ),
+    ]
+
+
 def front_chart(planning: Planning) -> Plot:
-    chart, listed = Plot("Demand served on time (%)", "Mean cost"), _listed(planning)
+    chart, listed = Plot("Fill rate (%)", "Mean cost"), _listed(planning)
     chart.layout["hovermode"] = "closest"
     hover = "%{x:.1f}% at a cost of %{y:,.4r}<extra></extra>"
     chart.add(

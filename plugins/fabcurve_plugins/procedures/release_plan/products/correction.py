@@ -107,15 +107,27 @@ class Corrected:
     def __init__(self, predict: Predictor, fitted: Mapping[str, Any]) -> None:
         self._predict, self._fitted = predict, {key: np.array(own) for key, own in fitted.items()}
 
-    def means(self, releases: Floats) -> Floats:
-        """By run: WIP and good output so far, by product and step. The runs are of one plan."""
-        own = self._fitted
-        means = _means(self._predict, own["yields"], own["start"], releases)
-        place = _places(releases.mean(axis=0), means[:, 0].mean(axis=0))
-        near = _kernel(place[np.newaxis], own["places"], float(own["length"]))[0]
+    def shift(self, releases: Floats) -> Floats:
+        """Return the correction for the plan that has these releases so far, in expectation."""
+        return self._shift_at(releases, self._predict(releases[np.newaxis])[0])
+
+    def _shift_at(self, releases: Floats, wip: Floats) -> Floats:
+        fitted = self._fitted
+        place = _places(releases, wip)[np.newaxis]
+        near = _kernel(place, fitted["places"], float(fitted["length"]))[0]
         return np.asarray(
-            means + own["level"] + (near @ own["weights"]).reshape(own["level"].shape)
+            fitted["level"] + (near @ fitted["weights"]).reshape(fitted["level"].shape)
         )
+
+    def means(self, releases: Floats, shift: Floats | None = None) -> Floats:
+        """Return WIP and good output so far, by run, product and step. The runs are of one plan.
+
+        With a `shift` to correct them by, a run's figures do not depend on the other runs.
+        """
+        means = _means(self._predict, self._fitted["yields"], self._fitted["start"], releases)
+        if shift is None:
+            shift = self._shift_at(releases.mean(axis=0), means[:, 0].mean(axis=0))
+        return np.asarray(means + shift)
 
     def courses(self, releases: Floats, count: int) -> Courses:
         """With the noise of the runs whose WIP was most like this plan's, scaled to its own."""

@@ -1,9 +1,8 @@
-"""The cheapest plan at a fill rate, near a good one: steps on a linear model of the metamodel."""
+"""The cheapest plan that reaches a goal, near a good one: steps on a linear model."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from attrs import frozen
@@ -11,143 +10,140 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from fabcurve.plugin import Floats
-from fabcurve_plugins.procedures.release_plan.flow import Courses
+from fabcurve_plugins.procedures.release_plan.ledger import Market
 from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge
+from fabcurve_plugins.procedures.release_plan.products.slopes import Slopes
+from fabcurve_plugins.procedures.release_plan.tally import estimates
+from fabcurve_plugins.procedures.release_plan.targets import Goal
 
 _FIRST_REACH, _LEAST_REACH = 0.2, 0.01  # of the range of releases
-_PROBE = 0.02
-_CELLS, _MOST_PAIRS = 400_000, 8
-_PENALTY, _ELASTICITY = 15.0, 0.25
-
-Merit = Callable[[float, float], tuple[float, float]]
+_SHRINK_ON_GAIN, _SHRINK_ON_LOSS = 0.8, 0.35
+_LEAST_GAIN = 5e-4  # as a share of cost
+_LEAST_PATHS = 128
+_PENALTY = 15.0
+_ELASTICITY = 0.25  # a percent less shortfall usually costs about this many percent
+_LEAST_SHORTFALL = 1e-4  # keeps a logarithm finite where nothing is late
+_FUTURES_FOR_MOMENTS = 8192
 
 
 @frozen(eq=False)
 class _Point:
     plan: Floats
-    courses: Courses
+    releases: Floats
+    """By path, product and step."""
+    good: Floats
+    good_variance: Floats
     cost: float
-    shortfall: float
+    shortfalls: Floats
+    """For each target of the goal: the share that is late."""
 
 
 class Descent:
-    def __init__(self, judge: ProductJudge) -> None:
-        self._judge, self._count = judge, max(judge.paths // 2, 128)
-        self._sampler, self._books = (
-            judge.sampler("searching", 0, self._count),
-            judge.books(0, self._count),
-        )
-        self._steps = steps = judge.options.periods * judge.options.steps_per_period
+    def __init__(self, judge: ProductJudge, lead: float) -> None:
+        """`lead` is the longest lead time, in periods."""
+        self._judge, self._lead = judge, lead
+        self._count = max(judge.paths // 2, min(judge.paths, _LEAST_PATHS))
+        self._sampler = judge.sampler("searching", 0, self._count)
+        self._books = judge.books(0, self._count)
+        steps = judge.options.periods * judge.shop.calendar.steps_per_period
         self._prices = np.stack([market.prices(steps) for market in judge.markets], axis=1)
-        due = np.zeros(
-            (min(len(one.futures) for one in judge.markets) // 8 + 1, len(judge.markets), steps)
-        )
-        for at, market in enumerate(judge.markets):
-            spacing = steps // market.futures.shape[1]
-            due[:, at, spacing - 1 :: spacing] = market.demand(0, len(due))
-        stock = np.array([[market.stock] for market in judge.markets])
-        # After a step's demand is served, and before.
-        totals = np.stack([due.cumsum(axis=2), due.cumsum(axis=2) - due], axis=1)
-        self._owed, self._owed_variance = totals.mean(axis=0) - stock, totals.var(axis=0)
-        self._demand = max(float(due.sum() / len(due)), 1e-9)
+        self._between = judge.markets[0].between(steps)
+        self._owed, self._owed_variance = np.stack([_owed(m, steps) for m in judge.markets], axis=2)
+        self._demands = np.array([max(market.expected_total, 1e-9) for market in judge.markets])
 
-    def _point(self, plan: Floats) -> _Point:
-        courses = self._judge.model.courses(self._sampler(plan), self._count)
-        tally = self._judge.tally(courses, self._books, plan)
-        terms = np.column_stack(
-            [np.ones(len(tally)), tally[:, 3:] * (len(tally) > 8 * tally.shape[1])]
-        )
-        cost, _, filled = np.linalg.lstsq(terms, tally[:, :3], rcond=1e-9)[0][0]
-        return _Point(plan, courses, max(float(cost), 1e-9), max(1 - float(filled), 0))
+    def cheapest(self, starts: Floats, goal: Goal, rounds: int) -> Floats:
+        """Return the plan that so many steps lead to, from the best of the `starts`."""
 
-    def cheapest(self, starts: Floats, fill_rate: float, rounds: int) -> Floats:
-        """From the best of the `starts`."""
-        allowed = max(1 - fill_rate, 2e-4)
+        def merit(point: _Point) -> float:
+            return _merit(goal, point.cost, point.shortfalls)[0]
 
-        def merit(cost: float, shortfall: float) -> tuple[float, float]:
-            """And its slope against the shortfall."""
-            excess = math.log((max(shortfall, 0) + 1e-4) / (allowed + 1e-4))
-            over = max(excess + _ELASTICITY / _PENALTY / 2, 0)
-            return math.log(cost) + _PENALTY * over**2, 2 * _PENALTY * over / (
-                max(shortfall, 0) + 1e-4
-            )
-
-        here = min(map(self._point, starts), key=lambda one: merit(one.cost, one.shortfall)[0])
-        reach, slopes = _FIRST_REACH, self._slopes(here)
-        for left in reversed(range(rounds)):
-            there = self._point(self._step(here, slopes, reach, merit))
-            gain = merit(here.cost, here.shortfall)[0] - merit(there.cost, there.shortfall)[0]
-            reach *= 0.8 if gain > 0 else 0.35
-            here = there if gain > 0 else here
-            if reach < _LEAST_REACH or 0 < gain < 5e-4:
+        here = min((self._point(plan, goal) for plan in starts), key=merit)
+        reach, slopes = _FIRST_REACH, None
+        for _ in range(rounds):
+            slopes = slopes or Slopes(self._judge, here.plan, here.releases, self._lead)
+            there = self._point(self._step(here, slopes, reach, goal), goal)
+            gain = merit(here) - merit(there)
+            reach *= _SHRINK_ON_GAIN if gain > 0 else _SHRINK_ON_LOSS
+            if gain > 0:
+                here, slopes = there, None
+            if reach < _LEAST_REACH or 0 < gain < _LEAST_GAIN:
                 break
-            if gain > 0 and left:
-                slopes = self._slopes(here)
         return here.plan
 
-    def _slopes(self, point: _Point) -> Floats:
-        """Of mean WIP, mean output and its variance, against each of the plan's releases."""
-        judge, plan = self._judge, point.plan
-        expected = judge.shop.expected(plan)
-        noise = point.courses.releases - expected
-        pairs = int(np.clip(_CELLS / plan.size / expected.size, 1, _MOST_PAIRS))
-        is_random = judge.shop.calendar.release.moments()[1]
-        noise = np.concatenate([noise[:pairs], -noise[:pairs]]) if is_random else 0 * noise[:1]
+    def _point(self, plan: Floats, goal: Goal) -> _Point:
+        courses = self._judge.model.courses(self._sampler(plan), self._count)
+        figures = estimates([self._judge.tally(courses, self._books, plan)])
+        return _Point(
+            plan=plan,
+            releases=courses.releases,
+            good=courses.good.mean(axis=0),
+            good_variance=courses.good.var(axis=0),
+            cost=max(figures[0].value, 1e-9),
+            shortfalls=np.array([1 - figures[target.place].value for target in goal]),
+        )
 
-        def moments(own: Floats) -> Floats:
-            so_far = judge.shop.expected(own)
-            means = judge.model.means(so_far + noise * np.sqrt((so_far + 1) / (expected + 1)))
-            return np.concatenate(
-                [means.mean(axis=0), means[:, 1:].var(axis=0) * (pairs > 2)]
-            ).ravel()
-
-        sizes = np.repeat(_PROBE * np.ptp(judge.bounds, axis=1) + 1e-6, plan.shape[1])
-        base = moments(plan)
-        moved = (plan + move.reshape(plan.shape) for move in np.diag(sizes))
-        return np.asarray((np.array(list(map(moments, moved))) - base) / sizes[:, np.newaxis])
-
-    def _step(self, point: _Point, slopes: Floats, reach: float, merit: Merit) -> Floats:
+    def _step(self, point: _Point, slopes: Slopes, reach: float, goal: Goal) -> Floats:
         """Stock is taken as normal, for how cost and shortfall change but not for what they are."""
-        good, (wip_prices, stock_prices) = point.courses.good, self._prices
-        level, variance = good.mean(axis=0) - self._owed, good.var(axis=0)
+        level, variance = point.good - self._owed, point.good_variance
+        wip_prices = (1 + 2 * self._between) * self._prices[0]
+        stock_prices = np.multiply.outer([1 + self._between, self._between], self._prices[1])
+        # By target and product: what a late lot adds to the shortfall.
+        products = np.arange(len(self._demands))
+        counted = np.array([[t.product in (None, at) for at in products] for t in goal])
+        weights = counted / (counted @ self._demands)[:, np.newaxis]
 
-        def local(move: Floats) -> tuple[float, float, Floats, Floats]:
-            wip, shift, wider = (move @ slopes).reshape(3, *wip_prices.shape)
+        def local(move: Floats) -> tuple[float, Floats, Floats, Floats]:
+            wip, shift, wider = slopes.changes(move)
             sd = np.sqrt(np.maximum(variance + wider, variance / 4) + self._owed_variance + 0.25)
             z = (level + shift) / sd
             chance, density = ndtr(z), np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-            held, by_variance = sd * (z * chance + density), density / (2 * sd)
-            cost = np.sum(wip_prices * wip + stock_prices * held[0])
-            of_cost = np.stack(
-                [wip_prices, stock_prices * chance[0], stock_prices * by_variance[0]]
-            )
-            late = np.stack([0 * wip, chance[0] - chance[1], by_variance[0] - by_variance[1]])
-            return (
-                float(cost),
-                float(np.sum(held[0] - held[1])) / self._demand,
-                of_cost,
-                late / self._demand,
-            )
+            held, of_held = sd * (z * chance + density), np.array([chance, density / (2 * sd)])
+            cost = np.sum(wip_prices * wip) + np.sum(stock_prices * held)
+            of_cost = np.array([wip_prices, *(stock_prices * of_held).sum(axis=1)])
+            of_late = np.array([0 * wip, *(of_held[:, 0] - of_held[:, 1])])
+            return float(cost), weights @ np.sum(held[0] - held[1], axis=1), of_cost, of_late
 
-        cost, shortfall, *_ = local(np.zeros(point.plan.size))
+        cost, shortfalls, *_ = local(np.zeros(point.plan.size))
         spans = np.repeat(np.ptp(self._judge.bounds, axis=1) + 1e-9, point.plan.shape[1])
 
         def objective(scaled: Floats) -> tuple[float, Floats]:
             more, later, of_cost, of_late = local(scaled * spans)
             total = max(point.cost + more - cost, 1e-3 * point.cost)
-            value, price = merit(total, point.shortfall + later - shortfall)
-            return 100 * value, 100 * spans * (slopes @ (of_cost / total + price * of_late).ravel())
+            value, prices = _merit(goal, total, point.shortfalls + later - shortfalls)
+            of_merit = of_cost / total + (prices @ weights)[:, np.newaxis] * of_late
+            return 100 * value, 100 * spans * slopes.gradient(of_merit)
 
         ends = (
             np.repeat(self._judge.bounds, point.plan.shape[1], axis=0) - point.plan.reshape(-1, 1)
         ) / spans[:, None]
-        limits = np.clip(ends, -reach, reach).tolist()
         found = minimize(
             objective,
             np.zeros(len(spans)),
             jac=True,
-            bounds=limits,
+            bounds=np.clip(ends, -reach, reach).tolist(),
             method="L-BFGS-B",
             options={"maxiter": 150, "ftol": 1e-6},
         )
         return np.asarray(point.plan + (found.x * spans).reshape(point.plan.shape))
+
+
+def _merit(goal: Goal, cost: float, shortfalls: Floats) -> tuple[float, Floats]:
+    """Return the logarithm of cost plus a penalty for each miss, and its slopes in the shortfalls.
+
+    The penalty begins a little early, so that the least merit comes right at the target.
+    """
+    allowed = np.maximum([1 - target.level for target in goal], 2 * _LEAST_SHORTFALL)
+    late = np.maximum(shortfalls, 0) + _LEAST_SHORTFALL
+    over = np.maximum(np.log(late / (allowed + _LEAST_SHORTFALL)) + _ELASTICITY / _PENALTY / 2, 0)
+    return math.log(cost) + _PENALTY * float(over @ over), 2 * _PENALTY * over / late
+
+
+def _owed(market: Market, steps: int) -> Floats:
+    """Return the mean and the variance of the demand so far, less the stock at the start.
+
+    Each has two rows of steps: after the step's demand falls due, and before.
+    """
+    totals = np.cumsum(market.futures[:_FUTURES_FOR_MOMENTS], axis=1)
+    dates = np.add.outer([1, 0], np.arange(steps)) // (steps // totals.shape[1])
+    mean, variance = (np.append(0, x)[dates] for x in (totals.mean(axis=0), totals.var(axis=0)))
+    return np.array([mean - market.stock, variance])

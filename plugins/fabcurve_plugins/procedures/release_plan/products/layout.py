@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,18 @@ import numpy as np
 from fabcurve.plugin import Context, Floats, FloorLot
 from fabcurve_plugins.procedures.parts import Parts
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
+
+_MOST_CELLS = 6000  # of products and steps: the search's time and memory grow with these
+
+
+def metamodel_steps(options: PlanOptions) -> int:
+    """Return the metamodel's steps in a period: the study's, or fewer for a very large plan.
+
+    Every due date is at the end of one.
+    """
+    dates = math.lcm(*(one.demand.shape[1] for one in options.planned.values()))
+    fitting = _MOST_CELLS // (len(options.planned) * options.periods * dates)
+    return min(max(fitting, 1) * dates, options.steps_per_period)
 
 
 def station_work(context: Context, parts: Parts) -> tuple[list[str], Floats]:

@@ -1,10 +1,9 @@
-"""Plans on the simulator, and the releases that it would draw."""
+"""Plans by product on the simulator."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -19,11 +18,20 @@ from fabcurve.plugin import (
     Outage,
     Runs,
     Steps,
-    Streams,
-    product_arrivals,
+    Trace,
 )
 from fabcurve_plugins.procedures.release_plan.flow import Courses
 from fabcurve_plugins.procedures.today.releases import ProductCounts, schedule_of
+
+_COUNTS = ("releases", "output", "scrapped")
+
+Summary: TypeAlias = dict[str, Any]
+
+
+def in_steps(calendar: Calendar, steps_per_period: int) -> Calendar:
+    """Return the calendar with its periods cut into so many steps."""
+    step = calendar.step * (calendar.steps_per_period / steps_per_period)
+    return attrs.evolve(calendar, step=step, steps_per_period=steps_per_period)
 
 
 @frozen(kw_only=True, eq=False)
@@ -31,6 +39,9 @@ class Shop:
     """How plans are run."""
 
     calendar: Calendar
+    """The metamodel's, whose steps may be longer than the study's."""
+    counts_per_period: int
+    """The study's steps in a period."""
     shares: Floats
     """For each planned product: the share of its releases that goes to each of the model's."""
     lead_in: LeadIn
@@ -39,12 +50,14 @@ class Shop:
 
     def plain(self) -> dict[str, Any]:
         rows = {key: list(map(attrs.astuple, getattr(self, key))) for key in ("floor", "down")}
-        return {"shares": self.shares.tolist(), **rows}
+        return {"shares": self.shares.tolist(), "steps": self.calendar.steps_per_period, **rows}
 
     @classmethod
     def of(cls, plain: Mapping[str, Any], calendar: Calendar, lead_in: LeadIn) -> Shop:
+        """Return the shop that was stored. The `calendar` is the study's."""
         return cls(
-            calendar=calendar,
+            calendar=in_steps(calendar, plain.get("steps", calendar.steps_per_period)),
+            counts_per_period=calendar.steps_per_period,
             shares=np.array(plain["shares"]),
             lead_in=lead_in,
             floor=tuple(FloorLot(*row) for row in plain["floor"]),
@@ -61,28 +74,49 @@ class Shop:
         return float(plan.sum() + len(self.floor) + self.lead_in.rate * self.lead_in.time + 1)
 
     def simulate(
-        self, stage: str, plans: Sequence[Floats], numbers: Sequence[range], *, common: bool = True
+        self, stage: str, plans: Sequence[Floats], numbers: Sequence[range]
     ) -> Steps[list[Courses]]:
-        owners = np.where(self.shares.any(axis=0), self.shares.argmax(axis=0), -1)
+        """Return each plan's runs, on random numbers that it shares with no other."""
+        found = yield from self.summaries(stage, plans, numbers, common=False)
+        return list(map(courses_of, found))
+
+    def summaries(
+        self,
+        stage: str,
+        plans: Sequence[Floats],
+        numbers: Sequence[range],
+        *,
+        common: bool,
+        in_full: bool = False,
+    ) -> Steps[list[list[Summary]]]:
+        """Return the counts of each plan's runs; `in_full`, also in the study's steps."""
         runs = [
             Runs(
                 purpose=stage,
                 schedule=schedule_of(plan, self.shares, self.calendar.period),
-                numbers=own,
+                numbers=some,
                 lead_in=self.lead_in if self.lead_in.time else None,
                 floor=self.floor,
                 down=self.down,
                 common=common,
                 length=plan.shape[1] * self.calendar.period,
                 unit="time",
-                measure=ProductCounts(
-                    plan.shape[1] * self.calendar.steps_per_period, tuple(owners.tolist())
-                ),
+                measure=self._measure(plan.shape[1], in_full),
             )
-            for plan, own in zip(plans, numbers, strict=True)
+            for plan, some in zip(plans, numbers, strict=True)
         ]
         done = iter((yield Batch(stage, runs)))
-        return [_courses([next(done).summary for _ in own]) for own in numbers]
+        return [[next(done).summary for _ in some] for some in numbers]
+
+    def _measure(self, periods: int, in_full: bool) -> ProductCounts:
+        owners = tuple(np.where(self.shares.any(axis=0), self.shares.argmax(axis=0), -1).tolist())
+        steps, full_steps = (
+            periods * self.calendar.steps_per_period,
+            periods * self.counts_per_period,
+        )
+        if in_full and steps < full_steps:
+            return CoarseAndFullCounts(steps, owners, full_steps)
+        return ProductCounts(steps, owners)
 
     def expected(self, plan: Floats) -> Floats:
         """Releases so far, by product and step."""
@@ -90,43 +124,36 @@ class Shop:
         return np.cumsum(np.repeat(plan / per_period, per_period, axis=-1), axis=-1)
 
 
-def _courses(summaries: Sequence[dict[str, Any]]) -> Courses:
+@frozen
+class CoarseAndFullCounts(ProductCounts):
+    """Counts in the metamodel's steps, and in the study's shorter ones, where most are 0."""
+
+    full_steps: int
+
+    def summarize(self, trace: Trace) -> Summary:
+        full = ProductCounts(self.full_steps, self.owners).summarize(trace)
+        sparse = {key: np.ravel(full[key]) for key in _COUNTS if key in full}
+        places = {key: np.flatnonzero(counts) for key, counts in sparse.items()}
+        pairs = {key: [at.tolist(), sparse[key][at].tolist()] for key, at in places.items()}
+        coarse = ProductCounts(self.steps, self.owners).summarize(trace)
+        return coarse | {"full": pairs, "full_steps": self.full_steps}
+
+
+def courses_of(summaries: Sequence[Summary], *, in_full: bool = False) -> Courses:
+    """Return the runs in the metamodel's steps; or `in_full`, in the study's."""
+    if in_full and "full" in summaries[0]:
+        summaries = list(map(_in_full, summaries))
     none = np.zeros_like(summaries[0]["output"])
     releases, good, scrap = (
-        np.cumsum([one.get(key, none) for one in summaries], axis=2, dtype=float)
-        for key in ("releases", "output", "scrapped")
+        np.cumsum([one.get(key, none) for one in summaries], axis=2, dtype=float) for key in _COUNTS
     )
     start = np.array([one["wip"] for one in summaries])[..., np.newaxis]
     return Courses(releases, good, start + releases - good - scrap)
 
 
-class ReleaseSampler:
-    """Releases so far, as the simulator would have them, on the same luck for any plan."""
-
-    def __init__(self, shop: Shop, count: int, most: Floats, streams: Streams) -> None:
-        mean, sd = shop.calendar.release.moments()
-        self._shop, self._rows, self._arrivals = shop, count if sd else 1, []
-        for part, place in np.argwhere(shop.shares).tolist():
-            lots = shop.shares[part, place] * most[part]
-            shape = self._rows, math.ceil(lots + 7 * sd / mean * (math.sqrt(lots) + sd / mean) + 8)
-            generator, turn = (
-                streams.generator(f"releases {place}"),
-                (place + 0.5) / shop.shares.shape[1],
-            )
-            own = np.minimum(
-                product_arrivals(shop.calendar.release, generator, shape, turn), lots + 1
-            )
-            # Laid end to end, one search serves all rows.
-            starts = (lots + 2) * np.arange(self._rows)[:, np.newaxis]
-            self._arrivals.append(
-                (part, shop.shares[part, place], (own + starts).ravel(), starts, shape[1])
-            )
-
-    def __call__(self, plan: Floats) -> Floats:
-        """A single row, if releases come at even gaps."""
-        expected = self._shop.expected(plan)
-        found = np.zeros((self._rows, *expected.shape))
-        for part, share, arrivals, starts, width in self._arrivals:
-            places = np.searchsorted(arrivals, starts + share * expected[part], side="right")
-            found[:, part] += places - width * np.arange(self._rows)[:, np.newaxis]
-        return found
+def _in_full(summary: Summary) -> Summary:
+    found = {"wip": summary["wip"]}
+    for key, (places, counts) in summary["full"].items():
+        found[key] = np.zeros((len(summary["wip"]), summary["full_steps"]), np.int32)
+        found[key].flat[places] = counts
+    return found

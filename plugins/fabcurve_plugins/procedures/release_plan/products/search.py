@@ -6,25 +6,37 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
+from attrs import evolve
 
 from fabcurve.plugin import Floats, Flow, Outcomes, PlanOptimizer, PlanProblem, ScoredPlan, Streams
-from fabcurve_plugins.objectives import FillRate
+from fabcurve_plugins.objectives import DemandServed
 from fabcurve_plugins.optimizers.clearing_functions import linear_plans
 from fabcurve_plugins.procedures.release_plan.flow import Courses
-from fabcurve_plugins.procedures.release_plan.ledger import Books, estimates
+from fabcurve_plugins.procedures.release_plan.ledger import Books
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products.descent import Descent
 from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge, paths_of, settle
-from fabcurve_plugins.procedures.release_plan.search import (
-    REPORTED,
-    rounded,
-    trades_cost_for_service,
-    unbeaten,
+from fabcurve_plugins.procedures.release_plan.products.tuning import rounded_by_product, tuned
+from fabcurve_plugins.procedures.release_plan.search import unbeaten
+from fabcurve_plugins.procedures.release_plan.tally import estimates, releases_of
+from fabcurve_plugins.procedures.release_plan.targets import (
+    Goal,
+    Target,
+    are_all_reported,
+    floors_of,
+    margin,
+    may_reach,
+    objectives_of,
+    reported_value,
+    service_traded,
 )
 
 _FRONT_FILL_RATES = (0.75, 0.85, 0.9, 0.95, 0.975, 0.99, 0.998)
 _SEARCH_PATHS, _MOST_PLANS = 16, 36
 _BETWEEN = 3
+_FIRST_ROUNDS, _LATER_ROUNDS, _ANCHOR_ROUNDS = 9, 4, 3  # of a descent, which may start nearer
+_HALVINGS = 4
+_FLOOR_PENALTY = 10  # a point under a floor costs a tenth of each objective's usual size
 
 
 class ProductSearch:
@@ -32,173 +44,138 @@ class ProductSearch:
         self, options: PlanOptions, optimizer: PlanOptimizer, flow: Flow, capacity: float
     ) -> None:
         self._optimizer, self._flow, self._capacity = optimizer, flow, capacity
-        self._objectives = list(options.objectives)
-        if options.fill_rate is not None and FillRate() not in self._objectives:
-            self._objectives.append(FillRate())
-        self._descends = optimizer.polished and trades_cost_for_service(self._objectives)
-        self.linear = linear_plans(
-            flow, np.array([own.releases for own in options.planned.values()])
-        )
-        self._best: dict[float, Floats] = {}
+        self._objectives, self._floors = objectives_of(options), floors_of(options)
+        self._descends = optimizer.polished and service_traded(self._objectives) is not None
+        self.linear = linear_plans(flow, np.array([x.releases for x in options.planned.values()]))
+        self._best: dict[Goal, Floats] = {}
+        self._front: tuple[ProductJudge, list[ScoredPlan], Floats] | None = None
 
-    def choose(self, judge: ProductJudge, fill_rates: Sequence[float]) -> list[Floats]:
-        """For each fill rate, the best plan that reaches it, or else the one that comes nearest."""
+    def choose(self, judge: ProductJudge, goal: Goal) -> ScoredPlan:
+        """Return the best plan that reaches the goal, or else the one that comes nearest."""
         if not self._descends:
-            front, firsts = self.front(judge)
-            return [self._from_front(judge, front, firsts, rate) for rate in fill_rates]
-        descent, found = Descent(judge), []
-        for rate in fill_rates:
-            starts = (
-                [self._best[rate]] if rate in self._best else [*self.linear, *self._best.values()]
-            )
-            self._best[rate] = descent.cheapest(
-                np.array(starts), rate, 4 if len(starts) == 1 else 9
-            )
-            found.append(self._tuned(judge, self._best[rate], rate))
-        return found
+            chosen = self._from_front(judge, goal)
+            asked = tuple(target for target in goal if target.is_asked)
+            if margin(chosen, asked) >= 0:
+                return chosen
+            return tuned(judge, self._flow, releases_of(chosen), goal)
+        if goal in self._best:
+            starts, rounds = [self._best[goal]], _LATER_ROUNDS
+        else:
+            starts, rounds = [*self.linear, *self._best.values()], _FIRST_ROUNDS
+        self._best[goal] = self._descent(judge).cheapest(np.array(starts), goal, rounds)
+        return tuned(judge, self._flow, self._best[goal], goal)
 
-    def _tuned(self, judge: ProductJudge, plan: Floats, rate: float) -> Floats:
-        """The search's few paths leave it a little off the fill rate. More or less stock mends
-        that.
-        """
-        spread = np.diff(self._flow.spread, prepend=0)
-        lags = np.minimum(self._flow.lead.astype(int), plan.shape[1] - 1)
-        way = np.array(
-            [
-                np.append([own[: lag + 1].sum(), *own[lag + 1 :]], [0] * lag)
-                for own, lag in zip(spread, lags, strict=True)
-            ]
-        )
-        tried: dict[float, float] = {}
+    def _descent(self, judge: ProductJudge) -> Descent:
+        return Descent(judge, float(self._flow.lead.max()))
 
-        def moved(size: float) -> Floats:
-            totals, own = np.cumsum(plan + size * way, axis=1), np.zeros(plan.shape)
-            for period in range(plan.shape[1]):
-                own[:, period] = np.clip(totals[:, period] - own.sum(axis=1), *judge.bounds.T)
-            return _rounded(own, judge.bounds)
-
-        size = 0.0
-        for _ in range(4):
-            gap = tried[size] = judge.predict(moved(size)).fill_rate.value - rate
-            if 0 <= gap < judge.options.precision / 4 or gap < -0.3 * (1 - rate) - 0.005:
-                break
-            sizes = sorted(tried)
-            slope = (
-                (tried[sizes[-1]] - tried[sizes[0]]) / (sizes[-1] - sizes[0])
-                if len(sizes) > 1
-                else 0
-            )
-            wanted = judge.options.precision / 8 - gap
-            size += float(np.clip(wanted / max(slope, 0.7 * (1 - rate) + 1e-3), -0.4, 0.4))
-        enough = [size for size in tried if tried[size] >= 0]
-        return moved(min(enough) if enough else max(tried, key=tried.__getitem__))
-
-    def _from_front(
-        self, judge: ProductJudge, front: Sequence[ScoredPlan], firsts: Floats, rate: float
-    ) -> Floats:
-        """The front has gaps, so go toward the next cheaper plan as far as the fill rate allows."""
-        plans = [as_array(one) for one in front]
-        fills = np.array([one.fill_rate.value for one in front])
-        if fills.max() < rate:
-            return plans[-1]
-        best = int(np.where(fills >= rate, firsts, np.inf).argmin())
+    def _from_front(self, judge: ProductJudge, goal: Goal) -> ScoredPlan:
+        """The front has gaps, so go toward the next cheaper plan as far as the goal allows."""
+        front, firsts = self.front(judge)
+        margins = np.array([margin(one, goal) for one in front])
+        if margins.max() < 0:
+            return judge.predict(releases_of(front[margins.argmax()]))
+        best = int(np.where(margins >= 0, firsts, np.inf).argmin())
+        enough = judge.predict(releases_of(front[best]))
         if not (cheaper := np.flatnonzero(firsts < firsts[best])).size:
-            return plans[best]
-        short, enough = plans[cheaper[fills[cheaper].argmax()]], plans[best]
-        for _ in range(4):
-            middle = _rounded((short + enough) / 2, judge.bounds)
-            is_enough = judge.predict(middle).fill_rate.value >= rate
-            short, enough = (short, middle) if is_enough else (middle, enough)
+            return enough
+        short = front[cheaper[margins[cheaper].argmax()]]
+        for _ in range(_HALVINGS):
+            middle = (releases_of(short) + releases_of(enough)) / 2
+            found = judge.predict(rounded_by_product(middle, judge.bounds))
+            short, enough = (short, found) if margin(found, goal) >= 0 else (found, enough)
         return enough
 
     def front(self, judge: ProductJudge) -> tuple[list[ScoredPlan], Floats]:
-        """The plans, by rising fill rate, and each one's first objective."""
+        """Return the plans, by rising fill rate, and each one's first objective.
+
+        They keep the floors, as far as their intervals tell, unless none does.
+        """
+        if self._front is None or self._front[0] is not judge:
+            self._front = judge, *self._unbeaten(judge, self._candidates(judge))
+        return self._front[1:]
+
+    def _candidates(self, judge: ProductJudge) -> Floats:
         anchors = self._anchors(judge) if self._descends else []
-        shape = self.linear.shape[1:]
+        hints = np.array([*self.linear, *anchors])
         found = self._optimizer.solve(
             PlanProblem(
-                periods=self.linear[0].size,
+                periods=hints[0].size,
                 bounds=(float(judge.bounds.min()), float(judge.bounds.max())),
                 limits=judge.bounds,
                 capacity=self._capacity,
                 objectives=len(self._objectives),
-                score=self._scorer(judge, shape),
-                hints=np.array([*self.linear, *anchors]).reshape(-1, self.linear[0].size),
+                score=self._scorer(judge),
+                hints=hints.reshape(len(hints), -1),
                 flow=self._flow,
                 seed=Streams(judge.seed, "searching", "", 0).seed("optimizer"),
             )
         )
-        some = found[
-            np.unique(
-                np.linspace(0, len(found) - 1, _MOST_PLANS // (1 + 2 * bool(anchors))).astype(int)
-            )
-        ]
+        count = _MOST_PLANS // (1 + 2 * bool(anchors))
+        some = found[np.unique(np.linspace(0, len(found) - 1, count).astype(int))]
         between = [x for pair in pairwise(anchors) for x in np.linspace(*pair, _BETWEEN + 2)[1:-1]]
-        plans = np.unique(
-            [_rounded(x, judge.bounds) for x in (*some.reshape(-1, *shape), *anchors, *between)],
-            axis=0,
-        )
-        # The search favours plans that were lucky on its paths, so score them again on fresh ones.
-        count = judge.paths
-        sampler, books = judge.sampler("front", 0, count), judge.books(count, count)
-        scored, values = [], []
+        plans = (*some.reshape(-1, *hints.shape[1:]), *anchors, *between)
+        return np.unique([rounded_by_product(plan, judge.bounds) for plan in plans], axis=0)
+
+    def _unbeaten(self, judge: ProductJudge, plans: Floats) -> tuple[list[ScoredPlan], Floats]:
+        """The search favours plans that were lucky on its paths, so score them on fresh ones."""
+        count, scored, values = judge.paths, [], []
+        sampler, books = judge.sampler("front", 0, count), judge.books(0, count, "front")
         for plan in plans:
             courses = judge.model.courses(sampler(plan), count)
-            scored.append(
-                judge.scored(plan, estimates([judge.tally(courses, books, plan)]), courses)
-            )
-            own = (
-                self._values(plan, courses, books)
-                if any(type(x) not in REPORTED for x in self._objectives)
-                else None
-            )
-            values.append(
-                [
-                    getattr(scored[-1], name).value * (-1 if name == "fill_rate" else 1)
-                    if (name := REPORTED.get(type(x)))
-                    else own[at]  # type: ignore[index]
-                    for at, x in enumerate(self._objectives)
-                ]
-            )
-        table = np.array(values)
-        kept = sorted(unbeaten(table), key=lambda row: scored[row].fill_rate.value)
+            one = judge.scored(plan, estimates([judge.tally(courses, books, plan)]), courses)
+            row = [reported_value(objective, one) for objective in self._objectives]
+            if not are_all_reported(self._objectives):
+                sampled = self._values(plan, courses, books)
+                row = [b if a is None else a for a, b in zip(row, sampled, strict=True)]
+            scored.append(one)
+            values.append(row)
+        rows = [at for at, one in enumerate(scored) if may_reach(one, self._floors)]
+        rows, table = rows or list(range(len(scored))), np.array(values)
+        kept = [rows[at] for at in unbeaten(table[rows])]
+        kept.sort(key=lambda row: scored[row].fill_rate.value)
         return [scored[row] for row in kept], table[kept, 0]
 
     def _anchors(self, judge: ProductJudge) -> list[Floats]:
-        descent = Descent(judge)
-        nearest = next(iter(self._best))
-        for rate in sorted(_FRONT_FILL_RATES, key=lambda rate: abs(rate - nearest)):
-            if rate not in self._best:
-                self._best[rate] = descent.cheapest(np.array(list(self._best.values())), rate, 3)
-        return [self._best[rate] for rate in sorted(self._best)]
+        """Return the cheapest plans that keep the floors, at several levels of service."""
+        descent, nearest = self._descent(judge), next(iter(self._best))[0].level
+        overall = Target(nearest, of_expected=DemandServed() in self._objectives)
+        found = {
+            goal[0].level: plan for goal, plan in self._best.items() if goal[0].product is None
+        }
+        for level in sorted(set(_FRONT_FILL_RATES) - set(found), key=lambda x: abs(x - nearest)):
+            starts = np.array([*(found or self._best).values()])
+            goal = (evolve(overall, level=level), *self._floors)
+            found[level] = descent.cheapest(starts, goal, _ANCHOR_ROUNDS)
+        return [found[level] for level in sorted(found)]
 
     def _values(self, plan: Floats, courses: Courses, books: Sequence[Books]) -> list[float]:
-        cost, filled = settle(books, courses)
-        own = plan[0] if len(plan) == 1 else plan
-        outcomes = Outcomes(own, cost.ravel(), filled.ravel(), paths_of(courses, None))
+        (cost, late), demand = settle(books, courses), np.sum([x.total for x in books], axis=0)
+        outcomes = Outcomes(
+            plan[0] if len(plan) == 1 else plan,
+            cost.ravel(),
+            1 - (late.sum(axis=0) / demand).ravel(),
+            paths_of(courses, None),
+            demand=demand.ravel(),
+        )
         return [objective.value(outcomes) for objective in self._objectives]
 
-    def _scorer(self, judge: ProductJudge, shape: tuple[int, ...]) -> Callable[[Floats], Floats]:
-        count = _SEARCH_PATHS * (1 if self._descends else 8)
+    def _scorer(self, judge: ProductJudge) -> Callable[[Floats], Floats]:
+        """Return the optimizer's score. A plan under a floor is worse in every objective."""
+        count = min(_SEARCH_PATHS * (1 if self._descends else 8), judge.paths)
         sampler, books = judge.sampler("searching", 1, count), judge.books(0, count)
 
+        def values_and_miss(plan: Floats) -> tuple[Floats, float]:
+            courses, miss = judge.model.courses(sampler(plan), count), 0.0
+            if self._floors:
+                figures = estimates([judge.tally(courses, books, plan)])
+                miss = sum(max(t.level - figures[t.place].value, 0) for t in self._floors)
+            return np.array(self._values(plan, courses, books)), miss
+
+        sizes = np.abs(values_and_miss(self.linear[len(self.linear) // 2])[0]) + 1e-9
+
         def score(rows: Floats) -> Floats:
-            plans = np.clip(rows.reshape(-1, *shape), judge.bounds[:, :1], judge.bounds[:, 1:])
-            return np.array(
-                [self._values(x, judge.model.courses(sampler(x), count), books) for x in plans]
-            )
+            plans = rows.reshape(-1, *self.linear.shape[1:])
+            pairs = map(values_and_miss, np.clip(plans, judge.bounds[:, :1], judge.bounds[:, 1:]))
+            return np.array([values + _FLOOR_PENALTY * miss * sizes for values, miss in pairs])
 
         return score
-
-
-def as_array(scored: ScoredPlan) -> Floats:
-    return np.array(list(scored.by_product.values()), dtype=float)
-
-
-def _rounded(plan: Floats, bounds: Floats) -> Floats:
-    return np.array(
-        [
-            rounded(row, (low, high)) if low < high else 0 * row + low
-            for row, (low, high) in zip(plan, bounds, strict=True)
-        ]
-    )

@@ -26,26 +26,32 @@ from fabcurve.plugin import (
     parse_duration,
 )
 from fabcurve_plugins.procedures.parts import in_proportion, named_parts
+from fabcurve_plugins.procedures.release_plan.agreement import failures, slack, usual_miss
+from fabcurve_plugins.procedures.release_plan.confirming import confirm
 from fabcurve_plugins.procedures.release_plan.flow import Courses, flow_of, overloads
 from fabcurve_plugins.procedures.release_plan.judge import calendar_of
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products import designs, layout
 from fabcurve_plugins.procedures.release_plan.products.correction import fit_correction
 from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge, markets_of
-from fabcurve_plugins.procedures.release_plan.products.runs import Shop
+from fabcurve_plugins.procedures.release_plan.products.runs import Shop, in_steps
 from fabcurve_plugins.procedures.release_plan.products.search import ProductSearch
-from fabcurve_plugins.procedures.release_plan.search import USUAL_FILL_RATES, unreached
+from fabcurve_plugins.procedures.release_plan.products.trials import simulate_plans, try_plans
 from fabcurve_plugins.procedures.release_plan.shifts import calendar_cycle, in_whole_cycles
-from fabcurve_plugins.procedures.release_plan.training import failures, slack, usual_miss
+from fabcurve_plugins.procedures.release_plan.tally import releases_of
+from fabcurve_plugins.procedures.release_plan.targets import Goal, goals_of
+from fabcurve_plugins.procedures.release_plan.verdict import final_answer
 from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, unless_unstable
 from fabcurve_plugins.procedures.today.lots import Floor
 from fabcurve_plugins.procedures.today.releases import shares_of
 
 _LIGHT_LOAD, _LEADS_PER_RAW_TIME = 0.6, 1.5
 _FIRST_LOTS, _FIRST_PLANS = 160_000, (16, 240)
+_FIRST_CELLS = 200_000  # of runs, products and steps, for each of which a fit holds many numbers
 _MOST_LOTS, _MOST_DOUBLINGS = 2_500_000, 3
 _FLOOR_PLANS, _FLOOR_LOTS, _TRIED_PLANS = 8, 10_000, 4
 _MOST_ROUNDS = 4
+_TRIALS_SLACK = 1.5  # times the precision: runs that only steer the study may be rougher
 
 
 class ProductPlanRun:
@@ -68,54 +74,44 @@ class ProductPlanRun:
         options.check(evolve(context.model, capacity=context.capacity))
         yield from self._lay_out()
         yield from self._train(0)
-        line, gaps = self._line, context.model.release
+        line = self._line
         self._flow = flow = flow_of(
-            options, self._markets, self._training[0], line.floor, line.work, gaps
+            options, self._markets, self._training[0], line.floor, line.work, self._shop.calendar
         )
         capacity = float(self._line.rates.sum() * options.period)
         search = ProductSearch(options, context.components["optimizer"], flow, capacity)
         judge, validation = yield from self._validated(search.linear[len(search.linear) // 2])
-        rates = USUAL_FILL_RATES if options.fill_rate is None else (options.fill_rate,)
+        goals = goals_of(options)
+        judge = yield from self._corrected_at_goals(search, judge, goals)
+        doubts = self._doubts(validation)
+        judge = evolve(judge, slack=slack(validation, 0.7), doubts=doubts)
+        propose = functools.partial(search.choose, judge)
+        chosen = {goal: propose(goal) for goal in goals}
+        planning = self._planning(judge, validation, search.front(judge)[0])
+        warnings = [*doubts, *overloads(flow, self._stations, capacity)]
+        runs = sum(len(courses.wip) for courses in (*self._training, *self._from_floor))
+        yield Answer(planning=planning, replications=runs, warnings=warnings)
+        simulate = functools.partial(simulate_plans, judge)
+        pairs = yield from confirm(chosen, propose, simulate, options.precision)
+        return final_answer(options, planning, pairs, runs, warnings)
+
+    def _corrected_at_goals(
+        self, search: ProductSearch, judge: ProductJudge, goals: Sequence[Goal]
+    ) -> Steps[ProductJudge]:
+        """Search, simulate and correct in turn, until the metamodel is right about its choices."""
+        precision = _TRIALS_SLACK * self._options.precision
         for number in range(_MOST_ROUNDS):
-            plans = _distinct(search.choose(judge, rates))
-            predicted = [judge.predict(plan) for plan in plans]
-            found = yield from judge.runs(
-                "correcting", plans, 1.5 * options.precision, 10_000 * number, 0.5
+            chosen = [search.choose(judge, goal) for goal in goals]
+            predicted = {one.releases_text(): one for one in chosen}.values()
+            plans = list(map(releases_of, predicted))
+            found = yield from try_plans(
+                judge, "correcting", plans, precision, first=10_000 * number, share=0.5
             )
             self._from_floor += [courses for _, courses in found]
             judge = self._corrected(judge)
             if all(self._agree(a, b) for a, (b, _) in zip(predicted, found, strict=True)):
                 break
-        plans = _distinct(search.choose(judge, rates))
-        own_error, doubts = slack(validation, 0.7), self._doubts(validation)
-        judge = evolve(judge, slack=own_error, doubts=doubts)
-        chosen = [judge.predict(plan) for plan in plans]
-        planning = self._planning(judge, validation, search.front(judge)[0])
-        warnings = [*doubts, *overloads(flow, self._stations, capacity)]
-        runs = sum(len(own.wip) for own in (*self._training, *self._from_floor))
-        yield Answer(planning=planning, replications=runs, warnings=warnings)
-        simulated = yield from judge.simulate("checking", plans)
-        checks = [
-            CheckedPlan(name=self._name(a), predicted=a, simulated=b)
-            for a, b in zip(chosen, simulated, strict=True)
-        ]
-        is_short = (
-            options.fill_rate is not None
-            and simulated[0].fill_rate.high < options.fill_rate - options.precision
-        )
-        missed = [
-            f"The simulator disagrees with the metamodel: {miss}." for miss in failures(checks)
-        ]
-        return Answer(
-            status="short" if is_short else "done",
-            planning=evolve(planning, chosen=tuple(checks)),
-            replications=runs,
-            warnings=[
-                *warnings,
-                *missed,
-                *([unreached(options, simulated[0])] if is_short else []),
-            ],
-        )
+        return judge
 
     def _lay_out(self) -> Steps[None]:
         options, context, model = self._options, self._context, self._context.model
@@ -138,14 +134,15 @@ class ProductPlanRun:
             ]
             floor = [np.arange(round(count)) / max(count, 1) for count in counts]
         self._shop = Shop(
-            calendar=calendar_of(options, context),
+            calendar=in_steps(calendar_of(options, context), layout.metamodel_steps(options)),
+            counts_per_period=options.steps_per_period,
             shares=shares_of(self._parts, model),
             lead_in=lead_in,
             floor=self._floor.lots,
             down=self._floor.down,
         )
         self._line = Line(
-            step=options.step,
+            step=self._shop.calendar.step,
             lead=max(lead, 1e-6 * options.step),
             rates=layout.usual_rates(options, context, self._work),
             routes=layout.routes_of(context, self._parts, self._stations),
@@ -163,15 +160,16 @@ class ProductPlanRun:
         draw = functools.partial(
             designs.training_plans, self._bounds, work / period, line.lead / period
         )
-        lots = np.mean([plan.sum() for plan in draw(self._generator("sizing", 0), 8)]) + 1
+        sample = draw(self._generator("sizing", 0), 8)
+        lots = np.mean([plan.sum() for plan in sample]) + 1
         count = int(
             np.clip(_FIRST_LOTS * min(0.004 / self._options.precision, 1) / lots, *_FIRST_PLANS)
         )
+        cells = sample[0].size * self._shop.calendar.steps_per_period
+        count = min(count, max(_FIRST_CELLS // cells, _FIRST_PLANS[0]))
         plans = draw(self._generator("training", stage), count * 2 ** max(stage - 1, 0))
-        found = yield from self._shop.emptied().simulate(
-            "training", plans, [range(1)] * len(plans), common=False
-        )
-        self._training.append(sum(found[1:], found[0]))
+        found = yield from self._shop.emptied().simulate("training", plans, [range(1)] * len(plans))
+        self._training.append(Courses.joined(found))
 
     def _validated(self, usual: Floats) -> Steps[tuple[ProductJudge, list[CheckedPlan]]]:
         """More training, until unseen plans from today's floor show the precision reached."""
@@ -184,15 +182,21 @@ class ProductPlanRun:
             np.clip(_FLOOR_LOTS * min(0.004 / options.precision, 1) / self._shop.lots(usual), 3, 40)
         )
         self._from_floor = yield from self._shop.simulate(
-            "starting", plans, [range(count)] * len(plans), common=False
+            "starting", plans, [range(count)] * len(plans)
         )
         judge, worst = self._fitted(), math.inf
         for stage in range(_MOST_DOUBLINGS + 1):
             plans = designs.plans_near(
                 usual, self._bounds, self._generator("validation", stage), _TRIED_PLANS
             )
-            found = yield from judge.runs(
-                "validating", plans, 1.5 * options.precision, 10_000 * stage, 0.25, common=False
+            found = yield from try_plans(
+                judge,
+                "validating",
+                plans,
+                _TRIALS_SLACK * options.precision,
+                first=10_000 * stage,
+                share=0.25,
+                common=False,
             )
             checks = [
                 CheckedPlan(
@@ -241,22 +245,13 @@ class ProductPlanRun:
         check = CheckedPlan(name="", predicted=predicted, simulated=simulated)
         return usual_miss([check]) <= self._options.precision / 2
 
-    def _name(self, plan: ScoredPlan) -> str:
-        if (target := self._options.fill_rate) is None:
-            return f"fill rate {plan.fill_rate.value:.1%}"
-        is_reached = plan.fill_rate.value >= target - self._options.precision
-        return (
-            f"best with a fill rate of {target:.4g} or more" if is_reached else "highest fill rate"
-        )
-
     def _doubts(self, validation: Sequence[CheckedPlan]) -> tuple[str, ...]:
         options, model, doubts = self._options, self._context.model, list(self._floor.doubts)
         if failed := failures(validation):
             doubts.append(
-                "Away from the chosen plans the metamodel can be well off: "
-                f"{'; '.join(failed[:2])}. "
-                "Its intervals allow for that. Check another plan with --simulate before "
-                "you use it."
+                f"The metamodel failed its validation: {'; '.join(failed[:2])}. Rely on "
+                "simulated figures alone, and check another plan with --simulate before you "
+                "use it. A narrower range of `releases` is easier to learn."
             )
         for own in options.planned.values() if model.time_unit != NO_UNIT else ():
             doubts += own.demand.doubts(options.period / parse_duration("1 day", model.time_unit))
@@ -286,7 +281,3 @@ class ProductPlanRun:
             validation=tuple(validation),
             front=tuple(front),
         )
-
-
-def _distinct(plans: Sequence[Floats]) -> list[Floats]:
-    return list({plan.tobytes(): plan for plan in plans}.values())

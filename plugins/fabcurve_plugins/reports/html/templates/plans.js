@@ -28,6 +28,10 @@ function showPlan() {
   const titles = JSON.parse(element("scores").dataset.titles);
   const rows = titles.map((title, i) => [title, plan.predicted[i], plan.simulated?.[i] ?? "not run"]);
   fillTable("scores", ["", "predicted", "simulated"], rows);
+  if (plan.service.length) {
+    fillTable("service", plan.service[0], plan.service.slice(1));
+    element("service-by").textContent = plan.simulated ? "simulated" : "predicted";
+  }
   element("unchecked").hidden = Boolean(plan.simulated);
   element("command").textContent = plan.command;
   element("plan-warning").textContent = plan.warnings.join(" ");
