@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from fabcurve.plugin import FloorLot, Request, Schedule, Streams
+from fabcurve.plugin import FloorLot, Request, Schedule, ScoredPlan, Streams
 from generated.direct import draw_products, rough_capacity, shares_of, simulator_of
 from generated.draws import short
 from generated.files import write_floor
@@ -15,6 +15,8 @@ from generated.verdicts import STANDARD_ERRORS, Truth, Verdict
 RUNS, FUTURES = 600, 16
 # As the manual states them: the simulator's figures are known to five times the precision.
 SIMULATORS_SLACK = 5
+# Earlier releases know one share of demand and no floors, and are asked for no more.
+HAS_FLOORS = hasattr(ScoredPlan, "demand_served")
 
 
 def ask(draw, factory):
@@ -33,6 +35,9 @@ def ask(draw, factory):
         "cost": {"wip": 1, "stock": draw.choice([1, 2, 4])},
         "fill_rate": draw.choice([0.9, 0.95, 0.95, 0.98]),
         "precision": draw.choice([0.004, 0.01, 0.01]),
+        "share": draw.choice(["fill_rate", "fill_rate", "demand_served"]),
+        "floors": draw.choice(["none", "none", "none", "last", "last alone", "all alone"]),
+        "floor": draw.choice([0.8, 0.9, 0.95]),
     }
 
 
@@ -59,6 +64,19 @@ def _markets(factory, question, folder):
     return markets, most
 
 
+def _targets(factory, question):
+    """Return the least share of demand to serve, by product; "" stands for all together."""
+    if not (HAS_FLOORS and question["by_product"]) or question["floors"] == "none":
+        return {"": question["fill_rate"]}
+    names = list(_parts(factory, question))
+    floors = dict.fromkeys(names if "all" in question["floors"] else names[-1:], question["floor"])
+    return floors if "alone" in question["floors"] else {"": question["fill_rate"], **floors}
+
+
+def _share(question):
+    return question["share"] if HAS_FLOORS else "fill_rate"
+
+
 def _scenarios(market):
     """A big order may come in the last period."""
     return [(0.9, market["means"]), (0.1, [*market["means"][:-1], short(2 * market["means"][-1])])]
@@ -66,7 +84,9 @@ def _scenarios(market):
 
 def study(factory, question, folder):
     markets, most = _markets(factory, question, folder)
-    procedure = {key: question[key] for key in ("period", "step", "cost", "fill_rate", "precision")}
+    procedure = {key: question[key] for key in ("period", "step", "cost", "precision")}
+    targets = {name: {_share(question): x} for name, x in _targets(factory, question).items()}
+    procedure |= targets.pop("", {})
     start = {"releases_per_period": short(0.55 * most)}
     if question["lots"]:
         start = {"lots": write_floor(question["lots"], folder)}
@@ -83,6 +103,7 @@ def study(factory, question, folder):
             "demand": demand,
             "releases": market["releases"],
             "stock": market["stock"],
+            **targets.get(name, {}),
         }
     if whole := products.pop("", None):
         start["stock"] = whole.pop("stock")
@@ -167,6 +188,40 @@ def _mean(by_run):
     return Truth(float(np.mean(by_run)), float(np.std(by_run, ddof=1) / math.sqrt(len(by_run))))
 
 
+def _sd(costs):
+    variance = _mean(((costs - costs.mean()) ** 2).mean(axis=1))
+    sd = math.sqrt(variance.value)
+    return Truth(sd, variance.error / (2 * sd or 1))
+
+
+def _shares(demand, served):
+    """Return both shares served on time, from the lots by run and future."""
+    share = served.sum() / demand.sum()
+    error = _mean((served - share * demand).mean(axis=1)).error / demand.mean()
+    ratios = np.divide(served, demand, out=np.ones(demand.shape), where=demand > 0)
+    return {"fill_rate": _mean(ratios.mean(axis=1)), "demand_served": Truth(share, error)}
+
+
+def _shares_by_product(markets, demands, served):
+    each = {name: _shares(demands[:, at], served[:, at]) for at, name in enumerate(markets)}
+    return each | {"": _shares(demands.sum(axis=1), served.sum(axis=1))}
+
+
+def _is_within_reach(factory, question, simulator, markets, lead_in):
+    """Return whether the targets are met by releasing the most that is allowed, or nearly."""
+    for share in (1, 0.85, 0.7):
+        plan = {k: [share * x["releases"][1]] * len(x["means"]) for k, x in markets.items()}
+        runs = [
+            _one_run(factory, question, simulator, markets, plan, lead_in, number)
+            for number in range(RUNS // 4)
+        ]
+        truths = _shares_by_product(markets, *list(map(np.array, zip(*runs, strict=True)))[1:])
+        targets = _targets(factory, question).items()
+        if all(truths[name][_share(question)].value >= level for name, level in targets):
+            return True
+    return False
+
+
 def judge(factory, question, folder, result):
     verdict = Verdict(is_sound=not question["big_order"])
     if not (result.planning and result.planning.main_plan):
@@ -178,14 +233,28 @@ def judge(factory, question, folder, result):
         for number in range(RUNS)
     ]
     costs, demands, served = map(np.array, zip(*runs, strict=True))
-    fill_rate = _mean((served.sum(axis=1) / demands.sum(axis=1)).mean(axis=1))
+    if result.status != "done" and verdict.is_sound:
+        verdict.is_sound = _is_within_reach(factory, question, simulator, markets, lead_in)
     precision = SIMULATORS_SLACK * question["precision"]
     verdict.estimate("mean cost", scored.cost_mean, _mean(costs.mean(axis=1)), precision)
-    verdict.estimate("fill rate", scored.fill_rate, fill_rate, precision)
-    if fill_rate.value + STANDARD_ERRORS * fill_rate.error < question["fill_rate"] - precision:
-        verdict.faults.append(f"the plan serves {fill_rate.value:.1%}, under its target")
+    verdict.cover("spread of cost", *scored.cost_sd, _sd(costs))
+    truths = _shares_by_product(markets, demands, served)
+    verdict.estimate("fill rate", scored.fill_rate, truths[""]["fill_rate"], precision)
+    if HAS_FLOORS:
+        truth = truths[""]["demand_served"]
+        verdict.estimate("served demand", scored.demand_served, truth, precision)
+        for name, rates in scored.fill_rates.items():
+            for share, estimate in rates._asdict().items():
+                # A product's figures have no stated precision, beyond their intervals.
+                what, truth = f"product {name} {share}", truths[name][share]
+                verdict.check(what, estimate.value, truth, estimate.high - estimate.low + precision)
+                verdict.cover(what, *estimate, truth)
+    for name, level in _targets(factory, question).items():
+        truth = truths[name][_share(question)]
+        if truth.value + STANDARD_ERRORS * truth.error < level - question["precision"]:
+            verdict.faults.append(f"{name or 'the plan'} has {truth.value:.1%}, under {level:.0%}")
     # What the summary calls the share of demand served must not hide a starved product.
-    shares = served.sum(axis=(0, 2)) / demands.sum(axis=(0, 2))
-    if shares.min() < question["fill_rate"] / 2 and "products" not in result.tables:
-        verdict.faults.append(f"a product gets {shares.min():.0%} of its demand, and none is shown")
+    worst = min(shares["demand_served"].value for shares in truths.values())
+    if worst < question["fill_rate"] / 2 and "products" not in result.tables:
+        verdict.faults.append(f"a product gets {worst:.0%} of its demand, and none is shown")
     return verdict

@@ -268,6 +268,8 @@ def test_a_plan_by_product_and_a_forecast_show_their_figures(open_report, factor
     procedure = {"use": "release-plan", "start": {"lots": lots}, **options}
     result = fabcurve.run(common | {"procedure": procedure}, workers=1, out=tmp_path / "plan")
     page, plan = open_report(tmp_path / "plan"), result.planning.chosen[0].predicted.plan
+    service = result.planning.chosen[0].simulated.shown_by_product()["=1+1"]
+    assert all(cell in page.inner_text("#service") for cell in service.values())
     page.select_option("#product", index=2)
     assert drawn(page, "flows", "releases") == pytest.approx(plan["=1+1"])
     procedure = {"use": "forecast", "lots": lots, "releases": {"=1+1": [9]}, "precision": 0.1}

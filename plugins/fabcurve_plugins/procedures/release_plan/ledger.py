@@ -98,7 +98,7 @@ class Market:
     def demand(self, first: int, count: int, purpose: str = "") -> Floats:
         """Return futures from the pool; or for a `purpose`, ones that nothing else has met."""
         if not purpose or self.source is None:
-            return self.futures.take(range(first, first + count), axis=0, mode="wrap")
+            return self.futures[np.arange(first, first + count) % len(self.futures)]
         demand, streams = self.source
         fresh = evolve(streams, purpose=f"demand for {purpose}", number=first)
         return demand.sample(fresh.generator("demand"), count)

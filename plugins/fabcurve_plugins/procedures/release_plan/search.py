@@ -27,7 +27,7 @@ from fabcurve_plugins.procedures.release_plan.ledger import Books, futures_that_
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.polish import polished
 from fabcurve_plugins.procedures.release_plan.simulated import joined
-from fabcurve_plugins.procedures.release_plan.tally import Tally
+from fabcurve_plugins.procedures.release_plan.tally import Tally, releases_of
 from fabcurve_plugins.procedures.release_plan.targets import (
     Goal,
     are_all_reported,
@@ -43,7 +43,7 @@ _SEARCH_PATHS = (16, 128)
 _SEARCH_CELLS = 4_000_000  # between those, so that a very long plan gets the fewer
 _FUTURES_IN_SEARCH = 8  # futures are cheap, and too few let the search fit their chance patterns
 _FRONT_PATHS_PER_SEARCH_PATH = 8
-_HALVINGS = 3  # of a gap in the front, which leaves less than the precision
+_MOST_HALVINGS = 6  # by then even the widest gap in a front is down to rounding
 
 
 def find_front(
@@ -188,11 +188,29 @@ def choose(
             continue
         if not (cheaper := [front[other] for other in order if firsts[other] < firsts[row]]):
             return enough
-        # The front has gaps. Move toward its next plan for as long as the goal allows.
-        short = max(cheaper, key=lambda one: margin(one, goal))
-        for _ in range(_HALVINGS):
-            middle = (np.array(short.plan) + enough.plan) / 2
-            found = judge.predict(rounded(middle, options.planned[""].releases))
-            short, enough = (short, found) if margin(found, goal) >= 0 else (found, enough)
-        return enough
+        return toward_cheaper(
+            enough,
+            max(cheaper, key=lambda one: margin(one, goal)),
+            goal,
+            lambda plan: judge.predict(rounded(plan[0], options.planned[""].releases)),
+            options.precision,
+        )
     return judge.predict(np.array(max(front, key=lambda one: margin(one, goal)).plan))
+
+
+def toward_cheaper(
+    enough: ScoredPlan,
+    short: ScoredPlan,
+    goal: Goal,
+    predict: Callable[[Floats], ScoredPlan],
+    precision: float,
+) -> ScoredPlan:
+    """Return the plan between the two that just reaches the goal. A front has gaps."""
+    for _ in range(_MOST_HALVINGS):
+        if margin(enough, goal) < precision / 4:
+            break
+        found = predict((releases_of(short) + releases_of(enough)) / 2)
+        if found.plan in (short.plan, enough.plan):  # rounding leaves nothing between them
+            break
+        short, enough = (short, found) if margin(found, goal) >= 0 else (found, enough)
+    return enough

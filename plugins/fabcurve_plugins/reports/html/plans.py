@@ -67,7 +67,7 @@ def _plan(
         for at in range(len(planning.demand))
     ]
     return {
-        "label": f"fill rate {predicted.fill_rate.value:.1%}, at {number(predicted.cost_mean.value)}",
+        "label": f"{predicted.fill_rate.value:.1%} on time, at {number(predicted.cost_mean.value)}",
         "point": short([100 * predicted.fill_rate.value, predicted.cost_mean.value]),
         "releases": [_totals(predicted), *(plan[name] for name in _products(planning))],
         "command": "plan.csv" if planning.demands else ",".join(f"{x:g}" for x in plan[""]),

@@ -17,7 +17,7 @@ from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products.descent import Descent
 from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge, paths_of, settle
 from fabcurve_plugins.procedures.release_plan.products.tuning import rounded_by_product, tuned
-from fabcurve_plugins.procedures.release_plan.search import unbeaten
+from fabcurve_plugins.procedures.release_plan.search import toward_cheaper, unbeaten
 from fabcurve_plugins.procedures.release_plan.tally import estimates, releases_of
 from fabcurve_plugins.procedures.release_plan.targets import (
     Goal,
@@ -35,7 +35,6 @@ _FRONT_FILL_RATES = (0.75, 0.85, 0.9, 0.95, 0.975, 0.99, 0.998)
 _SEARCH_PATHS, _MOST_PLANS = 16, 36
 _BETWEEN = 3
 _FIRST_ROUNDS, _LATER_ROUNDS, _ANCHOR_ROUNDS = 9, 4, 3  # of a descent, which may start nearer
-_HALVINGS = 4
 _FLOOR_PENALTY = 10  # a point under a floor costs a tenth of each objective's usual size
 
 
@@ -69,7 +68,7 @@ class ProductSearch:
         return Descent(judge, float(self._flow.lead.max()))
 
     def _from_front(self, judge: ProductJudge, goal: Goal) -> ScoredPlan:
-        """The front has gaps, so go toward the next cheaper plan as far as the goal allows."""
+        """Return the front's best plan that reaches the goal, moved toward the next cheaper one."""
         front, firsts = self.front(judge)
         margins = np.array([margin(one, goal) for one in front])
         if margins.max() < 0:
@@ -78,12 +77,13 @@ class ProductSearch:
         enough = judge.predict(releases_of(front[best]))
         if not (cheaper := np.flatnonzero(firsts < firsts[best])).size:
             return enough
-        short = front[cheaper[margins[cheaper].argmax()]]
-        for _ in range(_HALVINGS):
-            middle = (releases_of(short) + releases_of(enough)) / 2
-            found = judge.predict(rounded_by_product(middle, judge.bounds))
-            short, enough = (short, found) if margin(found, goal) >= 0 else (found, enough)
-        return enough
+        return toward_cheaper(
+            enough,
+            front[cheaper[margins[cheaper].argmax()]],
+            goal,
+            lambda plan: judge.predict(rounded_by_product(plan, judge.bounds)),
+            judge.options.precision,
+        )
 
     def front(self, judge: ProductJudge) -> tuple[list[ScoredPlan], Floats]:
         """Return the plans, by rising fill rate, and each one's first objective.
