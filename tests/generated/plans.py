@@ -228,9 +228,10 @@ def judge(factory, question, folder, result):
         return verdict
     scored, lead_in = result.planning.main_plan.simulated, result.planning.lead_in
     simulator, (markets, _) = simulator_of(factory, folder), _markets(factory, question, folder)
+    first = RUNS * result.study["seed"]  # so that the judge is not off alike in all studies
     runs = [
         _one_run(factory, question, simulator, markets, scored.by_product, lead_in, number)
-        for number in range(RUNS)
+        for number in range(first, first + RUNS)
     ]
     costs, demands, served = map(np.array, zip(*runs, strict=True))
     if result.status != "done" and verdict.is_sound:

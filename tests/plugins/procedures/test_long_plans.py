@@ -123,7 +123,7 @@ def test_the_error_of_a_small_pool_of_futures_is_in_the_interval(monkeypatch):
     none, held = np.zeros((200, 1), np.float32), []
     for seed in range(200):
         market = ledger.market_of(Planned((0, 9), Unmirrored(mean=(10,)), 30, (1,), (1,)), seed)
-        tally = market.books(0, 200, 2, "test").tally(np.zeros(1), Paths(none, none, none))
+        tally = market.books(0, 200, 2, "test").tally(np.zeros(1), Paths(none, none, none), POISSON)
         cost = estimates([tally])[0]
         held.append(cost.low <= 20 <= cost.high)
     assert np.mean(held) > 0.95 - 4 * (0.95 * 0.05 / 200) ** 0.5

@@ -10,12 +10,13 @@ from scipy import stats
 
 import fabcurve
 from fabcurve import Estimate, InputError
-from fabcurve.plugin import CheckedPlan, LeadIn, Planning, ScoredPlan
+from fabcurve.plugin import CheckedPlan, Distribution, LeadIn, Planning, ScoredPlan
 from fabcurve_plugins.demands.ar_garch import ArGarch
 from fabcurve_plugins.metamodels.conserving import Conserving
 from fabcurve_plugins.procedures.release_plan import ReleasePlan, training
 from fabcurve_plugins.procedures.release_plan.confirming import confirm
 from fabcurve_plugins.procedures.release_plan.options import Start
+from fabcurve_plugins.procedures.release_plan.renewal import mean_releases
 from fabcurve_plugins.procedures.release_plan.targets import Target
 from fabcurve_plugins.procedures.release_plan.verdict import final_answer
 from support import registering, write
@@ -216,6 +217,28 @@ def test_checks_and_scores_meet_futures_that_chose_nothing(tmp_path, brief_train
     for mark in (marks[0], marks[-1]):
         earlier = np.concatenate([one for one in drawn[:mark] if one is not None])
         assert not np.isin(drawn[mark + 1], earlier).any()
+
+
+@pytest.mark.parametrize("shape", [0.5, 4, 25])
+def test_the_mean_count_of_releases_at_gamma_gaps(shape):
+    totals, counts = np.array([0.3, 1, 2.5, 40, 500]), np.arange(1, 2000)[:, np.newaxis]
+    truth = stats.gamma.cdf(totals, shape * counts, scale=1 / shape).sum(axis=0)
+    gaps = Distribution(dist="gamma", mean=3, sd=3 / shape**0.5)
+    assert mean_releases(gaps, totals) == pytest.approx(truth, abs=4 * (3 / 32_768) ** 0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("by_product", [False, True])
+def test_steady_gaps_release_less_than_the_plan_and_the_score_knows(
+    tmp_path, brief_training, by_product
+):
+    table = {"releases": [0, 20], "demand": {"mean": [9]}}
+    study = study_in(tmp_path, **({"product": {"main": table}} if by_product else table))
+    write(tmp_path / "f.toml", AMPLE | {"release": {"dist": "gamma", "mean": 1, "sd": 0.5}})
+    plan = {"main": [10]} if by_product else [10]
+    scored = fabcurve.run(study, workers=1).evaluate(plan, simulate=True, workers=1)
+    # The nth lot is on time if it is released by 8 of the plan's 10.
+    assert_holds(scored.fill_rate, stats.gamma.cdf(8, 4 * np.arange(1, 10), scale=1 / 4).mean())
 
 
 def scored_at(fill_rate, reach=0.002, cost=100.0):

@@ -132,7 +132,7 @@ class Judge:
             while (done := size * len(tallies)) < min(count, most):
                 paths = self.sampler("predicting", len(tallies), size, plan.sum())(plan)
                 books = self.market.books(done, size, FUTURES_PER_PATH, "predicting")
-                tallies.append(books.tally(plan, paths))
+                tallies.append(books.tally(plan, paths, self.calendar.release))
                 warnings.update(dict.fromkeys(paths.warnings))
                 bands.update(bands or bands_of(paths, len(plan), self.market))
 
@@ -201,4 +201,4 @@ class Judge:
                 if paths is not None:
                     futures = futures_for_runs(len(runs), len(self.market.expected), steps)
                     books = self.market.books(runs.start, len(runs), futures, stage)
-                    so_far.append(books.tally(plan, paths))
+                    so_far.append(books.tally(plan, paths, self.calendar.release))

@@ -9,8 +9,9 @@ import numpy as np
 from attrs import evolve, frozen
 from numpy.typing import ArrayLike, NDArray
 
-from fabcurve.plugin import Counts, Demand, Floats, Paths, Streams
+from fabcurve.plugin import Counts, Demand, Distribution, Floats, Paths, Streams
 from fabcurve_plugins.procedures.release_plan.options import Planned
+from fabcurve_plugins.procedures.release_plan.renewal import mean_releases
 from fabcurve_plugins.procedures.release_plan.tally import POOL_PARTS, Tally
 from fabcurve_plugins.shared.compiling import kernel
 
@@ -184,7 +185,7 @@ class Books:
         cost, late = self.cost_and_late(paths.output, paths.wip)
         return cost, 1 - late / self.total
 
-    def tally(self, plan: Floats, paths: Paths) -> Tally:
+    def tally(self, plan: Floats, paths: Paths, gaps: Distribution) -> Tally:
         """The controls are how far releases and demand so far are ahead of their expectations."""
         cost, late = self.cost_and_late(paths.output, paths.wip)
         periods = np.unique(np.linspace(0, len(plan) - 1, _CONTROLS).astype(int))
@@ -193,11 +194,13 @@ class Books:
             by_period = by_date.reshape(len(by_date), len(plan), -1).sum(axis=2)
             return np.asarray(np.cumsum(by_period, axis=1)[:, periods])
 
-        surplus = paths.releases.T.reshape(len(plan), -1, len(cost)).sum(axis=1).T - plan
+        released = so_far(paths.releases.T.reshape(len(plan), -1, len(cost)).sum(axis=1).T)
+        expected = mean_releases(gaps, np.cumsum(plan)[periods])
+        surplus = 0 * released if expected is None else released - expected
         service = service_columns(late, self.total, self.market.expected_total)
         errors = so_far(self.market.pool_errors)
         return Tally(
             figures=np.column_stack([cost.mean(axis=1), (cost**2).mean(axis=1), *service]),
-            controls=np.column_stack([so_far(surplus), so_far(self.excess)]),
+            controls=np.column_stack([surplus, so_far(self.excess)]),
             pool_errors=np.column_stack([0 * errors, errors]),
         )

@@ -101,7 +101,7 @@ def find_front(
             paths = sampler(plan)
             doubts[row] = paths.warnings
             bands += [] if chunk else [bands_of(paths, periods, market)]
-            tallies[row].append(books.tally(plan, paths))
+            tallies[row].append(books.tally(plan, paths, judge.calendar.release))
             if not are_all_reported(objectives):
                 values[row] += _values(objectives, plan, paths, books)
     scored = [judge.scored(*one) for one in zip(plans, tallies, doubts, strict=True)]

@@ -158,8 +158,8 @@ class ProductJudge:
             return Tally.plain(np.column_stack(columns))
         controls = [book.excess.sum(axis=1) for book in books]
         errors = np.column_stack([market.pool_errors.sum(axis=1) for market in self.markets])
-        if self.shop.calendar.release.moments()[1]:
-            surplus = courses.releases - self.shop.expected(plan)
+        if (released := self.shop.mean_releases(plan)) is not None:
+            surplus = courses.releases - released
             spans = np.array_split(surplus, min(_SPANS_OF_SURPLUS, surplus.shape[2]), axis=2)
             controls += [span.mean(axis=2) for span in spans]
         table = np.column_stack(controls)

@@ -21,6 +21,7 @@ from fabcurve.plugin import (
     Trace,
 )
 from fabcurve_plugins.procedures.release_plan.flow import Courses
+from fabcurve_plugins.procedures.release_plan.renewal import mean_releases
 from fabcurve_plugins.procedures.today.releases import ProductCounts, schedule_of
 
 _COUNTS = ("releases", "output", "scrapped")
@@ -122,6 +123,14 @@ class Shop:
         """Releases so far, by product and step."""
         per_period = self.calendar.steps_per_period
         return np.cumsum(np.repeat(plan / per_period, per_period, axis=-1), axis=-1)
+
+    def mean_releases(self, plan: Floats) -> Floats | None:
+        """Return the mean of the releases so far, which may be a little off the `expected`."""
+        parts, places = np.nonzero(self.shares)
+        planned = self.shares[parts, places, np.newaxis] * self.expected(plan)[parts]
+        if (counts := mean_releases(self.calendar.release, planned)) is None:
+            return None
+        return np.add.reduceat(counts, np.searchsorted(parts, range(len(plan))))
 
 
 @frozen
