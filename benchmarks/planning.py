@@ -1,8 +1,9 @@
 """Release planning on the wafer fab, beside tables 7.1 and 7.2 of Li (2015).
 
-python benchmarks/planning.py [accuracy] [stability] [savings] [speed]
+python benchmarks/planning.py [accuracy] [stability] [savings] [speed] [memory]
 """
 
+import json
 import tempfile
 import time
 import tomllib
@@ -153,6 +154,33 @@ def speed(folder):
     )
 
 
+def large_study(folder, products, periods, steps):
+    """Write a study of the three-product fab's routes. With no products, lots are together."""
+    fab = (FAB.parent / "three-products" / "fab.toml").read_text()
+    routes, lines = [one["route"] for one in tomllib.loads(fab)["product"]], []
+    for at in range(products or 3):
+        lines += ["[[product]]", f'name = "p{at}"', f"route = {json.dumps(routes[at % 3])}"]
+    Path(folder, "fab.toml").write_text(fab.partition("[[product]]")[0] + "\n".join(lines))
+    lines = ["[simulator]", 'use = "factory"', 'file = "fab.toml"', "[procedure]"]
+    lines += ['use = "release-plan"', 'period = "1 week"', f"step = {10_080 / steps}"]
+    lines += ["start = { releases_per_period = 240 }", "fill_rate = 0.95"]
+    lots = 240 / (products or 1)
+    for at in range(products or 1):
+        lines += [f"[procedure.product.p{at}]"] * bool(products)
+        lines += [f"releases = [{lots / 2}, {1.4 * lots}]"]
+        lines += [f"demand = {{ mean = {[lots] * periods}, garch = [{lots / 3}, 0, 0] }}"]
+    Path(folder, "study.toml").write_text("\n".join(lines))
+    return Path(folder, "study.toml")
+
+
+def memory(folder):
+    """Plans at the limits of 1,500 products times periods and 20,000 steps."""
+    for number, size in enumerate([(3, 500, 40), (30, 50, 400), (0, 1500, 13), (0, 10, 2000)]):
+        study, out = large_study(folder, *size), f"{folder}/large-{number}"
+        seconds, megabytes = command("run", study, "--out", out, "--workers", 1)
+        print(f"products, periods, steps in each {size}: {seconds:.0f} s, {megabytes:,.0f} MB")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as run_folder:
-        run_named(accuracy, stability, savings, speed, arguments=[run_folder])
+        run_named(accuracy, stability, savings, speed, memory, arguments=[run_folder])

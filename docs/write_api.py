@@ -33,9 +33,9 @@ GROUPS = {
     "Product mix: the stored surface": (fabcurve.plugin,
         "Surface Sheet Layer spline_terms Queues Queue wait_terms MixPart product_shares"),
     "Plans: procedures, metamodels, demands, objectives and optimizers": (fabcurve.plugin,
-        "Planner Planning ScoredPlan CheckedPlan Band LeadIn PlanMetamodel Calendar Counts Paths"
-        " Sampler TimeSeries Demand Objective Outcomes PlanOptimizer PlanProblem Flow"
-        " ProductMetamodel Line ProductRuns product_arrivals"),
+        "Planner Planning ScoredPlan FillRates CheckedPlan Band LeadIn PlanMetamodel Calendar"
+        " Counts Paths Sampler TimeSeries Demand Objective Outcomes PlanOptimizer"
+        " PlanProblem Flow ProductMetamodel Line ProductRuns product_arrivals"),
     "Choosing a factory: searches, selections and procedures": (fabcurve.plugin,
         "DecisionSearch DecisionProblem DecisionSpace Candidate Decision Limit Selection Contest"
         " Verdict Chooser Choice"),

@@ -15,6 +15,7 @@ from generated.verdicts import STANDARD_ERRORS, Truth, Verdict
 RUNS, FUTURES = 600, 16
 # As the manual states them: the simulator's figures are known to five times the precision.
 SIMULATORS_SLACK = 5
+STARVED = 0.2
 # Earlier releases know one share of demand and no floors, and are asked for no more.
 HAS_FLOORS = hasattr(ScoredPlan, "demand_served")
 
@@ -256,6 +257,8 @@ def judge(factory, question, folder, result):
             verdict.faults.append(f"{name or 'the plan'} has {truth.value:.1%}, under {level:.0%}")
     # What the summary calls the share of demand served must not hide a starved product.
     worst = min(shares["demand_served"].value for shares in truths.values())
+    if worst < truths[""]["demand_served"].value - STARVED:
+        verdict.is_sound = False  # the cheapest plan lets a product down, which needs saying
     if worst < question["fill_rate"] / 2 and "products" not in result.tables:
         verdict.faults.append(f"a product gets {worst:.0%} of its demand, and none is shown")
     return verdict

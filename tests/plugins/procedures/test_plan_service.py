@@ -182,9 +182,9 @@ def test_a_hopeful_metamodel_is_asked_for_more_until_the_simulator_confirms(
     class Hopeful(Conserving):
         def sampler(self, *given):
             sampler = Conserving().sampler(*given)
-            return lambda plan: sampler(1.05 * plan)
+            return lambda plan: evolve(paths := sampler(plan), output=1.025 * paths.output)
 
-    study = study_in(tmp_path, **MAIN, fill_rate=0.85) | {"metamodel": {"use": "hopeful"}}
+    study = study_in(tmp_path, **MAIN, fill_rate=0.85, cost={}) | {"metamodel": {"use": "hopeful"}}
     result = fabcurve.run(study, workers=1, plugins=[registering("metamodels", hopeful=Hopeful)])
     [check] = result.planning.chosen
     assert check.predicted.fill_rate.value > 0.86

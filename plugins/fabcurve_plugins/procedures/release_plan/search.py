@@ -181,10 +181,14 @@ def choose(
     """
     if not goal[0].is_asked:
         return judge.predict(np.array(min(front, key=lambda one: abs(margin(one, goal))).plan))
-    order = np.argsort(firsts, kind="stable")
-    for row in (row for row in order if may_reach(front[row], goal)):
+    order, least = np.argsort(firsts, kind="stable"), -math.inf
+    for row in order:
+        if not may_reach(front[row], goal) or margin(front[row], goal) < least:
+            continue
         enough = judge.predict(np.array(front[row].plan))
         if margin(enough, goal) < 0:
+            # The front's plans share their paths, so the others are flattered as much.
+            least = margin(front[row], goal) - margin(enough, goal)
             continue
         if not (cheaper := [front[other] for other in order if firsts[other] < firsts[row]]):
             return enough

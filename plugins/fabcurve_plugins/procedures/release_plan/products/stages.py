@@ -50,6 +50,7 @@ _FIRST_LOTS, _FIRST_PLANS = 160_000, (16, 240)
 _FIRST_CELLS = 200_000  # of runs, products and steps, for each of which a fit holds many numbers
 _MOST_LOTS, _MOST_DOUBLINGS = 2_500_000, 3
 _FLOOR_PLANS, _FLOOR_LOTS, _TRIED_PLANS = 8, 10_000, 4
+_LEAST_PROGRESS = 0.8  # doubling the training should cut a miss of chance to 0.7
 _MOST_ROUNDS = 4
 _TRIALS_SLACK = 1.5  # times the precision: runs that only steer the study may be rougher
 
@@ -65,6 +66,7 @@ class ProductPlanRun:
         self._markets = markets_of(options, context.seed)
         self._training: list[Courses] = []
         self._from_floor: list[Courses] = []
+        self._failed: list[CheckedPlan] = []
 
     def steps(self) -> Steps[Answer]:
         return unless_unstable(self._stages())
@@ -84,7 +86,7 @@ class ProductPlanRun:
         goals = goals_of(options)
         judge = yield from self._corrected_at_goals(search, judge, goals)
         doubts = self._doubts(validation)
-        judge = evolve(judge, slack=slack(validation, 0.7), doubts=doubts)
+        judge = evolve(judge, slack=slack([*validation, *self._failed], 0.7), doubts=doubts)
         propose = functools.partial(search.choose, judge)
         chosen = {goal: propose(goal) for goal in goals}
         planning = self._planning(judge, validation, search.front(judge)[0])
@@ -208,9 +210,12 @@ class ProductPlanRun:
             ]
             self._from_floor += [courses for _, courses in found]
             before, worst = worst, usual_miss(checks)
-            is_last = worst <= options.precision or worst > 0.8 * before or stage == _MOST_DOUBLINGS
-            if is_last or 2 * context.lots_simulated() > _MOST_LOTS:
+            is_settled = worst <= options.precision or worst > _LEAST_PROGRESS * before
+            is_spent = stage == _MOST_DOUBLINGS or 2 * context.lots_simulated() > _MOST_LOTS
+            if is_spent or (is_settled and not failures(checks)):
                 break
+            if is_settled:  # more training may not mend this, so the intervals allow for it
+                self._failed += [check for check in checks if failures([check])]
             yield from self._train(stage + 1)
             judge = self._fitted()
         return self._fitted(), checks
