@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
+import attrs
+
 from fabcurve._contracts.executors import RunJobs
 from fabcurve._contracts.procedures import Planner
 from fabcurve._errors import InputError
@@ -12,6 +14,7 @@ from fabcurve._loop.loop import Loop
 from fabcurve._loop.store import Store
 from fabcurve._results.comparison import ComparisonRecord
 from fabcurve._results.folder import load_latest
+from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.runs import Replication, Runs
 from fabcurve._statistics.cycle_times import CycleTimes
@@ -34,15 +37,29 @@ def kept_result(study: Study, store: Store, folder: Path | None) -> StudyRecord 
     """A finished result stands, unless more is asked of it. Other procedures replay as before."""
     found, choice = finished_before(store, folder), study.choices["procedure"]
     has_changed = choice.entry.distribution == "fabcurve"
-    if (
-        not isinstance(found, StudyRecord)
-        or not has_changed
-        or isinstance(choice.component, Planner)
-    ):
+    if not isinstance(found, StudyRecord) or not has_changed:
         return None
+    if isinstance(choice.component, Planner):
+        return found if _asks_for_the_same_plans(study, found) else None
     aim, reached = choice.component.aim(), min(found.target or 0, found.precision or 0)
     lacks_sd = choice.component.extras() and found.study["procedure"].get("precise_sd") is False
     return None if lacks_sd or (aim is not None and aim < reached) else found
+
+
+def _asks_for_the_same_plans(study: Study, found: StudyRecord) -> bool:
+    """A plan's demand and costs may change within a folder, and so may a file that holds them."""
+    now = Origin.of({"procedure": study.settings.procedure}, study.folder, {})
+    return (
+        found.origin is not None
+        and found.origin.tables["procedure"] == now.tables["procedure"]
+        and not (now.objects or _names_a_file(study.component("procedure")))
+    )
+
+
+def _names_a_file(value: object) -> bool:
+    if attrs.has(type(value)):
+        value = attrs.astuple(value, recurse=False)  # type: ignore[arg-type]
+    return any(map(_names_a_file, value)) if isinstance(value, tuple) else isinstance(value, Path)
 
 
 def inherited_runs(study: Study, store: Store, run_jobs: RunJobs) -> list[Replication]:

@@ -71,3 +71,11 @@ def test_one_that_falls_short_goes_on_from_its_runs(released, name, overrides):
     assert abs(mean.value - 1 / 0.3) <= mean.high - mean.low
     assert result.lots - lots > before.lots / 3
     assert again(name, overrides=overrides) == (result, 0)
+
+
+@pytest.mark.slow
+def test_a_new_target_gives_new_plans_from_its_training(released):
+    result, lots = again("plan", overrides={"procedure.fill_rate": 0.7})
+    assert result.status == "done"
+    assert result.planning.main_plan.predicted.fill_rate.value == pytest.approx(0.7, abs=0.03)
+    assert 0 < lots < result.lots / 10
