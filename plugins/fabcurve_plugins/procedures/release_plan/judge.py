@@ -45,6 +45,7 @@ _FIRST_RUNS = (10, 100)
 _FIRST_LOTS = 120_000  # of each plan, between those
 _MOST_RUNS = 20_000
 _LOTS_TO_CONFIRM = 2_000_000  # about as many as training takes; past that, aim higher instead
+_MOST_LOTS = 30_000_000  # of one plan: some minutes, which only a plan of many years comes to
 _SIMULATORS_SLACK = 5
 _SCRAP = "scrap, by release-plan"  # kept among what the metamodel fitted
 
@@ -163,19 +164,20 @@ class Judge:
         tallies: list[list[Tally]] = [[] for _ in plans]
         first = int(np.clip(_FIRST_LOTS / (len(plans[0]) * self.trained[1]), *_FIRST_RUNS))
         yield from self._run_to(stage, plans, [first] * len(plans), tallies, start)
-        if not start:
-            counts = [self._runs_for(*pair, targets) for pair in zip(plans, tallies, strict=True)]
+        # Too few runs have no control variates, and so would ask for many more than are needed.
+        for most in () if start else sorted({_FIRST_RUNS[1], _MOST_RUNS} - {first}):
+            pairs = zip(plans, tallies, strict=True)
+            counts = [min(self._runs_for(*pair, targets), most) for pair in pairs]
             yield from self._run_to(stage, plans, counts, tallies, start)
         return [scored_plan(a, estimates(b)) for a, b in zip(plans, tallies, strict=True)]
 
     def _runs_for(self, plan: Floats, tallies: Sequence[Tally], targets: Goal) -> int:
         sd_slack = 2 if self.is_thorough else 2.5
         usual = runs_needed(tallies, _SIMULATORS_SLACK * self.precision, sd_slack)
-        to_confirm = min(
-            paths_in(tallies) * effort_to_confirm(estimates(tallies), targets, self.precision),
-            _LOTS_TO_CONFIRM / (plan.sum() + self.lead_in.rate * self.lead_in.time + 1),
-        )
-        return min(max(usual, math.ceil(to_confirm)), _MOST_RUNS)
+        effort = effort_to_confirm(estimates(tallies), targets, self.precision)
+        lots = plan.sum() + self.lead_in.rate * self.lead_in.time + 1
+        to_confirm = min(paths_in(tallies) * effort, _LOTS_TO_CONFIRM / lots)
+        return math.ceil(min(max(usual, to_confirm), _MOST_LOTS / lots))
 
     def _run_to(
         self,

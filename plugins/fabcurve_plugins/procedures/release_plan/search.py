@@ -40,7 +40,9 @@ from fabcurve_plugins.procedures.release_plan.targets import (
 from fabcurve_plugins.procedures.release_plan.training import Training
 
 _SEARCH_PATHS = (16, 128)
-_SEARCH_CELLS = 4_000_000  # between those, so that a very long plan gets the fewer
+# Between those, a very long plan gets as many as fit in memory, and as take some hundredths of a
+# second to score a plan on.
+_SEARCH_CELLS, _SEARCH_STEPS = 4_000_000, 640_000
 _FUTURES_IN_SEARCH = 8  # futures are cheap, and too few let the search fit their chance patterns
 _FRONT_PATHS_PER_SEARCH_PATH = 8
 _MOST_HALVINGS = 6  # by then even the widest gap in a front is down to rounding
@@ -57,9 +59,8 @@ def find_front(
     """The plans, by rising fill rate, and each one's first objective. `lead` is in periods."""
     objectives, periods, market = objectives_of(options), options.periods, judge.market
     most_lots = periods * options.planned[""].releases[1]
-    search_paths = int(
-        np.clip(_SEARCH_CELLS / judge.path_cells(periods, most_lots), *_SEARCH_PATHS)
-    )
+    steps, cells = periods * options.steps_per_period, judge.path_cells(periods, most_lots)
+    search_paths = int(np.clip(min(_SEARCH_CELLS / cells, _SEARCH_STEPS / steps), *_SEARCH_PATHS))
 
     def scorer(wanted: Sequence[Objective], number: int, count: int) -> Callable[[Floats], Floats]:
         sampler = judge.sampler("searching", number, count, most_lots)

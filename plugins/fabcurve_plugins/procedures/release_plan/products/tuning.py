@@ -67,7 +67,10 @@ def _one_deviation_more(flow: Flow) -> Floats:
 def _within(plan: Floats, bounds: Floats) -> Floats:
     """Return the rounded plan within the bounds that follows this one's running totals."""
     found, released = np.zeros(plan.shape), np.zeros(len(plan))
-    for period, totals in enumerate(np.cumsum(plan, axis=1).T):
+    wanted = np.cumsum(plan, axis=1).T
+    for period in reversed(range(1, len(wanted))):  # what a period has no room for goes earlier
+        wanted[period - 1] = np.maximum(wanted[period - 1], wanted[period] - bounds[:, 1])
+    for period, totals in enumerate(wanted):
         found[:, period] = np.clip(totals - released, *bounds.T)
         released += found[:, period]
     return rounded_by_product(found, bounds)
