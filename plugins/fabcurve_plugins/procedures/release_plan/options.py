@@ -43,8 +43,9 @@ class Start(FloorOptions):
     def __attrs_post_init__(self) -> None:
         if sum(one is not None for one in (self.releases_per_period, self.wip, self.lots)) != 1:
             raise InputError("needs either releases_per_period or wip; or else lots.")
-        if self.down and self.lots is None:
-            raise InputError("needs today's lots too. Give `lots`.", key="down")
+        if (self.down or self.maintenance) and self.lots is None:
+            key = "down" if self.down else "maintenance"
+            raise InputError("needs today's lots too. Give `lots`.", key=key)
 
 
 @frozen

@@ -15,6 +15,7 @@ from fabcurve.plugin import (
     Floats,
     FloorLot,
     LeadIn,
+    NextMaintenance,
     Outage,
     Runs,
     Steps,
@@ -48,9 +49,13 @@ class Shop:
     lead_in: LeadIn
     floor: tuple[FloorLot, ...] = ()
     down: tuple[Outage, ...] = ()
+    maintenance: tuple[NextMaintenance, ...] = ()
 
     def plain(self) -> dict[str, Any]:
-        rows = {key: list(map(attrs.astuple, getattr(self, key))) for key in ("floor", "down")}
+        rows = {
+            key: list(map(attrs.astuple, getattr(self, key)))
+            for key in ("floor", "down", "maintenance")
+        }
         return {"shares": self.shares.tolist(), "steps": self.calendar.steps_per_period, **rows}
 
     @classmethod
@@ -63,11 +68,16 @@ class Shop:
             lead_in=lead_in,
             floor=tuple(FloorLot(*row) for row in plain["floor"]),
             down=tuple(Outage(*row) for row in plain["down"]),
+            maintenance=tuple(NextMaintenance(*row) for row in plain.get("maintenance", ())),
         )
 
     def emptied(self) -> Shop:
         return attrs.evolve(
-            self, floor=(), down=(), lead_in=attrs.evolve(self.lead_in, rate=0, time=0)
+            self,
+            floor=(),
+            down=(),
+            maintenance=(),
+            lead_in=attrs.evolve(self.lead_in, rate=0, time=0),
         )
 
     def lots(self, plan: Floats) -> float:
@@ -99,6 +109,8 @@ class Shop:
                 lead_in=self.lead_in if self.lead_in.time else None,
                 floor=self.floor,
                 down=self.down,
+                underway=bool(self.floor),
+                maintenance=self.maintenance,
                 common=common,
                 length=plan.shape[1] * self.calendar.period,
                 unit="time",

@@ -142,6 +142,7 @@ class ProductPlanRun:
             lead_in=lead_in,
             floor=self._floor.lots,
             down=self._floor.down,
+            maintenance=self._floor.maintenance,
         )
         self._line = Line(
             step=self._shop.calendar.step,
