@@ -74,6 +74,9 @@ class LongRun:
             self._runs.append([x[counted] for x in (log.finish - log.release, products, lost)])
         self._names = [one["name"] for one in factory["product"]]
         times = np.array([run[0] for run in self._runs])
+        gains = [(one[-1] - one[0]) / (counted.stop - counted.start) for one in wip]
+        self.growth = Truth(np.mean(gains), np.std(gains, ddof=1) / math.sqrt(RUNS))
+        """Of WIP, for each lot released."""
         self.is_steady = bool(np.isfinite(times).all()) and not _grows(np.array(wip))
 
     def _figure(self, percentile, product):
@@ -100,11 +103,11 @@ class LongRun:
 
 
 def _grows(wip):
-    """Under overload, WIP grows steadily with time, in every run."""
+    """Under overload WIP grows to the end, beyond the runs' noise. A slow start levels off."""
     means = np.array([part.mean(axis=1) for part in np.array_split(wip, 4, axis=1)])
-    steps, level = np.diff(means.mean(axis=1)), means.mean()
-    is_steady_rise = steps.min() > 0.4 * steps.mean() > 0 and np.all(means[-1] > means[0])
-    return bool(is_steady_rise and steps.sum() > 0.1 * level)
+    gains, steps = means[-1] - means[0], np.diff(means.mean(axis=1))
+    is_sure = gains.mean() > 2.5 * gains.std(ddof=1) / math.sqrt(len(gains))
+    return bool(is_sure and steps.min() > 0 and gains.mean() > 0.35 * means.mean())
 
 
 def precise_run(factory, folder, rate, error, least=240_000, most=2_400_000, number=0):

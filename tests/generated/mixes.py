@@ -5,10 +5,11 @@ import copy
 from generated import curves
 from generated.direct import LongRun
 from generated.draws import short
-from generated.verdicts import Verdict
+from generated.verdicts import STANDARD_ERRORS, Verdict
 
 # Runs of an affordable length tell steady from growing this far to either side of the capacity.
 CAPACITY_SLACK = 0.03
+LEVEL = 0.003  # WIP that grows by less for each lot released is only still settling
 RANGES = {2: [[0.1, 0.9], [0.2, 0.8], [0.3, 0.6]], 3: [[0.15, 0.6], [0.2, 0.5]]}
 
 
@@ -64,7 +65,8 @@ def judge(factory, question, folder, result):
             LongRun(at_mix(factory, mix), folder, stated * (1 + side * CAPACITY_SLACK), 150_000)
             for side in (-1, 1)
         )
-        if over.is_steady or not under.is_steady:
-            side = "more" if over.is_steady else "less"
-            verdict.faults.append(f"the capacity at {mix} is {side} than {stated:.4g}")
+        if under.growth.value - STANDARD_ERRORS * under.growth.error > LEVEL:
+            verdict.faults.append(f"the capacity at {mix} is less than {stated:.4g}")
+        if over.growth.value + STANDARD_ERRORS * over.growth.error < LEVEL:
+            verdict.faults.append(f"the capacity at {mix} is more than {stated:.4g}")
     return verdict

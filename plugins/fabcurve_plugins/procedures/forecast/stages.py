@@ -22,6 +22,7 @@ _PILOTS, _FIRST_RUNS, _MOST_RUNS = 4, 200, 50_000
 _MOST_CELLS = 20_000_000
 _MOST_GROWTH = 3  # of the runs in one step, since a width from few runs is itself rough
 _DOUBLINGS = 12
+_OFTEN_STUCK = 0.05  # of the runs: a lot that does not finish in so many has no 95th percentile
 # A few hundred runs that lack a rare breakdown look precise. So a model that tells of rare events
 # gets 40 runs over the precision, as far as this many of today's lots in all allow.
 _LOTS_FOR_RARE_EVENTS, _RARE_EVENTS = 100_000, 40
@@ -63,6 +64,8 @@ class ForecastRun:
         while wanted > len(self._times):
             yield from self._simulate("forecasting", wanted, for_output=for_output)
             table = FinishTable(self._floor.lots, np.array(self._times))
+            if (table.stuck >= _OFTEN_STUCK).any():  # it ends `short`, however long it waits
+                self._doublings = 0
             of_output = output_width(self._shown_output(table), aim)
             over_gaps = (
                 context.lots_simulated() > _LOTS_FOR_GAPS or table.runs * aim >= _RUNS_FOR_GAPS
@@ -80,7 +83,7 @@ class ForecastRun:
         overloads = yield from overload_warnings(
             context, self._coming_rates(), late[np.isfinite(late)].max(initial=0)
         )
-        is_done = self._reached <= aim and (table.stuck < 0.05).all()
+        is_done = self._reached <= aim and (table.stuck < _OFTEN_STUCK).all()
         return evolve(
             answer,
             status="done" if is_done else "short",

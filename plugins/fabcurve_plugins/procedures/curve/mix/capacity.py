@@ -38,6 +38,10 @@ _FEWEST_ASKED = 24  # mixes at which a model must tell its capacity, to be spare
 _WORST_ERROR = 0.04  # of the capacity: at load 0.9, that is over a third of the spare capacity
 _LOTS, _LOTS_COMPILED, _CYCLES, _MOST_LOTS = 16_000, 50_000, 30, 1_000_000
 _ATTEMPTS = 24
+# In runs of a compiled model, growth under 0.4% of the lots released is within chance.
+_LEVEL, _MORE_THAN_EXPLAINED = 0.004, 1.15
+_LEAST_SLOPE = 0.4  # of growth against the load; it is 1 where every lot needs the bottleneck
+_STEP_DOWN, _MOST_LOWERINGS = 0.012, 3
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 9
 
 
@@ -47,7 +51,9 @@ def mix_of(parts: Sequence[MixPart], shares: Floats) -> dict[str, float]:
 
 @frozen
 class Makespan(Measure):
-    """The time for each lot released, until an overloaded factory has emptied."""
+    """The time for each lot released, until an overloaded factory has emptied; and the share of
+    the lots released that piled up meanwhile.
+    """
 
     ending: ClassVar[Literal["drain"]] = "drain"
 
@@ -57,7 +63,11 @@ class Makespan(Measure):
         filling = np.nanmedian((log.finish - log.release)[: max(len(log.finish) // 100, 1)])
         counts = np.bincount(log.product, minlength=len(trace.model.products))
         gap = (np.nanmax(log.finish) - filling) / len(log.finish)
-        return {"gap": float(gap), "products": counts.tolist()}
+        first, last = len(log.finish) // 5, len(log.finish) - 1
+        left = np.count_nonzero(
+            (log.finish > log.release[first]) & (log.finish <= log.release[last])
+        )
+        return {"gap": float(gap), "products": counts.tolist(), "growth": 1 - left / (last - first)}
 
 
 class CapacitySearch:
@@ -147,7 +157,8 @@ class CapacitySearch:
                 offered[at] = overload * float(guesses[at])
         names = list(context.model.products)
         homes = np.array([[name in part.products for name in names] for part in self._parts])
-        for _ in range(_ATTEMPTS):
+        for attempt in range(_ATTEMPTS):
+            most = most if attempt < _ATTEMPTS // 2 else _OVERLOADS[2]
             if not offered:
                 return [found[at] for at in range(len(mixes))]
             runs = {at: self._overload(mixes[at], rate) for at, rate in offered.items()}
@@ -159,7 +170,8 @@ class CapacitySearch:
                 if least < excess < most:
                     counts = homes @ np.sum([one["products"] for one in summaries], axis=0)
                     error = gaps.std(ddof=1) / math.sqrt(len(gaps)) / gaps.mean()
-                    found[at] = counts / counts.sum(), float(gaps.mean()), float(error)
+                    rate = yield from self._level_rate(mixes[at], offered[at], summaries)
+                    found[at] = counts / counts.sum(), 1 / rate, float(error)
                     del offered[at]
                 else:
                     offered[at] *= overload**2.5 if excess <= (1 + least) / 2 else overload / excess
@@ -167,6 +179,27 @@ class CapacitySearch:
             "at some mix the model kept up with every release rate tried. Check that the lots of "
             "each product wait for machines, or narrow `mix`."
         )
+
+    def _level_rate(
+        self, shares: Floats, offered: float, summaries: Sequence[dict[str, Any]]
+    ) -> Steps[float]:
+        """Return the rate at which WIP holds level, from overloaded runs at the `offered` rate.
+
+        Lots that a rule starves are left for last, when they make full batches and need few setups.
+        So if more pile up than the time to empty explains, try lower rates until none do.
+        """
+        rate = float(1 / np.mean([one["gap"] for one in summaries]))
+        growth = float(np.mean([one.get("growth", 0) for one in summaries]))
+        is_suspect = growth > _MORE_THAN_EXPLAINED * (1 - rate / offered)
+        for _ in range(_MOST_LOWERINGS * (is_suspect and self._context.model.compiles)):
+            lower = (1 - _STEP_DOWN) * rate
+            done = yield Batch("finding the capacity at each mix", [self._overload(shares, lower)])
+            less = float(np.mean([one.summary.get("growth", 0) for one in done]))
+            if less < _LEVEL:
+                break
+            slope = max((growth - less) / (offered - lower), _LEAST_SLOPE / lower)
+            offered, growth, rate = lower, less, lower - less / slope
+        return rate
 
     def _overload(self, shares: Floats, rate: float) -> Runs:
         model = self._context.model
