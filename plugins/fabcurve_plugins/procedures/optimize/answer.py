@@ -207,7 +207,7 @@ def _guarantee(found: Conclusion, words: Wording, estimate: Estimate) -> tuple[s
             )
         others = f", and no cheaper one in the table keeps it with {tolerance} to spare"
         others *= False in verdicts and None not in verdicts
-        return f"With 95% confidence it keeps {words.plain(limit)}{others}.", warnings
+        return f"With 95% confidence, the choice keeps {words.plain(limit)}{others}.", warnings
     if found.contest is None or found.gap is None:
         return "", [] if found.front else [
             f"The caps left no runs to confirm the search's best. {more}"
@@ -228,10 +228,11 @@ def _guarantee(found: Conclusion, words: Wording, estimate: Estimate) -> tuple[s
         ]
     if found.gap > options.tolerance * (1 + 1e-9):
         warning = f"The effort ran out before the choice was known to within {tolerance}. {more}"
-        return f"With 95% confidence it is within {found.gap:.1%} of the best of {among}.", [
-            warning
-        ]
-    return f"With 95% confidence it is within {tolerance} of the best of {among}.", []
+        return (
+            f"With 95% confidence, the choice is within {found.gap:.1%} of the best of {among}.",
+            [warning],
+        )
+    return f"With 95% confidence, the choice is within {tolerance} of the best of {among}.", []
 
 
 def _set_aside(found: Conclusion) -> list[str]:
