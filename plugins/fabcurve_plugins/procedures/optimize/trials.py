@@ -24,8 +24,6 @@ from fabcurve.plugin import (
     Steps,
     find_drift,
     half_width,
-    pseudo_values,
-    suggest,
 )
 from fabcurve_plugins.procedures.optimize.lengths import (
     UNSETTLED,
@@ -34,7 +32,8 @@ from fabcurve_plugins.procedures.optimize.lengths import (
     piloted_lengths,
 )
 from fabcurve_plugins.procedures.optimize.measure import Output, Performance
-from fabcurve_plugins.procedures.optimize.options import CYCLE_TIME, THROUGHPUT, OptimizeOptions
+from fabcurve_plugins.procedures.optimize.objective import objective_values
+from fabcurve_plugins.procedures.optimize.options import THROUGHPUT, OptimizeOptions
 from fabcurve_plugins.procedures.steady_state.settling import is_overload
 
 UNCHANGED: Candidate = ()
@@ -255,7 +254,7 @@ class Pool:
         summaries = self.summaries[candidate][:count]
         if (key := (candidate, len(summaries), controls)) not in self._values:
             options = self.trials.options
-            self._values[key] = options.sign * _objective(options, summaries, controls)
+            self._values[key] = options.sign * objective_values(options, summaries, controls)
         return self._values[key]
 
     def gaps(self, one: Candidate, other: Candidate) -> Floats | None:
@@ -266,35 +265,3 @@ class Pool:
     def by_station(self, candidate: Candidate, figure: str = "waits") -> dict[str, Floats]:
         rows = [one.get(figure, {}) for one in self.summaries.get(candidate, ())]
         return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
-
-
-def _objective(
-    options: OptimizeOptions, summaries: Sequence[dict[str, Any]], controls: bool
-) -> Floats:
-    name, first = options.maximize or options.minimize, summaries[0]
-    if name in first["figures"]:
-        if not all(name in one["figures"] for one in summaries):
-            raise RunError(f'only some runs have the figure "{name}". Give it in every log.')
-        return np.array([one["figures"][name] for one in summaries])
-    if options.objective == THROUGHPUT and "output" in first:
-        product = options.product
-        return np.array(
-            [
-                one["output"][product] if product else sum(one["output"].values())
-                for one in summaries
-            ]
-        )
-    if options.objective == CYCLE_TIME and "all" in first:
-        levels = [options.percentile] if options.percentile else []
-        given = summaries if controls else [one | {"controls": {}} for one in summaries]
-        if (found := pseudo_values(given, options.product, levels)) is None:
-            raise InputError("is too short to hold lots of the product. Raise it.", key="length")
-        return found.percentiles[0] if levels else found.mean
-    if options.objective in (CYCLE_TIME, THROUGHPUT) and not first["figures"]:
-        cure = "Give a rate or a load; or for a model that feeds itself, a length."
-        raise InputError(f"is missing, and the model made no lots of its own. {cure}", key="rate")
-    key = "maximize" if options.maximize else "minimize"
-    raise InputError(
-        f'the model has no figure "{name or CYCLE_TIME}". {suggest(name or "", first["figures"])}',
-        key=key,
-    )

@@ -1,0 +1,43 @@
+"""The objective's value in each run, from the runs' summaries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fabcurve.plugin import Floats, InputError, RunError, pseudo_values, suggest
+from fabcurve_plugins.procedures.optimize.options import CYCLE_TIME, THROUGHPUT, OptimizeOptions
+
+
+def objective_values(
+    options: OptimizeOptions, summaries: Sequence[dict[str, Any]], controls: bool
+) -> Floats:
+    name, first = options.maximize or options.minimize, summaries[0]
+    if name in first["figures"]:
+        if not all(name in one["figures"] for one in summaries):
+            raise RunError(f'only some runs have the figure "{name}". Give it in every log.')
+        return np.array([one["figures"][name] for one in summaries])
+    if options.objective == THROUGHPUT and "output" in first:
+        product = options.product
+        return np.array(
+            [
+                one["output"][product] if product else sum(one["output"].values())
+                for one in summaries
+            ]
+        )
+    if options.objective == CYCLE_TIME and "all" in first:
+        levels = [options.percentile] if options.percentile else []
+        given = summaries if controls else [one | {"controls": {}} for one in summaries]
+        if (found := pseudo_values(given, options.product, levels)) is None:
+            raise InputError("is too short to hold lots of the product. Raise it.", key="length")
+        return found.percentiles[0] if levels else found.mean
+    if options.objective in (CYCLE_TIME, THROUGHPUT) and not first["figures"]:
+        cure = "Give a rate or a load; or for a model that feeds itself, a length."
+        raise InputError(f"is missing, and the model made no lots of its own. {cure}", key="rate")
+    key = "maximize" if options.maximize else "minimize"
+    raise InputError(
+        f'the model has no figure "{name or CYCLE_TIME}". {suggest(name or "", first["figures"])}',
+        key=key,
+    )
