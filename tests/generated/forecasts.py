@@ -12,6 +12,7 @@ from generated.plain_machines import Chance
 from generated.verdicts import STANDARD_ERRORS, Truth, Verdict
 
 RUNS, STEPS_IN_ALL = (300, 3000), 120_000  # the judge makes as many runs as fit in those steps
+TAIL_SLACK = 3  # as the manual states the precision of the 5th and 95th percentiles
 HORIZON, LAST_LOOK = 2000, 30  # hours: for lots to finish, and for a look at the queues
 
 
@@ -152,13 +153,14 @@ def _judge_lot(verdict, row, interval, times, precision):
     verdict.check(f"the chance {name}", row["on_time"], on_time, 1.5 * precision)
     for level in (5, 50, 95):
         share, value = level / 100, row[f"p{level}"]
+        slack = 1 if level == 50 else TAIL_SLACK
         error = math.sqrt(share * (1 - share) / len(good))
         # The truth lies between two order statistics, whatever the distribution.
         low, high = np.quantile(
             good, np.clip(share + np.array([-1, 1]) * STANDARD_ERRORS * error, 0, 1)
         )
         truth = Truth((low + high) / 2, (high - low) / 2 / STANDARD_ERRORS)
-        verdict.check(f"percentile {level} {name}", value, truth, precision * value)
+        verdict.check(f"percentile {level} {name}", value, truth, slack * precision * value)
         spread = np.ptp(np.quantile(good, [share - error, share + error])) / 2
         truths[f"p{level}"] = Truth(np.quantile(good, share), spread)
     for key, truth in truths.items() if interval else ():

@@ -22,6 +22,8 @@ class Lot:
     priority: int
     number: int
     arrived: float = 0.0
+    turn: int = 0
+    """Lots that leave a batch together queue in the order in which they started."""
     time: float = 0.0
     finish: float = math.inf
     """NaN once it is scrapped."""
@@ -110,7 +112,7 @@ class PlainFactory:
         return self._for_the_lot(lot, step, mean_of(self._law(step)))
 
     def _arrive(self, lot):
-        lot.arrived = self.now
+        lot.arrived, lot.turn = self.now, next(self._order)
         lot.time = self._for_the_lot(lot, lot.step, self.chance.draw(self._law(lot.step)))
         self.queues[lot.step["station"]].append(lot)
         self._touched[lot.step["station"]] = True
@@ -137,7 +139,13 @@ class PlainFactory:
             key = (lot.due - self.now) / work
         chooses = station.get("setups", {}).get("choose_lot")
         change = machine.change_time(lot.step.get("setup")) if chooses else 0
-        return -lot.priority, change, key, lot.arrived, lot.number
+        return (
+            -lot.priority,
+            change,
+            key,
+            lot.arrived,
+            lot.turn if rule in (None, "fifo") else lot.number,
+        )
 
     def _next_batch(self, machine, queue):
         families = {}
