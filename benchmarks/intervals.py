@@ -22,6 +22,7 @@ from models import MODELS
 
 KEPT = Path("runs", "truths")
 DIRECT_RUNS, DIRECT_LOADS, EXACT_LOADS = 48, 13, 41
+ROUNDING = 1e-5  # of reading a stored curve between its loads
 PERCENTILES = (50, 85, 90, 95)
 
 
@@ -99,7 +100,7 @@ def measure(name, options, seeds, pool):
     )
     value, low, high = np.array([one for one in estimates if one is not None]).transpose(2, 0, 1, 3)
     # The truth's own noise widens the interval that it must fall in, as for any difference.
-    below, above = (np.hypot(end - value, 1.96 * errors) + 1e-7 * values for end in (low, high))
+    below, above = (np.hypot(end - value, 1.96 * errors) + ROUNDING * values for end in (low, high))
     too_low, too_high = values > value + above, values < value - below
     held, worst = 100.0 * ~(too_low | too_high), 100 * np.abs(value / values - 1).max(axis=2)
     for row, label in enumerate(["mean", *options["percentiles"]]):

@@ -49,6 +49,12 @@ def test_with_skewed_repairs_intervals_hold(tmp_path):
     assert np.mean(held) > 0.95 - 3 * np.std(held) / len(held) ** 0.5
 
 
+@pytest.mark.parametrize(("sd", "is_warned"), [(8, True), (1, False)])
+def test_percentiles_under_very_skewed_repairs_get_a_warning(tmp_path, sd, is_warned):
+    result, _ = curve(tmp_path, repairs(sd), load=[0.4, 0.7], percentiles=[95], precision=0.1)
+    assert ("their bands are too narrow" in " ".join(result.warnings)) == is_warned
+
+
 def test_a_paced_line_is_never_under_its_processing_time_and_its_band_holds(tmp_path):
     line = {
         "release": "constant",

@@ -20,6 +20,9 @@ _BEYOND_SAMPLING = 4.0
 # The relative error of the cycle times' third moment:
 _SAMPLED_TAIL, _UNSAMPLED_TAIL, _WORST_TAIL = 0.15, 0.25, 0.35
 _WIDENING_BY_TAIL = 3
+# Of the cycle times themselves, at the middle load. An exponential time has 2. Repairs whose sd is
+# twice their mean give about 12, and there the 95th percentile's band holds 83% of the time.
+_SKEWED_FOR_PERCENTILES = 7
 
 
 def tail_doubt(points: Sequence[Point]) -> float:
@@ -70,6 +73,28 @@ def skew_check(samples: Sequence[Sample], tail: float, *, is_final: bool) -> Che
         return Check(_NAME, "mended", detail + "far up as down, and more lots were simulated.")
     detail = f"No rare, long hold-ups decide the result (the runs' skewness is {skew:.1f})."
     return Check(_NAME, "passed", detail)
+
+
+def percentile_warnings(points: Sequence[Point]) -> list[str]:
+    """Warn where cycle times are so skewed that bands for percentiles hold too seldom."""
+    skews = []
+    for point in points:
+        parts = [one["all"] for one in point.summaries if one["all"]["count"]]
+        counts, means, variances, thirds = np.reshape(
+            [[part[key] for key in ("count", "mean", "variance", "third")] for part in parts],
+            (-1, 4),
+        ).T
+        shifts = means - means @ counts / max(counts.sum(), 1)
+        if (squares := counts @ (variances + shifts**2)) > 0:
+            cubes = counts @ (thirds + 3 * shifts * variances + shifts**3)
+            skews.append(cubes * math.sqrt(counts.sum()) / squares**1.5)
+    if np.median(skews or [0]) < _SKEWED_FOR_PERCENTILES:
+        return []
+    return [
+        "Rare and very long hold-ups, such as repairs with a heavy tail, skew the cycle times. "
+        "Percentiles may then be off by twice the precision, and their bands are too narrow. Cap "
+        "such times at what can really happen, or go by the mean."
+    ]
 
 
 def _pooled(samples: Sequence[Sample]) -> float:

@@ -12,7 +12,7 @@ from fabcurve_plugins.procedures.curve.fits import CurveSet
 from fabcurve_plugins.procedures.curve.goals import goals, has_stalled
 from fabcurve_plugins.procedures.curve.loads import FitTrials, survey_loads
 from fabcurve_plugins.procedures.curve.options import AuditedOptions
-from fabcurve_plugins.procedures.curve.skew import skew_check
+from fabcurve_plugins.procedures.curve.skew import percentile_warnings, skew_check
 from fabcurve_plugins.procedures.steady_state import next_design
 from fabcurve_plugins.procedures.steady_state.experiment import (
     Experiment,
@@ -144,6 +144,7 @@ class CurveRun:
                     if isinstance(mean.fit, CurveFit)
                     else ()
                 ),
+                *(percentile_warnings(experiment.points) if options.percentiles else ()),
                 *self.trials.jumps(drivers, precision),
             ],
             findings=Findings(notes=[*(others if options.product else ()), *self._cost_of_sd()]),
