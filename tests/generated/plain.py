@@ -197,7 +197,7 @@ class PlainFactory:
 
     def _hold(self, machine, lots, until):
         for lot in lots:
-            lot.machines[lot.place + 1] = machine
+            lot.machines[lot.step.get("same_machine_as", lot.place + 1)] = machine
         machine.held += 1
         self.free[machine.station["name"]].remove(machine)
         self._offer(machine)
