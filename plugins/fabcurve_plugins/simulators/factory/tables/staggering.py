@@ -18,15 +18,16 @@ _NEARLY_CONSTANT = 0.05
 def first_starts(factory: Factory) -> Floats:
     """Return, for each machine, the time before which it starts nothing.
 
-    The turns begin once lots have had ample time to reach the station, or they would be lost.
+    The turns begin one batch's time after the first lot can reach the station. Any earlier and they
+    would be lost; any later and a backlog would build, which a full fab takes months to clear.
     """
     reached, begins, times = [0.0] * len(factory.product), dict[int, float](), dict[int, float]()
     carrying = max((one.time.moments()[0] for one in factory.transport), default=0.0)
     for visit in factory.visits:
-        reached[visit.product] += visit.mean + carrying
+        reached[visit.product] += visit.step.sample * (visit.mean + carrying)
         mean, sd = visit.time.moments()
         if visit.batch.max > 1 and sd < _NEARLY_CONSTANT * mean:
-            begins.setdefault(visit.station, 2 * reached[visit.product])
+            begins[visit.station] = min(begins.get(visit.station, np.inf), reached[visit.product])
             times.setdefault(visit.station, visit.mean)
     return np.concatenate(
         [
