@@ -11,8 +11,8 @@ import numpy as np
 from fabcurve.plugin import Floats
 from fabcurve_plugins.simulators.factory.model import Factory
 
-# Times that vary by more than this share put the machines out of step within the warm-up.
-_NEARLY_CONSTANT = 0.05
+# Times that vary by more than this share put the machines out of step within some hundred batches.
+_NEARLY_CONSTANT = 0.02
 
 
 def first_starts(factory: Factory) -> Floats:
