@@ -14,6 +14,7 @@ from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share
 from fabcurve_plugins.simulators.factory.tables.floor import entries, take_down
 from fabcurve_plugins.simulators.factory.tables.maintenance import set_maintenance
 from fabcurve_plugins.simulators.factory.tables.rows import records
+from fabcurve_plugins.simulators.factory.tables.staggering import stagger
 
 _MACHINES_FOR_A_WHEEL = 64
 _TICKS_PER_STEP = 0.3
@@ -35,7 +36,7 @@ def run_factory(
 ) -> LotLog:
     fab, released = _empty_fab(factory, tables, request), len(request.release_times)
     if request.steady:
-        fab.machines["down_until"] = fab.machines["steady_start"]
+        stagger(fab.machines, workloads.visits, request)
     set_maintenance(factory, fab, request)
     take_down(factory, fab, request.down)
     has_shifts = bool(fab.stations["shifts"].any())

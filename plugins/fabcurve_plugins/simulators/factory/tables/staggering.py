@@ -8,11 +8,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from fabcurve.plugin import Floats
+from fabcurve.plugin import Floats, Request
+from fabcurve_plugins.simulators.factory.kernel.layout import Records
 from fabcurve_plugins.simulators.factory.model import Factory
 
 # Times that vary by more than this share put the machines out of step within some hundred batches.
 _NEARLY_CONSTANT = 0.02
+
+
+def stagger(machines: Records, visits: Floats, request: Request) -> None:
+    """Hold each machine back until its turn. `visits` are by station, for each lot released.
+
+    A machine that finds no lot waits for the next, so the turns are uneven by about that wait.
+    """
+    if (starts := machines["steady_start"]).any():
+        rates = visits[machines["station"]] * request.schedule.mean_rate
+        waits = request.streams.generator("turns").exponential(1 / np.maximum(rates, 1e-100))
+        machines["down_until"] = starts + np.minimum(waits, starts)
 
 
 def first_starts(factory: Factory) -> Floats:
