@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import datetime
 import time
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from numpy.typing import ArrayLike
 
+from fabcurve._api.tracking import recording
 from fabcurve._arrays import Floats
-from fabcurve._errors import FabcurveError, InputError, RunError, explain
+from fabcurve._errors import FabcurveError, InputError, RunError, explain, located
 from fabcurve._inputs.dotted_keys import Overrides
 from fabcurve._inputs.option_reader import read_options
 from fabcurve._inputs.options import option
 from fabcurve._inputs.units import Duration
-from fabcurve._loop.loop import private_loop
+from fabcurve._loop.loop import CLOSED_DAYS_LEFT_OUT, private_loop
 from fabcurve._simulation.measures import SCRAP_ADVICE, Trace, wip_path
 from fabcurve._simulation.replicator import MAX_LOTS_PER_RUN, Replicator
 from fabcurve._simulation.runs import ReplicationJob, Runs
@@ -26,7 +29,9 @@ from fabcurve._statistics.pilots import wip_growth
 from fabcurve._studies.layers import Source
 from fabcurve._studies.registry import Registry
 from fabcurve._studies.settings import StudyFile
-from fabcurve._studies.study import read_study
+from fabcurve._studies.study import Study, read_study
+
+_OF_A_RESOURCE = {"machines": "count", "lots": "requests"}
 
 
 @frozen
@@ -55,6 +60,10 @@ class Simulation:
     warnings: tuple[str, ...]
     understood: tuple[str, ...] = ()
     """A line on what was read from each file."""
+    resources: Mapping[str, Mapping[str, float]] = field(factory=dict)
+    """By name: the "count", the "utilization", the "requests", and the mean "wait" of one."""
+    causes: Mapping[str, float] = field(factory=dict)
+    """The mean cycle time of all good lots, split into parts that add up to it."""
 
 
 def simulate(
@@ -66,8 +75,15 @@ def simulate(
     seed: int | None = None,
     plugins: Iterable[object] = (),
     overrides: Overrides | None = None,
+    now: datetime.datetime | str | None = None,
+    log: str | Path | None = None,
+    states: str | Path | None = None,
 ) -> Simulation:
-    """Run a study's simulator once, at a load or else at the model's own release rate."""
+    """Run a study's simulator once, at a load or else at the model's own release rate.
+
+    `now` is the date and time at which the run begins. `log` and `states` name CSV files for what
+    happened: a row for each operation, and for each time that a machine was down.
+    """
     registry = Registry(plugins)
     checked = read_study(study, registry, seed=seed, overrides=overrides, simulator_only=True)
     model = checked.model
@@ -77,6 +93,7 @@ def simulate(
         raise InputError("must be shorter than the length, which includes it.", key="warmup")
     if load is None and model.schedule is None:
         raise InputError("is needed, because the model has no release rate of its own.", key="load")
+    files, start_date = _log_files(checked, log, states), _date(now)
     capacity = model.capacity
     if load is not None and capacity is None:
         uncapped = attrs.evolve(checked, settings=StudyFile(simulator={}))
@@ -91,18 +108,67 @@ def simulate(
         unit="time",
         load=arguments.load,
         schedule=model.schedule if load is None else None,
+        now=start_date if model.follows_now else None,
     )
     trace, seconds = _timed(attrs.evolve(checked.replicator, plain=True), next(runs.jobs(capacity)))
-    start, end = trace.request.window
-    log = trace.log
+    if files:
+        # The first run may have been repeated with more releases. This one ends with its window.
+        with recording(files, model, start_date, trace.request.window) as record:
+            request = attrs.evolve(trace.request, counted=range(0), record=record)
+            checked.replicator.checked_run(request)
+    return _shown_by(trace, seconds, capacity)
+
+
+def _date(given: datetime.datetime | str | None) -> datetime.datetime | None:
+    try:
+        return (
+            datetime.datetime.fromisoformat(str(given).strip()).replace(tzinfo=None)
+            if given
+            else None
+        )
+    except ValueError:
+        raise InputError(
+            'must be a date and time, such as "2027-01-04 06:00".', key="now"
+        ) from None
+
+
+def _log_files(study: Study, log: str | Path | None, states: str | Path | None) -> dict[str, Path]:
+    """Return the files by the names of their tables, or refuse before anything is simulated."""
+    files: dict[str, Path] = {}
+    for key, table, given in (("log", "history", log), ("states", "states", states)):
+        if given is None:
+            continue
+        path = Path(given).expanduser().resolve()
+        with located(key=key):
+            if not study.model.records:
+                raise InputError("needs a simulator that records what happens, as `factory` does.")
+            if path.suffix.lower() not in (".csv", ".txt") or path.is_dir():
+                raise InputError(f'is written as CSV. Give a name such as "{table}.csv".')
+            if not path.parent.is_dir():
+                raise InputError(f'there is no folder "{path.parent}". Make it first.')
+            if path in (*files.values(), *(one.resolve() for one in study.replicator.paths)):
+                raise InputError(f'would overwrite "{path.name}", which this run uses. Rename it.')
+        files[table] = path
+    return files
+
+
+def _shown_by(trace: Trace, seconds: float, capacity: float | None) -> Simulation:
+    (start, end), log, model = trace.request.window, trace.log, trace.model
     finish = np.append(
         _good_finish(log.finish, log.scrapped),
         _good_finish(log.starting_finish, log.starting_scrapped),
     )
+    resources = {name for name, one in model.stations.items() if one.is_resource}
     finished = np.count_nonzero((finish > start) & (finish <= end))
     return Simulation(
         products=_by_product(trace),
-        stations=trace.log.stations,
+        stations={name: own for name, own in log.stations.items() if name not in resources},
+        resources={
+            name: {_OF_A_RESOURCE.get(key, key): figure for key, figure in own.items()}
+            for name, own in log.stations.items()
+            if name in resources
+        },
+        causes=log.causes,
         lot_steps=int(trace.log.lot_steps),
         seconds=seconds,
         throughput=float(finished / (end - start)),
@@ -152,6 +218,8 @@ def _by_product(trace: Trace) -> dict[str, dict[str, Any]]:
 
 def _doubts(trace: Trace, capacity: float | None) -> Iterable[str]:
     schedule = trace.request.schedule
+    if trace.model.has_closed_days and trace.request.now is None:
+        yield CLOSED_DAYS_LEFT_OUT
     if capacity is not None and schedule.mean_rate >= capacity:
         yield (
             f"Releases average {schedule.mean_rate / capacity:.0%} of capacity, so there is no "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated
 
 import attrs
@@ -35,6 +36,15 @@ def simulate(
     load: Annotated[
         float | None, typer.Option(help="A share of capacity. [default: the model's own rate]")
     ] = None,
+    now: Annotated[
+        str | None, typer.Option(help='When the run begins, such as "2027-01-04 06:00".')
+    ] = None,
+    log: Annotated[
+        Path | None, typer.Option(help="A CSV file to write, with a row for each operation.")
+    ] = None,
+    states: Annotated[
+        Path | None, typer.Option(help="A CSV file to write, with the machines' times down.")
+    ] = None,
     seed: Seed = None,
     sets: Sets = None,
     as_json: AsJson = False,
@@ -44,7 +54,15 @@ def simulate(
     try:
         with models_print_to_stderr():
             run = run_once(
-                study, length=length, warmup=warmup, load=load, seed=seed, overrides=overrides
+                study,
+                length=length,
+                warmup=warmup,
+                load=load,
+                seed=seed,
+                overrides=overrides,
+                now=now,
+                log=log,
+                states=states,
             )
     except InputError as error:
         if error.key and not error.file:
@@ -55,6 +73,7 @@ def simulate(
         show_json(attrs.asdict(run))
     else:
         _show(run)
+    say_understood([f"Wrote {path}." for path in (log, states) if path])
     warn(run.warnings)
 
 
@@ -73,7 +92,18 @@ def _show(run: Simulation) -> None:
             row.append("-" if share is None else f"{share:.1%}")
     show_table(header, rows)
     if run.stations:
-        _show_stations(run.stations, units)
+        _show_stations("station", run.stations, units)
+    if run.resources:
+        _show_stations("resource", run.resources, units)
+    if whole := sum(run.causes.values()):
+        parts = {cause: time for cause, time in run.causes.items() if time}
+        show_table(
+            ["cycle time by cause", units.time_label, "share"],
+            [
+                [cause, number(time * units.time, 3), f"{time / whole:.1%}"]
+                for cause, time in parts.items()
+            ],
+        )
     capacity = f", of a capacity of {number(run.capacity * units.rate)}" if run.capacity else ""
     capacity += " released" if capacity and has_scrap else ""
     what = "Good output" if has_scrap else "Throughput"
@@ -82,7 +112,9 @@ def _show(run: Simulation) -> None:
     say(f"Simulated {steps}in {number(run.seconds, 2)} s. One run has no error bars.")
 
 
-def _show_stations(stations: Mapping[str, Mapping[str, float]], units: DisplayUnits) -> None:
+def _show_stations(
+    kind: str, stations: Mapping[str, Mapping[str, float]], units: DisplayUnits
+) -> None:
     def cell(key: str, value: float | None) -> str:
         if value is None:
             return "-"
@@ -97,11 +129,11 @@ def _show_stations(stations: Mapping[str, Mapping[str, float]], units: DisplayUn
     ranked = sorted(stations, key=lambda name: -stations[name].get("utilization", 0))
     titles = [f"wait ({units.time_label})" if k == "wait" else k.replace("_", " ") for k in keys]
     show_table(
-        ["station", *titles],
+        [kind, *titles],
         [
             [name, *(cell(k, stations[name].get(k)) for k in keys)]
             for name in ranked[:_STATIONS_SHOWN]
         ],
     )
     if len(ranked) > _STATIONS_SHOWN:
-        say(f"{len(ranked) - _STATIONS_SHOWN:,} less loaded stations are in --json.")
+        say(f"{len(ranked) - _STATIONS_SHOWN:,} less loaded {kind}s are in --json.")

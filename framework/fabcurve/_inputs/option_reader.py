@@ -93,6 +93,7 @@ class _Reader:
         register(lambda kind: _origin(kind) is dict, self.mapping)
         register(_is_optional, self.optional)
         register(_may_be_a_file, self.file_or_value)
+        register(_is_count_or_list, self.count_or_list)
         register(lambda kind: kind is Code, self.code)
         register(lambda kind: kind is Command, self.command)
 
@@ -196,6 +197,11 @@ class _Reader:
         other = next(member for member in get_args(kind) if member is not Path)
         return self.converter.structure(value, Path if isinstance(value, str | Path) else other)
 
+    def count_or_list(self, value: object, kind: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return self.converter.structure(value, get_args(kind)[1])
+        return _whole_number(value, int)
+
     def duration(self, value: object, _: object) -> float:
         if isinstance(value, str):
             return parse_duration(value, self.time_unit)
@@ -235,6 +241,11 @@ def _is_optional(kind: Any) -> bool:
 def _may_be_a_file(kind: Any) -> bool:
     members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else ()
     return len(members) == 2 and Path in members and types.NoneType not in members
+
+
+def _is_count_or_list(kind: Any) -> bool:
+    members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else ()
+    return len(members) == 2 and members[0] is int and get_origin(members[1]) is tuple
 
 
 def _wrong_type(wanted: str, value: object, cure: str = "") -> InputError:

@@ -22,7 +22,7 @@ from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.jobs import Job, Outcome
 from fabcurve._simulation.points import Variation
-from fabcurve._simulation.replicator import STATIONS, UNDERSTOOD
+from fabcurve._simulation.replicator import CAUSES, STATIONS, UNDERSTOOD
 from fabcurve._simulation.runs import Batch, Replication, ReplicationJob, Runs
 from fabcurve._studies.identity import describe_study, fingerprint
 from fabcurve._studies.registry import Registry
@@ -30,6 +30,11 @@ from fabcurve._studies.study import Study
 from fabcurve._studies.versions import all_versions
 
 T = TypeVar("T")
+
+CLOSED_DAYS_LEFT_OUT = (
+    "The factory's closed days (holidays) are left out. They have dates, so they count only in a "
+    "run that begins at a date, given as `now`."
+)
 
 
 @contextmanager
@@ -77,6 +82,7 @@ class Loop:
         self._budget: int | None = procedure.component.most_lots() if procedure else None
         self._models = StudyModels(study)
         self._stations = StationTally()
+        self._has_dates = False
         self.lots = 0
         self.replications = 0
         self.stages: list[Stage] = []
@@ -135,6 +141,9 @@ class Loop:
             warnings += self.notes
         elif self.notes and (answer.curves or answer.planning or findings != NO_FINDINGS):
             findings = attrs.evolve(findings, notes=(*findings.notes, *self.notes))
+        if study.model.has_closed_days and not self._has_dates:
+            if answer.curves or answer.planning or findings != NO_FINDINGS:
+                findings = attrs.evolve(findings, notes=(*findings.notes, CLOSED_DAYS_LEFT_OUT))
         return StudyRecord(
             name=study.name,
             status="short" if has_failed else answer.status,
@@ -157,6 +166,7 @@ class Loop:
             planning=answer.planning,
             own_findings=findings,
             stations=self._stations.times((point.load for point in answer.design), study.model),
+            causes=self._stations.causes(point.load for point in answer.design),
             surface=answer.surface,
             best=answer.best,
             choices=tuple(answer.front),
@@ -264,7 +274,8 @@ class Loop:
         for one in in_order:
             understood = one.summary.pop(UNDERSTOOD, "")
             self._first_log = self._first_log or understood
-            self._stations.add(one.runs, one.summary.pop(STATIONS, {}))
+            self._stations.add(one.runs, one.summary.pop(STATIONS, {}), one.summary.pop(CAUSES, {}))
+            self._has_dates |= one.runs.now is not None
         return in_order
 
     def _accept(self, job: ReplicationJob, outcome: Outcome, *, stored: bool) -> Replication:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fabcurve._errors import InputError, located, suggest
 from fabcurve._inputs.units import DisplayUnits, display_units, parse_duration
 from fabcurve._results.answer import Check, Stage, Status
+from fabcurve._results.causes import CauseTime, cause_findings
 from fabcurve._results.choice import Choice
 from fabcurve._results.curve_findings import curve_findings, curve_view
 from fabcurve._results.curves import (
@@ -69,6 +70,8 @@ class StudyRecord(Record):
     """Those that the procedure gave itself."""
     stations: tuple[StationTime, ...] = field(default=(), repr=False)
     """At each simulated load, if the simulator tells of them."""
+    causes: tuple[CauseTime, ...] = field(default=(), repr=False)
+    """As simulated. The table "causes" has them fitted to the curve."""
     best: Choice | None = field(default=None, repr=False)
     """What an optimization chose."""
     choices: tuple[Choice, ...] = field(default=(), repr=False)
@@ -91,7 +94,12 @@ class StudyRecord(Record):
         if not self.curves:
             lack = "no steady state" if self.status == "unstable" else "no answer"
             return evolve(found, title="", summary=f"There is {lack}.")
-        return found + station_findings(self.stations) + own
+        return (
+            found
+            + station_findings(self.stations)
+            + cause_findings(self.causes, self.curves[0])
+            + own
+        )
 
     @property
     def figures(self) -> Mapping[str, Estimate]:

@@ -13,6 +13,8 @@ from fabcurve._arrays import Floats, Ints
 from fabcurve._inputs.distributions import Distribution
 from fabcurve._simulation.streams import Streams
 
+_ROUNDING = 1e-9  # a lot this near after the end of a period still belongs to it
+
 
 @frozen
 class Schedule:
@@ -63,6 +65,31 @@ def release_times(schedule: Schedule, gaps: Distribution, streams: Streams, coun
     if mean != 1:
         lots /= mean
     return schedule.time_of(np.cumsum(lots, out=lots))
+
+
+def sharing_period(schedule: Schedule, week: float) -> float:
+    """Return the span whose lots are shared evenly among the set times of release inside it."""
+    return schedule.period if len(schedule.rates) > 1 else week
+
+
+def gathered(times: Floats, moments: Floats, week: float, period: float) -> Floats:
+    """Move releases to set `moments` of each week, evenly among those of their own period.
+
+    The lots of a period that has none go at the next one.
+    """
+
+    def moments_before(time: Floats) -> Floats:
+        weeks = np.floor(time / week + _ROUNDING)
+        rest = time - (weeks + _ROUNDING) * week
+        return np.asarray(weeks * len(moments) + np.searchsorted(moments, rest))
+
+    periods = np.maximum(np.ceil(times / period - _ROUNDING) - 1, 0)
+    first, stop = moments_before(periods * period), moments_before((periods + 1) * period)
+    turn = np.ceil((times / period - periods - _ROUNDING) * (stop - first)) - 1
+    weeks, place = np.divmod(
+        first + np.clip(turn, 0, np.maximum(stop - first - 1, 0)), len(moments)
+    )
+    return np.asarray(weeks * week + moments[place.astype(int)])
 
 
 def product_arrivals(

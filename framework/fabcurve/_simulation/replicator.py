@@ -9,27 +9,29 @@ import attrs
 import numpy as np
 from attrs import frozen
 
-from fabcurve._arrays import Floats
+from fabcurve._arrays import Floats, Ints
 from fabcurve._errors import InputError, JobError, RunError, explain
 from fabcurve._inputs.distributions import Releases
-from fabcurve._inputs.units import Duration
+from fabcurve._inputs.units import Duration, parse_duration
 from fabcurve._simulation.jobs import Outcome
 from fabcurve._simulation.log_checks import BadLog, follows_releases, overdue_lots
 from fabcurve._simulation.measures import SCRAP_ADVICE, Trace, WipPath
 from fabcurve._simulation.points import Variation
 from fabcurve._simulation.releases import (
     Schedule,
+    gathered,
     release_products,
     release_times,
     releases_by_product,
+    sharing_period,
 )
-from fabcurve._simulation.runs import ReplicationJob, Runs
+from fabcurve._simulation.runs import CAPACITY, ReplicationJob, Runs
 from fabcurve._simulation.simulator import LotLog, Request
 from fabcurve._simulation.streams import Streams
 from fabcurve._simulation.varied_model import VariedModel
 
 MAX_LOTS_PER_RUN = 100_000_000
-UNDERSTOOD, STATIONS = "log understood", "log stations"
+UNDERSTOOD, STATIONS, CAUSES = "log understood", "log stations", "log causes"
 """Keys that a stored summary may have for the loop, beside its measure's."""
 _LEAST_TAIL = 256
 _LEAD_TIMES_IN_TAIL = 6
@@ -58,6 +60,9 @@ class Replicator(VariedModel):
                 summary = {**summary, UNDERSTOOD: trace.log.understood}
             if job.runs.load and job.runs.measure.ending == "counted" and trace.log.stations:
                 summary = {**summary, STATIONS: _by_station(trace)}
+            if job.runs.load and trace.log.causes:
+                parts = {name: float(f"{time:.6g}") for name, time in trace.log.causes.items()}
+                summary = {**summary, CAUSES: {name: time for name, time in parts.items() if time}}
             return Outcome(lots, _as_json(summary))
         except (Exception, SystemExit) as error:
             reason = explain(error)
@@ -74,8 +79,9 @@ class Replicator(VariedModel):
         own = self.varied(Variation(runs.options, runs.mix))
         if not (runs.paced or runs.cycle):
             return own
-        release = _EVEN if runs.paced else own.model.release
-        model = attrs.evolve(own.model, release=release, cycle=runs.cycle or own.model.cycle)
+        model = attrs.evolve(own.model, cycle=runs.cycle or own.model.cycle)
+        if runs.paced:
+            model = attrs.evolve(model, release=_EVEN, release_at=())
         return attrs.evolve(own, model=model)
 
     def prepare(self) -> None:
@@ -170,8 +176,7 @@ class Replicator(VariedModel):
         streams = job.runs.streams(self.seed, job.number)
         if job.schedule.by_product:
             window = (start + runs.warmup, start + runs.warmup + runs.length)
-            gaps = self.model.release
-            times, own = releases_by_product(job.schedule, gaps, streams, window[1] - start)
+            times, own = self._releases_by_product(job, streams, start, window[1] - start)
             before = self._assemble(job, streams, earlier, range(0), window)
             times, products = np.append(earlier, start + times), np.append(before.products, own)
             return attrs.evolve(before, release_times=times, products=products)
@@ -182,14 +187,15 @@ class Replicator(VariedModel):
                 cycle = self.model.cycle * job.schedule.mean_rate
                 first += int(min(cycle, runs.length) * streams.generator("phase").random())
             counted = range(first, first + int(runs.length))
-            times = release_times(job.schedule, self.model.release, streams, counted.stop + tail)
+            times = self._releases(job, streams, counted.stop + tail, 0.0)
             window = (float(times[counted.start]), float(times[counted.stop - 1]))
         else:
             window = (runs.warmup, runs.warmup + runs.length)
-            times = self._releases_until(job, streams, window[1], tail)
+            times = self._releases_until(job, streams, window[1], tail, start)
             if start:
                 times, window = np.append(earlier, start + times), (start, start + window[1])
             counted = range(*np.searchsorted(times, window, side="right").tolist())
+            counted = counted if window[0] else range(counted.stop)  # with any lots of time 0
         return self._assemble(job, streams, times, counted, window)
 
     def _assemble(
@@ -215,17 +221,47 @@ class Replicator(VariedModel):
             down=runs.down,
             underway=runs.underway,
             maintenance=runs.maintenance,
+            now=runs.now,
+            for_capacity=runs.purpose == CAPACITY,
         )
 
+    def _releases(self, job: ReplicationJob, streams: Streams, count: int, start: float) -> Floats:
+        """Return the first releases of a schedule that begins at `start`, counted from then."""
+        times = release_times(job.schedule, self.model.release, streams, count)
+        return self._at_set_times(job, times, start) if self.model.release_at else times
+
+    def _releases_by_product(
+        self, job: ReplicationJob, streams: Streams, start: float, length: float
+    ) -> tuple[Floats, Ints]:
+        if not self.model.release_at:
+            return releases_by_product(job.schedule, self.model.release, streams, length)
+        period = sharing_period(job.schedule, self._week)
+        whole = period * math.ceil(length / period - 1e-9)
+        times, products = releases_by_product(job.schedule, self.model.release, streams, whole)
+        times = self._at_set_times(job, times, start)
+        return times[times <= length], products[times <= length]
+
+    @property
+    def _week(self) -> float:
+        return parse_duration("1 week", self.model.time_unit)
+
+    def _at_set_times(self, job: ReplicationJob, times: Floats, start: float) -> Floats:
+        week = self._week
+        if now := job.runs.now:
+            minutes = (24 * now.weekday() + now.hour) * 60 + now.minute + now.second / 60
+            start += minutes * week / (7 * 24 * 60)
+        moments = np.sort(np.subtract(self.model.release_at, start) % week)
+        return gathered(times, moments, week, sharing_period(job.schedule, week))
+
     def _releases_until(
-        self, job: ReplicationJob, streams: Streams, end: float, tail: int
+        self, job: ReplicationJob, streams: Streams, end: float, tail: int, start: float = 0.0
     ) -> Floats:
         if not any(job.schedule.rates):
             return np.empty(0)
         spare = 16 + 6 * math.isqrt(job.expected_lots)
         while True:
             count = job.expected_lots + spare + tail
-            times = release_times(job.schedule, self.model.release, streams, count)
+            times = self._releases(job, streams, count, start)
             needed = int(np.searchsorted(times, end, side="right")) + tail
             if needed < count:
                 return times[:needed]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import functools
 import hashlib
 import json
@@ -25,6 +26,9 @@ from fabcurve._simulation.points import (
 )
 from fabcurve._simulation.releases import Schedule
 from fabcurve._simulation.streams import Streams
+
+CAPACITY = "capacity"
+"""The purpose of the runs that overload a model to find its capacity."""
 
 _OPTIONAL_SETTINGS = ("common", "paced", "cycle", "underway")
 
@@ -88,6 +92,8 @@ class Runs:
     underway: bool = False
     """The factory has long been running at time 0, so its machines are not as new."""
     maintenance: tuple[NextMaintenance, ...] = field(converter=as_tuple, default=(), hash=False)
+    now: datetime.datetime | None = None
+    """The factory's own date and time at time 0, for a model that `follows_now`."""
 
     def __attrs_post_init__(self) -> None:
         given = (self.load is not None) + (self.schedule is not None)
@@ -126,6 +132,8 @@ class Runs:
         if self.lead_in is not None:
             options["lead-in"] = attrs.asdict(self.lead_in)
         options |= {key: getattr(self, key) for key in _OPTIONAL_SETTINGS if getattr(self, key)}
+        if self.now:
+            options["now"] = self.now.isoformat()
         settings = json.dumps(
             [kind.__name__, options, float(self.warmup), float(self.length), self.tail, self.unit]
         )

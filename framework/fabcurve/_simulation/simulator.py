@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
+from numpy.typing import ArrayLike
 
 from fabcurve._arrays import Flags, Floats, Ints
 from fabcurve._errors import FabcurveError, RunError, explain
@@ -17,6 +19,8 @@ from fabcurve._inputs.units import NO_UNIT
 from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage
 from fabcurve._simulation.releases import Schedule
 from fabcurve._simulation.streams import Streams
+
+Recorder = Callable[[str, Mapping[str, ArrayLike]], None]
 
 
 @frozen(kw_only=True)
@@ -36,6 +40,10 @@ class StationInfo:
     """It has maintenance by the calendar, and honours the request's `maintenance`."""
     foresees: bool = False
     """Its rule ranks lots by the random times that they will take, which no dispatcher knows."""
+    is_irregular: bool = False
+    """Its `load` tells nothing of other counts or mixes, as when machines differ or share work."""
+    is_resource: bool = False
+    """It is no station but people or things that stations need. `machines` is their count."""
 
 
 @frozen(kw_only=True)
@@ -77,6 +85,14 @@ class ModelInfo:
     """By product: each step's station, and its processing time there for each lot released."""
     floor: tuple[FloorLot, ...] = field(default=(), repr=False)
     """The model's own starting WIP."""
+    release_at: tuple[float, ...] = field(default=(), repr=False)
+    """The only times of the week at which lots are released, in order, from Monday 00:00."""
+    follows_now: bool = field(default=False, repr=False)
+    """It has a calendar, which it sets by the request's `now`."""
+    has_closed_days: bool = field(default=False, repr=False)
+    """Its calendar has dated days, which count only in a run that has a `now`."""
+    records: bool = field(default=False, repr=False)
+    """It tells the request's `record` what happens."""
 
 
 def _floats(values: Any) -> Floats:
@@ -118,6 +134,10 @@ class LotLog:
     """The model's own figures for this run, such as a cost, by name."""
     took_down: bool = False
     """The run began with the request's machines `down`."""
+    causes: Mapping[str, float] = field(factory=dict)
+    """The mean cycle time of the good lots counted, split into parts that add up to it. The name
+    of a part that grows with the queues starts with "waiting".
+    """
 
 
 @frozen(kw_only=True, eq=False)
@@ -150,6 +170,14 @@ class Request:
     """The factory has long been running. Draw how far each machine is from its next outage."""
     maintenance: tuple[NextMaintenance, ...] = ()
     """Where that is known. Only for stations whose `takes_maintenance` is true."""
+    now: datetime.datetime | None = None
+    """The factory's own date and time at time 0. Without it, that is a Monday at 00:00."""
+    for_capacity: bool = False
+    """It overloads the factory to find its capacity. Scrap no lot for having waited too long."""
+    record: Recorder | None = None
+    """Call it as often as you like with "history" or "states", and more rows by column. Times are
+    the model's, and an end that is yet to come is infinite. Only for a model that `records`.
+    """
 
 
 class Simulator(ABC):

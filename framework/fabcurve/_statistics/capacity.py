@@ -14,11 +14,9 @@ from fabcurve._contracts.procedures import Steps
 from fabcurve._errors import RunError
 from fabcurve._simulation.measures import SCRAP_ADVICE, Measure, Summary, Trace
 from fabcurve._simulation.releases import Schedule
-from fabcurve._simulation.runs import Batch, Runs
+from fabcurve._simulation.runs import CAPACITY, Batch, Runs
 from fabcurve._simulation.simulator import ModelInfo
 from fabcurve._statistics.horizon import calendar_lots
-
-CAPACITY = "capacity"
 
 _FLOOD_RATE = 1e9
 _ATTEMPTS = 16

@@ -45,12 +45,26 @@ def _told_loads(context: Context, rates: Floats) -> tuple[Floats, list[str]]:
         return rates.sum(axis=0) / (model.capacity or math.inf), [model.bottleneck or ""] * len(
             rates.T
         )
+    if any(one.is_irregular for one in model.stations.values()):
+        return _loads_by_period(context, rates)
     alone = [context.model_at(mix={name: 1}).stations for name in model.products]
     if not all(alone):
         return rates.sum(axis=0) / (model.capacity or math.inf), [""] * len(rates.T)
     names = list(model.stations)
     loads = np.array([[stations[name].load for stations in alone] for name in names]) @ rates
     return loads.max(axis=0), [names[at] for at in loads.argmax(axis=0)]
+
+
+def _loads_by_period(context: Context, rates: Floats) -> tuple[Floats, list[str]]:
+    """Ask the model at each period's own mix, since the products' loads do not simply add up."""
+    loads, names = np.zeros(rates.shape[1]), [""] * rates.shape[1]
+    for period in np.flatnonzero(rates.any(axis=0)):
+        mix = dict(zip(context.model.products, rates[:, period].tolist(), strict=True))
+        stations = context.model_at(mix=mix).stations
+        if stations:
+            names[period] = max(stations, key=lambda name: stations[name].load)
+            loads[period] = stations[names[period]].load * rates[:, period].sum()
+    return loads, names
 
 
 def _growth(context: Context, rates: Floats, lead_time: float) -> Steps[float]:

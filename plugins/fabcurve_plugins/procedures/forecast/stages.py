@@ -140,6 +140,7 @@ class ForecastRun:
             floor=self._floor.lots,
             down=self._floor.down,
             underway=True,
+            now=self._floor.now,
             maintenance=self._floor.maintenance,
             common=True,
         )

@@ -49,6 +49,7 @@ class Performance(Measure):
             for name, own in log.stations.items()
             if "utilization" in own
         }
+        summary["causes"] = {name: float(f"{time:.5g}") for name, time in log.causes.items()}
         return CycleTimes(histogram=self.histogram, controls=True).summarize(trace) | summary
 
 

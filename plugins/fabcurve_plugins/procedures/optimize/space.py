@@ -118,9 +118,10 @@ def _machines(
     if not stations:
         cure = "Give [[procedure.decision]] tables, each with a price."
         raise InputError(f"needs a model that tells its stations. {cure}", key="prices")
+    has_resources = any(info.is_resource for info in model.stations.values())
     if (station := stations.get(name.strip().lower())) is None:
         raise InputError(
-            f'there is no station "{name}". {suggest(name, stations.values())}',
+            f'there is no station{" or resource" * has_resources} "{name}". {suggest(name, stations.values())}',
             key=f"prices.{name}",
         )
     if price < 0:
@@ -131,9 +132,16 @@ def _machines(
     # A batch station gains until each lot finds a machine free, however small the batches get.
     in_process = info.processing * rate
     ample = math.ceil(in_process + _SPARE_SDS * math.sqrt(in_process))
+    if (
+        info.is_irregular
+    ):  # a machine more may add less than the others do, or relieve another station
+        ample += 2 * info.machines
     most = max(idle, max(needed, ample, info.machines) + _LEAST_ROOM)
     if options.spend is not None and price:
-        most = max(min(most, info.machines + math.floor(options.spend / price + 1e-9)), needed)
+        most = max(
+            min(most, info.machines + math.floor(options.spend / price + 1e-9)),
+            needed * (not info.is_irregular),
+        )
     return Decision(key=info.key, low=info.machines, high=most, price=price, station=station)
 
 
@@ -185,11 +193,16 @@ def carrying(
         return space
     places, limits = {one.station: at for at, one in enumerate(space.decisions)}, list(space.limits)
     for name, info in model.stations.items():
+        if info.is_irregular or not info.load:
+            continue
         needed, at = math.floor(info.load * info.machines * rate + 1e-9) + 1, places.get(name)
         if needed > (info.machines if at is None else space.decisions[at].high):
+            lack = f'the station "{name}" needs {needed} machines'
+            if info.is_resource:
+                lack = f'the resource "{name}" needs a count of {needed}'
             raise InputError(
-                f'the station "{name}" needs {needed} machines to carry the rate, and has '
-                f"{info.machines}. Let the study buy them there, or lower the rate.",
+                f"{lack} to carry the rate, and has {info.machines}. Let the study buy them there, "
+                "or lower the rate.",
                 key="prices" if at is None else "decision",
             )
         if at is not None and needed > space.decisions[at].low:

@@ -142,6 +142,9 @@ def _problem(
     stations = (
         model.stations if options.objective == CYCLE_TIME and rate and not options.maximize else {}
     )
+    # A model of each station by itself knows nothing of work that they share, or of resources.
+    if any(one.is_irregular or (one.is_resource and one.visits) for one in stations.values()):
+        stations = {}
     own = (
         context.model_at(mix={options.product: 1}).stations
         if options.product and stations

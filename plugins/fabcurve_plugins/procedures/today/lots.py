@@ -65,6 +65,8 @@ class Floor:
     understood: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     maintenance: tuple[NextMaintenance, ...] = ()
+    now: datetime.datetime | None = None
+    """The date and time by the factory's own clock, if the model has a calendar to set by it."""
 
 
 @frozen
@@ -77,7 +79,7 @@ class FloorOptions:
     )
     now: Any = option(
         default=None,
-        help='If its due dates are dates: such as "2027-01-04 06:00".',
+        help='The date and time of the lots, such as "2027-01-04 06:00".',
         may_change=True,
     )
     down: dict[str, tuple[Duration, ...]] | None = option(
@@ -94,17 +96,18 @@ class FloorOptions:
     def floor(self, model: ModelInfo) -> Floor:
         down = tuple(Outage(*pair) for pair in _by_machine(self.down, "down", model))
         known = _known_maintenance(self.maintenance, model)
-        return evolve(self._lots(model), down=down, maintenance=known)
+        with located(key="now"):
+            now = _moment(self.now)
+        clock = now.replace(tzinfo=None) if now and model.follows_now else None
+        return evolve(self._lots(model, now), down=down, maintenance=known, now=clock)
 
-    def _lots(self, model: ModelInfo) -> Floor:
+    def _lots(self, model: ModelInfo, now: datetime.datetime | None) -> Floor:
         if self.lots is None or self.lots.file is None:
             if not model.floor:
                 cure = "Name a table with the columns lot, product and step."
                 raise InputError(f"the model has no starting WIP of its own. {cure}", key="lots")
             lots = [evolve(x, name=x.name or str(n)) for n, x in enumerate(model.floor, 1)]
             return Floor(tuple(lots), (), (f"the model's own WIP: {counted(len(lots), 'lot')}",))
-        with located(key="now"):
-            now = _moment(self.now)
         table = read_table(
             self.lots.file,
             ["lot", "product", "step"],
@@ -120,7 +123,7 @@ def _by_machine(
     given: Mapping[str, Sequence[float]] | None, key: str, model: ModelInfo
 ) -> list[tuple[str, float]]:
     """Check a time for each of some machines, and return each with its station's name."""
-    stations = {name.lower(): one for name, one in model.stations.items()}
+    stations = {name.lower(): one for name, one in model.stations.items() if not one.is_resource}
     for name, times in (given or {}).items():
         with located(key=f"{key}.{name}"):
             if stations and name.lower() not in stations:
@@ -158,7 +161,9 @@ def _moment(given: object) -> datetime.datetime | None:
 
 
 def _calendar_doubts(now: datetime.datetime | None, model: ModelInfo) -> tuple[str, ...]:
-    if now is None or not model.cycle or (now.weekday(), now.hour, now.minute) == (0, 0, 0):
+    if now is None or model.follows_now or not model.cycle:
+        return ()
+    if (now.weekday(), now.hour, now.minute) == (0, 0, 0):
         return ()
     days = model.cycle / parse_duration("1 day", model.time_unit)
     warning = (

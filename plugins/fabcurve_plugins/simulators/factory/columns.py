@@ -13,7 +13,7 @@ from fabcurve.plugin import Distribution, Duration, Table, suggest
 from fabcurve_plugins.simulators.factory.stations import OUTAGE_HINTS
 
 _COMMENTS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_SHARES = ("sample", "scrap", "rework_share", "yield")
+_SHARES = ("sample", "scrap", "rework_share", "hold_share", "yield")
 _FLAGS = dict.fromkeys(["true", "yes", "y", "x", "1"], True) | dict.fromkeys(
     ["false", "no", "n", "0"], False
 )
@@ -28,7 +28,8 @@ def read_rows(table: Table, kind: type, time_unit: str, others: Collection[str] 
     columns, rows = _columns(kind), [Row() for _ in table.lines]
     if "scrap" in columns:
         columns["yield"] = columns["scrap"]
-    found = _found(table, columns, {*map(table.find, (*others, *_COMMENTS)), ""})
+    of_needs = [name for name in table.header if name.startswith("needs_") and "needs" in columns]
+    found = _found(table, columns, {*map(table.find, (*others, *_COMMENTS)), *of_needs, ""})
     # Longer names first, so that a plain `time` beside `time sd` is known to be the mean.
     for key in sorted(found, key=lambda key: (-len(key), key)):
         (*outer, last), wanted = columns[key]
@@ -40,10 +41,51 @@ def read_rows(table: Table, kind: type, time_unit: str, others: Collection[str] 
                     row = row.setdefault(part, {})
                 is_mean = isinstance(row.get(last), dict)
                 row[last] = row[last] | {"mean": value} if is_mean else value
-    for row in rows:
+    for name in of_needs:
+        resource = re.sub(r"^needs[ ._:-]*", "", table.titles.get(name, name), flags=re.IGNORECASE)
+        for row, text in zip(rows, table.texts(name), strict=True):
+            if text:
+                row.setdefault("needs", {})[resource] = _need(text)
+    for row in (*rows, *(row["hold"] for row in rows if isinstance(row.get("hold"), dict))):
         if isinstance(row.get("time"), dict) and set(row["time"]) == {"mean"}:
             row["time"] = row["time"]["mean"]
     return rows
+
+
+def _names(text: str, may_be_a_count: bool) -> list[str] | str:
+    """Read a cell that lists machines. One word where a count may stand is left to be refused."""
+    names = [name.strip() for name in re.split(r"[;,\n]", text) if name.strip()]
+    is_doubtful = len(names) < 2 or not all(re.search(r"[^\W\d]", name) for name in names)
+    return text if may_be_a_count and is_doubtful else names
+
+
+def _needs(table: Table, row: int, column: str, text: str) -> dict[str, Any]:
+    """Read a cell such as "operator: setup, load; reticle 7: all"."""
+    needs: dict[str, Any] = {}
+    for part in filter(str.strip, re.split(r"[;\n]", text)):
+        if not (match := re.fullmatch(r"(.+)[:=](.+)", part)) or match[1].strip() in needs:
+            cure = 'Write each resource once, as in "operator: load; reticle 7: all".'
+            raise table.error(row, column, f'"{part.strip()}" cannot be read. {cure}')
+        needs[match[1].strip()] = _need(match[2])
+    return needs
+
+
+def _need(text: str) -> dict[str, Any]:
+    """Read when a resource is held, and how many: "load", "setup, load" or "2 x repair"."""
+    count, uses = re.fullmatch(r"\s*(?:(\d{1,9}) ?[x\xd7*]? ?)?(.*)", text, re.DOTALL).groups()  # type: ignore[union-attr]
+    return {
+        "during": re.findall(r"[^\s,;+/]+", uses.replace(" and ", " ")),
+        "count": int(count or 1),
+    }
+
+
+def flags(table: Table, name: str) -> list[bool]:
+    """Read a column of yes and no, in which a blank is no."""
+    texts = table.texts(name)
+    for row, text in enumerate(texts):
+        if text and text.lower() not in _FLAGS:
+            raise table.error(row, name, f'is "{text}". Write yes or no, or leave it blank.')
+    return [_FLAGS.get(text.lower(), False) for text in texts]
 
 
 def _found(
@@ -78,7 +120,10 @@ def _columns(kind: type, keys: tuple[str, ...] = ()) -> dict[str, Column]:
     columns = {}
     for field in attrs.fields(attrs.resolve_types(kind)):
         own = (*keys, field.name)
+        if field.name == "either":  # a table gives each option a row
+            continue
         inner = next((one for one in get_args(field.type) if attrs.has(one)), field.type)
+        inner = field.type if field.name == "needs" else inner
         columns["_".join(own)] = own, field.type
         columns |= _columns(inner, own) if attrs.has(inner) else {}
     return columns
@@ -91,8 +136,14 @@ def _is_time(wanted: Any) -> bool:
 def _values(table: Table, name: str, key: str, wanted: Any, time_unit: str) -> list[Any]:
     """A blank is left as it is, for the key's default."""
     texts = table.texts(name)
-    if wanted is str or key == "open":
+    if wanted is str or key in ("open", "closed"):
         return list(texts)
+    if key == "needs":
+        return [text and _needs(table, row, name, text) for row, text in enumerate(texts)]
+    if key == "machines":
+        is_count = int in get_args(wanted)
+        cells = table.numbers_or_texts(name) if is_count else texts
+        return [_names(one, is_count) if one and isinstance(one, str) else one for one in cells]
     if wanted is bool:
         return [_FLAGS.get(text.lower(), text) for text in texts]
     if key in _SHARES:

@@ -11,14 +11,14 @@ from __future__ import annotations
 import numpy as np
 
 from fabcurve.plugin import Request
+from fabcurve_plugins.shared.records import Rows
 from fabcurve_plugins.simulators.factory.capacity import Workloads
-from fabcurve_plugins.simulators.factory.kernel.layout import Records
 
 
-def time_controls(workloads: Workloads, stations: Records, request: Request) -> dict[str, float]:
-    busy = np.minimum(workloads.least * request.schedule.mean_rate, 0.99)
-    machines = workloads.machines
+def time_controls(workloads: Workloads, stations: Rows, request: Request) -> dict[str, float]:
+    busy = np.minimum(workloads.least[: len(stations)] * request.schedule.mean_rate, 0.99)
+    machines = workloads.machines[: len(stations)]
     crowding = busy ** (machines - 1) / (machines * (1 - busy))
-    rates = workloads.visits * request.schedule.mean_rate
+    rates = workloads.visits[: len(stations)] * request.schedule.mean_rate
     delay = crowding @ (stations["surprise"] + rates * stations["square_surprise"] / (2 * machines))
     return {"delay": float(delay) / max(len(request.counted), 1)} if delay else {}

@@ -10,6 +10,7 @@ from attrs import define, field
 
 from fabcurve.plugin import InputError, counted, located, read_options
 from fabcurve_plugins.simulators.factory.changes import changed
+from fabcurve_plugins.simulators.factory.checks import check_factory
 from fabcurve_plugins.simulators.factory.effort import check_effort
 from fabcurve_plugins.simulators.factory.idle_changes import refuse_idle_changes
 from fabcurve_plugins.simulators.factory.model import Factory
@@ -33,11 +34,12 @@ class Description:
         steps = sum(len(product.route) for product in factory.product)
         parts = [
             counted(len(factory.station), "station"),
-            counted(sum(station.machines for station in factory.station), "machine"),
+            counted(sum(station.count for station in factory.station), "machine"),
             counted(len(factory.product), "product"),
             counted(steps, "step"),
             counted(sum(one.failure is not None for one in factory.station), "station")
             + " with breakdowns",
+            *[counted(len(factory.resource), "resource")] * bool(factory.resource),
         ]
         lines = [f"{self.source.name}: {', '.join(parts)}", *self.understood]
         return factory, list(dict.fromkeys(self.files)), lines
@@ -56,5 +58,6 @@ class Description:
 
 def _read(tables: Mapping[str, Any]) -> Factory:
     factory = read_options(Factory, tables)
+    check_factory(factory)
     check_effort(factory)
     return factory

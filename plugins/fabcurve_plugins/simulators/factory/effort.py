@@ -22,7 +22,7 @@ def check_effort(factory: Factory) -> None:
             raise InputError(
                 f"rework makes a lot do this step {visit.per_lot:,.0f} times, and the limit is "
                 f"{_MOST_REPEATS:,}. Lower rework.share.",
-                key=f'product["{factory.product[visit.product].name}"].route[{visit.number}]',
+                key=visit.key(factory.product),
             )
     between_lots = workloads(factory).top
     counts = [(key, rate * between_lots) for key, rate in _outage_rates(factory)]
@@ -45,8 +45,13 @@ class RunLimit:
 
     @classmethod
     def of(cls, factory: Factory, file: Path | str) -> RunLimit:
-        times = [visit.mean + (visit.step.setup_time or 0) for visit in factory.visits]
+        times = [
+            visit.mean / visit.usual_speed + (visit.step.setup_time or 0)
+            for visit in factory.visits
+        ]
         times += [one.time.moments()[0] for one in factory.transport]
+        holds = filter(None, map(factory.hold_before, factory.visits))
+        times += [hold.time.moments()[0] for hold in holds]
         times += [one.time for station in factory.station for one in station.setups.times]
         return cls(file, dict(_outage_rates(factory)), max(times))
 
@@ -68,10 +73,10 @@ def _outage_rates(factory: Factory) -> Iterator[tuple[str, float]]:
         key = f'station["{station.name}"]'
         if failure := station.failure:
             between = failure.up.moments()[0] + failure.repair.moments()[0]
-            yield f"{key}.failure.up", station.machines / between
+            yield f"{key}.failure.up", station.count / between
         for number, one in enumerate(station.maintenance, 1):
             if one.every:
-                yield f"{key}.maintenance[{number}].every", station.machines / one.every
+                yield f"{key}.maintenance[{number}].every", station.count / one.every
 
 
 def _services_by_wafers(factory: Factory) -> Iterator[tuple[str, float]]:

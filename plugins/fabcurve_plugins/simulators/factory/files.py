@@ -1,4 +1,4 @@
-"""Reading a factory file, whose stations, routes and starting WIP may be tables beside it."""
+"""Reading a factory file, whose lists may be tables beside it."""
 
 from __future__ import annotations
 
@@ -21,10 +21,13 @@ from fabcurve.plugin import (
     read_toml,
 )
 from fabcurve_plugins.simulators.factory import route_tables
+from fabcurve_plugins.simulators.factory.changes import with_count
 from fabcurve_plugins.simulators.factory.columns import Row, read_rows
 from fabcurve_plugins.simulators.factory.description import Description
+from fabcurve_plugins.simulators.factory.names import Places
+from fabcurve_plugins.simulators.factory.resources import Resource
 from fabcurve_plugins.simulators.factory.routes import StartingLots, Step
-from fabcurve_plugins.simulators.factory.stations import Station
+from fabcurve_plugins.simulators.factory.stations import MAX_MACHINES, Machine, Station
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _MOST_ROWS = 200_000
@@ -45,11 +48,31 @@ _ALIASES = {
         "machines": ["tools", "tool count", "count", "quantity", "qty"],
         "time": _TIME,
     },
-    Step: {"station": _STATION, "step": _STEP, "product": ["part"], "time": _TIME},
+    Step: {
+        "station": _STATION,
+        "step": _STEP,
+        "product": ["part"],
+        "time": _TIME,
+        "machines": ["qualified", "qualified machines", "qualified tools"],
+    },
+    Resource: {"name": ["resource"], "count": ["quantity", "qty", "headcount", "number"]},
+    Machine: {"name": ["machine", "tool", "tool id", "equipment"], "station": _STATION[:-1]},
     StartingLots: {"product": ["part"], "step": _STEP, "lot": ["lot id"]},
 }
-_SHEETS = {Station: ["stations", "tools"], Step: ["routes", "route"], StartingLots: ["wip", "lots"]}
-_NEEDED = {Station: "name", Step: "station", StartingLots: "product"}
+_SHEETS = {
+    Station: ["stations", "tools"],
+    Step: ["routes", "route"],
+    StartingLots: ["wip", "lots"],
+    Resource: ["resources"],
+    Machine: ["machines"],
+}
+_NEEDED = {
+    Station: "name",
+    Step: "station",
+    StartingLots: "product",
+    Resource: "name",
+    Machine: "name",
+}
 
 
 @attrs.frozen
@@ -69,6 +92,10 @@ def read_factory_file(file: Path, time_unit: object = None) -> Description:
         reader = _Reader(found, format, unit.time_unit)
         if _is_file(tables.get("station")):
             tables["station"] = reader.stations(tables["station"])
+        if _is_file(tables.get("resource")):
+            tables["resource"] = reader.resources(tables["resource"])
+        if "machine" in tables:
+            tables["station"] = reader.with_machines(tables.get("station"), tables.pop("machine"))
         if isinstance(tables.get("product"), list):
             tables["product"] = reader.with_routes(tables["product"])
         if "wip" in tables:
@@ -97,16 +124,46 @@ class _Reader:
     _numbers: dict[str, route_tables.Numbers] = attrs.Factory(dict)
 
     def stations(self, given: Any) -> list[Row]:
-        table = self._table("station", given, Station)
+        return self._rows("station", Station, self._without_total("station", given, Station))
+
+    def resources(self, given: Any) -> list[Row]:
+        return self._rows("resource", Resource, self._without_total("resource", given, Resource))
+
+    def with_machines(self, stations: Any, given: Any) -> Any:
+        """Give the stations the machines that a table lists, each with its station."""
+        if not _is_file(given):
+            cure = "In the file itself, list them under each station's `machines`."
+            raise InputError(f"must name a table of machines. {cure}", key="machine")
+        if not (isinstance(stations, list) and all(isinstance(one, Mapping) for one in stations)):
+            return stations  # the check of keys will say what is wrong with them
+        table, stations = self._without_total("machine", given, Machine), [*map(_lower, stations)]
+        places = Places("station", (str(one.get("name")) for one in stations))
+        listed: dict[int, list[Row]] = {}
+        rows = read_rows(table, Machine, self.time_unit, ("station",))
+        for row, (machine, name) in enumerate(zip(rows, table.filled_down("station"), strict=True)):
+            with located(file=table.path, key=f"{table.place(row)}, station"):
+                station = stations[place := places[name]]
+            listed.setdefault(place, []).append(machine)
+            with located(file=table.path, key=table.place(row)):
+                read_options(Machine, machine)
+            for own in (len(listed[place]), f'"{machine["name"]}"'):
+                self._place(f'station["{station["name"]}"].machines[{own}]', table, row)
+            count = station.get("machines", MAX_MACHINES)
+            if not isinstance(count, int | float) or len(listed[place]) > count:
+                problem = f'is more than the `machines` of "{station["name"]}". Leave that key out.'
+                raise table.error(row, "name", problem)
+        for place, machines in listed.items():
+            count = min(int(stations[place].get("machines", len(machines))), MAX_MACHINES + 1)
+            stations[place]["machines"] = with_count(machines, count, stations[place]["name"])
+        return stations
+
+    def _without_total(self, key: str, given: Any, kind: type) -> Table:
+        table = self._table(key, given, kind)
         is_total = [name.lower().strip(": ") in ("total", "sum") for name in table.texts("name")]
-        if is_total[-1:] == [True]:
+        if has_total := is_total[-1:] == [True]:
             table = table.where([True] * (len(is_total) - 1) + [False])
-        self._say(
-            table,
-            counted(len(table.lines), "station"),
-            *["left out: the total"] * is_total[-1:].count(True),
-        )
-        return self._rows("station", Station, table)
+        self._say(table, counted(len(table.lines), key), *["left out: the total"] * has_total)
+        return table
 
     def with_routes(self, products: Sequence[Any]) -> list[Any]:
         read, users = list(products), dict[int, tuple[Table, dict[str, int]]]()
@@ -116,8 +173,14 @@ class _Reader:
                 key = f'product["{name}"].route'
                 whole = self._table(key, own["route"], Step)
                 table, numbers = route_tables.own_steps(whole, name)
-                steps = self._rows(key, Step, table, ("product", "step"))
-                route_tables.renumber_references(table, steps, numbers)
+                rows = read_rows(table, Step, self.time_unit, ("product", "step", "either"))
+                route_tables.renumber_references(table, rows, numbers)
+                steps = []
+                for step, lines in route_tables.as_route(table, rows, numbers):
+                    steps.append(step)
+                    self._place(f"{key}[{len(steps)}]", table, lines[0])
+                    for option, line in enumerate(lines, 1):
+                        self._place(f"{key}[{len(steps)}].either[{option}]", table, line)
                 read[place], self._numbers[name.strip().lower()] = own | {"route": steps}, numbers
                 users.setdefault(id(whole), (whole, {}))[1][name] = len(steps)
         for whole, counts in users.values():
@@ -180,8 +243,11 @@ class _Reader:
         rows = read_rows(table, kind, self.time_unit, others)
         for number, row in enumerate(rows):
             for place in (number + 1, f'"{row.get("name")}"'):
-                self.found.places[f"{key}[{place}]"] = table.path, table.place(number)
+                self._place(f"{key}[{place}]", table, number)
         return rows
+
+    def _place(self, key: str, table: Table, row: int) -> None:
+        self.found.places[key] = table.path, table.place(row)
 
     def _say(self, table: Table, *parts: str) -> None:
         self.found.understood.append(f"{table.name}: {'; '.join(parts)}")

@@ -10,11 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fabcurve.plugin import InputError
-from fabcurve_plugins.simulators.factory.model import Factory, Visit
+from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.stations import SetupTime, Station
 
 Key = tuple[str, ...]
 
+_NAMED = (("station",), ("product",), ("resource",))
 _OWN_ON_STEPS = "Change it in the product's route, or remove it from those steps."
 _NO_SETUPS = "no step at this station needs a setup. Give the steps a `setup` in the route."
 
@@ -26,7 +27,9 @@ def refuse_idle_changes(before: Factory, after: Factory, changes: Mapping[str, A
         if not ((reason := _why_idle(after, key)) and _why_idle(before, key)):
             continue
         # Prices may list a station that is not in use, and a search then sets today's machines.
-        is_tolerated = key[-1] == "machines" or any(_may_wake(other, key) for other in keys)
+        is_tolerated = key[-1] in ("machines", "count") or any(
+            _may_wake(other, key) for other in keys
+        )
         if not (is_tolerated and _value(before, key) == _value(after, key)):
             raise InputError(f"can have no effect, since {reason}", key=".".join(key))
     for key in keys:
@@ -37,9 +40,9 @@ def refuse_idle_changes(before: Factory, after: Factory, changes: Mapping[str, A
 def _keys(changes: Mapping[str, Any], start: Key = ()) -> Iterator[Key]:
     """Yield each changed key in lower case, down to a station's, a product's or a setup's own."""
     for name, value in changes.items():
-        is_name = start in (("station",), ("product",))
+        is_name = start in _NAMED
         key = (*start, name.lower() if is_name else _normal(name))
-        has_keys = key in (("station",), ("product",)) or is_name or key[2:] == ("setups",)
+        has_keys = key in _NAMED or is_name or key[2:] == ("setups",)
         if not has_keys:
             yield key
         elif isinstance(value, Mapping):
@@ -54,6 +57,8 @@ def _may_wake(other: Key, key: Key) -> bool:
     """Tell whether another value of the other key could give this one an effect."""
     if other[0] == "product" and other[-1] in ("route", "route_of"):
         return True
+    if key[0] == "resource":
+        return other[-1] == "needs"
     if key[2:3] == ("setups",):
         return other != key and other[:3] == key[:3]
     return (key[-1], other[-1]) in (("location", "transport"), ("wafers", "maintenance"))
@@ -72,10 +77,6 @@ def _value(factory: Factory, key: Key) -> Any:
     return value
 
 
-def _visits(factory: Factory, station: int) -> list[Visit]:
-    return [visit for visit in factory.visits if visit.station == station]
-
-
 def _why_idle(factory: Factory, key: Key) -> str | None:
     """Return why no value of the key can have an effect, and the cure; or else None."""
     if key in (("rule",), ("open",)):
@@ -85,15 +86,27 @@ def _why_idle(factory: Factory, key: Key) -> str | None:
                 f"every station in use has its own `{key[0]}`. Change that, as in "
                 f"station.{factory.station[min(visited)].name}.{key[0]}."
             )
+    elif key == ("hold",):
+        if all(visit.number == 1 or visit.step.hold for visit in factory.visits):
+            return f"every step is its route's first, or has a hold of its own. {_OWN_ON_STEPS}"
     elif len(key) > 2 and (place := _place(getattr(factory, key[0]), key[1])) is not None:
+        if key[0] == "resource":
+            return _why_idle_for_a_resource(factory, place)
         why = _why_idle_at_a_station if key[0] == "station" else _why_idle_for_a_product
         return why(factory, place, key[2:])
     return None
 
 
+def _why_idle_for_a_resource(factory: Factory, place: int) -> str | None:
+    crews = (crew for own in factory.staffing.values() for one in set(own) for crew in one)
+    if any(resource == place for crew in crews for resource, _ in crew.units):
+        return None
+    return f'nothing needs "{factory.resource[place].name}". Add it to the `needs` of a station.'
+
+
 def _why_idle_at_a_station(factory: Factory, place: int, key: Key) -> str | None:
     station = factory.station[place]
-    steps = [visit.step for visit in _visits(factory, place)]
+    steps = [visit.step for visit in factory.visits_at[place]]
     if not steps:
         return f'no route visits "{station.name}". Add it to a route, or change another station.'
     if key[0] in ("time", "batch") and all(getattr(step, key[0]) is not None for step in steps):
@@ -101,6 +114,11 @@ def _why_idle_at_a_station(factory: Factory, place: int, key: Key) -> str | None
     if key[0] == "location" and not factory.transport:
         return "the factory has no transport times. Add a [[transport]] table."
     if key[0] != "setups":
+        return None
+    products = {visit.product for visit in factory.visits_at[place]}
+    if key[1] in ("product_time", "both_time") and len(products) == 1:
+        return f'only one product\'s route visits "{station.name}". Change setups.times.'
+    if key[1] == "product_time" or (station.setups.product_time and key[1].startswith("choose")):
         return None
     if not any(step.setup for step in steps):
         return _NO_SETUPS
@@ -116,7 +134,7 @@ def _timed_setups(factory: Factory, place: int) -> set[str]:
     """Return the setups for which the station's own times count, for the work or for a choice."""
     setups = factory.station[place].setups
     chooses = setups.choose_lot or setups.choose_machine
-    steps = [visit.step for visit in _visits(factory, place)]
+    steps = [visit.step for visit in factory.visits_at[place]]
     return {step.setup for step in steps if step.setup and (chooses or step.setup_time is None)}
 
 

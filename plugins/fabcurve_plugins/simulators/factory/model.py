@@ -4,51 +4,32 @@ from __future__ import annotations
 
 import copy
 import functools
-import unicodedata
 from collections.abc import Mapping, Sequence
 
 from attrs import evolve, frozen
 
 from fabcurve.plugin import (
     NO_UNIT,
-    POISSON,
     Distribution,
     Duration,
     FloorLot,
     InputError,
-    Releases,
-    Schedule,
     TimeUnit,
     located,
     option,
     parse_duration,
-    suggest,
 )
-from fabcurve_plugins.simulators.factory.routes import Product, StartingLots, Step
+from fabcurve_plugins.simulators.factory.names import Places
+from fabcurve_plugins.simulators.factory.release import Rate, Release
+from fabcurve_plugins.simulators.factory.resources import Resource
+from fabcurve_plugins.simulators.factory.routes import Hold, Product, StartingLots
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, Hours, read_hours
-from fabcurve_plugins.simulators.factory.stations import MAX_MACHINES, Batching, Rule, Station
+from fabcurve_plugins.simulators.factory.staffing import Roster, Staffing
+from fabcurve_plugins.simulators.factory.stations import Rule, Station
+from fabcurve_plugins.simulators.factory.timetables import Timetable, read_days
+from fabcurve_plugins.simulators.factory.visits import Visit, all_visits
 
-MAX_STEPS = 200_000
-_MAX_NAMES = 1000  # of locations, and of setups at one station
-_MAX_STARTING_LOTS = 10**6
 _MAX_SHIFTS = 500
-
-
-@frozen
-class Rate:
-    """The factory's own releases, for plain runs."""
-
-    lots: tuple[float, ...] = option(
-        help="Lots per period. A list gives one period after another, and repeats.", at_least=0
-    )
-    per: Duration = option(help='The period, such as "1 week".', above=0)
-
-    def __attrs_post_init__(self) -> None:
-        if not any(self.lots):
-            raise InputError("releases nothing. Give a number above 0.", key="lots")
-
-    def schedule(self) -> Schedule:
-        return Schedule(tuple(lots / self.per for lots in self.lots), self.per)
 
 
 @frozen
@@ -60,56 +41,14 @@ class Transport:
     time: Distribution = option(help="The time.")
 
 
-@frozen(kw_only=True)
-class Visit:
-    """A step with its names looked up."""
-
-    product: int
-    """The one whose route it is."""
-    number: int
-    step: Step
-    station: int
-    time: Distribution
-    batch: Batching
-    wafers: int
-    per_lot: float
-    """How often a lot does it."""
-
-    @functools.cached_property
-    def family(self) -> tuple[int | str, ...]:
-        """Lots at visits of one family may share a batch."""
-        if self.batch.max == 1:
-            return (self.station,)
-        mix = "step" if self.step.batch else self.batch.mix
-        shared = {"any": (), "product": (self.product,), "step": (self.product, self.number)}[mix]
-        return (self.station, self.step.setup, *shared)
-
-    @property
-    def scale(self) -> int:
-        """A lot takes the time drawn, times this, plus `extra`."""
-        return self.wafers if self.step.per == "wafer" and not self.step.interval else 1
-
-    @property
-    def extra(self) -> float:
-        return (self.wafers - 1) * (self.step.interval or 0) * (self.step.per == "wafer")
-
-    @functools.cached_property
-    def mean(self) -> float:
-        return self.time.moments()[0] * self.scale + self.extra
-
-    @property
-    def interval(self) -> float:
-        """From a lot's start until the next can start; 0 if that is the lot's own time."""
-        return (self.step.interval or 0) + self.extra
-
-
 @frozen(slots=False)
 class Factory:
-    """A factory file."""
+    """A factory file. `check_factory` tells whether its parts fit together."""
 
     time_unit: TimeUnit = option(default=NO_UNIT, help="The unit of plain numbers.")
-    release: Releases = option(
-        default=POISSON, help='"poisson", "constant", or a distribution, scaled to the rate.'
+    release: Release = option(
+        default=Release(dist="exponential", mean=Duration(1.0)),
+        help='"poisson", "constant", a distribution that is scaled to the rate, or times `at`.',
     )
     rate: Rate | None = option(default=None, help="The factory's own release rate.")
     rule: Rule = option(
@@ -120,29 +59,15 @@ class Factory:
     open: tuple[str, ...] | None = option(
         default=None, help='The shifts, such as ["Mon-Fri 06:00-22:00"]. Without them, always.'
     )
+    closed: tuple[str, ...] = option(
+        default=(), help='Whole days without work, such as ["2026-12-24 to 2026-12-26"].'
+    )
+    hold: Hold | None = option(default=None, help="Before each step but the first.")
+    resource: tuple[Resource, ...] = option(default=(), help="One [[resource]] table for each.")
     station: tuple[Station, ...] = option(help="One [[station]] table for each station.")
     product: tuple[Product, ...] = option(help="One [[product]] table for each product.")
     transport: tuple[Transport, ...] = option(default=(), help="Times between locations.")
     wip: tuple[StartingLots, ...] = option(default=(), help="Where a plain run begins.")
-
-    def __attrs_post_init__(self) -> None:
-        _check_names("station", [station.name for station in self.station])
-        _check_names("product", [product.name for product in self.product])
-        for key, count, limit, what in (
-            ("station", sum(one.machines for one in self.station), MAX_MACHINES, "machines"),
-            ("station", len(self.locations), _MAX_NAMES, "locations"),
-            ("product", sum(len(one.route) for one in self.product), MAX_STEPS, "steps"),
-            ("wip", sum(one.lots for one in self.wip), _MAX_STARTING_LOTS, "lots"),
-        ):
-            if count > limit:
-                raise InputError(f"the limit is {limit:,} {what} in all.", key=key)
-        if not any(visit.mean * visit.per_lot for visit in self.visits):
-            raise InputError("every step takes no time. Give one a time above 0.", key="station")
-        self._check_hours()
-        self._check_due_dates()
-        self._check_setups()
-        self._check_transport()
-        self._check_wip()
 
     @property
     def shares(self) -> dict[str, float]:
@@ -169,23 +94,37 @@ class Factory:
     def processing_times(self) -> dict[str, float]:
         totals = [0.0] * len(self.product)
         for visit in self.visits:
-            totals[visit.product] += visit.mean * visit.step.share_of_good_lots
+            totals[visit.product] += visit.raw_time * visit.step.share_of_good_lots
         return {
             one.name: totals[owner] for one, owner in zip(self.product, self.owners, strict=True)
         }
 
     @functools.cached_property
-    def hours(self) -> list[Hours]:
-        """When each station is open."""
+    def timetables(self) -> list[Timetable]:
+        """Return when each station is open."""
+        usual = self._timetable(self, "", Timetable())
+        return [self._timetable(one, f'station["{one.name}"]', usual) for one in self.station]
 
-        def read(texts: Sequence[str] | None, key: str, otherwise: Hours) -> Hours:
-            with located(key=key):
-                if texts is not None and self.time_unit == NO_UNIT:
-                    raise InputError("needs the factory's time_unit. Add it at the top.")
-                return otherwise if texts is None else read_hours(texts)
+    @functools.cached_property
+    def resource_timetables(self) -> list[Timetable]:
+        """Return when each resource is there. One with hours keeps the factory's holidays too."""
+        holidays = Timetable(ALWAYS, self._timetable(self, "", Timetable()).closed)
+        return [
+            self._timetable(one, f'resource["{one.name}"]', holidays if one.open else Timetable())
+            for one in self.resource
+        ]
 
-        usual = read(self.open, "open", ALWAYS)
-        return [read(one.open, f'station["{one.name}"].open', usual) for one in self.station]
+    def _timetable(
+        self, owner: Factory | Station | Resource, key: str, usual: Timetable
+    ) -> Timetable:
+        with located(key=key):
+            if self.time_unit == NO_UNIT and (owner.open is not None or owner.closed):
+                problem = "needs the factory's time_unit. Add it at the top."
+                raise InputError(problem, key="closed" if owner.open is None else "open")
+            with located(key="closed"):
+                closed = usual.closed | read_days(owner.closed)
+            with located(key="open"):
+                return Timetable(usual.hours if owner.open is None else _hours(owner.open), closed)
 
     @functools.cached_property
     def floor(self) -> tuple[FloorLot, ...]:
@@ -205,9 +144,11 @@ class Factory:
     def routes(self) -> dict[str, list[tuple[str, float]]]:
         routes: list[list[tuple[str, float]]] = [[] for _ in self.product]
         for visit in self.visits:
-            routes[visit.product].append(
-                (self.station[visit.station].name, visit.mean * visit.per_lot)
-            )
+            # A step with several options stands under the first one's station.
+            route, name, time = routes[visit.product], self.station[visit.station].name, 0.0
+            if visit.option > 1:
+                name, time = route.pop()
+            route.append((name, time + visit.raw_time * visit.per_lot))
         return {
             one.name: routes[owner] for one, owner in zip(self.product, self.owners, strict=True)
         }
@@ -221,13 +162,11 @@ class Factory:
         return list(dict.fromkeys(station.location.lower() for station in self.station))
 
     def product_place(self, name: str) -> int:
-        if name.lower() not in self._product_places:
-            raise InputError(f'there is no product "{name}". {suggest(name, self.shares)}')
-        return self._product_places[name.lower()]
+        return self._product_places[name]
 
     @functools.cached_property
-    def _product_places(self) -> dict[str, int]:
-        return {product.name.lower(): place for place, product in enumerate(self.product)}
+    def _product_places(self) -> Places:
+        return Places("product", (product.name for product in self.product))
 
     @functools.cached_property
     def owners(self) -> list[int]:
@@ -242,30 +181,19 @@ class Factory:
 
     @functools.cached_property
     def visits(self) -> list[Visit]:
-        """Every step of every route, in order."""
-        places = {_spelling(station.name): place for place, station in enumerate(self.station)}
-        visits = []
-        for owner, product in enumerate(self.product):
-            counts = product.visits_per_lot()
-            for number, step in enumerate(product.route, 1):
-                with located(key=f'product["{product.name}"].route[{number}]'):
-                    if (place := places.get(_spelling(step.station))) is None:
-                        cure = suggest(step.station, (station.name for station in self.station))
-                        raise InputError(f'there is no station "{step.station}". {cure}')
-                    time, batch = _time_and_batch(step, self.station[place])
-                visits.append(
-                    Visit(
-                        product=owner,
-                        number=number,
-                        step=step,
-                        station=place,
-                        time=time,
-                        batch=batch,
-                        wafers=product.wafers,
-                        per_lot=counts[number - 1],
-                    )
-                )
+        return list(all_visits(self.station, self.product))
+
+    @functools.cached_property
+    def visits_at(self) -> list[list[Visit]]:
+        """Return the visits by station."""
+        visits: list[list[Visit]] = [[] for _ in self.station]
+        for visit in self.visits:
+            visits[visit.station].append(visit)
         return visits
+
+    def hold_before(self, visit: Visit) -> Hold | None:
+        hold = visit.step.hold or (self.hold if visit.number > 1 else None)
+        return hold if hold and hold.share else None
 
     @functools.cached_property
     def setups(self) -> list[list[str]]:
@@ -275,80 +203,31 @@ class Factory:
             names[visit.station][visit.step.setup] = None
         return [list(own) for own in names]
 
-    def _check_hours(self) -> None:
-        for station, hours in zip(self.station, self.hours, strict=True):
-            if len(hours) > _MAX_SHIFTS:
-                key = f'station["{station.name}"].open' if station.open else "open"
-                raise InputError(f"the limit is {_MAX_SHIFTS} shifts a week.", key=key)
-
-    def _check_due_dates(self) -> None:
-        by_date = {
-            visit.product: self.station[visit.station].name
-            for visit in self.visits
-            if (self.station[visit.station].rule or self.rule) in ("edd", "cr")
-        }
-        for product, owner in zip(self.product, self.owners, strict=True):
-            if product.due is None and owner in by_date:
-                raise InputError(
-                    f'is missing, and station "{by_date[owner]}" dispatches by due date. '
-                    'Add it, such as due = "3 days".',
-                    key=f'product["{product.name}"].due',
-                )
-
-    def _check_setups(self) -> None:
-        known = [{(t.before, t.after) for t in one.setups.times} for one in self.station]
-        for visit in self.visits:
-            setup, names, pairs = visit.step.setup, self.setups[visit.station], known[visit.station]
-            key = f'product["{self.product[visit.product].name}"].route[{visit.number}].setup'
-            if len(names) > _MAX_NAMES:
-                raise InputError(f"the limit is {_MAX_NAMES:,} setups at a station.", key=key)
-            if setup and visit.step.setup_time is None and ("", setup) not in pairs:
-                for before in names[1:]:
-                    if before != setup and (before, setup) not in pairs:
-                        raise InputError(
-                            f'the change from "{before}" to "{setup}" has no time. Give one.',
-                            key=key,
-                        )
-
-    def _check_transport(self) -> None:
-        for number, transport in enumerate(self.transport, 1):
-            for name in (transport.origin, transport.destination):
-                if name.lower() not in self.locations:
-                    raise InputError(
-                        f'no station has the location "{name}". {suggest(name, self.locations)}',
-                        key=f"transport[{number}]",
+    @functools.cached_property
+    def staffing(self) -> dict[int, list[Staffing]]:
+        """Return, for each station that needs resources, the crews of an empty machine and then
+        those of each of its visits.
+        """
+        roster, found = Roster(self.resource, self.resource_timetables), {}
+        for place, (station, visits) in enumerate(zip(self.station, self.visits_at, strict=True)):
+            if not (station.needs or any(visit.step.needs for visit in visits)):
+                continue
+            hours = self.timetables[place]
+            sets_up = len(self.setups[place]) > 1 or station.setups.product_time is not None
+            with located(key=f'station["{station.name}"]'):
+                own = roster.needs(station.needs)
+                usual = roster.staffing(station, hours, own, {}, sets_up)
+                found[place] = [roster.staffing(station, hours, own, {}, sets_up, is_empty=True)]
+            for visit in visits:
+                with located(key=visit.key(self.product)):
+                    needs = roster.needs(visit.step.needs)
+                    found[place].append(
+                        roster.staffing(station, hours, own, needs, sets_up) if needs else usual
                     )
-
-    def _check_wip(self) -> None:
-        for number, lots in enumerate(self.wip, 1):
-            with located(key=f"wip[{number}]"):
-                steps = len(self.product[self.owners[self.product_place(lots.product)]].route)
-                if lots.step > steps:
-                    raise InputError(f"must be at most the route's {steps}.", key="step")
+        return found
 
 
-def _time_and_batch(step: Step, station: Station) -> tuple[Distribution, Batching]:
-    time, batch = step.time or station.time, step.batch or station.batch
-    if time is None:
-        raise InputError(f'has no time. Give one here, or to station "{station.name}".')
-    if step.interval and not station.cascading:
-        raise InputError(f'needs station "{station.name}" to be cascading.', key="interval")
-    if batch.max > 1 and (station.cascading or step.same_machine_as):
-        raise InputError("a batch can neither cascade nor be tied to a machine. Remove one.")
-    return time, batch
-
-
-def _check_names(kind: str, names: Sequence[str]) -> None:
-    if not names:
-        raise InputError(f"is empty. Add a [[{kind}]] table.", key=kind)
-    seen = set()
-    for number, name in enumerate(names, 1):
-        if not name or _spelling(name) in seen:
-            problem = f'"{name}" is used twice' if name else "is empty"
-            raise InputError(f"{problem}. Give each its own name.", key=f"{kind}[{number}].name")
-        seen.add(_spelling(name))
-
-
-def _spelling(name: str) -> str:
-    """The same for names that look the same, as with a non-breaking space."""
-    return unicodedata.normalize("NFC", name).replace("\xa0", " ").lower()
+def _hours(texts: Sequence[str]) -> Hours:
+    if len(hours := read_hours(texts)) > _MAX_SHIFTS:
+        raise InputError(f"the limit is {_MAX_SHIFTS} shifts a week.")
+    return hours

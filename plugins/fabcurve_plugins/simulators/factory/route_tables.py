@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from fabcurve.plugin import InputError, Table, suggest
+from fabcurve_plugins.simulators.factory.columns import Row, flags
+from fabcurve_plugins.simulators.factory.routes import Option
 
 Numbers = Mapping[float, int]
 """Each step's place in the route, from 1, by its operation number."""
@@ -29,27 +33,63 @@ def own_steps(table: Table, product: str) -> tuple[Table, Numbers]:
                 f'has no step of "{product}". {suggest(product, owners)}', file=table.path
             )
     if not table.has("step"):
+        if table.has("either"):
+            problem = 'needs a column "step", in which the options of a step have one number.'
+            raise table.error(None, "either", problem)
         return table, {}
     numbers = _operation_numbers(table)
     order = np.argsort(numbers, kind="stable").tolist()
     table, numbers = table.taken(order), sorted(numbers)
-    is_count = bool(numbers) and numbers[0] <= 2 and numbers[-1] <= 2 * len(numbers) + 1
+    places = {number: place for place, number in enumerate(dict.fromkeys(numbers), 1)}
+    is_option = flags(table, "either") if table.has("either") else [False] * len(numbers)
+    is_count = bool(numbers) and numbers[0] <= 2 and numbers[-1] <= 2 * len(places) + 1
     is_count = is_count and all(number.is_integer() for number in numbers)
     for row, number in enumerate(numbers):
-        if row and number == numbers[row - 1]:
+        if row and number == numbers[row - 1] and not (is_option[row - 1] and is_option[row]):
             raise table.error(
                 row,
                 "step",
                 f'{number:g} is there twice for "{product}". Give each step its own, or name '
-                'the products in a column "product".',
+                'the products in a column "product". If a lot takes one of the rows, mark each with yes '
+                'in a column "either".',
             )
-        if is_count and number != (due := row + (numbers[0] > 0)):
+        if is_count and number != (due := places[number] - (numbers[0] == 0)):
             raise table.error(
                 row,
                 "step",
                 f"must be {due}: that step is missing. Add it, or number the steps 10, 20, 30.",
             )
-    return table, {number: place for place, number in enumerate(numbers, 1)}
+    return table, places
+
+
+def as_route(table: Table, rows: Sequence[Row], numbers: Numbers) -> list[tuple[Row, list[int]]]:
+    """Return each step with the places of its rows. Rows of one number are its options."""
+    if not numbers:
+        return [(row, [at]) for at, row in enumerate(rows)]
+    route, of_rows = [], _operation_numbers(table)
+    has_operations = any(number != place for number, place in numbers.items())
+    labels = table.texts("step")
+    for number, group in itertools.groupby(range(len(rows)), key=of_rows.__getitem__):
+        places = list(group)
+        step = rows[places[0]] if len(places) == 1 else _with_options(table, rows, places)
+        if has_operations:
+            is_plain = not re.match(r"[^\W\d]", labels[places[0]])
+            step = {"operation": f"{number:.15g}" if is_plain else labels[places[0]]} | step
+        route.append((step, places))
+    return route
+
+
+def _with_options(table: Table, rows: Sequence[Row], places: Sequence[int]) -> Row:
+    own_keys, step = attrs.fields_dict(Option), Row()
+    for at in places:
+        for key in (key for key in rows[at] if key not in own_keys):
+            if step.setdefault(key, rows[at][key]) != rows[at][key]:
+                problem = (
+                    "belongs to the whole step, and differs between its options. Give it once."
+                )
+                raise table.error(at, key, problem)
+    options = [{key: own for key, own in rows[at].items() if key in own_keys} for at in places]
+    return step | {"either": options}
 
 
 def _operation_numbers(table: Table) -> list[float]:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any, Literal
 
+import attrs
 from attrs import frozen
 
-from fabcurve.plugin import Distribution, Duration, InputError, option
+from fabcurve.plugin import Distribution, Duration, InputError, located, option
+from fabcurve_plugins.simulators.factory.resources import OUTAGE_USES, Need
 from fabcurve_plugins.simulators.factory.stations import Batching
 
 _LEAST_YIELD = 1e-6
+_MOST_OPTIONS = 50
 
 
 @frozen
@@ -22,17 +26,32 @@ class Rework:
 
 @frozen
 class Limit:
-    """On the time from the end of an earlier step to this one's start. It is measured only."""
+    """On the time from the end of an earlier step to this one's start."""
 
     since: int = option(help="The earlier step's number.", at_least=1)
     time: Duration = option(help="The limit.", at_least=0)
+    then: Literal["scrap", "rework"] | None = option(
+        default=None, help="What is done with a lot that runs out of it. By default, nothing."
+    )
 
 
 @frozen
-class Step:
-    """A visit to a station. In a file, the station's name will do."""
+class Hold:
+    """Before a step, some lots are set aside for a time."""
 
-    station: str = option(help="The station's name.")
+    share: float = option(help="The share of the lots that do the step.", at_least=0, at_most=1)
+    time: Distribution = option(help="How long they are held.")
+
+
+@frozen
+class Option:
+    """One way to do a step. In a file, the station's name will do."""
+
+    station: str = option(default="", help="The station's name.")
+    machines: tuple[str, ...] | None = option(default=None, help="The only ones qualified for it.")
+    needs: dict[str, Need] = option(
+        default=attrs.Factory(dict), help="Resources that it holds, besides the station's."
+    )
     time: Distribution | None = option(default=None, help="Replaces the station's time.")
     per: Literal["batch", "lot", "wafer"] = option(
         default="batch", help="The time is for all that starts together, each lot, or each wafer."
@@ -41,10 +60,24 @@ class Step:
         default=None, help="On a cascading machine: until the next lot or wafer can start.", above=0
     )
     batch: Batching | None = option(default=None, help="Sizes of batches of this step alone.")
+    recipe: str = option(default="", help="Only lots of one recipe share a batch.")
     setup: str = option(default="", help="The setup that the machine needs.")
     setup_time: Duration | None = option(
         default=None, help="To change to it, in place of the station's times.", at_least=0
     )
+
+    @staticmethod
+    def from_shorthand(value: object) -> dict[str, Any]:
+        return {"station": value}
+
+
+@frozen
+class Step(Option):
+    """A visit to a station, or to the first of several that has a machine free."""
+
+    either: tuple[Option, ...] = option(default=(), help="In place of a station, several.")
+    operation: str = option(default="", help="Its number or name, in logs and `changes`.")
+    hold: Hold | None = option(default=None, help="Replaces the factory's hold before this step.")
     sample: float = option(default=1.0, help="The share of lots that do it.", at_least=0, at_most=1)
     scrap: float = option(
         default=0.0, help="Of the lots that do it, the share that end here.", at_least=0, at_most=1
@@ -55,18 +88,40 @@ class Step:
     )
     limit: Limit | None = option(default=None, help="On the wait since an earlier step.")
 
-    @staticmethod
-    def from_shorthand(value: object) -> dict[str, Any]:
-        return {"station": value}
-
     def __attrs_post_init__(self) -> None:
+        if self.either:
+            if self.station:
+                raise InputError("stands in place of a station. Remove one.", key="either")
+            if len(self.either) > _MOST_OPTIONS:
+                raise InputError(f"the limit is {_MOST_OPTIONS} options.", key="either")
+            return
+        if not self.station:
+            raise InputError("is missing. Add it: the station's name.", key="station")
         if self.setup_time is not None and not self.setup:
             raise InputError("needs a setup to change to. Name one.", key="setup_time")
+        for name, need in self.needs.items():
+            if uses := [use for use in need.during if use in OUTAGE_USES]:
+                problem = f'"{uses[0]}" is no part of a step. Give this need to the station.'
+                raise InputError(problem, key=f"needs.{name}")
+
+    def options(self) -> list[Step]:
+        """Return a step for each way to do this one. An option's keys replace the step's own."""
+        steps = []
+        for number, given in enumerate(self.either, 1):
+            own = attrs.asdict(given, recurse=False, filter=_is_given)
+            with located(key=f"either[{number}]"):
+                own["needs"] = self.needs | given.needs
+                steps.append(attrs.evolve(self, either=(), **own))
+        return steps or [self]
 
     @property
     def share_of_good_lots(self) -> float:
         """Of the lots that get past it, those that did it."""
         return self.sample * (1 - self.scrap) / (1 - self.sample * self.scrap)
+
+
+def _is_given(field: attrs.Attribute[Any], value: object) -> bool:
+    return bool(value != field.default)
 
 
 @frozen
@@ -93,9 +148,16 @@ class Product:
             raise InputError("is empty. List the stations in order.", key="route")
         if self.route and self.route_of:
             raise InputError("stands in place of a route. Remove one.", key="route_of")
+        operations = Counter(step.operation.lower() for step in self.route if step.operation)
+        if twice := [name for name, count in operations.items() if count > 1]:
+            raise InputError(
+                f'has the operation "{twice[0]}" twice. Give each its own.', key="route"
+            )
         passing = 1.0
         for number, step in enumerate(self.route, 1):
             self._check_references(number, step)
+            with located(key=f"route[{number}]"):
+                step.options()
             passing *= 1 - step.sample * step.scrap
             if passing < _LEAST_YIELD:
                 raise InputError(
@@ -115,6 +177,11 @@ class Product:
                     key=f"route[{number}].{key}",
                 )
         earlier = self.route[(step.same_machine_as or number) - 1]
+        if step.same_machine_as and (step.either or earlier.either):
+            raise InputError(
+                "cannot tie a step that has `either`. Give both steps one station.",
+                key=f"route[{number}].same_machine_as",
+            )
         if earlier.station.lower() != step.station.lower():
             raise InputError(
                 f'is a step at "{earlier.station}". Give one at "{step.station}".',

@@ -5,85 +5,126 @@ from __future__ import annotations
 import numpy as np
 
 from fabcurve.plugin import Ints, LotLog, Request
+from fabcurve_plugins.shared.records import (
+    Rows,
+    addresses,
+    dtype_of,
+    room_for,
+    tables_of,
+    uses_features,
+)
 from fabcurve_plugins.simulators.factory.capacity import Workloads
 from fabcurve_plugins.simulators.factory.controls import time_controls
-from fabcurve_plugins.simulators.factory.kernel import layout
-from fabcurve_plugins.simulators.factory.kernel.events import compiled
+from fabcurve_plugins.simulators.factory.figures import causes_of, resource_figures, station_figures
+from fabcurve_plugins.simulators.factory.history import History
+from fabcurve_plugins.simulators.factory.kernel.loop import compiled
+from fabcurve_plugins.simulators.factory.kernel.model import NONE
+from fabcurve_plugins.simulators.factory.kernel.state import (
+    CAUSES,
+    NEEDS_ROOM,
+    OUTAGES_KEPT,
+    STALLED,
+    Fab,
+    State,
+)
 from fabcurve_plugins.simulators.factory.model import Factory
-from fabcurve_plugins.simulators.factory.shifts import ALWAYS, open_share
+from fabcurve_plugins.simulators.factory.stalls import check_no_deadlock, check_stall
+from fabcurve_plugins.simulators.factory.tables import Tables
 from fabcurve_plugins.simulators.factory.tables.floor import entries, take_down
 from fabcurve_plugins.simulators.factory.tables.maintenance import set_maintenance
-from fabcurve_plugins.simulators.factory.tables.rows import records
 from fabcurve_plugins.simulators.factory.tables.staggering import stagger
 
+# With fewer machines, and no lots on their way, the agenda is short enough to be kept sorted.
 _MACHINES_FOR_A_WHEEL = 64
 _TICKS_PER_STEP = 0.3
-_CHANGING = (
-    "stations",
-    "families",
-    "queues",
-    "queue_links",
-    "machines",
-    "machine_links",
-    "services",
-    "wheel",
-    "due_stations",
-)
+_FIRST_SLOTS = 1024
+_FIRST_LOG_ROWS = 1 << 15
+_GROWTH = 4
+
+Arrays = dict[str, Rows]
 
 
-def run_factory(
-    factory: Factory, tables: layout.Fab, workloads: Workloads, request: Request
-) -> LotLog:
-    fab, released = _empty_fab(factory, tables, request), len(request.release_times)
-    if request.steady:
-        stagger(fab.machines, workloads.visits, request)
-    set_maintenance(factory, fab, request)
-    take_down(factory, fab, request.down)
-    has_shifts = bool(fab.stations["shifts"].any())
-    simulate = compiled(elaborate=has_shifts or _is_elaborate(fab), shifts=has_shifts)
-    simulate(fab, request.release_times, request.products, _lot_streams(request))
+def run_factory(factory: Factory, tables: Tables, workloads: Workloads, request: Request) -> LotLog:
+    history = History(factory, tables, request) if request.record else None
+    log_rows = _FIRST_LOG_ROWS if history else 0
+    # If one instant overflows the log, the same run is repeated with a larger one.
+    while (fab := _simulated(factory, tables, workloads, request, history, log_rows)) is None:
+        log_rows *= _GROWTH
+    released, has_scrap = len(request.release_times), fab["scrapped"].any()
+    clocks = tables.calendars.from_moment(request.now)
     return LotLog(
         release=request.release_times,
-        finish=fab.finish[:released],
-        starting_finish=fab.finish[released:],
-        lot_steps=int(fab.run["lot_steps"][0]),
-        stations=_station_statistics(factory, fab, request),
+        finish=fab["finish"][:released],
+        starting_finish=fab["finish"][released:],
+        lot_steps=int(fab["run"]["lot_steps"][0]),
+        stations=station_figures(factory, fab, clocks, request)
+        | resource_figures(factory, fab, clocks, request),
         took_down=True,
-        controls=time_controls(workloads, fab.stations, request),
-        scrapped=fab.scrapped[:released] if fab.scrapped.any() else None,
-        starting_scrapped=fab.scrapped[released:] if fab.scrapped.any() else None,
+        controls=time_controls(workloads, fab["stations"], request),
+        scrapped=fab["scrapped"][:released] if has_scrap else None,
+        starting_scrapped=fab["scrapped"][released:] if has_scrap else None,
+        causes=causes_of(fab, request),
     )
 
 
-def _is_elaborate(fab: layout.Fab) -> bool:
-    """There are few variants of the kernel, since each takes seconds to compile."""
-    steps, stations = fab.steps, fab.stations
-    return bool(
-        len(fab.services)
-        or fab.notes.shape[1]
-        or len(fab.machines) >= _MACHINES_FOR_A_WHEEL
-        or np.any((stations["rule"] != layout.FIFO) | (stations["places"] > 1))
-        or fab.queues["setup"].any()
-        or np.any((steps["sample"] < 1) | (steps["scrap"] + steps["rework"] > 0))
-        or np.any(fab.transport != layout.NONE)
-        or np.any(fab.starting_lots["machine"] != layout.NONE)
-    )
+def _simulated(
+    factory: Factory,
+    tables: Tables,
+    workloads: Workloads,
+    request: Request,
+    history: History | None,
+    log_rows: int,
+) -> Arrays | None:
+    """Return the tables as the run leaves them, or None if the log overflowed."""
+    fab = _empty_fab(factory, tables, request, log_rows)
+    if request.steady:
+        stagger(fab["machines"], tables.first_starts, workloads.visits, request)
+    set_maintenance(factory, fab, request)
+    if request.down:
+        take_down(factory, tables, fab["machines"], request.down)
+    own = {name: fab[name] for name in ("run", "starting_lots")}
+    simulate = compiled(general=tables.uses_features or uses_features(Fab, own))
+    status, run, written = NEEDS_ROOM, fab["run"][0], 0
+    while status == NEEDS_ROOM:
+        _make_room(fab, tables.spare_slots)
+        status = simulate(addresses(Fab, fab))
+        if run["logged"] > log_rows:
+            return None
+        if history:
+            history.write(fab["log"][: run["logged"]], written)
+            written, run["logged"] = written + int(run["logged"]), 0
+    check_no_deadlock(factory, fab, request)
+    if status == STALLED:
+        check_stall(factory, tables, fab)
+    if history:
+        history.write_unfinished(fab["lots"][: run["slots_used"]])
+    return fab
 
 
-def _lot_streams(request: Request) -> Ints:
-    """Under plans by product, each product's nth lot has the same luck in every plan."""
-    streams, count = (
-        np.arange(len(request.products), dtype=np.int32),
-        len(request.schedule.by_product),
-    )
-    for place in range(count):
-        own = request.products == place
-        streams[own] = place + count * np.arange(own.sum())
-    return streams
-
-
-def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout.Fab:
-    run = {
+def _empty_fab(factory: Factory, tables: Tables, request: Request, log_rows: int) -> Arrays:
+    kinds, clocks = tables_of(Fab), tables.calendars.from_moment(request.now)
+    floor = request.floor or (factory.floor if request.plain else ())
+    starting_lots = entries(factory, tables, floor) if floor else tables["products"][:0]
+    lots = len(request.release_times) + len(starting_lots)
+    fab = tables.arrays | {
+        **{
+            name: room_for(kinds[name], len(tables[name]), tables[name])
+            for name in tables_of(State)
+        },
+        "calendars": clocks.calendars,
+        "edges": clocks.edges,
+        "release_times": np.ascontiguousarray(request.release_times, float),
+        "release_products": np.ascontiguousarray(request.products, np.int32),
+        "release_streams": _lot_streams(request),
+        "starting_lots": starting_lots,
+        "outages": room_for(kinds["outages"], OUTAGES_KEPT * len(tables["machines"])),
+        "log": room_for(kinds["log"], log_rows),
+        "finish": np.full(lots, np.nan),
+        "scrapped": np.zeros(lots, bool),
+        "charges": np.zeros(len(CAUSES)),
+        "agenda": np.array([(np.inf, NONE, NONE)], dtype_of(kinds["agenda"])),
+    }
+    settings = {
         "window_start": request.window[0],
         "window_middle": sum(request.window) / 2,
         "window_end": request.window[1],
@@ -92,81 +133,64 @@ def _empty_fab(factory: Factory, tables: layout.Fab, request: Request) -> layout
         "counted_start": request.counted.start,
         "counted_stop": request.counted.stop,
         "counted_left": len(request.counted),
-        "free_slot": layout.NONE,
-        "first_arrival": layout.NONE,
+        "releases": len(request.release_times),
+        "starting_lots": len(starting_lots),
         "ticks_per_time": _ticks_per_time(tables, request),
+        "log_size": log_rows,
+        "spares_late_lots": request.for_capacity,
         "drain": request.drain,
         "underway": request.underway,
         "steady": request.steady,
     }
-    floor = request.floor or (factory.floor if request.plain else ())
-    starting_lots = entries(factory, tables, floor)
-    lots = len(request.release_times) + len(starting_lots)
-    calendar = np.empty(lots + len(tables.machines) + 1, layout.EVENT)
-    calendar["time"][0] = np.inf
-    return tables._replace(
-        **{name: _copy(getattr(tables, name)) for name in _CHANGING},
-        run=records(layout.RUN, [run]),
-        starting_lots=starting_lots,
-        lots=np.empty(lots, layout.LOT),
-        notes=np.empty((lots, tables.notes.shape[1])),
-        calendar=calendar,
-        later=np.empty(lots + len(tables.machines), layout.LATER),
-        finish=np.full(lots, np.nan),
-        scrapped=np.zeros(lots, bool),
-    )
+    for name, value in settings.items():
+        fab["run"][name] = value
+    return fab
 
 
-def _ticks_per_time(tables: layout.Fab, request: Request) -> float:
-    """A handful of events to a tick. It changes the speed, and no result."""
-    if len(tables.machines) < _MACHINES_FOR_A_WHEEL and np.all(tables.transport == layout.NONE):
-        return 0.0
-    is_step = tables.steps["station"] != layout.NONE
-    released = request.schedule.mean_rate * is_step.sum() / (~is_step).sum()
-    return _TICKS_PER_STEP * float(
-        min(released, len(tables.machines) / tables.steps["mean"][is_step].mean())
-    )
+def _make_room(fab: Arrays, spare: int) -> None:
+    """Give the tables that go by slot enough rows for the next instants."""
+    run, kinds = fab["run"][0], tables_of(Fab)
+    lots = int(run["in_process"] if run["has_begun"] else run["starting_lots"]) + 1
+    needed = int(run["slots_used"]) + int(run["slots_per_lot"]) * lots
+    if needed <= run["slots_left"]:
+        return
+    run["slots_left"] = max(_GROWTH * needed, _FIRST_SLOTS)
+    slots, machines = int(run["slots_left"]) + 2 * spare, len(fab["machines"])
+    for name, count in {
+        "lots": slots,
+        "notes": slots * int(run["notes"]),
+        "charges": (1 + slots * bool(run["charges_by_lot"])) * len(CAUSES),
+        "agenda": 1 + machines + slots,
+        "later": machines + slots,
+    }.items():
+        fab[name] = room_for(kinds[name], count, fab.get(name))
 
 
-def _copy(table: layout.Records) -> layout.Records:
-    """As bytes: numpy copies records field by field, which short runs would notice."""
-    return table.view(np.uint8).copy().view(table.dtype)
+def _lot_streams(request: Request) -> Ints:
+    """Under plans by product, each product's nth lot has the same luck in every plan."""
+    streams = np.arange(len(request.products), dtype=np.int32)
+    count = len(request.schedule.by_product)
+    for place in range(count):
+        is_own = request.products == place
+        streams[is_own] = place + count * np.arange(is_own.sum())
+    return streams
 
 
-def _station_statistics(
-    factory: Factory, fab: layout.Fab, request: Request
-) -> dict[str, dict[str, float]]:
-    start, end = request.window
-    if end <= start:
-        return {}
-    found, names = {}, layout.STATION.names or ()
-    for station, hours, row in zip(
-        factory.station, factory.hours, fab.stations.tolist(), strict=True
+def _ticks_per_time(tables: Tables, request: Request) -> float:
+    """Aim at a handful of events to a tick. It changes the speed, and no result."""
+    steps, machines = tables["steps"], len(tables["machines"])
+    if machines < _MACHINES_FOR_A_WHEEL and not (
+        tables.uses_features and _lots_have_events(tables)
     ):
-        totals, time = dict(zip(names, row, strict=True)), (end - start) * station.machines
-        occupied, down = totals["occupied"] / time, (totals["down"] + totals["maintenance"]) / time
-        is_open = 1.0
-        if hours != ALWAYS:
-            is_open = open_share(hours, start / factory.week, end / factory.week)
-        own = found[station.name] = {
-            "machines": station.machines,
-            "utilization": occupied / max(is_open - down, 1e-9),
-            "busy": max(occupied - totals["setup"] / time, 0.0),
-            "setup": totals["setup"] / time,
-            "down": down,
-            **({} if hours == ALWAYS else {"closed": 1 - is_open}),
-            "idle": max(is_open - occupied - down, 0.0),
-            "wait": totals["waited"] / max(totals["lots"], 1),
-            "lots": totals["lots"],
-            "batch_size": totals["lots"] / max(totals["batches"], 1),
-        }
-        if not request.plain:
-            own["queue"] = totals["waiting"]
-        if request.steady and 0 < (late := totals["lots_late"]) < totals["lots"]:
-            early = (totals["waited"] - totals["waited_late"]) / (totals["lots"] - late)
-            own["wait_drift"] = totals["waited_late"] / late - early
-        if station.maintenance:
-            own["maintenance"] = totals["maintenance"] / time
-        if totals["limits"]:
-            own["over_limit"] = totals["over_limit"] / totals["limits"]
-    return found
+        return 0.0
+    is_step = steps["station"] != NONE
+    released = request.schedule.mean_rate * is_step.sum() / (~is_step).sum()
+    return _TICKS_PER_STEP * float(min(released, machines / steps["mean"][is_step].mean()))
+
+
+def _lots_have_events(tables: Tables) -> bool:
+    return bool(
+        (tables["transport"]["law"] != NONE).any()
+        or (tables["steps"]["hold_law"] != NONE).any()
+        or tables["stations"]["has_twins"].any()
+    )

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 from fabcurve.plugin import InputError
+
+Time = TypeVar("Time", int, float)
 
 DAY = 24 * 60
 WEEK = 7 * DAY
@@ -18,6 +21,8 @@ ALWAYS: Hours = ((0, WEEK),)
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CLOCK = r"(\d{1,2}):([0-5]\d)"
 _SHIFT = re.compile(rf"([a-z][a-z ,-]*?)? ?(?:{_CLOCK}-{_CLOCK})?")
+_MOMENTS = re.compile(rf"([a-z][a-z ,-]*?)? ?({_CLOCK}(?:(?:, ?| ){_CLOCK})*)")
+_MOMENT_EXAMPLE = 'Write days and a time of day, such as "Mon-Fri 07:00".'
 _EXAMPLE = 'Write days and hours, such as "Mon-Fri 06:00-22:00".'
 
 
@@ -26,8 +31,13 @@ def read_hours(texts: Sequence[str]) -> Hours:
     shifts = [part.strip() for text in texts for part in text.split(";") if part.strip()]
     if not shifts:
         raise InputError(f"is never open. {_EXAMPLE}")
-    merged: list[tuple[int, int]] = []
-    for start, end in sorted(span for shift in shifts for span in _spans(shift)):
+    return joined(span for shift in shifts for span in _spans(shift))
+
+
+def joined(spans: Iterable[tuple[Time, Time]]) -> tuple[tuple[Time, Time], ...]:
+    """Return the spans in order, with those that touch or overlap made one."""
+    merged: list[tuple[Time, Time]] = []
+    for start, end in sorted(spans):
         if merged and start <= merged[-1][1]:
             merged[-1] = merged[-1][0], max(end, merged[-1][1])
         else:
@@ -35,8 +45,29 @@ def read_hours(texts: Sequence[str]) -> Hours:
     return tuple(merged)
 
 
+def common_hours(one: Hours, other: Hours) -> Hours:
+    """Return the hours that are in both."""
+    spans = ((max(a[0], b[0]), min(a[1], b[1])) for a in one for b in other)
+    return joined(span for span in spans if span[0] < span[1])
+
+
+def read_moments(texts: Sequence[str]) -> tuple[int, ...]:
+    """Return the minutes from Monday 00:00 of times such as "Mon-Fri 07:00, 15:00", in order."""
+    moments = set[int]()
+    for text in filter(None, (part.strip() for one in texts for part in one.split(";"))):
+        if not (match := _MOMENTS.fullmatch(_plain(text))):
+            raise InputError(f'"{text}" cannot be read. {_MOMENT_EXAMPLE}')
+        times = [60 * int(hour) + int(minute) for hour, minute in re.findall(_CLOCK, match[2])]
+        if max(times) >= DAY:
+            raise InputError(f'"{text}" has no such time. Keep to 00:00-23:59.')
+        moments |= {day * DAY + time for day in _days(match[1] or "daily", text) for time in times}
+    if not moments:
+        raise InputError(f"is empty. {_MOMENT_EXAMPLE}")
+    return tuple(sorted(moments))
+
+
 def open_share(hours: Hours, since: float = 0, until: float = 1) -> float:
-    """Of the time between two moments, given in weeks."""
+    """Return the open share of the time between two moments, which are given in weeks."""
 
     def minutes_by(weeks: float) -> float:
         whole, part = divmod(weeks, 1)
@@ -53,9 +84,12 @@ def repeats_daily(hours: Hours) -> bool:
     return all(minutes(day) == minutes(0) for day in range(7))
 
 
+def _plain(text: str) -> str:
+    return re.sub(r" ?[-\u2010-\u2015\u2212] ?", "-", " ".join(text.lower().split()))
+
+
 def _spans(shift: str) -> Iterator[tuple[int, int]]:
-    plain = re.sub(r" ?[-\u2010-\u2015\u2212] ?", "-", " ".join(shift.lower().split()))
-    match = _SHIFT.fullmatch(plain)
+    match = _SHIFT.fullmatch(_plain(shift))
     if not match:
         raise InputError(f'"{shift}" cannot be read. {_EXAMPLE}')
     start, end = 0, DAY

@@ -9,18 +9,15 @@ from pathlib import Path
 
 from attrs import astuple, evolve, frozen
 
-from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator
-from fabcurve_plugins.simulators.factory.capacity import (
-    Workloads,
-    bottleneck,
-    cycle,
-    station_infos,
-    workloads,
-)
+from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator, located
+from fabcurve_plugins.simulators.factory.capacity import Workloads, bottleneck, workloads
 from fabcurve_plugins.simulators.factory.effort import RunLimit
-from fabcurve_plugins.simulators.factory.kernel.layout import Fab
 from fabcurve_plugins.simulators.factory.model import Factory
-from fabcurve_plugins.simulators.factory.tables import build_tables
+from fabcurve_plugins.simulators.factory.rare_events import cycle
+from fabcurve_plugins.simulators.factory.shifts import WEEK, read_moments
+from fabcurve_plugins.simulators.factory.station_infos import station_infos
+from fabcurve_plugins.simulators.factory.tables import Tables, build_tables
+from fabcurve_plugins.simulators.factory.timetables import Timetable
 
 
 @frozen(slots=False)
@@ -34,8 +31,9 @@ class KernelSimulator(Simulator):
         return self.read()
 
     @functools.cached_property
-    def _tables(self) -> Fab:
-        return build_tables(self._read[0])
+    def _tables(self) -> dict[bool, Tables]:
+        """Return those built so far, by whether they are for runs that have a date."""
+        return {}
 
     @functools.cached_property
     def _workloads(self) -> Workloads:
@@ -48,7 +46,9 @@ class KernelSimulator(Simulator):
 
     def describe(self) -> ModelInfo:
         factory, files, understood = self._read
-        station, capacity = bottleneck(factory, self._workloads) or (None, None)
+        station, capacity = bottleneck(factory, self._workloads)
+        timetables = {*factory.timetables, *factory.resource_timetables}
+        moments = read_moments(factory.release.at) if factory.release.at else ()
         return ModelInfo(
             time_unit=factory.time_unit,
             products=factory.shares,
@@ -59,7 +59,11 @@ class KernelSimulator(Simulator):
             bottleneck=station,
             processing_times=factory.processing_times,
             cycle=cycle(factory, self._workloads),
-            release=factory.release,
+            release=factory.release.gaps,
+            release_at=tuple(minute * factory.week / WEEK for minute in moments),
+            follows_now=bool(moments or timetables != {Timetable()}),
+            has_closed_days=any(one.closed for one in timetables),
+            records=True,
             schedule=factory.rate.schedule() if factory.rate else None,
             files=tuple(files),
             compiles=True,
@@ -79,4 +83,8 @@ class KernelSimulator(Simulator):
         from fabcurve_plugins.simulators.factory.running import run_factory
 
         self._limit.check(request)
-        return run_factory(self._read[0], self._tables, self._workloads, request)
+        factory, is_dated = self._read[0], request.now is not None
+        if is_dated not in self._tables:
+            self._tables[is_dated] = build_tables(factory, dated=is_dated)
+        with located(file=self._limit.file):
+            return run_factory(factory, self._tables[is_dated], self._workloads, request)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import ClassVar, Literal
+import functools
+import statistics
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal
 
+import attrs
 from attrs import frozen
 
 from fabcurve.plugin import Distribution, Duration, InputError, option
+from fabcurve_plugins.simulators.factory.names import Places
+from fabcurve_plugins.simulators.factory.resources import Need
 
 Rule = Literal["fifo", "spt", "lpt", "edd", "cr"]
 
@@ -27,8 +32,11 @@ class Batching:
 
     min: int = option(default=1, help="A batch starts once this many wait.", at_least=1)
     max: int = option(help="The most lots in a batch.", at_least=1, at_most=100_000)
-    mix: Literal["any", "product", "step"] = option(
-        default="any", help="Which lots may share: any, those of one product, or at one step."
+    mix: Literal["any", "product", "step", "recipe"] = option(
+        default="any", help="Which lots may share: any, or those of one product, step or recipe."
+    )
+    wait: Duration | None = option(
+        default=None, help="Once a lot has waited so long, a smaller batch starts.", at_least=0
     )
 
     def __attrs_post_init__(self) -> None:
@@ -100,16 +108,42 @@ class Setups:
     choose_machine: bool = option(
         default=False, help="Give a lot the free machine with the least of `times`."
     )
+    product_time: Duration | None = option(
+        default=None, help="To change to another product in the same setup.", at_least=0
+    )
+    both_time: Duration | None = option(
+        default=None, help="To change both product and setup. By default, the sum.", at_least=0
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.both_time is not None and self.product_time is None:
+            raise InputError("needs a product_time beside it. Add one, even 0.", key="both_time")
+
+
+@frozen
+class Machine:
+    """One machine of a station. In a file, its name will do."""
+
+    name: str = option(help="Its name in steps and logs.")
+    speed: float = option(
+        default=1.0, help="It divides the processing time.", at_least=1e-6, at_most=1e6
+    )
+
+    @staticmethod
+    def from_shorthand(value: object) -> dict[str, Any]:
+        return {"name": value}
 
 
 @frozen
 class Station:
-    """Identical machines with one queue."""
+    """Machines with one queue."""
 
     key_hints: ClassVar[Mapping[str, str]] = OUTAGE_HINTS
 
     name: str = option(help="Its name in routes.")
-    machines: int = option(default=1, help="Parallel machines.", at_least=1, at_most=MAX_MACHINES)
+    machines: int | tuple[Machine, ...] = option(
+        default=1, help="The number of parallel machines, or a list of them."
+    )
     time: Distribution | None = option(
         default=None, help="The processing time of steps that give none."
     )
@@ -117,6 +151,10 @@ class Station:
     failure: Failure | None = option(default=None, help="Each machine's breakdowns.")
     maintenance: tuple[Maintenance, ...] = option(default=(), help="Each machine's maintenance.")
     open: tuple[str, ...] | None = option(default=None, help="Replaces the factory's shifts.")
+    closed: tuple[str, ...] = option(default=(), help="Closed days, besides the factory's.")
+    needs: dict[str, Need] = option(
+        default=attrs.Factory(dict), help='Resources that it holds, such as { operator = "load" }.'
+    )
     rule: Rule | None = option(default=None, help="Replaces the factory's dispatch rule.")
     load_time: Duration = option(default=0.0, help="Before processing.", at_least=0)
     unload_time: Duration = option(default=0.0, help="After processing.", at_least=0)
@@ -125,13 +163,43 @@ class Station:
     location: str = option(default="", help="Its place, for transport.")
 
     def __attrs_post_init__(self) -> None:
+        if not 1 <= self.count <= MAX_MACHINES:
+            problem = f"must be at least 1 and at most {MAX_MACHINES:,}, not {self.count:g}."
+            raise InputError(problem, key="machines")
         if len(self.maintenance) > _MAX_MAINTENANCE:
             raise InputError(f"the limit is {_MAX_MAINTENANCE} kinds.", key="maintenance")
         if self.availability <= 0:
             raise InputError("leaves no time to work. Make it shorter or rarer.", key="maintenance")
 
     @property
+    def count(self) -> int:
+        return self.machines if isinstance(self.machines, int) else len(self.machines)
+
+    @functools.cached_property
+    def each_machine(self) -> tuple[Machine, ...]:
+        """Return its machines. Those given by a number are named after the station."""
+        if isinstance(self.machines, tuple):
+            return self.machines
+        return tuple(Machine(name=f"{self.name}-{n}") for n in range(1, self.machines + 1))
+
+    @functools.cached_property
+    def speeds(self) -> list[float]:
+        if isinstance(self.machines, tuple):
+            return [machine.speed for machine in self.machines]
+        return [1.0] * self.machines
+
+    @functools.cached_property
+    def machine_places(self) -> Places:
+        return Places("machine", (one.name for one in self.each_machine), f' at "{self.name}"')
+
+    def mean_speed(self, places: Sequence[int] | None) -> float:
+        """Return the mean speed of some of its machines, or with None of all."""
+        if isinstance(self.machines, int):
+            return 1.0
+        return statistics.fmean([self.speeds[at] for at in places] if places else self.speeds)
+
+    @property
     def availability(self) -> float:
-        """The share of time left by breakdowns and by maintenance that follows the calendar."""
+        """Return the share of time left by breakdowns and by maintenance that follows the calendar."""
         planned = sum(one.time.moments()[0] / one.every for one in self.maintenance if one.every)
         return (self.failure.availability if self.failure else 1.0) - planned

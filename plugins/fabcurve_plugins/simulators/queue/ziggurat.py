@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 from fabcurve.plugin import Floats
-from fabcurve_plugins.shared.compiling import inlined, lean_kernel, outlined
+from fabcurve_plugins.shared.compiling import F, kernel
+
+_piece: Callable[[F], F] = numba.njit(_nrt=False, error_model="numpy")
 
 _LAYERS = 256
 _TAIL_START = 7.69711747013105
@@ -34,7 +38,7 @@ def exponential_times(seed: int, mean: float, count: int) -> Floats:
     return times
 
 
-@inlined
+@_piece
 def _advance(state: Any) -> tuple[Any, Any]:
     """SplitMix64: the next state, and its 64 random bits."""
     state += np.uint64(0x9E3779B97F4A7C15)
@@ -43,12 +47,12 @@ def _advance(state: Any) -> tuple[Any, Any]:
     return state, bits ^ (bits >> np.uint64(31))
 
 
-@inlined
+@_piece
 def _unit(bits: Any) -> float:
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
-@outlined
+@_piece
 def _finish_draw(state: Any, widths: Floats) -> float:
     """The full test, for the 2% of draws that may lie above the curve."""
     passed = 0.0
@@ -69,7 +73,7 @@ def _finish_draw(state: Any, widths: Floats) -> float:
         state, bits = _advance(state)
 
 
-@lean_kernel
+@kernel
 def _fill(times: Floats, state: Any, mean: float, widths: Floats) -> None:
     for place in range(len(times)):
         following, bits = _advance(state)

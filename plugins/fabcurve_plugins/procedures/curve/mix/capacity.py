@@ -101,6 +101,8 @@ class CapacitySearch:
         for name, station in models[0].stations.items():
             self.visits[name] = np.array([own[name].visits for own in pure])
             work = np.array([own[name].load for own in pure])
+            if station.is_irregular:  # the parts alone say too little, so its limit is fitted
+                work[:] = 0
             found.append(Queue(name=name, work=tuple(work.tolist()), machines=station.machines))
         return tuple(found)
 

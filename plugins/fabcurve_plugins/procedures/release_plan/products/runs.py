@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -50,13 +51,20 @@ class Shop:
     floor: tuple[FloorLot, ...] = ()
     down: tuple[Outage, ...] = ()
     maintenance: tuple[NextMaintenance, ...] = ()
+    now: datetime.datetime | None = None
 
     def plain(self) -> dict[str, Any]:
         rows = {
             key: list(map(attrs.astuple, getattr(self, key)))
             for key in ("floor", "down", "maintenance")
         }
-        return {"shares": self.shares.tolist(), "steps": self.calendar.steps_per_period, **rows}
+        now = {"now": self.now.isoformat()} if self.now else {}
+        return {
+            "shares": self.shares.tolist(),
+            "steps": self.calendar.steps_per_period,
+            **rows,
+            **now,
+        }
 
     @classmethod
     def of(cls, plain: Mapping[str, Any], calendar: Calendar, lead_in: LeadIn) -> Shop:
@@ -69,6 +77,7 @@ class Shop:
             floor=tuple(FloorLot(*row) for row in plain["floor"]),
             down=tuple(Outage(*row) for row in plain["down"]),
             maintenance=tuple(NextMaintenance(*row) for row in plain.get("maintenance", ())),
+            now=datetime.datetime.fromisoformat(plain["now"]) if "now" in plain else None,
         )
 
     def emptied(self) -> Shop:
@@ -110,6 +119,7 @@ class Shop:
                 floor=self.floor,
                 down=self.down,
                 underway=bool(self.floor),
+                now=self.now,
                 maintenance=self.maintenance,
                 common=common,
                 length=plan.shape[1] * self.calendar.period,

@@ -142,6 +142,7 @@ class ProductPlanRun:
             lead_in=lead_in,
             floor=self._floor.lots,
             down=self._floor.down,
+            now=self._floor.now,
             maintenance=self._floor.maintenance,
         )
         self._line = Line(

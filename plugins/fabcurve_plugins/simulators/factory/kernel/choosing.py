@@ -2,71 +2,138 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
-from fabcurve_plugins.shared.compiling import inlined
-from fabcurve_plugins.simulators.factory.kernel.layout import CRITICAL_RATIO, ELABORATE, NONE, Fab
+from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.simulators.factory.kernel.agenda import schedule
+from fabcurve_plugins.simulators.factory.kernel.calendars import next_open
+from fabcurve_plugins.simulators.factory.kernel.model import (
+    CRITICAL_RATIO,
+    GENERAL,
+    NONE,
+    THROUGHOUT,
+)
 from fabcurve_plugins.simulators.factory.kernel.queues import goes_before
+from fabcurve_plugins.simulators.factory.kernel.resources import lacking
+from fabcurve_plugins.simulators.factory.kernel.slots import new_slot
+from fabcurve_plugins.simulators.factory.kernel.state import OPENING, Fab, Machine, Queue, Station
 
 
 @inlined
-def setup_time(fab: Fab, station: Any, machine: Any, setup: int) -> float:
-    """By the station's times."""
-    return float(fab.values[station.first_setup + machine.setup * station.setups + setup])
+def setup_time(fab: Fab, station: Station, machine: Machine, setup: int) -> float:
+    """Return how long the machine needs to change to this setup, by the station's times."""
+    return fab.values[station.first_setup + machine.setup * station.setups + setup]
 
 
 @inlined
-def _may_run(station: Any, machine: Any, setup: int) -> bool:
-    if machine.run_left <= 0 or setup == 0 or setup == machine.setup:
+def _is_qualified(fab: Fab, machine: Machine, queue: Queue) -> bool:
+    return queue.qualified == NONE or fab.qualified[queue.qualified + machine.number]
+
+
+@inlined
+def batch_size(fab: Fab, station: Station, machine: Machine, queue: Queue) -> int:
+    """Return how many lots of the queue's family the machine would start with, or 0."""
+    family = fab.families[queue.family]
+    if GENERAL and family.is_split:
+        return _qualified_batch_size(fab, station, machine, queue.family)
+    is_ready = (family.waiting >= family.least) | (family.overdue > 0)
+    return min(family.waiting, family.most) * is_ready
+
+
+@outlined
+def _qualified_batch_size(fab: Fab, station: Station, machine: Machine, family: int) -> int:
+    waiting, overdue, node = 0, 0, fab.links[station.queues].after
+    while node != station.queues:
+        queue = fab.queues[node - fab.run.first_queue_link]
+        if queue.family == family and _is_qualified(fab, machine, queue):
+            waiting += queue.waiting
+            overdue += queue.overdue
+        node = fab.links[node].after
+    is_ready = (waiting >= fab.families[family].least) | (overdue > 0)
+    return min(waiting, fab.families[family].most) * is_ready
+
+
+@inlined
+def _may_start(fab: Fab, station: Station, machine: Machine, queue: Queue) -> bool:
+    if not _is_qualified(fab, machine, queue) or batch_size(fab, station, machine, queue) == 0:
+        return False
+    if station.stuck_at == 0 or machine.run_left <= 0:
         return True
-    # The lots that would end the run may be behind those that wait.
-    return bool(station.at_work == 0 and station.waiting >= station.stuck_at)
+    # The lots that would end a minimum run may be behind those that wait.
+    is_stuck = (station.at_work == 0) & (station.waiting >= station.stuck_at)
+    return is_stuck | (queue.setup == 0) | (queue.setup == machine.setup)
+
+
+@piece
+def _is_staffed(fab: Fab, station: Station, step: int) -> bool:
+    """Tell whether the step's resources are there. If they are closed, await their opening."""
+    place = fab.steps[step].crews + THROUGHOUT
+    crew, now = fab.crews[place], fab.run.now
+    opens = next_open(fab, crew.calendar, now)
+    if opens > now:
+        if not crew.is_awaited:
+            crew.is_awaited = True
+            slot = new_slot(fab)
+            timer = fab.lots[slot]
+            timer.crew = place
+            timer.step = step
+            timer.started = math.nan
+            schedule(fab, opens, OPENING, slot)
+        return False
+    resource = lacking(fab, crew)
+    if resource != NONE:
+        station.is_blocked = True
+        station.blocker = resource
+    return resource == NONE
 
 
 @inlined
-def best_lot(fab: Fab, station: Any, machine: Any, family: int) -> int:
-    """The lot that the machine prefers: of that family, or with NONE, of any with enough."""
+def best_lot(fab: Fab, station: Station, machine: Machine, family: int) -> int:
+    """Return the lot that the machine prefers: of that family, or with NONE, of any that can go."""
     best, best_setup, best_key = NONE, 0.0, 0.0
-    for own in range(1 + station.has_ties if ELABORATE else 1):
-        ring = machine.queues if own else station.queues
-        place = fab.queue_links[ring].after
-        while place != ring:
-            queue, place = fab.queues[place], fab.queue_links[place].after
-            if family == NONE:
-                members = fab.families[queue.family]
-                if members.waiting < members.least:
-                    continue
-                if ELABORATE and not _may_run(station, machine, queue.setup):
-                    continue
-            elif queue.family != family:
+    ring = station.queues
+    node = fab.links[ring].after
+    while True:
+        if node == ring:
+            if ring == machine.queues or not station.has_ties:
+                return best
+            ring = machine.queues
+            node = fab.links[ring].after
+            continue
+        queue = fab.queues[node - fab.run.first_queue_link]
+        node = fab.links[node].after
+        lot = fab.lots[queue.head]
+        if family != NONE:
+            if queue.family != family or not _is_qualified(fab, machine, queue):
                 continue
-            lot = fab.lots[queue.head]
-            key = lot.key
-            if ELABORATE and station.rule == CRITICAL_RATIO:
-                key = (lot.due - fab.run[0].now) / fab.steps[lot.step].work_left
-            setup = 0.0
-            if ELABORATE and station.chooses_lot:
-                setup = setup_time(fab, station, machine, queue.setup)
-            if best == NONE:
-                is_better = True
-            elif setup != best_setup and lot.rank == fab.lots[best].rank:
-                is_better = setup < best_setup
-            else:
-                is_better = goes_before(lot, key, fab.lots[best], best_key)
-            if is_better:
-                best, best_setup, best_key = queue.head, setup, key
-    return best
+        elif not _may_start(fab, station, machine, queue) or (
+            GENERAL and station.is_gated and not _is_staffed(fab, station, lot.step)
+        ):
+            continue
+        key, setup = lot.key, 0.0
+        if GENERAL and station.rule == CRITICAL_RATIO:
+            key = (lot.due - fab.run.now) / fab.steps[lot.step].work_left
+        if GENERAL and station.chooses_lot:
+            setup = setup_time(fab, station, machine, queue.setup)
+        if best == NONE:
+            is_better = True
+        elif setup != best_setup and lot.rank == fab.lots[best].rank:
+            is_better = setup < best_setup
+        else:
+            is_better = goes_before(lot, key, fab.lots[best], best_key)
+        if is_better:
+            best, best_setup, best_key = queue.head, setup, key
 
 
-@inlined
-def best_machine(fab: Fab, station: Any, first: int, queue: Any) -> int:
-    """From `first` on, the free machine that needs the least setup for the queue's lots."""
+@outlined
+def best_machine(fab: Fab, station: Station, first: int, queue: Queue) -> int:
+    """Return the free machine, from `first` on, that needs the least setup for the queue's lots."""
     best, least = first, setup_time(fab, station, fab.machines[first], queue.setup)
-    place = fab.machine_links[first].after
+    place = fab.links[first].after
     while place != station.free and least > 0:
         machine = fab.machines[place]
         time = setup_time(fab, station, machine, queue.setup)
-        if time < least and _may_run(station, machine, queue.setup):
+        if time < least and _may_start(fab, station, machine, queue):
             best, least = place, time
-        place = fab.machine_links[place].after
+        place = fab.links[place].after
     return best

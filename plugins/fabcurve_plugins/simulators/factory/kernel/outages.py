@@ -1,16 +1,26 @@
-"""Breakdowns and maintenance. They need no events of their own: a machine's outages are worked
-out only when somebody asks about that time.
+"""Breakdowns and maintenance. On a machine that needs no resource they take no events: its outages
+are worked out only when somebody asks about that time.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
-from fabcurve_plugins.shared.compiling import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.layout import ELABORATE, LPT, NONE, SHIFTS, SPT, Fab
-from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey, uniform
-from fabcurve_plugins.simulators.factory.kernel.shifts import after_work, in_window, open_between
+from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.shared.records import Key
+from fabcurve_plugins.simulators.factory.kernel.calendars import after_work, in_window, open_between
+from fabcurve_plugins.simulators.factory.kernel.causes import is_in_window, note_outage
+from fabcurve_plugins.simulators.factory.kernel.model import (
+    GENERAL,
+    LPT,
+    MAINTENANCE,
+    NONE,
+    REPAIR,
+    SPT,
+    Law,
+)
+from fabcurve_plugins.simulators.factory.kernel.sampling import draw_any, subkey, uniform
+from fabcurve_plugins.simulators.factory.kernel.state import Fab, Machine, Station
 
 # A machine that is underway started between this many failures ago, and twice as many. That
 # is enough for any usual distribution to forget the start.
@@ -18,16 +28,16 @@ _SPELLS_BEFORE = 10
 
 
 @inlined
-def note_surprise(station: Any, law: Any, time: float, scale: float, expected: float) -> None:
-    """Of a time drawn and then scaled, in place of `expected` draws."""
+def note_surprise(station: Station, law: Law, time: float, scale: float, expected: float) -> None:
+    """Count a time that was drawn and then scaled, in place of `expected` draws."""
     # Under these rules, how many wait when a lot starts depends on its own time.
-    held_up = 1 if ELABORATE and station.rule in (SPT, LPT) else 1 + station.waiting
+    held_up = 1 if (station.rule == SPT) | (station.rule == LPT) else 1 + station.waiting
     station.surprise += held_up * scale * (time - expected * law.mean)
     station.square_surprise += scale * scale * (time * time - expected * law.mean_square)
 
 
 @outlined
-def _start_long_ago(fab: Fab, machine: Any, key: Any, repairs: float) -> None:
+def _start_long_ago(fab: Fab, machine: Machine, key: Key, repairs: float) -> None:
     """Go through the machine's past to its next failure. Without `repairs`, it is up at time 0."""
     station = fab.stations[machine.station]
     up, repair = fab.laws[station.up_law], fab.laws[station.repair_law]
@@ -35,52 +45,55 @@ def _start_long_ago(fab: Fab, machine: Any, key: Any, repairs: float) -> None:
     machine.fails_at = -_SPELLS_BEFORE * between * (1 + uniform(subkey(key, 0)))
     while machine.fails_at <= 0:
         spell += 2
-        repaired = machine.fails_at + repairs * draw(repair, fab.values, subkey(key, spell - 1))
+        repaired = machine.fails_at + repairs * draw_any(fab, repair, subkey(key, spell - 1))
         machine.down_until = max(machine.down_until, repaired)
-        machine.fails_at = repaired + draw(up, fab.values, subkey(key, spell))
+        machine.fails_at = repaired + draw_any(fab, up, subkey(key, spell))
 
 
-@inlined
-def begin_outages(fab: Fab, machine: Any) -> None:
-    machine.seed = subkey(fab.run[0].failure_seed, machine.seed)
+@outlined
+def begin_outages(fab: Fab, machine: Machine) -> None:
+    """Decide when the machine first fails, and when its first maintenance falls due."""
+    machine.seed = subkey(fab.run.failure_seed, machine.identity)
     station, key = fab.stations[machine.station], subkey(machine.seed, 0)
     if station.up_law == NONE:
         machine.fails_at = math.inf
-    elif fab.run[0].steady and station.drifts_apart:
+    elif fab.run.steady and station.drifts_apart:
         _start_long_ago(fab, machine, key, 1.0)
-    elif machine.down_until > 0:
-        machine.fails_at = machine.down_until + draw(fab.laws[station.up_law], fab.values, key)
-    elif station.first_up_law != NONE:
-        machine.fails_at = draw(fab.laws[station.first_up_law], fab.values, key)
-    elif fab.run[0].underway:
+    elif machine.down_until <= 0 and station.first_up_law != NONE:
+        machine.fails_at = draw_any(fab, fab.laws[station.first_up_law], key)
+    elif machine.down_until <= 0 and fab.run.underway:
         _start_long_ago(fab, machine, key, 0.0)
     else:
-        machine.fails_at = draw(fab.laws[station.up_law], fab.values, key)
-    if ELABORATE:
+        machine.fails_at = machine.down_until + draw_any(fab, fab.laws[station.up_law], key)
+    if GENERAL:
         _plan_service(fab, machine)
 
 
 @outlined
-def _fail(fab: Fab, machine: Any, start: float) -> float:
-    """Go through the next failure, and return the time to repair."""
+def draw_repair(fab: Fab, machine: Machine, start: float) -> float:
+    """Return how long the next repair takes, and note the time up that will follow it."""
     station = fab.stations[machine.station]
+    repair, up = fab.laws[station.repair_law], fab.laws[station.up_law]
     machine.failures += 1
-    key = subkey(machine.seed, 2 * machine.failures - 1)
-    repair = draw(fab.laws[station.repair_law], fab.values, key)
-    machine.down_until = start + repair
-    station.down += in_window(fab, station, start, machine.down_until)
-    key = subkey(machine.seed, 2 * machine.failures)
-    up = draw(fab.laws[station.up_law], fab.values, key)
-    machine.fails_at = machine.down_until + up
-    if fab.run[0].window_start <= start < fab.run[0].window_end:
+    time = draw_any(fab, repair, subkey(machine.seed, 2 * machine.failures - 1))
+    machine.next_up = draw_any(fab, up, subkey(machine.seed, 2 * machine.failures))
+    if is_in_window(fab, start):
         # A long time up makes up for a repair, so the number of failures counts too.
-        expected = up / fab.laws[station.up_law].mean
-        note_surprise(station, fab.laws[station.repair_law], repair, 1.0, expected)
+        note_surprise(station, repair, time, 1.0, machine.next_up / up.mean)
+    return time
+
+
+@outlined
+def _fail(fab: Fab, machine: Machine, start: float) -> float:
+    """Go through the next failure, and return the time to repair."""
+    repair = draw_repair(fab, machine, start)
+    note_outage(fab, machine, REPAIR, start, start + repair)
+    machine.fails_at = machine.down_until + machine.next_up
     return repair
 
 
-@inlined
-def _plan_service(fab: Fab, machine: Any) -> None:
+@outlined
+def _plan_service(fab: Fab, machine: Machine) -> None:
     machine.service_at = machine.service_wafers = math.inf
     for kind in range(fab.stations[machine.station].services):
         service = fab.services[machine.first_service + kind]
@@ -92,53 +105,54 @@ def _plan_service(fab: Fab, machine: Any) -> None:
 
 
 @inlined
-def count_wafers(machine: Any, wafers: int) -> None:
+def count_wafers(machine: Machine, wafers: int) -> None:
     machine.wafers += wafers
     if machine.wafers >= machine.service_wafers:
         machine.service_at = -math.inf
 
 
 @outlined
-def _maintain(fab: Fab, machine: Any, start: float) -> None:
-    station = fab.stations[machine.station]
-    for kind in range(station.services):
+def draw_service(fab: Fab, machine: Machine, start: float) -> float:
+    """Return how long the maintenance that is due takes, and plan the next."""
+    kind, service = 0, fab.services[machine.first_service]
+    while service.due > (machine.wafers if service.by_wafers else machine.service_at):
+        kind += 1
         service = fab.services[machine.first_service + kind]
-        if service.due <= (machine.wafers if service.by_wafers else machine.service_at):
-            key = subkey(subkey(~machine.seed, kind), service.done)
-            time = draw(fab.laws[service.law], fab.values, key)
-            machine.down_until = start + time
-            if fab.run[0].window_start <= start < fab.run[0].window_end:
-                note_surprise(station, fab.laws[service.law], time, 1.0, 1.0)
-            station.maintenance += in_window(fab, station, start, machine.down_until)
-            service.due += service.every
-            service.done += 1
-            break
+    law = fab.laws[service.law]
+    time = draw_any(fab, law, subkey(subkey(~machine.seed, kind), service.done))
+    if is_in_window(fab, start):
+        note_surprise(fab.stations[machine.station], law, time, 1.0, 1.0)
+    service.due += service.every
+    service.done += 1
     _plan_service(fab, machine)
+    return time
 
 
 @inlined
-def catch_up(fab: Fab, machine: Any, time: float) -> None:
-    """Go through the outages due by `time`. Each waits for the one before, and for work."""
-    while machine.fails_at <= time or (ELABORATE and machine.service_at <= time):
-        free_at = max(machine.down_until, machine.busy_until)
-        if not ELABORATE or machine.fails_at < machine.service_at:
-            _fail(fab, machine, max(machine.fails_at, free_at))
+def catch_up(fab: Fab, machine: Machine, time: float) -> None:
+    """Go through the outages due by that time. Each waits for the one before, and for work."""
+    while min(machine.fails_at, machine.service_at) <= time:
+        due = min(machine.fails_at, machine.service_at)
+        start = max(due, max(machine.down_until, machine.busy_until))
+        if GENERAL and machine.service_at <= machine.fails_at:
+            note_outage(fab, machine, MAINTENANCE, start, start + draw_service(fab, machine, start))
         else:
-            _maintain(fab, machine, max(machine.service_at, free_at))
+            _fail(fab, machine, start)
 
 
-@inlined
-def work_until(fab: Fab, machine: Any, start: float, duration: float) -> float:
-    """When work will end, pausing for repairs and closed hours. Overlapping work counts once."""
+@piece
+def work_until(fab: Fab, machine: Machine, start: float, duration: float) -> float:
+    """Return when work will end, pausing for repairs and closed hours. Overlaps count once."""
     station = fab.stations[machine.station]
-    resumed, end = max(start, machine.busy_until), after_work(fab, station, start, duration)
+    calendar = station.calendar
+    resumed, end = max(start, machine.busy_until), after_work(fab, calendar, start, duration)
     while machine.fails_at < end:
-        station.occupied += in_window(fab, station, resumed, machine.fails_at)
-        left = open_between(fab, station, machine.fails_at, end)
+        station.occupied += in_window(fab, calendar, resumed, machine.fails_at)
+        left = open_between(fab, calendar, machine.fails_at, end)
         end += _fail(fab, machine, machine.fails_at)
         resumed = machine.down_until
-        if SHIFTS and station.shifts:
-            end = after_work(fab, station, resumed, left)
-    station.occupied += in_window(fab, station, resumed, end)
+        if calendar != NONE:
+            end = after_work(fab, calendar, resumed, left)
+    station.occupied += in_window(fab, calendar, resumed, end)
     machine.busy_until = max(machine.busy_until, end)
     return end

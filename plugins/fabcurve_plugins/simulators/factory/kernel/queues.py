@@ -2,50 +2,98 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from fabcurve_plugins.shared.compiling import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.layout import ELABORATE, NONE, Fab, Records
+from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.simulators.factory.kernel.model import FIFO, GENERAL, NONE
+from fabcurve_plugins.simulators.factory.kernel.slots import free_slot
+from fabcurve_plugins.simulators.factory.kernel.state import (
+    AWAKE,
+    GONE,
+    OVERDUE,
+    QUEUED,
+    Fab,
+    Lot,
+    Station,
+)
 
 
 @inlined
-def goes_before(one: Any, one_key: float, other: Any, other_key: float) -> bool:
-    """By priority, then the rule's key, then arrival, then release."""
+def goes_before(one: Lot, one_key: float, other: Lot, other_key: float) -> bool:
+    """Compare two lots by priority, then the rule's key, then arrival, then release."""
     if one.rank != other.rank:
-        return bool(one.rank < other.rank)
+        return one.rank < other.rank
     if one_key != other_key:
         return one_key < other_key
     if one.arrived != other.arrived:
-        return bool(one.arrived < other.arrived)
-    return bool(one.number < other.number)
+        return one.arrived < other.arrived
+    return one.number < other.number
 
 
 @inlined
-def link(links: Records, node: int, before: int) -> None:
+def link(fab: Fab, node: int, before: int) -> None:
     """Put a node into a ring, just before another."""
-    links[node].before, links[node].after = links[before].before, before
-    links[links[node].before].after = node
+    links = fab.links
+    last = links[before].before
+    links[node].before = last
+    links[node].after = before
+    links[last].after = node
     links[before].before = node
 
 
 @inlined
-def unlink(links: Records, node: int) -> None:
+def unlink(fab: Fab, node: int) -> None:
     """Take a node out of its ring. One that is in none is a ring by itself."""
-    links[links[node].before].after = links[node].after
-    links[links[node].after].before = links[node].before
-    links[node].before = links[node].after = node
+    own = fab.links[node]
+    fab.links[own.before].after = own.after
+    fab.links[own.after].before = own.before
+    own.before = own.after = node
 
 
 @inlined
-def push(fab: Fab, slot: int, in_order: bool) -> None:
+def offer(fab: Fab, station: Station, place: int) -> None:
+    """List a machine as free, if it is."""
+    machine = fab.machines[place]
+    if machine.held < station.places and machine.sleep == AWAKE and fab.links[place].after == place:
+        link(fab, place, station.free)
+
+
+@inlined
+def mark_due(fab: Fab, place: int) -> None:
+    """List a station for dispatching once all of this instant's events are through."""
+    run, station = fab.run, fab.stations[place]
+    has_room = fab.links[station.free].after != station.free
+    # This has no branch, which the processor could not foresee.
+    is_new = has_room & (station.waiting >= station.batch_min) & (not station.is_due)
+    station.is_due |= is_new
+    fab.due_stations[run.due_stations] = place
+    run.due_stations += is_new
+
+
+@inlined
+def _count(fab: Fab, station: Station, lot: Lot, change: int) -> None:
+    queue = fab.queues[lot.queue]
+    queue.waiting += change
+    fab.families[queue.family].waiting += change
+    station.waiting += change
+
+
+@inlined
+def count_overdue(fab: Fab, lot: Lot, change: int) -> None:
+    queue = fab.queues[lot.queue]
+    queue.overdue += change
+    fab.families[queue.family].overdue += change
+
+
+@inlined
+def push(fab: Fab, station: Station, slot: int) -> None:
     lots, lot = fab.lots, fab.lots[slot]
     queue = fab.queues[lot.queue]
+    _count(fab, station, lot, 1)
     lot.next = lot.child = NONE
     if queue.head == NONE:
         queue.head = queue.tail = slot
-        link(fab.queue_links, lot.queue, queue.ring)
-    elif ELABORATE and not in_order:
-        queue.head = _meld(lots, queue.head, slot)
+        link(fab, fab.run.first_queue_link + lot.queue, queue.ring)
+    elif GENERAL and station.rule != FIFO:
+        queue.head = _meld(fab, queue.head, slot)
     elif lots[queue.tail].rank <= lot.rank:
         lots[queue.tail].next = slot
         queue.tail = slot
@@ -61,37 +109,78 @@ def push(fab: Fab, slot: int, in_order: bool) -> None:
 
 
 @inlined
-def pop(fab: Fab, slot: int, in_order: bool) -> None:
+def pop(fab: Fab, station: Station, lot: Lot) -> None:
     """Remove a lot that is first in its queue."""
-    lot = fab.lots[slot]
-    queue = fab.queues[lot.queue]
-    queue.head = _meld_siblings(fab.lots, lot.child) if ELABORATE and not in_order else lot.next
-    if queue.head == NONE:
-        unlink(fab.queue_links, lot.queue)
+    _count(fab, station, lot, -1)
+    _drop_head(fab, station, lot.queue)
 
 
-@inlined
-def _meld(lots: Records, first: int, second: int) -> int:
-    if goes_before(lots[second], lots[second].key, lots[first], lots[first].key):
-        first, second = second, first
-    lots[second].next = lots[first].child
-    lots[first].child = second
+@piece
+def _drop_head(fab: Fab, station: Station, place: int) -> None:
+    """Remove a queue's first slot, and any that come up behind it whose lots are gone."""
+    queue = fab.queues[place]
+    while True:
+        slot = queue.head
+        lot = fab.lots[slot]
+        queue.head = lot.next
+        if GENERAL and station.rule != FIFO:
+            queue.head = _meld_siblings(fab, lot.child)
+        if GENERAL and lot.twin != NONE and lot.status == GONE:
+            free_slot(fab, slot)
+        if queue.head == NONE:
+            unlink(fab, fab.run.first_queue_link + place)
+            return
+        if not (GENERAL and station.has_twins and fab.lots[queue.head].status == GONE):
+            return
+
+
+@outlined
+def withdraw_twins(fab: Fab, slot: int) -> None:
+    """Make this slot the lot, and call off all else that stood for it."""
+    twin = fab.lots[slot].twin
+    fab.lots[slot].twin = NONE
+    while twin != slot:
+        lot = fab.lots[twin]
+        status, following = lot.status, lot.twin
+        lot.status = GONE
+        if status == OVERDUE:
+            count_overdue(fab, lot, -1)
+            free_slot(fab, twin)
+        elif status == QUEUED:
+            station = fab.stations[fab.steps[lot.step].station]
+            _count(fab, station, lot, -1)
+            if fab.queues[lot.queue].head == twin:
+                _drop_head(fab, station, lot.queue)
+        twin = following
+
+
+@outlined
+def _meld(fab: Fab, first: int, second: int) -> int:
+    one, other = fab.lots[first], fab.lots[second]
+    if goes_before(other, other.key, one, one.key):
+        one.next = other.child
+        other.child = first
+        return second
+    other.next = one.child
+    one.child = second
     return first
 
 
 @outlined
-def _meld_siblings(lots: Records, slot: int) -> int:
+def _meld_siblings(fab: Fab, slot: int) -> int:
     """Meld in pairs from the left, then all from the right (Fredman et al. 1986)."""
-    pairs = NONE
+    lots, pairs = fab.lots, NONE
     while slot != NONE:
-        partner = lots[slot].next
-        rest = NONE if partner == NONE else lots[partner].next
-        pair = slot if partner == NONE else _meld(lots, slot, partner)
+        pair, partner = slot, lots[slot].next
+        slot = NONE
+        if partner != NONE:
+            slot = lots[partner].next
+            pair = _meld(fab, pair, partner)
         lots[pair].next = pairs
-        pairs, slot = pair, rest
+        pairs = pair
     root = NONE
     while pairs != NONE:
         rest = lots[pairs].next
-        root = pairs if root == NONE else _meld(lots, root, pairs)
+        root = pairs if root == NONE else _meld(fab, root, pairs)
         pairs = rest
     return root

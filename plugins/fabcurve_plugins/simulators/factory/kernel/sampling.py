@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
-from fabcurve_plugins.shared.compiling import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.layout import (
+from fabcurve_plugins.shared.lean import inlined, outlined
+from fabcurve_plugins.shared.records import Key
+from fabcurve_plugins.simulators.factory.kernel.model import (
     CONSTANT,
     EXPONENTIAL,
     GAMMA,
@@ -16,16 +16,20 @@ from fabcurve_plugins.simulators.factory.kernel.layout import (
     TRIANGULAR,
     UNIFORM,
     WEIBULL,
-    Records,
+    Law,
 )
+from fabcurve_plugins.simulators.factory.kernel.state import Fab
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 """Added to a key, it drops the first output of its stream."""
 
 
+_Coefficients = tuple[float, float, float, float, float, float]
+
+
 @inlined
-def subkey(key: Any, number: int) -> Any:
-    """Output `number` of the SplitMix64 stream that starts at `key` (Steele et al. 2014)."""
+def subkey(key: Key, number: int) -> Key:
+    """Return output `number` of the SplitMix64 stream that starts at `key` (Steele et al. 2014)."""
     z = key + np.uint64(number + 1) * STRIDE
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -33,14 +37,14 @@ def subkey(key: Any, number: int) -> Any:
 
 
 @inlined
-def uniform(key: Any) -> float:
-    """Strictly between 0 and 1."""
+def uniform(key: Key) -> float:
+    """Return a number strictly between 0 and 1."""
     return (float(np.int64(key >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inlined
-def _polynomial(x: float, c: tuple[float, float, float, float, float, float]) -> float:
-    """In pairs, which the processor works out side by side."""
+def _polynomial(x: float, c: _Coefficients) -> float:
+    """Add the terms in pairs, which the processor works out side by side."""
     return ((c[0] * x + c[1]) * (x * x) + (c[2] * x + c[3])) * (x * x) + (c[4] * x + c[5])
 
 
@@ -80,7 +84,7 @@ _TAIL_BOTTOM = (
 
 @inlined
 def _normal(u: float) -> float:
-    """The normal quantile by Acklam's approximation, good to nine digits."""
+    """Return the normal quantile by Acklam's approximation, good to nine digits."""
     q = u - 0.5
     if abs(q) < 0.47575:
         return q * _polynomial(q * q, _MIDDLE_TOP) / _polynomial(q * q, _MIDDLE_BOTTOM)
@@ -89,8 +93,8 @@ def _normal(u: float) -> float:
 
 
 @outlined
-def _gamma(shape: float, key: Any) -> float:
-    """Marsaglia and Tsang (2000)."""
+def _gamma(shape: float, key: Key) -> float:
+    """Draw by the method of Marsaglia and Tsang (2000)."""
     boost = uniform(key) ** (1 / shape) if shape < 1 else 1.0
     d = (shape + 1 if shape < 1 else shape) - 1 / 3
     c = 1 / math.sqrt(9 * d)
@@ -104,30 +108,30 @@ def _gamma(shape: float, key: Any) -> float:
 
 
 @inlined
-def draw(law: Any, values: Records, key: Any) -> float:
+def draw(fab: Fab, law: Law, key: Key) -> float:
     if law.family == UNIFORM:  # the usual one in large fabs, and too cheap to be worth a call
-        return float(law.a + (law.b - law.a) * uniform(key))
-    return _draw(law, values, key)
+        return law.a + (law.b - law.a) * uniform(key)
+    return draw_any(fab, law, key)
 
 
 @outlined
-def _draw(law: Any, values: Records, key: Any) -> float:
-    a: float = law.a
-    b: float = law.b
-    u = uniform(key)
+def draw_any(fab: Fab, law: Law, key: Key) -> float:
+    a, b, u = law.a, law.b, uniform(key)
     if law.family == LOGNORMAL:
         return math.exp(a + b * _normal(u))
     if law.family == CONSTANT:
         return a
     if law.family == EXPONENTIAL:
         return -a * math.log(u)
+    if law.family == UNIFORM:
+        return a + (b - a) * u
     if law.family == GAMMA:
         return b * _gamma(a, key)
     if law.family == WEIBULL:
         return b * math.pow(-math.log(u), 1 / a)
     if law.family == TRIANGULAR:
-        c: float = law.c
+        c = law.c
         if u * (c - a) < b - a:
             return a + math.sqrt(u * (c - a) * (b - a))
         return c - math.sqrt((1 - u) * (c - a) * (c - b))
-    return float(values[int(a) + int(u * b)])
+    return fab.values[int(a) + int(u * b)]

@@ -1,103 +1,115 @@
-"""A factory as arrays, empty and ready to run."""
+"""A factory as the kernel's tables, empty and ready to run."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
+from attrs import frozen
 
-from fabcurve.plugin import InputError
-from fabcurve_plugins.simulators.factory.kernel import layout
-from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Records
+from fabcurve.plugin import Floats
+from fabcurve_plugins.shared.records import Rows, rows_of, tables_of, uses_features
+from fabcurve_plugins.simulators.factory.kernel.model import NONE, SCRAP
+from fabcurve_plugins.simulators.factory.kernel.state import SPOKES, Fab
 from fabcurve_plugins.simulators.factory.model import Factory
-from fabcurve_plugins.simulators.factory.tables.rows import Laws, Row, records, rings
+from fabcurve_plugins.simulators.factory.tables.calendars import Calendars
+from fabcurve_plugins.simulators.factory.tables.crews import staff
+from fabcurve_plugins.simulators.factory.tables.queues import queue_rows
+from fabcurve_plugins.simulators.factory.tables.rows import Laws, Row, rings
+from fabcurve_plugins.simulators.factory.tables.staggering import first_starts
 from fabcurve_plugins.simulators.factory.tables.stations import station_rows
 from fabcurve_plugins.simulators.factory.tables.steps import NOTES, step_rows
+from fabcurve_plugins.simulators.factory.visits import Visit
 
-_MAX_QUEUES = 2_000_000
+# At one instant a lot may be sent to all its options twice, and each twin gets up to two timers.
+_SLOTS_PER_OPTION = 4
+# And a machine may get an outage, and an alarm before and after it.
+_SLOTS_PER_MACHINE = 4
 
 
-def build_tables(factory: Factory) -> layout.Fab:
-    """The arrays whose size depends on the run are there, with no rows."""
-    laws = Laws()
+@frozen(eq=False, slots=False)
+class Tables:
+    arrays: dict[str, Rows]
+    """By their names in the kernel's `Fab`. Those whose size depends on the run are not here."""
+    calendars: Calendars
+    visits: list[Visit | None]
+    """What each row of the steps stands for."""
+    first_starts: Floats
+    """In a steady-state run, each machine starts nothing before this."""
+    spare_slots: int
+    """One instant may need so many new slots for machines and crews."""
+
+    def __getitem__(self, name: str) -> Rows:
+        return self.arrays[name]
+
+    @functools.cached_property
+    def uses_features(self) -> bool:
+        return uses_features(Fab, self.arrays)
+
+
+def build_tables(factory: Factory, *, dated: bool) -> Tables:
+    """Closed days count only if the tables are for `dated` runs."""
+    laws, calendars = Laws(), Calendars(factory, dated)
     steps, starts = step_rows(factory, laws)
-    stations, machines, services = station_rows(factory, laws)
-    families, queues = _assign_queues(factory, steps, stations, machines)
+    stations, machines, services = station_rows(factory, laws, calendars)
+    crews, needs, resources, users = staff(factory, steps, stations, calendars)
+    families, queues, qualified = queue_rows(factory, steps, stations, machines)
+    transport = _transport(factory, laws)
+    first_queue_link = 2 * (len(machines) + len(stations))
+    run = {
+        "machines": len(machines),
+        "locations": len(factory.locations),
+        "first_queue_link": first_queue_link,
+        "notes": 1 + max(step.get(note, NONE) for step in steps for note in NOTES),
+        "slots_per_lot": _slots_per_lot(factory, stations),
+        "charges_by_lot": any(map(_may_not_count, steps)),
+    }
     products = [
         {"step": starts[owner], "rank": -product.priority, "due": product.due or 0}
         for product, owner in zip(factory.product, factory.owners, strict=True)
     ]
-    transport = _transport(factory, laws)
+    rows = {"run": [run], "laws": laws.rows, "transport": transport, "products": products}
+    rows |= {"steps": steps, "stations": stations, "machines": machines, "services": services}
+    rows |= {"families": families, "queues": queues}
+    rows |= {"crews": crews, "needs": needs, "resources": resources}
     free = [
-        [row["free"], *range(row["first_machine"], row["first_machine"] + one.machines)]
+        [row["free"], *range(row["first_machine"], row["first_machine"] + one.count)]
         for row, one in zip(stations, factory.station, strict=True)
     ]
-    return layout.Fab(
-        run=np.empty(0, layout.RUN),
-        laws=records(layout.LAW, laws.rows),
-        values=np.array(laws.values, dtype=float),
-        transport=transport,
-        products=records(layout.ENTRY, products),
-        starting_lots=np.empty(0, layout.ENTRY),
-        steps=records(layout.STEP, steps),
-        stations=records(layout.STATION, stations),
-        families=records(layout.FAMILY, families),
-        queues=records(layout.QUEUE, queues),
-        queue_links=rings(len(queues) + len(stations) + len(machines)),
-        machines=records(layout.MACHINE, machines),
-        machine_links=rings(len(machines) + len(stations), free),
-        services=records(layout.SERVICE, services),
-        lots=np.empty(0, layout.LOT),
-        notes=np.empty(
-            (0, max((s[n] + 1 for s in steps for n in NOTES if s[n] != NONE), default=0))
-        ),
-        calendar=np.empty(0, layout.EVENT),
-        wheel=np.full(layout.SPOKES, NONE, np.uint32),
-        later=np.empty(0, layout.LATER),
-        due_stations=np.empty(len(stations) + 1, np.uint32),
-        finish=np.empty(0),
-        scrapped=np.empty(0, bool),
+    arrays = {name: rows_of(tables_of(Fab)[name], own) for name, own in rows.items()} | {
+        "values": np.array(laws.values, float),
+        "qualified": np.array(qualified, bool),
+        "users": np.array(users, np.int32),
+        "links": rings(first_queue_link + len(queues), free),
+        "wheel": np.full(SPOKES, NONE, np.int32),
+        "due_stations": np.empty(len(stations) + 1, np.int32),
+    }
+    staffed = sum(factory.station[place].count for place in factory.staffing)
+    return Tables(
+        arrays=arrays,
+        calendars=calendars,
+        visits=[step.get("visit") for step in steps],
+        first_starts=first_starts(factory),
+        spare_slots=_SLOTS_PER_MACHINE * staffed + len(crews),
     )
 
 
-def _transport(factory: Factory, laws: Laws) -> Records:
-    table = np.full((len(factory.locations),) * 2, NONE, np.uint32)
+def _may_not_count(step: Row) -> bool:
+    return bool(step.get("scrap") or "other_option" in step or step.get("after_limit") == SCRAP)
+
+
+def _slots_per_lot(factory: Factory, stations: Sequence[Row]) -> int:
+    if not any(station.get("has_twins") for station in stations):
+        return 1
+    return _SLOTS_PER_OPTION * max(visit.option or 1 for visit in factory.visits)
+
+
+def _transport(factory: Factory, laws: Laws) -> list[Row]:
+    count = len(factory.locations)
+    trips: list[Row] = [{}] * ((1 + count) * count)
     for one in factory.transport:
-        places = (factory.locations.index(name.lower()) for name in (one.origin, one.destination))
-        table[tuple(places)] = laws.place(one.time)
-    return table
-
-
-def _assign_queues(
-    factory: Factory, steps: Sequence[Row], stations: Sequence[Row], machines: Sequence[Row]
-) -> tuple[list[Row], list[Row]]:
-    """Give each step its queues, and each station and machine its ring of them."""
-    families: dict[object, Row] = {}
-    firsts: dict[object, int] = {}
-    queues: list[Row] = []
-    for place, step in enumerate(steps):
-        if (visit := step.get("visit")) is None:
-            continue
-        station, batch = stations[visit.station], visit.batch
-        station["batch_min"] = min(station.get("batch_min", batch.min), batch.min)
-        station["batch_max"] = max(station.get("batch_max", 1), batch.max)
-        new = {"place": len(families), "least": batch.min, "most": batch.max}
-        family = families.setdefault(visit.family, new)["place"]
-        setup = factory.setups[visit.station].index(visit.step.setup)
-        # At one step, critical ratios rank as due dates do; between steps they change with time.
-        kind = (family, setup, place * (station["rule"] == layout.CRITICAL_RATIO))
-        owners = {"queue": [station]}
-        if visit.step.same_machine_as:
-            station["has_ties"], first = True, station["first_machine"]
-            owners["tied_queue"] = [
-                *machines[first : first + factory.station[visit.station].machines]
-            ]
-        for name, rows in owners.items():
-            step[name] = firsts.setdefault((name, kind), len(queues))
-            if step[name] == len(queues):
-                queues += [{"head": NONE, "family": family, "setup": setup, "of": r} for r in rows]
-        if len(queues) > _MAX_QUEUES:
-            raise InputError(f"steps tied to machines need over {_MAX_QUEUES:,} queues.")
-    for place, row in enumerate([*stations, *machines]):
-        row["queues"] = len(queues) + place
-    return list(families.values()), [queue | {"ring": queue["of"]["queues"]} for queue in queues]
+        ends = (one.origin, one.destination)
+        origin, destination = (factory.locations.index(name.lower()) for name in ends)
+        trips[(1 + origin) * count + destination] = {"law": laws.place(one.time)}
+    return trips

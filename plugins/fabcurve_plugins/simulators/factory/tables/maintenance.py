@@ -3,31 +3,34 @@
 from __future__ import annotations
 
 import random
+from collections.abc import Mapping
 
 import numpy as np
 
 from fabcurve.plugin import Floats, Request
-from fabcurve_plugins.simulators.factory.kernel.layout import Fab
+from fabcurve_plugins.shared.records import Rows
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.stations import Maintenance, Station
 
 
-def set_maintenance(factory: Factory, fab: Fab, request: Request) -> None:
-    if not len(fab.services):
+def set_maintenance(factory: Factory, fab: Mapping[str, Rows], request: Request) -> None:
+    if not len(fab["services"]):
         return
     if request.steady:
         _put_wafer_counts_out_of_step(fab, request)
     if not (request.underway or request.maintenance):
         return
     key = request.streams.seed("maintenance")
-    for station, machine in zip(factory.station, fab.stations["first_machine"], strict=True):
+    for station, machine in zip(factory.station, fab["stations"]["first_machine"], strict=True):
         if not station.maintenance:
             continue
-        first, kinds = fab.machines["first_service"][machine], len(station.maintenance)
-        dues = fab.services["due"][first : first + kinds * station.machines].reshape(-1, kinds)
+        first, kinds = fab["machines"]["first_service"][machine], len(station.maintenance)
+        dues = fab["services"]["due"][first : first + kinds * station.count].reshape(-1, kinds)
         if request.underway and any(one.first is None for one in station.maintenance):
             # By the machine's own seed, so that variants of a factory share their luck.
-            _draw_phases(station, dues, random.Random(key ^ int(fab.machines["seed"][machine])))
+            _draw_phases(
+                station, dues, random.Random(key ^ int(fab["machines"]["identity"][machine]))
+            )
         name = station.name.lower()
         if known := [one.due for one in request.maintenance if one.station.lower() == name]:
             intervals = [one.every or np.inf for one in station.maintenance]
@@ -38,9 +41,9 @@ def _draw_phases(station: Station, dues: Floats, chance: random.Random) -> None:
     """Fill in a column of `dues` for each kind of maintenance that the file gives no `first`."""
     for kind, one in enumerate(station.maintenance):
         if one.first is None and one.wafers:
-            dues[:, kind] = [one.wafers * chance.random() for _ in range(station.machines)]
+            dues[:, kind] = [one.wafers * chance.random() for _ in range(station.count)]
         elif one.first is None:
-            dues[:, kind] = _in_turns(one, station.machines, chance)
+            dues[:, kind] = _in_turns(one, station.count, chance)
 
 
 def _in_turns(maintenance: Maintenance, machines: int, chance: random.Random) -> Floats:
@@ -50,15 +53,17 @@ def _in_turns(maintenance: Maintenance, machines: int, chance: random.Random) ->
     return np.asarray(gap * turns + chance.random() * (gap - time if time < gap else gap))
 
 
-def _put_wafer_counts_out_of_step(fab: Fab, request: Request) -> None:
+def _put_wafer_counts_out_of_step(fab: Mapping[str, Rows], request: Request) -> None:
     """Machines' wafer counts drift apart over years, so in the steady state each is at random.
 
     One machine's kinds of maintenance share its count, and stay in step with each other.
     """
-    services = fab.services
+    services = fab["services"]
     if not (by_wafers := services["by_wafers"] != 0).any():
         return
-    seeds = np.repeat(fab.machines["seed"], fab.stations["services"][fab.machines["station"]])
+    seeds = np.repeat(
+        fab["machines"]["identity"], fab["stations"]["services"][fab["machines"]["station"]]
+    )
     # By the machine's own seed, so that variants of a factory share their luck.
     key = request.streams.seed("maintenance")
     drawn = {seed: random.Random(key ^ seed).getrandbits(32) for seed in set(seeds.tolist())}

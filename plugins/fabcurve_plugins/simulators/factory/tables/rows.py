@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fabcurve.plugin import Distribution
-from fabcurve_plugins.simulators.factory.kernel import layout
-from fabcurve_plugins.simulators.factory.kernel.layout import NONE, Records
+from fabcurve_plugins.shared.records import Rows, dtype_of
+from fabcurve_plugins.simulators.factory.kernel.model import FAMILIES, NONE
+from fabcurve_plugins.simulators.factory.kernel.state import Link
 
 Row = dict[str, Any]
 
 
-def records(kind: np.dtype[Any], rows: Iterable[Mapping[str, Any]]) -> Records:
-    """An array from rows of named fields. Fields that a row leaves out are 0."""
-    names = kind.names or ()
-    return np.array([tuple(row.get(name, 0) for name in names) for row in rows], dtype=kind)
-
-
-def rings(size: int, members: Iterable[Sequence[int]] = ()) -> Records:
-    """Links that join each list of nodes in a ring. Any other node is a ring by itself."""
-    links = np.empty(size, layout.LINK)
+def rings(size: int, members: Iterable[Sequence[int]] = ()) -> Rows:
+    """Return links that join each list of nodes in a ring. Any other node is a ring by itself."""
+    links = np.empty(size, dtype_of(Link))
     links["before"] = links["after"] = np.arange(size)
     for ring in members:
         links["before"][ring], links["after"][ring] = np.roll(ring, 1), np.roll(ring, -1)
@@ -46,7 +41,7 @@ class Laws:
             named = dict(zip("abc", parameters, strict=False))
             mean, sd = distribution.moments()
             moments = {"mean": mean, "mean_square": mean**2 + sd**2}
-            self.rows.append({"family": layout.FAMILIES.index(family), **named, **moments})
+            self.rows.append({"family": FAMILIES.index(family), **named, **moments})
         return self._places[distribution]
 
     def keep(self, values: Iterable[float]) -> int:

@@ -9,19 +9,19 @@ from __future__ import annotations
 import numpy as np
 
 from fabcurve.plugin import Floats, Request
-from fabcurve_plugins.simulators.factory.kernel.layout import Records
+from fabcurve_plugins.shared.records import Rows
 from fabcurve_plugins.simulators.factory.model import Factory
 
 # Times that vary by more than this share put the machines out of step within some hundred batches.
 _NEARLY_CONSTANT = 0.02
 
 
-def stagger(machines: Records, visits: Floats, request: Request) -> None:
+def stagger(machines: Rows, starts: Floats, visits: Floats, request: Request) -> None:
     """Hold each machine back until its turn. `visits` are by station, for each lot released.
 
     A machine that finds no lot waits for the next, so the turns are uneven by about that wait.
     """
-    if (starts := machines["steady_start"]).any():
+    if starts.any():
         rates = visits[machines["station"]] * request.schedule.mean_rate
         waits = request.streams.generator("turns").exponential(1 / np.maximum(rates, 1e-100))
         machines["down_until"] = starts + np.minimum(waits, starts)
@@ -36,16 +36,16 @@ def first_starts(factory: Factory) -> Floats:
     reached, begins, times = [0.0] * len(factory.product), dict[int, float](), dict[int, float]()
     carrying = max((one.time.moments()[0] for one in factory.transport), default=0.0)
     for visit in factory.visits:
-        reached[visit.product] += visit.step.sample * (visit.mean + carrying)
+        reached[visit.product] += visit.step.sample * (visit.raw_time + visit.share * carrying)
         mean, sd = visit.time.moments()
         if visit.batch.max > 1 and sd < _NEARLY_CONSTANT * mean:
             begins[visit.station] = min(begins.get(visit.station, np.inf), reached[visit.product])
-            times.setdefault(visit.station, visit.mean)
+            times.setdefault(visit.station, visit.mean / visit.usual_speed)
     return np.concatenate(
         [
-            begins[place] + times[place] * np.arange(station.machines) / station.machines
-            if place in begins and station.machines > 1
-            else np.zeros(station.machines)
+            begins[place] + times[place] * np.arange(station.count) / station.count
+            if place in begins and station.count > 1
+            else np.zeros(station.count)
             for place, station in enumerate(factory.station)
         ]
     )

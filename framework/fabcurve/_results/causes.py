@@ -1,0 +1,44 @@
+"""What the cycle time is spent on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+
+from fabcurve._results.curves import Curve
+from fabcurve._results.findings import NO_FINDINGS, Findings
+
+
+@frozen
+class CauseTime:
+    """The mean time that a good lot spent on one cause, in the runs at one load."""
+
+    load: float
+    cause: str
+    time: float
+
+
+def cause_findings(times: Sequence[CauseTime], mean: Curve) -> Findings:
+    """Return a table whose parts add up to the curve of the mean, at each load that it covers.
+
+    The curve is more precise than the runs at one load. The waits are by far their noisiest part,
+    so those are scaled to fit.
+    """
+    rows = []
+    for load in sorted({one.load for one in times if mean.loads[0] <= one.load <= mean.loads[-1]}):
+        causes = [one for one in times if one.load == load]
+        whole, parts = (
+            float(mean.at(np.array([load]))[0, 0]),
+            np.array([one.time for one in causes]),
+        )
+        scaled = np.array([one.cause.startswith("waiting") for one in causes])
+        if not parts[scaled].sum() > abs(whole - parts.sum()):
+            scaled[:] = True
+        parts[scaled] *= (whole - parts[~scaled].sum()) / parts[scaled].sum()
+        rows += [
+            {"load": load, "cause": one.cause, "time": time, "share": time / whole}
+            for one, time in zip(causes, parts.tolist(), strict=True)
+        ]
+    return Findings(tables={"causes": rows}, views=()) if rows else NO_FINDINGS

@@ -1,0 +1,101 @@
+"""Timetables as the kernel's calendars, which count from the moment at which a run begins."""
+
+from __future__ import annotations
+
+import datetime
+import math
+
+import numpy as np
+
+from fabcurve.plugin import NO_UNIT, Floats
+from fabcurve_plugins.shared.records import Rows, rows_of
+from fabcurve_plugins.simulators.factory.kernel.model import NONE, Calendar
+from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve_plugins.simulators.factory.shifts import DAY, WEEK, joined
+from fabcurve_plugins.simulators.factory.timetables import Timetable
+
+Spans = tuple[tuple[float, float], ...]
+
+
+class Calendars:
+    """The different timetables in use, each with a place."""
+
+    def __init__(self, factory: Factory, dated: bool) -> None:
+        self._week = 0.0 if factory.time_unit == NO_UNIT else factory.week
+        self._dated = dated
+        self._places: dict[Timetable, int] = {}
+        self._clocks: dict[datetime.datetime | None, Clocks] = {}
+
+    def place(self, timetable: Timetable) -> int:
+        timetable = timetable if self._dated else Timetable(timetable.hours)
+        if timetable == Timetable():
+            return NONE
+        return self._places.setdefault(timetable, len(self._places))
+
+    def from_moment(self, now: datetime.datetime | None) -> Clocks:
+        """Return the calendars of a run that begins then, or with None on a Monday at 00:00."""
+        if now not in self._clocks:
+            self._clocks = {now: Clocks(list(self._places), self._week, now)}
+        return self._clocks[now]
+
+
+class Clocks:
+    def __init__(
+        self, timetables: list[Timetable], week: float, now: datetime.datetime | None
+    ) -> None:
+        self._week = week
+        self._shifts = [self._shifts_from(one, now) for one in timetables]
+        self._holidays = [
+            self._holidays_from(one, shifts, now) if now else ()
+            for one, shifts in zip(timetables, self._shifts, strict=True)
+        ]
+        rows, edges = [], list[float]()
+        for shifts, holidays in zip(self._shifts, self._holidays, strict=True):
+            rows.append(
+                {
+                    "week": week,
+                    "open_per_week": np.sum([end - start for start, end in shifts]),
+                    "first_shift": len(edges),
+                    "shifts": len(shifts),
+                    "first_holiday": len(edges) + 2 * len(shifts),
+                    "holidays": len(holidays),
+                }
+            )
+            edges += [edge for span in (*shifts, *holidays) for edge in span]
+        self.calendars: Rows = rows_of(Calendar, rows)
+        self.edges: Floats = np.array(edges, float)
+
+    def _shifts_from(self, timetable: Timetable, now: datetime.datetime | None) -> Spans:
+        past = 0.0
+        if now:
+            past = now.weekday() * DAY + 60 * now.hour + now.minute + now.second / 60
+        moved = (
+            (max(start + turn - past, 0), min(end + turn - past, WEEK))
+            for start, end in timetable.hours
+            for turn in (0, WEEK)
+        )
+        spans = joined(span for span in moved if span[0] < span[1])
+        return tuple((start * self._week / WEEK, end * self._week / WEEK) for start, end in spans)
+
+    def _holidays_from(self, timetable: Timetable, shifts: Spans, now: datetime.datetime) -> Spans:
+        def clock(day: datetime.date, days_later: int) -> float:
+            midnight = datetime.datetime.combine(day, datetime.time())
+            minutes = (midnight - now).total_seconds() / 60 + days_later * DAY
+            return self._in_shifts(shifts, max(minutes * self._week / WEEK, 0))
+
+        spans = joined((clock(first, 0), clock(last, 1)) for first, last in timetable.closed)
+        return tuple(span for span in spans if span[0] < span[1])
+
+    def _in_shifts(self, shifts: Spans, time: float) -> float:
+        weeks = math.floor(time / self._week)
+        rest = time - weeks * self._week
+        return sum(weeks * (end - start) + max(min(rest, end) - start, 0) for start, end in shifts)
+
+    def open_time(self, place: int, start: float, end: float) -> float:
+        """Return for how long a calendar is open between two times."""
+        if place == NONE:
+            return end - start
+        start, end = (self._in_shifts(self._shifts[place], time) for time in (start, end))
+        return (
+            end - start - sum(max(min(b, end) - max(a, start), 0) for a, b in self._holidays[place])
+        )
