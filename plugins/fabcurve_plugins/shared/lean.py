@@ -116,8 +116,9 @@ class _Variant:
             )
             pipeline.compile_extra(self._copies[function])
             description = self._compiled[function, library] = pipeline.state["cr"].fndesc
-            if inlining := getattr(function, _INLINING, ""):
-                library.get_function(description.mangled_name).add_function_attribute(inlining)
+            # The loops are short, and vectors would only cost registers and time to compile.
+            for attribute in filter(None, [getattr(function, _INLINING, ""), "noimplicitfloat"]):
+                library.get_function(description.mangled_name).add_function_attribute(attribute)
         return context.call_internal(builder, self._compiled[function, library], signature, values)
 
     def entry(self, function: Any) -> Any:

@@ -30,6 +30,7 @@ from fabcurve_plugins.shared.records import (
     dtype_of,
     features_of,
     fields_of,
+    head_of,
     is_record,
     tables_of,
 )
@@ -139,9 +140,15 @@ def _field(builder: Any, row: _Row, address: Any, name: str) -> tuple[Any, np.dt
 
 @lower_getattr_generic(_Layout)  # type: ignore[untyped-decorator]
 def _get_table(_: Any, builder: Any, layout: _Layout, address: Any, name: str) -> Any:
+    head, kind = head_of(layout.kind)
+    if name == head:
+        return address
     place = cgutils.intp_t(list(tables_of(layout.kind)).index(name))
+    address = _moved(builder, address, cgutils.intp_t(dtype_of(kind).itemsize))
     tables = builder.bitcast(address, cgutils.voidptr_t.as_pointer())
-    return _tagged(builder, builder.load(_moved(builder, tables, place)), "addresses")
+    table = builder.load(_moved(builder, tables, place))
+    table.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return table
 
 
 @lower_getattr_generic(_Row)  # type: ignore[untyped-decorator]
@@ -175,17 +182,17 @@ def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def prefetch(_: Any, row: Any) -> Any:
-    """In a kernel: have the processor fetch a record while other work goes on."""
+def prefetch(_: Any, row: Any, line: Any) -> Any:
+    """In a kernel: have the processor fetch one cache line of a record while work goes on."""
 
     def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         options = [cgutils.int32_t(n) for n in (0, 3, 1)]  # to read, soon, as data
-        kind = ir.FunctionType(ir.VoidType(), [one.type for one in (*arguments, *options)])
+        kind = ir.FunctionType(ir.VoidType(), [one.type for one in (arguments[0], *options)])
         call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in range(0, dtype_of(row.kind).itemsize, CACHE_LINE):
-            builder.call(call, [_moved(builder, arguments[0], cgutils.intp_t(offset)), *options])
+        offset = builder.mul(arguments[1], cgutils.intp_t(CACHE_LINE))
+        builder.call(call, [builder.gep(arguments[0], [offset]), *options])
 
-    return types.void(row), build
+    return types.void(row, types.int64), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -69,7 +69,14 @@ def is_record(kind: Any) -> bool:
 def dtype_of(kind: Any) -> np.dtype[Any]:
     """Return how a record or a number is laid out in an array."""
     if is_record(kind):
-        return np.dtype([(n, dtype_of(one)) for n, one in fields_of(kind).items()], align=True)
+        fields = [(name, dtype_of(one)) for name, one in fields_of(kind).items()]
+        packed = np.dtype(fields, align=True)
+        if packed.itemsize <= CACHE_LINE:
+            return packed
+        # With a power of two, a row starts on a cache line and is found by a shift.
+        size = 1 << (packed.itemsize - 1).bit_length()
+        names, formats = zip(*fields, strict=True)
+        return np.dtype({"names": names, "formats": formats, "itemsize": size}, align=True)
     return np.dtype(_FORMATS.get(kind) or get_args(kind)[1])
 
 
@@ -81,7 +88,8 @@ def _defaults(kind: type) -> dict[str, Any]:
 def rows_of(kind: type, rows: Iterable[Mapping[str, Any]]) -> Rows:
     """Build an array of records from rows of named fields. Other names in a row are ignored."""
     defaults = _defaults(kind).items()
-    return np.array([tuple(row.get(*one) for one in defaults) for row in rows], dtype_of(kind))
+    built = np.array([tuple(row.get(*one) for one in defaults) for row in rows], dtype_of(kind))
+    return room_for(kind, len(built), built)
 
 
 def room_for(kind: Any, count: int, first: Rows | None = None) -> Rows:
@@ -101,9 +109,25 @@ def tables_of(layout: type) -> dict[str, Any]:
     return {n: one if is_record(one) else get_args(one)[0] for n, one in fields_of(layout).items()}
 
 
-def addresses(layout: type, tables: Mapping[str, Rows]) -> NDArray[np.uint64]:
-    """Return what a kernel is called with. The caller must keep the arrays alive meanwhile."""
-    return np.array([tables[name].ctypes.data for name in tables_of(layout)], np.uint64)
+def addresses(layout: type, tables: dict[str, Rows]) -> NDArray[np.uint64]:
+    """Return what a kernel is called with: the layout's one record, and then each table's address.
+
+    That record's entry in `tables` becomes a view of the result. The caller must keep the other
+    arrays alive while the kernel runs.
+    """
+    name, kind = head_of(layout)
+    words = dtype_of(kind).itemsize // np.uint64().nbytes
+    whole = room_for(Key, words + len(tables_of(layout)), tables[name])
+    tables[name] = whole[:words].view(dtype_of(kind))
+    whole[words:] = [tables[table].ctypes.data for table in tables_of(layout)]
+    return whole
+
+
+@functools.cache
+def head_of(layout: type) -> tuple[str, type]:
+    """Return the one field of a layout that is a record and no table."""
+    [head] = [(name, kind) for name, kind in fields_of(layout).items() if is_record(kind)]
+    return head
 
 
 def uses_features(layout: type, tables: Mapping[str, Rows]) -> bool:

@@ -36,7 +36,7 @@ from fabcurve_plugins.simulators.factory.tables.staggering import stagger
 
 # With fewer machines, and no lots on their way, the agenda is short enough to be kept sorted.
 _MACHINES_FOR_A_WHEEL = 64
-_TICKS_PER_STEP = 0.3
+_TICKS_PER_STEP = 0.5
 _FIRST_SLOTS = 1024
 _FIRST_LOG_ROWS = 1 << 15
 _GROWTH = 4
@@ -84,10 +84,11 @@ def _simulated(
         take_down(factory, tables, fab["machines"], request.down)
     own = {name: fab[name] for name in ("run", "starting_lots")}
     simulate = compiled(general=tables.uses_features or uses_features(Fab, own))
-    status, run, written = NEEDS_ROOM, fab["run"][0], 0
+    status, written = NEEDS_ROOM, 0
     while status == NEEDS_ROOM:
         _make_room(fab, tables.spare_slots)
         status = simulate(addresses(Fab, fab))
+        run = fab["run"][0]
         if run["logged"] > log_rows:
             return None
         if history:
@@ -122,7 +123,7 @@ def _empty_fab(factory: Factory, tables: Tables, request: Request, log_rows: int
         "finish": np.full(lots, np.nan),
         "scrapped": np.zeros(lots, bool),
         "charges": np.zeros(len(CAUSES)),
-        "agenda": np.array([(np.inf, NONE, NONE)], dtype_of(kinds["agenda"])),
+        "agenda": np.array([(np.inf, NONE, 0)], dtype_of(kinds["agenda"])),
     }
     settings = {
         "window_start": request.window[0],

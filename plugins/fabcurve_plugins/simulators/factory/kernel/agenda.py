@@ -9,7 +9,7 @@ from __future__ import annotations
 from fabcurve_plugins.shared.lean import inlined, piece
 from fabcurve_plugins.shared.pointers import prefetch
 from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE
-from fabcurve_plugins.simulators.factory.kernel.state import FINISH, SPOKES, WAKE, Event, Fab
+from fabcurve_plugins.simulators.factory.kernel.state import SPOKES, WAKE, Event, Fab
 
 _LAST_TICK = 2.0**60
 
@@ -18,17 +18,6 @@ _LAST_TICK = 2.0**60
 def next_event(fab: Fab) -> Event:
     """Return the earliest event. The array has it last, and begins with one that never happens."""
     return fab.agenda[fab.run.events]
-
-
-@inlined
-def drop_next(fab: Fab) -> None:
-    """Remove the earliest event, and have the records of the one after it fetched."""
-    fab.run.events -= 1
-    if GENERAL and next_event(fab).kind == FINISH:
-        lot = fab.lots[next_event(fab).subject]
-        prefetch(fab.machines[lot.machine])
-        prefetch(fab.steps[lot.step])
-        prefetch(fab.steps[lot.step + 1])
 
 
 @inlined
@@ -66,7 +55,7 @@ def turn_wheel(fab: Fab) -> None:
             following, tick = node.next, _tick(fab, node.time)
             if tick <= run.tick:
                 subject = place if node.kind == WAKE else place - run.machines
-                prefetch(fab.lots[subject])
+                prefetch(fab.lots[subject], 0)
                 _insert(fab, node.time, node.kind, subject, False)
                 run.later -= 1
             else:

@@ -34,7 +34,8 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
 
 
 @inlined
-def join_queue(fab: Fab, slot: int) -> None:
+def join_queue(fab: Fab, slot: int) -> int:
+    """Return NONE, or the lot itself if it need not queue, and then has its `machine` set."""
     lot = fab.lots[slot]
     step = fab.steps[lot.step]
     station = fab.stations[step.station]
@@ -43,15 +44,24 @@ def join_queue(fab: Fab, slot: int) -> None:
     if GENERAL and step.tied_queue != NONE and note_of(fab, slot, step.machine_note) >= 0:
         lot.queue = step.tied_queue + int(note_of(fab, slot, step.machine_note))
     if GENERAL and station.has_twins and not _set_timers(fab, slot):
-        return
+        return NONE
     lot.arrived = fab.run.now
     lot.time = draw(fab, fab.laws[step.law], subkey(lot.stream, 0))
+    # This spares half of all lots the queue. It must not change the order in which lots start.
+    is_alone = (fab.run.first_arrival == NONE) & (fab.run.due_stations == 0) & (fab.run.freed == 0)
+    place = fab.links[station.free].after
+    if is_alone & station.lets_lots_by & (station.waiting == 0) & (place != station.free):
+        machine = fab.machines[place]
+        if machine.down_until <= lot.arrived < min(machine.fails_at, machine.service_at):
+            lot.machine = place
+            return slot
     if GENERAL and station.rule != FIFO:
         # A batch's time is not known before the batch forms, so rank by the step's mean.
         time = step.mean if station.has_batches else lot.time * step.scale + step.extra
         lot.key = time if station.rule == SPT else -time if station.rule == LPT else lot.due
     push(fab, station, slot)
     mark_due(fab, step.station)
+    return NONE
 
 
 @inlined

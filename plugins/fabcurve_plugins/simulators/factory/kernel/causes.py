@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined, outlined
+from fabcurve_plugins.shared.lean import inlined, outlined, piece
 from fabcurve_plugins.simulators.factory.kernel.calendars import in_window, open_between
 from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE, REPAIR, THROUGHOUT
 from fabcurve_plugins.simulators.factory.kernel.slots import CHARGES
@@ -25,12 +25,18 @@ def is_counted(fab: Fab, lot: Lot) -> bool:
 
 
 @inlined
-def charge(fab: Fab, slot: int, cause: int, time: float) -> None:
-    if is_counted(fab, fab.lots[slot]):
-        fab.charges[(1 + slot) * CHARGES * fab.run.charges_by_lot + cause] += time
+def add_charge(fab: Fab, slot: int, cause: int, time: float) -> None:
+    fab.charges[((1 + slot) * CHARGES if fab.run.charges_by_lot else 0) + cause] += time
 
 
 @inlined
+def charge(fab: Fab, slot: int, cause: int, time: float) -> None:
+    """Charge the time to a cause, if the lot is one of those counted."""
+    if is_counted(fab, fab.lots[slot]):
+        add_charge(fab, slot, cause, time)
+
+
+@piece
 def charge_batch(fab: Fab, slot: int, cause: int, time: float) -> None:
     while slot != NONE:
         charge(fab, slot, cause, time)
@@ -119,3 +125,4 @@ def add_to_log(fab: Fab, phase: int, place: int, start: float, end: float, lot: 
         row.lot = lot.number
         row.step = lot.step
     run.logged += run.log_size > 0
+    run.needs_a_look = True

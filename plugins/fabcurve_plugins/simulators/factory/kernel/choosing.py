@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.shared.lean import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.agenda import schedule
 from fabcurve_plugins.simulators.factory.kernel.calendars import next_open
 from fabcurve_plugins.simulators.factory.kernel.model import (
@@ -53,8 +53,9 @@ def _qualified_batch_size(fab: Fab, station: Station, machine: Machine, family: 
     return min(waiting, fab.families[family].most) * is_ready
 
 
-@inlined
+@outlined
 def _may_start(fab: Fab, station: Station, machine: Machine, queue: Queue) -> bool:
+    """Tell whether the machine is qualified, has enough lots, and may change to their setup."""
     if not _is_qualified(fab, machine, queue) or batch_size(fab, station, machine, queue) == 0:
         return False
     if station.stuck_at == 0 or machine.run_left <= 0:
@@ -64,7 +65,7 @@ def _may_start(fab: Fab, station: Station, machine: Machine, queue: Queue) -> bo
     return is_stuck | (queue.setup == 0) | (queue.setup == machine.setup)
 
 
-@piece
+@outlined
 def _is_staffed(fab: Fab, station: Station, step: int) -> bool:
     """Tell whether the step's resources are there. If they are closed, await their opening."""
     place = fab.steps[step].crews + THROUGHOUT
@@ -95,7 +96,7 @@ def best_lot(fab: Fab, station: Station, machine: Machine, family: int) -> int:
     node = fab.links[ring].after
     while True:
         if node == ring:
-            if ring == machine.queues or not station.has_ties:
+            if not station.has_ties or ring == machine.queues:
                 return best
             ring = machine.queues
             node = fab.links[ring].after
@@ -106,9 +107,12 @@ def best_lot(fab: Fab, station: Station, machine: Machine, family: int) -> int:
         if family != NONE:
             if queue.family != family or not _is_qualified(fab, machine, queue):
                 continue
-        elif not _may_start(fab, station, machine, queue) or (
-            GENERAL and station.is_gated and not _is_staffed(fab, station, lot.step)
-        ):
+        elif GENERAL and station.has_conditions:
+            if not _may_start(fab, station, machine, queue):
+                continue
+            if station.is_gated and not _is_staffed(fab, station, lot.step):
+                continue
+        elif fab.families[queue.family].waiting < fab.families[queue.family].least:
             continue
         key, setup = lot.key, 0.0
         if GENERAL and station.rule == CRITICAL_RATIO:

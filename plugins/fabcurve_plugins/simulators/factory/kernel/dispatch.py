@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined, piece
+from fabcurve_plugins.shared.lean import inlined
 from fabcurve_plugins.simulators.factory.kernel.agenda import schedule
 from fabcurve_plugins.simulators.factory.kernel.calendars import next_open
 from fabcurve_plugins.simulators.factory.kernel.causes import blocked_time
@@ -75,27 +75,36 @@ def _wins(fab: Fab, slot: int, other: int) -> bool:
     return goes_before(one, 0.0, rival, 0.0)
 
 
-@piece
-def dispatch(fab: Fab) -> None:
-    """Start all that can start, station by station. Those that compete then go lot by lot."""
-    run, turn, first_left, best = fab.run, 0, 0, NONE
+@inlined
+def _next_of_all(fab: Fab) -> int:
+    """Return the next lot to start, or NONE. Stations go in turn, and those that compete last."""
+    run, turn, best = fab.run, fab.run.first_due, NONE
     while turn < run.due_stations:
         station = fab.stations[fab.due_stations[turn]]
-        slot = _next_start(fab, station) if station.is_due else NONE
+        slot = _next_start(fab, station) if not GENERAL or station.is_due else NONE
         if slot == NONE:
             station.is_due = False
-            first_left += first_left == turn
-            turn += 1
-        elif GENERAL and station.is_contested:
-            best = slot if _wins(fab, slot, best) else best
-            slot = NONE
-            turn += 1
-        if GENERAL and turn == run.due_stations and best != NONE:
-            slot, best, turn = best, NONE, first_left
-        if slot != NONE:
-            machine = fab.machines[fab.lots[slot].machine]
-            station = fab.stations[machine.station]
-            unlink(fab, machine.number)
-            start(fab, station, machine, slot)
-            offer(fab, station, machine.number)
-    run.due_stations = 0
+            run.first_due += run.first_due == turn
+        elif not station.is_contested:
+            return slot
+        elif GENERAL and _wins(fab, slot, best):
+            best = slot
+        turn += 1
+    return best
+
+
+@inlined
+def dispatch(fab: Fab, passing: int) -> None:
+    """Start all that can start: the lot that is `passing` its queue by, or else those that wait."""
+    while True:
+        slot = _next_of_all(fab) if passing == NONE else passing
+        if slot == NONE:
+            break
+        place = fab.lots[slot].machine
+        station = fab.stations[fab.machines[place].station]
+        unlink(fab, place)
+        start(fab, station, fab.machines[place], slot, passing == NONE)
+        offer(fab, station, place)
+        if passing != NONE:
+            return
+    fab.run.first_due = fab.run.due_stations = 0

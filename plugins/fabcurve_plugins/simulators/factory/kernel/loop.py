@@ -9,9 +9,14 @@ from pathlib import Path
 
 from fabcurve_plugins.shared.lean import inlined, lean_kernel, outlined
 from fabcurve_plugins.shared.records import Rows
-from fabcurve_plugins.simulators.factory.kernel.agenda import drop_next, next_event, turn_wheel
+from fabcurve_plugins.simulators.factory.kernel.agenda import next_event, turn_wheel
 from fabcurve_plugins.simulators.factory.kernel.arrivals import join_queue, ring_timer
-from fabcurve_plugins.simulators.factory.kernel.causes import add_to_log, note_outage
+from fabcurve_plugins.simulators.factory.kernel.causes import (
+    add_charge,
+    add_to_log,
+    is_counted,
+    note_outage,
+)
 from fabcurve_plugins.simulators.factory.kernel.dispatch import dispatch
 from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE, PROCESS
 from fabcurve_plugins.simulators.factory.kernel.outages import begin_outages, catch_up
@@ -28,7 +33,10 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     NEEDS_ROOM,
     STALLED,
     WAKE,
+    FOR_BATCH,
+    PROCESSING,
     Fab,
+    Station,
 )
 
 # A run has stalled if no lot has left through so many reworks by limits and outages in phases: the
@@ -37,12 +45,17 @@ _MOST_FUTILE, _MOST_FUTILE_PER_LOT = 1_000_000, 1000
 
 
 @inlined
-def _finish(fab: Fab, machine: int, slot: int) -> None:
-    """Send on a job's lots, in the order in which they were loaded."""
-    started = fab.lots[slot].started if fab.run.log_size > 0 else 0.0
+def _finish(fab: Fab, station: Station, machine: int, slot: int) -> None:
+    """Charge a job's lots for it, and send them on in the order in which they were loaded."""
+    job = fab.lots[slot]
+    started, formed = job.started if fab.run.log_size > 0 else 0.0, job.key
+    processing = station.load_time + job.time + station.unload_time
     while slot != NONE:
         lot = fab.lots[slot]
         following = lot.next
+        if is_counted(fab, lot):
+            add_charge(fab, slot, PROCESSING, processing)
+            add_charge(fab, slot, FOR_BATCH, max(formed - lot.arrived, 0.0))
         if fab.run.log_size > 0:
             add_to_log(fab, PROCESS, machine, started, fab.run.now, lot)
             lot.started = math.nan
@@ -69,7 +82,7 @@ def _happen(fab: Fab, kind: int, subject: int) -> None:
     else:
         machine.held -= 1
         station.at_work -= 1
-        _finish(fab, place, subject)
+        _finish(fab, station, place, subject)
         if GENERAL and station.crews != NONE and machine.service_at <= fab.run.now:
             attend(fab, machine)
     offer(fab, station, place)
@@ -143,26 +156,29 @@ def simulate(fab: Fab) -> int:
         now = run.now
         while next_event(fab).time == now:
             event = next_event(fab)
-            drop_next(fab)
+            run.events -= 1
             _happen(fab, event.kind, event.subject)
         while next_release == now and _has_room(fab):
             entry = fab.products[fab.release_products[run.released]]
             send(fab, enter(fab, entry, run.released, fab.release_streams[run.released]), NONE)
             run.released += 1
             next_release = _next_release(fab)
-        if not _has_room(fab) or 2 * run.logged > run.log_size:
-            return NEEDS_ROOM
+        if run.needs_a_look:
+            if not _has_room(fab) or 2 * run.logged > run.log_size:
+                return NEEDS_ROOM
+            if run.futile > _MOST_FUTILE + _MOST_FUTILE_PER_LOT * run.in_process:
+                return STALLED
+            run.needs_a_look = False
+        passing = NONE
         while run.first_arrival != NONE:
             slot = run.first_arrival
             run.first_arrival = fab.lots[slot].next
-            join_queue(fab, slot)
+            passing = join_queue(fab, slot)
         if GENERAL and run.freed > 0:
             serve_line(fab)
-        dispatch(fab)
+        dispatch(fab, passing)
         if GENERAL:
             turn_wheel(fab)
-            if run.futile > _MOST_FUTILE + _MOST_FUTILE_PER_LOT * run.in_process:
-                return STALLED
         now = min(next_release, next_event(fab).time)
         if now == math.inf or (now > run.window_end and _is_over(fab)):
             _end(fab)

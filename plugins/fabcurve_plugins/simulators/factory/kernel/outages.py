@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import math
 
-from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.shared.lean import inlined, outlined
 from fabcurve_plugins.shared.records import Key
 from fabcurve_plugins.simulators.factory.kernel.calendars import after_work, in_window, open_between
 from fabcurve_plugins.simulators.factory.kernel.causes import is_in_window, note_outage
@@ -140,12 +140,22 @@ def catch_up(fab: Fab, machine: Machine, time: float) -> None:
             _fail(fab, machine, start)
 
 
-@piece
-def work_until(fab: Fab, machine: Machine, start: float, duration: float) -> float:
+@inlined
+def work_until(fab: Fab, station: Station, machine: Machine, start: float, work: float) -> float:
     """Return when work will end, pausing for repairs and closed hours. Overlaps count once."""
-    station = fab.stations[machine.station]
+    end = start + work
+    if (machine.fails_at < end) | (station.calendar != NONE):
+        return _with_pauses(fab, station, machine, start, work)
+    resumed = max(max(start, machine.busy_until), fab.run.window_start)
+    station.occupied += max(min(end, fab.run.window_end) - resumed, 0.0)
+    machine.busy_until = max(machine.busy_until, end)
+    return end
+
+
+@outlined
+def _with_pauses(fab: Fab, station: Station, machine: Machine, start: float, work: float) -> float:
     calendar = station.calendar
-    resumed, end = max(start, machine.busy_until), after_work(fab, calendar, start, duration)
+    resumed, end = max(start, machine.busy_until), after_work(fab, calendar, start, work)
     while machine.fails_at < end:
         station.occupied += in_window(fab, calendar, resumed, machine.fails_at)
         left = open_between(fab, calendar, machine.fails_at, end)

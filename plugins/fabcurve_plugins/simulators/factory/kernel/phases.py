@@ -43,9 +43,7 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     FOR_RESOURCE,
     FOR_SHIFT,
     PHASE_ENDS,
-    PROCESSING,
     RESUME,
-    SETTING_UP,
     UNTIL_MENDED,
     Fab,
     Lot,
@@ -83,7 +81,6 @@ def _enter_next_phase(fab: Fab, slot: int) -> None:
             behind = open_between(fab, crew.calendar, now, machine.next_start)
             if station.places > 1:
                 machine.next_start = after_work(fab, crew.calendar, now, behind + job.interval)
-                charge_batch(fab, slot, PROCESSING, -behind)
             job.left = behind + job.time
             return
         job.left = station.unload_time if job.phase == UNLOAD else station.load_time
@@ -93,12 +90,14 @@ def _enter_next_phase(fab: Fab, slot: int) -> None:
 
 @inlined
 def _charge_job(fab: Fab, slot: int) -> None:
-    """Charge a lot's job for the time since it was last charged."""
+    """Charge a lot's job for its waits since it was last charged. Its work is charged at once."""
     job, now = fab.lots[slot], fab.run.now
     if now > job.since and job.phase <= UNLOAD:
-        time = open_between(fab, fab.crews[job.crew].calendar, job.since, now)
-        charge_batch(fab, slot, job.cause, time)
-        if time < now - job.since:
+        calendar = fab.crews[job.crew].calendar
+        time = open_between(fab, calendar, job.since, now)
+        if job.cause != NONE:
+            charge_batch(fab, slot, job.cause, time)
+        if calendar != NONE:
             charge_batch(fab, slot, FOR_SHIFT, now - job.since - time)
         job.since = now
 
@@ -150,9 +149,8 @@ def _note_work(fab: Fab, job: Lot, end: float) -> None:
     station = fab.stations[machine.station]
     station.occupied += in_window(fab, calendar, max(now, machine.busy_until), end)
     machine.busy_until = max(machine.busy_until, end)
-    job.cause = PROCESSING
+    job.cause = NONE
     if job.phase == SETUP:
-        job.cause = SETTING_UP
         station.setup += in_window(fab, calendar, now, end)
     if fab.run.log_size > 0 and math.isnan(job.started):
         job.started = now

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.shared.lean import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.model import FIFO, GENERAL, NONE
 from fabcurve_plugins.simulators.factory.kernel.slots import free_slot
 from fabcurve_plugins.simulators.factory.kernel.state import (
@@ -71,7 +71,8 @@ def mark_due(fab: Fab, place: int) -> None:
 @inlined
 def _count(fab: Fab, station: Station, lot: Lot, change: int) -> None:
     queue = fab.queues[lot.queue]
-    queue.waiting += change
+    if GENERAL:
+        queue.waiting += change
     fab.families[queue.family].waiting += change
     station.waiting += change
 
@@ -113,25 +114,27 @@ def pop(fab: Fab, station: Station, lot: Lot) -> None:
     """Remove a lot that is first in its queue."""
     _count(fab, station, lot, -1)
     _drop_head(fab, station, lot.queue)
+    if GENERAL and station.has_twins:
+        _drop_gone(fab, station, lot.queue)
 
 
-@piece
+@inlined
 def _drop_head(fab: Fab, station: Station, place: int) -> None:
-    """Remove a queue's first slot, and any that come up behind it whose lots are gone."""
     queue = fab.queues[place]
-    while True:
+    lot = fab.lots[queue.head]
+    queue.head = _meld_siblings(fab, lot.child) if GENERAL and station.rule != FIFO else lot.next
+    if queue.head == NONE:
+        unlink(fab, fab.run.first_queue_link + place)
+
+
+@outlined
+def _drop_gone(fab: Fab, station: Station, place: int) -> None:
+    """Free the slots at the head of a queue whose lots have gone elsewhere."""
+    queue = fab.queues[place]
+    while queue.head != NONE and fab.lots[queue.head].status == GONE:
         slot = queue.head
-        lot = fab.lots[slot]
-        queue.head = lot.next
-        if GENERAL and station.rule != FIFO:
-            queue.head = _meld_siblings(fab, lot.child)
-        if GENERAL and lot.twin != NONE and lot.status == GONE:
-            free_slot(fab, slot)
-        if queue.head == NONE:
-            unlink(fab, fab.run.first_queue_link + place)
-            return
-        if not (GENERAL and station.has_twins and fab.lots[queue.head].status == GONE):
-            return
+        _drop_head(fab, station, place)
+        free_slot(fab, slot)
 
 
 @outlined
@@ -149,8 +152,7 @@ def withdraw_twins(fab: Fab, slot: int) -> None:
         elif status == QUEUED:
             station = fab.stations[fab.steps[lot.step].station]
             _count(fab, station, lot, -1)
-            if fab.queues[lot.queue].head == twin:
-                _drop_head(fab, station, lot.queue)
+            _drop_gone(fab, station, lot.queue)
         twin = following
 
 

@@ -58,6 +58,7 @@ def enter(fab: Fab, entry: Entry, number: int, stream: int) -> int:
     """Return the slot of a new lot."""
     run, slot = fab.run, new_slot(fab)
     run.in_process += 1
+    run.needs_a_look = True
     lot = fab.lots[slot]
     lot.number = number
     lot.stream = subkey(run.seed, stream)
@@ -102,8 +103,14 @@ def _leave(fab: Fab, slot: int, is_good: bool) -> None:
     free_slot(fab, slot)
 
 
-@piece
+@outlined
 def send(fab: Fab, slot: int, origin: int) -> None:
+    """Do as `_send` does, from a place where it is not worth a copy."""
+    _send(fab, slot, origin)
+
+
+@inlined
+def _send(fab: Fab, slot: int, origin: int) -> None:
     """Send a lot to the next step that it does, from a location or from NONE."""
     lot = fab.lots[slot]
     step = fab.steps[lot.step]
@@ -163,7 +170,7 @@ def move_on(fab: Fab, slot: int) -> None:
         if _happens(lot, _REWORK, step.rework):
             lot.step = step.rework_to
     lot.stream += STRIDE
-    send(fab, slot, step.location)
+    _send(fab, slot, step.location)
 
 
 @outlined
@@ -182,6 +189,7 @@ def expire(fab: Fab, slot: int) -> None:
         _leave(fab, slot, False)
     else:
         run.futile += 1
+        run.needs_a_look = True
         run.last_expired = lot.step
         lot.step = step.limit_since
         lot.stream += STRIDE

@@ -18,6 +18,7 @@ def new_slot(fab: Fab) -> int:
     if slot == NONE:
         slot = run.slots_used
         run.slots_used += 1
+        run.needs_a_look = True
     else:
         run.free_slot = fab.lots[slot].next
     return slot

@@ -26,7 +26,6 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     FINISH,
     FOR_REPAIR,
     FOR_SHIFT,
-    PROCESSING,
     SETTING_UP,
     Fab,
     Lot,
@@ -35,67 +34,75 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
 )
 
 
-@outlined
-def _best_of_family(fab: Fab, station: Station, machine: Machine, family: int) -> int:
-    return best_lot(fab, station, machine, family)
+@inlined
+def _take(fab: Fab, station: Station, machine: Machine, slot: int) -> None:
+    """Put a lot on the machine, as the last of its batch so far."""
+    lot = fab.lots[slot]
+    lot.next = NONE
+    if GENERAL:
+        step = fab.steps[lot.step]
+        count_wafers(machine, step.wafers)
+        if (step.machine_note != NONE) | (step.limit_note != NONE) | (lot.twin != NONE):
+            _note_start(fab, station, machine, slot)
 
 
 @inlined
-def _load(fab: Fab, station: Station, machine: Machine, first: int, size: int) -> Lot:
+def _count_start(fab: Fab, station: Station, size: int, waited: float) -> None:
+    if is_in_window(fab, fab.run.now):
+        station.waited += waited
+        station.lots += size
+        station.batches += 1
+        if fab.run.now >= fab.run.window_middle:
+            station.waited_late += waited
+            station.lots_late += size
+
+
+@inlined
+def _has_causes(station: Station, machine: Machine, arrived: float) -> bool:
+    """Tell whether something was down, closed or lacking during a wait. Mostly nothing is."""
+    return (machine.down_until > arrived) | (station.calendar != NONE) | station.is_gated
+
+
+@piece
+def _load_batch(fab: Fab, station: Station, machine: Machine, first: int, size: int) -> Lot:
     """Load the lot and the next best of its family, and return the one with the longest step."""
-    run, slot = fab.run, first
-    previous = slowest = fab.lots[first]
-    place = fab.queues[previous.queue].family
+    now, slot = fab.run.now, first
+    job = slowest = fab.lots[first]
+    place = fab.queues[job.queue].family
     family = fab.families[place]
-    waited, earliest, formed, loaded = 0.0, run.now, 0.0, 0
-    while True:
+    waited, earliest, formed, loaded = 0.0, now, 0.0, 0
+    while slot != NONE:
         lot = fab.lots[slot]
-        step = fab.steps[lot.step]
         pop(fab, station, lot)
-        previous.next = slot
-        lot.next = NONE
-        lot.machine = machine.number
-        previous = lot
-        if step.mean > fab.steps[slowest.step].mean:
+        _take(fab, station, machine, slot)
+        if fab.steps[lot.step].mean > fab.steps[slowest.step].mean:
             slowest = lot
-        waited += run.now - lot.arrived
+        waited += now - lot.arrived
         earliest = min(earliest, lot.arrived)
-        if loaded < family.least:
-            formed = max(formed, lot.arrived)
-        if GENERAL:
-            count_wafers(machine, step.wafers)
-            if (step.machine_note != NONE) | (step.limit_note != NONE) | (lot.twin != NONE):
-                _note_start(fab, station, slot)
+        formed = max(formed, lot.arrived if loaded < family.least else 0.0)
         loaded += 1
-        if loaded == size:
-            break
-        slot = _best_of_family(fab, station, machine, place)
-    counts = is_in_window(fab, run.now)
-    is_late = counts & (run.now >= run.window_middle)
-    station.waited += counts * waited
-    station.waited_late += is_late * waited
-    station.lots += counts * size
-    station.lots_late += is_late * size
-    station.batches += counts
-    formed = min(formed if size >= family.least else run.now, earliest + family.longest_wait)
-    has_hours = (station.calendar != NONE) | station.is_gated
-    if (family.least > 1) | (machine.down_until > earliest) | has_hours:
-        slot = first
+        slot = lot.next = best_lot(fab, station, machine, place) if loaded < size else NONE
+    _count_start(fab, station, size, waited)
+    if GENERAL:
+        formed = min(formed if size >= family.least else now, earliest + family.longest_wait)
+    job.key = formed = formed if family.least > 1 else 0.0
+    if _has_causes(station, machine, earliest):
+        job.key, slot = 0.0, first
         while slot != NONE:
-            charge_queueing(fab, slot, machine.number, formed if family.least > 1 else 0.0)
+            charge_queueing(fab, slot, machine.number, formed)
             slot = fab.lots[slot].next
     return slowest
 
 
 @piece
-def _note_start(fab: Fab, station: Station, slot: int) -> None:
+def _note_start(fab: Fab, station: Station, machine: Machine, slot: int) -> None:
     """Call off the lot's twins, and note its machine and whether it has met its limit."""
     lot, now = fab.lots[slot], fab.run.now
     step = fab.steps[lot.step]
     if lot.twin != NONE:
         withdraw_twins(fab, slot)
     if step.machine_note != NONE:
-        set_note(fab, slot, step.machine_note, lot.machine - station.first_machine)
+        set_note(fab, slot, step.machine_note, machine.number - station.first_machine)
     since = limit_start(fab, slot) if step.limit_note != NONE else -1.0
     if since >= 0:
         station.limits += is_in_window(fab, now)
@@ -120,46 +127,60 @@ def _set_up(fab: Fab, station: Station, machine: Machine, lot: Lot, size: int) -
 
 
 @inlined
-def start(fab: Fab, station: Station, machine: Machine, slot: int) -> None:
-    job = fab.lots[slot]
-    size = batch_size(fab, station, machine, fab.queues[job.queue])
-    lot = _load(fab, station, machine, slot, size)
+def start(fab: Fab, station: Station, machine: Machine, slot: int, is_queued: bool) -> None:
+    lot = job = fab.lots[slot]
+    size = 1
+    if station.has_batches:
+        size = batch_size(fab, station, machine, fab.queues[job.queue])
+        lot = _load_batch(fab, station, machine, slot, size)
+    else:
+        if is_queued:
+            pop(fab, station, job)
+        _take(fab, station, machine, slot)
+        _count_start(fab, station, 1, fab.run.now - job.arrived)
+        job.key = 0.0
+        if _has_causes(station, machine, job.arrived):
+            charge_queueing(fab, slot, machine.number, 0.0)
     step = fab.steps[lot.step]
     scale = step.scale * (size if step.adds_up else 1)
     if is_counted(fab, lot) and not step.is_screened:
         note_surprise(station, fab.laws[step.law], lot.time, scale, 1.0)
     time = job.time = (lot.time * scale + step.extra) / machine.speed
     setup = _set_up(fab, station, machine, lot, size) if GENERAL else 0.0
-    if station.places > 1:
-        job.interval = step.interval / machine.speed if step.interval != 0 else time
+    if setup > 0:
+        charge_batch(fab, slot, SETTING_UP, setup)
+    interval = time
+    if station.places > 1 and step.interval != 0:
+        interval = step.interval / machine.speed
     machine.held += 1
     station.at_work += 1
     if GENERAL and station.crews != NONE:
+        job.interval = interval
         begin_job(fab, slot, SETUP, setup)
     else:
-        _book(fab, station, machine, slot, setup)
+        _book(fab, station, machine, slot, setup, interval)
 
 
 @inlined
-def _book(fab: Fab, station: Station, machine: Machine, slot: int, setup: float) -> None:
+def _book(
+    fab: Fab, station: Station, machine: Machine, slot: int, setup: float, interval: float
+) -> None:
     """Work out the whole of a job that needs no resource, so that one event is enough."""
     job, now, calendar, failures = fab.lots[slot], fab.run.now, station.calendar, machine.failures
     before, rest = station.load_time + setup, job.time + station.unload_time
-    charge_batch(fab, slot, PROCESSING, station.load_time + rest)
     if setup > 0:
         station.setup += in_window(fab, calendar, now, after_work(fab, calendar, now, setup))
-        charge_batch(fab, slot, SETTING_UP, setup)
     if GENERAL and station.places > 1:
         # Setup and loading overlap the lot ahead, and processing follows it at its interval.
         before = max(before, open_between(fab, calendar, now, machine.next_start))
-        shared = min(job.interval, rest)
-        middle = work_until(fab, machine, now, before + shared)
-        machine.next_start = middle + job.interval - shared
+        shared = min(interval, rest)
+        middle = work_until(fab, station, machine, now, before + shared)
+        machine.next_start = middle + interval - shared
         if calendar != NONE:
-            machine.next_start = after_work(fab, calendar, middle, job.interval - shared)
-        end = work_until(fab, machine, middle, rest - shared)
+            machine.next_start = after_work(fab, calendar, middle, interval - shared)
+        end = work_until(fab, station, machine, middle, rest - shared)
     else:
-        end = work_until(fab, machine, now, before + rest)
+        end = work_until(fab, station, machine, now, before + rest)
     if (machine.failures != failures) | (calendar != NONE):
         _charge_pauses(fab, slot, calendar, end, before + rest)
     if fab.run.log_size > 0:
@@ -180,6 +201,7 @@ def resume(fab: Fab, slot: int, place: int, left: float) -> None:
     machine, job = fab.machines[place], fab.lots[slot]
     station, step = fab.stations[machine.station], fab.steps[job.step]
     job.machine = place
+    job.time = job.key = 0.0
     machine.setup = fab.queues[step.queue].setup
     if step.machine_note != NONE:
         set_note(fab, slot, step.machine_note, place - station.first_machine)
@@ -190,4 +212,4 @@ def resume(fab: Fab, slot: int, place: int, left: float) -> None:
     if station.crews != NONE:
         begin_job(fab, slot, PROCESS, max(left - station.unload_time, 0.0))
     else:
-        schedule(fab, work_until(fab, machine, machine.down_until, left), FINISH, slot)
+        schedule(fab, work_until(fab, station, machine, machine.down_until, left), FINISH, slot)

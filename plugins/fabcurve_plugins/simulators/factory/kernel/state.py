@@ -7,7 +7,7 @@ import math
 from fabcurve_plugins.shared.records import Count, Key, Record, Table, feature
 from fabcurve_plugins.simulators.factory.kernel.model import FIFO, NONE, Calendar, Entry, Model
 
-SPOKES = 2048
+SPOKES = 4096
 """The agenda's wheel has so many lists. It must be a power of two."""
 OUTAGES_KEPT = 8
 """A machine remembers so many outages. Few lots wait through more, and theirs are estimated."""
@@ -58,9 +58,13 @@ class Station(Record):
     """Some of its steps can start only with resources, or only in their hours."""
     has_twins: bool = feature(False)
     """It is gated, or its lots may have timers or wait in other queues too."""
+    has_conditions: bool = feature(False)
+    """It takes more for a lot to start here than a free machine and a large enough batch."""
     is_blocked: bool
     """A machine and a lot are ready, and lack a resource."""
     has_batches: bool
+    lets_lots_by: bool
+    """A lot that finds no queue here is sure to start on the first free machine, if that is up."""
     load_time: float
     unload_time: float
     occupied: float
@@ -135,6 +139,10 @@ class Machine(Record):
     down_until: float
     busy_until: float
     speed: float = feature(1.0)
+    next_start: float
+    """When processing can next start, on a cascading machine."""
+    wafers: float
+    service_wafers: float = math.inf
     station: int
     held: int
     sleep: int
@@ -142,10 +150,6 @@ class Machine(Record):
     run_left: int
     queues: int
     """Its ring of queues of lots that are tied to it."""
-    next_start: float
-    """When processing can next start, on a cascading machine."""
-    wafers: float
-    service_wafers: float = math.inf
     outage: int = feature(NONE)
     """Working in phases: the slot of the repair or maintenance that has begun."""
     crews: int
@@ -202,8 +206,9 @@ class Lot(Record):
     """
 
     key: float
+    """What the rule ranks a waiting lot by. For a job, it is when its batch was large enough."""
     time: float
-    """It is drawn on joining the queue, so that the start need not wait for it."""
+    """The processing time. It is drawn on joining the queue, so that the start need not wait."""
     arrived: float
     stream: Key
     """It moves on with each step."""
@@ -224,12 +229,13 @@ class Lot(Record):
     left: float
     """The work that is left of the job's phase."""
     interval: float
+    """From the start of a job's processing until the next one's, on a cascading machine."""
     since: float
     """A job's time is charged up to then. In a queue, it is the station's `blocked` on arrival."""
     crew: int
     phase: int
     cause: int
-    """What the job's time is being charged to."""
+    """What the job waits for, or NONE while it works."""
     status: int
     lacks: int
     """The resource for which the job joined the line."""
@@ -294,6 +300,8 @@ class Run(Record):
     later: int = feature(0)
     """The number of events on the wheel."""
     due_stations: int
+    first_due: int
+    """The stations listed before this one have started all that they can."""
     first_arrival: int = NONE
     """The start of a list of the lots that reach a queue at this instant."""
     last_arrival: int
@@ -326,6 +334,8 @@ class Run(Record):
     underway: bool
     steady: bool
     has_begun: bool
+    needs_a_look: bool
+    """Since the loop last checked, more slots or log are in use, or more was futile."""
 
 
 class State:

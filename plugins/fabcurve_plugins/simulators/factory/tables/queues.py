@@ -77,3 +77,10 @@ def _note_at_station(station: Row, visit: Visit, step: Row) -> None:
         "has_twins": visit.option or step["after_limit"] or least < visit.batch.min,
     }.items():
         station[flag] = bool(station.get(flag) or is_needed)
+    if station["has_twins"] or station["stuck_at"] or visit.qualified:
+        station["has_conditions"] = True
+    is_special = any(
+        map(station.get, ("has_conditions", "has_batches", "has_ties", "chooses_machine"))
+    )
+    is_unstaffed = station.get("crews", NONE) == NONE
+    station["lets_lots_by"] = is_unstaffed and station["calendar"] == NONE and not is_special
