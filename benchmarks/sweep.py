@@ -8,6 +8,7 @@ python benchmarks/sweep.py optimize --seeds 17 --shrink --keep DIR   and the sma
 import argparse
 import collections
 import dataclasses
+import functools
 import json
 import math
 import os
@@ -29,8 +30,8 @@ def seed_range(text):
     return range(int(first), int(stop or int(first) + 1))
 
 
-def verdict_of(pair):
-    return try_case(draw_case(*pair))
+def verdict_of(plant, pair):
+    return try_case(draw_case(*pair, plant))
 
 
 def tell(kind, seed, verdict):
@@ -83,9 +84,10 @@ def main():
     parser.add_argument("--log", type=Path, help="keeps the verdicts, and resumes from them")
     parser.add_argument("--keep", type=Path, help="a folder for the first seed's files")
     parser.add_argument("--shrink", action="store_true", help="the first seed, if it is off")
+    parser.add_argument("--plants", action="store_true", help="with resources, holds and the like")
     given = parser.parse_args()
     if given.keep:
-        case = draw_case(given.kinds[0], given.seeds[0])
+        case = draw_case(given.kinds[0], given.seeds[0], given.plants)
         keep(shrink(case, lambda one: try_case(one).faults) if given.shrink else case, given.keep)
     found = collections.defaultdict(dict)
     for line in given.log.read_text().splitlines() if given.log and given.log.exists() else ():
@@ -94,7 +96,9 @@ def main():
     wanted = [(k, seed) for seed in given.seeds for k in given.kinds if seed not in found[k]]
     with ProcessPoolExecutor(given.workers) as pool:
         each = pool.map if given.workers > 1 else map
-        for (kind, seed), verdict in zip(wanted, each(verdict_of, wanted), strict=True):
+        for (kind, seed), verdict in zip(
+            wanted, each(functools.partial(verdict_of, given.plants), wanted), strict=True
+        ):
             found[kind][seed] = verdict
             tell(kind, seed, verdict)
             if given.log:

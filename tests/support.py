@@ -4,14 +4,18 @@ import ctypes
 import sys
 import time
 from pathlib import Path
+from typing import get_args
 
+import attrs
 import numpy as np
 import psutil
 import pytest
 
 import fabcurve
 import fabcurve_plugins.examples
-from fabcurve.plugin import Request, Schedule, Streams, hookimpl
+from fabcurve._inputs.options import option_fields
+from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve.plugin import Releases, Request, Schedule, Streams, hookimpl
 from generated.files import toml
 
 ROOT = Path(__file__).parent.parent
@@ -56,6 +60,17 @@ def request(times, products=None, *, number=0, window=None):
         streams=Streams(1, "test", "", number),
         drain=True,
     )
+
+
+def factory_keys(kind=Factory):
+    """Return every key that a factory file can have, at any depth, less those of distributions."""
+    if attrs.has(kind) and "factory" in kind.__module__:
+        fields = option_fields(kind)
+        own = fields.keys() - (
+            option_fields(Releases).keys() if issubclass(kind, Releases) else set()
+        )
+        return own.union(*(factory_keys(field.type) for field in fields.values()))
+    return set().union(*map(factory_keys, get_args(kind)))
 
 
 def mean_and_error(values):

@@ -4,7 +4,6 @@ import inspect
 import re
 import runpy
 
-import attrs
 import typer
 
 import fabcurve
@@ -17,8 +16,7 @@ from fabcurve._studies.layers import Layering
 from fabcurve._studies.registry import Registry
 from fabcurve._studies.settings import StudyFile
 from fabcurve.hookspecs import Hooks
-from fabcurve_plugins.simulators.factory import model, routes, stations
-from support import ROOT, study
+from support import ROOT, factory_keys, study
 
 
 def page(name):
@@ -32,12 +30,8 @@ def test_comparison_files_are_sound():
 
 
 def test_every_factory_key_hook_and_component_is_in_the_manual():
-    classes = [
-        one for part in (model, routes, stations) for one in vars(part).values() if attrs.has(one)
-    ]
-    classes = {one for one in classes if "factory" in one.__module__} - {model.Visit}
-    for field in (field for cls in classes for field in attrs.fields(cls)):
-        assert re.search(rf"[`.\[]{field.name}[`.\]]", page("factories")), field.name
+    for key in factory_keys():
+        assert re.search(rf"[`.\[]{key}[`.\]]", page("factories")), key
     for name, hook in vars(Hooks).items():
         if name.startswith("fabcurve_"):
             line = next(row for row in page("plugins").splitlines() if f"`{name}`" in row)

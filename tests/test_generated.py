@@ -5,17 +5,23 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fabcurve
-from fabcurve._inputs.options import option_fields
-from fabcurve_plugins.simulators.factory import model, routes, stations
 from generated import KINDS, draw_case, study_of, try_case
+from generated.comparing import (
+    differences_lot_by_lot,
+    draw_plant,
+    rank_among_kernels_runs,
+    with_constant_times,
+)
+from generated.draws import Draw
 from generated.direct import LongRun, simulator_of
 from generated.files import toml
-from generated.plain import PlainFactory
-from generated.plain_machines import Chance
+from generated.reference import Reference
+from generated.reference.chance import Chance
 from generated.shrinking import shrink
-from support import assert_agrees
+from support import assert_agrees, factory_keys
 
 MM1 = {
     "station": [{"name": "a", "time": {"dist": "exponential", "mean": 1}}],
@@ -24,12 +30,10 @@ MM1 = {
 
 
 def test_every_key_of_the_factory_file_is_drawn():
-    drawn = "".join(toml(draw_case("curve", seed).factory) for seed in range(400))
-    classes = [one for part in (model, routes, stations) for one in vars(part).values()]
-    described = [one for one in classes if getattr(one, "__attrs_attrs__", None)]
-    keys = {key for one in described if "factory" in one.__module__ for key in option_fields(one)}
-    assert len(keys) > 40
-    assert keys - set(option_fields(model.Visit)) - set(re.findall(r'"(\w+)" =', drawn)) == set()
+    drawn = "".join(toml(draw_case("curve", seed, plant=True).factory) for seed in range(400))
+    keys = factory_keys()
+    assert len(keys) > 60
+    assert keys - set(re.findall(r'"(\w+)" =', drawn)) == set()
 
 
 def test_drawn_factories_are_valid_and_follow_their_seed(tmp_path):
@@ -47,10 +51,10 @@ def test_the_direct_judge_agrees_with_theory_and_sees_an_overload(tmp_path):
     assert not LongRun(MM1, tmp_path, 1.02, 240_000).is_steady
 
 
-def test_the_plain_simulator_agrees_with_theory():
+def test_the_reference_simulator_agrees_with_theory():
     chance, finishes = Chance(1), []
     for _ in range(1000):
-        plain = PlainFactory(MM1, chance, {"a": [2]})
+        plain = Reference(MM1, chance, {"a": [2]})
         lots = [plain.put_on_floor({"product": "p1"}) for _ in range(3)]
         plain.run_until(100)
         finishes.append([lot.finish for lot in lots])
@@ -81,9 +85,30 @@ def test_a_failure_shrinks_to_its_smallest_factory(tmp_path):
     assert (len(product["route"]), fails(dataclasses.replace(large, factory=small))) == (1, True)
 
 
-@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", range(40))
+def test_the_kernel_agrees_with_the_reference_lot_by_lot(seed):
+    factory, draw = draw_plant(seed)
+    assert differences_lot_by_lot(with_constant_times(factory), draw) == []
+
+
+def test_the_comparison_sees_a_reference_that_differs(monkeypatch):
+    monkeypatch.setattr(Reference, "clock", lambda world, *_: world.always)
+    factory = with_constant_times(MM1) | {"time_unit": "h", "open": ["Mon-Fri 06:00-22:00"]}
+    assert differences_lot_by_lot(factory, Draw(1))
+
+
+@pytest.mark.slow
+def test_the_kernel_agrees_with_the_reference_where_times_are_random():
+    ranks = [rank_among_kernels_runs(*draw_plant(seed)) for seed in range(40)]
+    assert stats.kstest(ranks, "uniform").pvalue > 0.001
+
+
+@pytest.mark.parametrize(
+    ("seed", "plant"),
+    [(1, False), *(pytest.param(2, p, marks=pytest.mark.slow) for p in (False, True))],
+)
 @pytest.mark.parametrize("kind", KINDS)
-def test_no_study_is_wrong_without_a_warning(kind, seed):
-    verdict = try_case(draw_case(kind, seed))
+def test_no_study_is_wrong_without_a_warning(kind, seed, plant):
+    verdict = try_case(draw_case(kind, seed, plant))
     assert verdict.status in ("done", "short")
     assert not verdict.is_wrong, verdict.faults

@@ -16,6 +16,7 @@ from generated import curves, forecasts, mixes, plans, purchases
 from generated.draws import Draw
 from generated.factories import draw_factory
 from generated.files import write_factory
+from generated.plants import add_plant_features
 from generated.verdicts import Verdict
 
 KINDS = {
@@ -35,9 +36,12 @@ class Case:
     question: dict
 
 
-def draw_case(kind, seed):
+def draw_case(kind, seed, plant=False):
+    """As a `plant`, the factory also has unlike machines, resources, holds and the like."""
     draw = Draw(f"{kind} {seed}")
     factory = draw_factory(draw, least_products=2 if kind == "mix" else 1)
+    if plant:
+        add_plant_features(draw, factory)
     return Case(kind, seed, factory, KINDS[kind].ask(draw, factory))
 
 

@@ -1,5 +1,6 @@
 """The truth in steady state: long runs, with releases and statistics of their own."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from fabcurve.plugin import Request, Schedule, Streams
 from fabcurve_plugins.simulators.factory import FactorySimulator
 from generated.draws import sample
 from generated.files import write_factory
+from generated.reference.clocks import WEEK, hour_of_week, hours_of_week
 from generated.verdicts import Truth
 
 RUNS, BATCHES = 6, 5
@@ -20,8 +22,32 @@ def simulator_of(factory, folder):
     return simulator
 
 
-def gap_law(factory):
+def is_even(factory):
     release = factory.get("release", "poisson")
+    return release == "constant" or (isinstance(release, dict) and "at" in release)
+
+
+def at_set_times(factory, times, period=WEEK, date=None):
+    """Share each period's releases evenly among the factory's set times in it, if it has any."""
+    if not (is_even(factory) and isinstance(release := factory["release"], dict)):
+        return times
+    hours, moved = hours_of_week(tuple(release["at"])), []
+
+    @functools.cache
+    def moments_from(start):
+        later = range(start, start + period + WEEK)
+        moments = [hour for hour in later if (hour + hour_of_week(date)) % WEEK in hours]
+        return [hour for hour in moments if hour < start + period] or moments[:1]
+
+    for time in times.tolist():
+        number, part = divmod(time / period - 1e-9, 1)
+        moments = moments_from(int(number) * period)
+        moved.append(moments[int(part * len(moments))])
+    return np.array(moved, float)
+
+
+def gap_law(factory):
+    release = "constant" if is_even(factory) else factory.get("release", "poisson")
     return GAPS[release] if isinstance(release, str) else release
 
 
@@ -33,16 +59,16 @@ def shares_of(factory):
 def draw_products(factory, generator, count):
     """Products come at random, or in even rotation if the releases are constant."""
     shares = shares_of(factory)
-    if factory.get("release") != "constant":
+    if not is_even(factory):
         return generator.choice(len(shares), count, p=shares).astype(np.int32)
     turns = [(np.arange(share * count + 2) + 0.5) / share for share in shares]
     owners = np.repeat(np.arange(len(shares), dtype=np.int32), list(map(len, turns)))
     return owners[np.argsort(np.concatenate(turns), kind="stable")[:count]]
 
 
-def _run(factory, simulator, rate, lots, number):
+def _run(factory, simulator, rate, lots, number, for_capacity=False):
     generator = np.random.default_rng([number, lots])
-    times = np.cumsum(sample(gap_law(factory), generator, lots)) / rate
+    times = at_set_times(factory, np.cumsum(sample(gap_law(factory), generator, lots)) / rate)
     products = draw_products(factory, generator, lots)
     request = Request(
         release_times=times,
@@ -53,6 +79,7 @@ def _run(factory, simulator, rate, lots, number):
         streams=Streams(number, "judge", "", lots),
         drain=True,
         steady=True,
+        for_capacity=for_capacity,
     )
     return simulator.run(request), products
 
@@ -127,7 +154,7 @@ def capacity(factory, folder, guess, lots, runs):
     """
     rates, simulator = [], simulator_of(factory, folder)
     for number in range(runs):
-        log, _ = _run(factory, simulator, 1.05 * guess, lots, number)
+        log, _ = _run(factory, simulator, 1.05 * guess, lots, number, for_capacity=True)
         filling = np.nanmin((log.finish - log.release)[:20])
         rates.append(lots / (np.nanmax(log.finish) - filling))
     return Truth(float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(runs)))

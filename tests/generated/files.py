@@ -29,10 +29,14 @@ def changed(factory, decisions):
     """Return the factory with keys such as "changes.station.a.machines" set."""
     factory = copy.deepcopy(factory)
     for key, value in decisions.items():
-        *path, last = key.split(".")[1:]
+        *path, last = key.replace('"', "").split(".")[1:]
         table = factory
         for part in path:
             is_list = isinstance(table, list)
             table = next(one for one in table if one["name"] == part) if is_list else table[part]
+        if isinstance(listed := table.get(last), list):  # more named machines are ordinary ones
+            value = listed + [
+                {"name": f"{table['name']}-{n + 1}"} for n in range(len(listed), int(value))
+            ]
         table[last] = value
     return factory

@@ -1,14 +1,24 @@
-"""Questions for `forecast`, and their judge: many runs of the plain simulator."""
+"""Questions for `forecast`, and their judge: many runs of the reference simulator."""
 
+import datetime
 import math
 
 import numpy as np
 
-from generated.direct import draw_products, gap_law, rough_capacity, shares_of
+from generated.direct import (
+    at_set_times,
+    draw_products,
+    gap_law,
+    is_even,
+    rough_capacity,
+    shares_of,
+)
 from generated.draws import mean_of, sample, short
-from generated.files import write_floor
-from generated.plain import PlainFactory
-from generated.plain_machines import Chance
+from generated.files import toml, write_floor
+from generated.plants import NOW
+from generated.reference import Reference
+from generated.reference.chance import Chance
+from generated.reference.lots import ways_of
 from generated.verdicts import STANDARD_ERRORS, Truth, Verdict
 
 RUNS, STEPS_IN_ALL = (300, 3000), 120_000  # the judge makes as many runs as fit in those steps
@@ -22,7 +32,7 @@ def draw_floor(draw, factory, count):
     lots, busy = [], set()
     for number in range(1, count + 1):
         product = draw.choices(factory["product"], shares_of(factory))[0]
-        route = routes[product.get("route_of", product["name"])]
+        route = [ways_of(one)[0] for one in routes[product.get("route_of", product["name"])]]
         step = draw.randint(1, len(route))
         times = [mean_of(one.get("time", stations[one["station"]]["time"])) for one in route]
         due = short((sum(times[step - 1 :]) + count / 3) * draw.uniform(0.8, 2.5))
@@ -47,6 +57,8 @@ def ask(draw, factory):
         question["down"][draw.choice(factory["station"])["name"]] = [draw.between(2, 20)]
     if "rate" in factory and draw.chance(0.7):
         question["loads"] = None
+    if '"closed"' in toml(factory) or '"at"' in toml(factory):
+        question["now"] = draw.choice(NOW)
     return question
 
 
@@ -58,21 +70,28 @@ def _releases(factory, question, folder):
 
 
 def study(factory, question, folder):
-    procedure = {key: question[key] for key in ("period", "precision", "down") if question[key]}
+    procedure = {
+        key: question[key] for key in ("period", "precision", "down", "now") if question.get(key)
+    }
     if question["loads"]:
         procedure["releases"] = _releases(factory, question, folder)
     return {"use": "forecast", "lots": write_floor(question["lots"], folder), **procedure}
 
 
-def release_times(factory, generator, lots, period, turn=1.0):
+def release_times(factory, generator, lots, period, turn=1.0, date=None):
     """Return the times at which so many lots are expected in each period.
 
     At constant gaps, the first comes after `turn` of a gap.
     """
     totals = np.append(0, np.cumsum(lots))
     counts = np.cumsum(sample(gap_law(factory), generator, int(1.2 * totals[-1]) + 40))
-    counts -= (1 - turn) * (factory.get("release") == "constant")
-    return np.interp(counts[counts <= totals[-1]], totals, period * np.arange(len(totals)))
+    counts -= (1 - turn) * is_even(factory)
+    times = np.interp(counts[counts <= totals[-1]], totals, period * np.arange(len(totals)))
+    return at_set_times(factory, times, period if len(set(lots)) > 1 else 168, date)
+
+
+def _date(question):
+    return datetime.datetime.fromisoformat(question["now"]) if "now" in question else None
 
 
 def _coming(factory, question, releases, generator):
@@ -80,14 +99,16 @@ def _coming(factory, question, releases, generator):
     names = [one["name"] for one in factory["product"]]
     if releases is None:
         lots = np.resize(factory["rate"]["lots"], HORIZON // 24)
-        times = release_times(factory, generator, lots, 24)
+        times = release_times(factory, generator, lots, 24, date=_date(question))
         products = draw_products(factory, generator, len(times))
     else:
         periods, each = HORIZON // question["period"], []
         for place, lots in enumerate(releases.values()):
             lots = (lots + lots[-1:] * periods)[:periods]
             turn = (place + 0.5) / len(names)
-            each.append(release_times(factory, generator, lots, question["period"], turn))
+            each.append(
+                release_times(factory, generator, lots, question["period"], turn, _date(question))
+            )
         times, products = np.concatenate(each), np.repeat(range(len(each)), list(map(len, each)))
     order = np.argsort(times, kind="stable")
     return ((float(times[at]), names[products[at]]) for at in order)
@@ -95,22 +116,26 @@ def _coming(factory, question, releases, generator):
 
 def _run(factory, question, releases, chance, look):
     """Return each lot's finish, each station's queue at the time `look`, and the steps done."""
-    plain = PlainFactory(factory, chance, question["down"])
-    lots = [plain.put_on_floor(row) for row in question["lots"]]
+    world = Reference(factory, chance, question["down"], _date(question))
+    lots = [world.put_on_floor(row) for row in question["lots"]]
     queues = None
     for time, name in _coming(factory, question, releases, chance.generator):
-        plain.at(time, plain.release, name)
+        world.release_at(time, name, [])
         if queues is None and time > look:
-            plain.run_until(look)
-            queues = {name: len(queue) for name, queue in plain.queues.items()}
-        plain.run_until(time)
+            world.run_until(look)
+            queues = {name: len(one.queue) for name, one in world.stations.items()}
+        world.run_until(math.nextafter(time, 0))  # more lots may come at the same instant
         if queues and not any(lot.finish == math.inf for lot in lots):
             break
     else:
-        plain.run_until(look)
-        queues = queues or {name: len(queue) for name, queue in plain.queues.items()}
-        plain.run_until(HORIZON)
-    return [lot.finish for lot in lots], queues, plain.steps_done + len(lots)
+        world.run_until(look)
+        queues = queues or {name: len(one.queue) for name, one in world.stations.items()}
+        world.run_until(HORIZON)
+    return (
+        [math.nan if lot.is_scrapped else lot.finish for lot in lots],
+        queues,
+        world.steps_done + len(lots),
+    )
 
 
 def judge(factory, question, folder, result):

@@ -4,7 +4,8 @@ import itertools
 import math
 
 from generated.direct import LongRun, precise_run, rough_capacity, simulator_of
-from generated.files import changed
+from generated.files import changed, toml
+from generated.plants import machine_count
 from generated.verdicts import STANDARD_ERRORS, Verdict
 
 SCREENING_LOTS, DECIDING_LOTS = 24_000, 240_000
@@ -26,6 +27,8 @@ def ask(draw, factory):
         options["decision"] = _decisions(draw, factory, stations)
         return question
     priced = stations if load > 1 or draw.chance(0.7) else draw.some(stations)
+    needed = toml([factory["station"], factory["product"]], top=False)
+    priced = priced + [one for one in factory.get("resource", ()) if f'"{one["name"]}" =' in needed]
     options["prices"] = {one["name"]: draw.randint(2, 7) for one in priced}
     question["extra"] = {one["name"]: draw.choice([0, 0, 1, 1, 2]) for one in priced}
     question["margin"] = draw.between(1.02, 1.2)
@@ -34,7 +37,7 @@ def ask(draw, factory):
 
 def _decisions(draw, factory, stations):
     station = draw.choice(stations)
-    key, count = f"changes.station.{station['name']}", station["machines"]
+    key, count = f"changes.station.{station['name']}", machine_count(station)
     ends = list(map(draw.choice([int, float]), (count, count + 2)))
     decisions = [{"key": f"{key}.machines", "range": ends}]
     if draw.chance(0.6):
@@ -59,10 +62,13 @@ class Shop:
         self.rate = float(f"{question['load'] * rough_capacity(factory, folder):.3g}")
         self.figure = self.options.get("percentile"), self.options.get("product")
         self.prices = self.options.get("prices", {})
-        self.today = {one["name"]: one.get("machines", 1) for one in factory["station"]}
+        self.today = {one["name"]: machine_count(one) for one in factory["station"]}
+        self.today |= {one["name"]: one["count"] for one in factory.get("resource", ())}
 
     def buying(self, extra):
-        return {f"changes.station.{n}.machines": self.today[n] + extra[n] for n in self.prices}
+        resources = {one["name"] for one in self.factory.get("resource", ())}
+        keys = "changes.station.{}.machines", "changes.resource.{}.count"
+        return {keys[n in resources].format(n): self.today[n] + extra[n] for n in self.prices}
 
     def price(self, extra):
         return sum(price * extra[name] for name, price in self.prices.items())

@@ -31,7 +31,7 @@ def smaller_factories(factory):
         smaller = copy.deepcopy(factory)
         smaller["station"].remove(station)
         for route in (one.get("route", []) for one in smaller["product"]):
-            route[:] = [step for step in route if step["station"] != station["name"]]
+            route[:] = [step for step in route if step.get("station") != station["name"]]
         yield smaller
     yield from _simpler(factory)
 
@@ -39,7 +39,7 @@ def smaller_factories(factory):
 def _simpler(value):
     if isinstance(value, list):
         for at, item in enumerate(value):
-            if len(value) > 1 and isinstance(item, dict) and "station" in item:
+            if len(value) > 1 and isinstance(item, dict) and item.keys() & {"station", "either"}:
                 yield value[:at] + value[at + 1 :]
             for simpler in _simpler(item):
                 yield [*value[:at], simpler, *value[at + 1 :]]

@@ -98,6 +98,7 @@ def show_findings(findings: Findings) -> None:
 
 def findings_as_json(findings: Findings) -> dict[str, object]:
     return {
+        "notes": list(findings.notes),
         **findings.data,
         "summary": findings.summary,
         "figures": {name: one._asdict() for name, one in findings.figures.items()},

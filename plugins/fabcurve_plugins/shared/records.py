@@ -70,13 +70,7 @@ def dtype_of(kind: Any) -> np.dtype[Any]:
     """Return how a record or a number is laid out in an array."""
     if is_record(kind):
         fields = [(name, dtype_of(one)) for name, one in fields_of(kind).items()]
-        packed = np.dtype(fields, align=True)
-        if packed.itemsize <= CACHE_LINE:
-            return packed
-        # With a power of two, a row starts on a cache line and is found by a shift.
-        size = 1 << (packed.itemsize - 1).bit_length()
-        names, formats = zip(*fields, strict=True)
-        return np.dtype({"names": names, "formats": formats, "itemsize": size}, align=True)
+        return np.dtype(fields, align=True)
     return np.dtype(_FORMATS.get(kind) or get_args(kind)[1])
 
 

@@ -16,7 +16,7 @@ _MOST_STATIONS, _MOST_TRIED = 15, 400
 
 
 def exhibits(found: Conclusion, words: Wording) -> Findings:
-    parts = (_today, _decisions, _rivals, _limit_trials, _front, _stations)
+    parts = (_today, _decisions, _rivals, _limit_trials, _front, _causes, _stations)
     return sum((part(found, words) for part in parts), Findings())
 
 
@@ -157,6 +157,21 @@ def _front(found: Conclusion, words: Wording) -> Findings:
         charts=[chart],
         views=[View(["choice", "spend", words.name], cells, "The front")],
     )
+
+
+def _causes(found: Conclusion, words: Wording) -> Findings:
+    assert found.winner is not None and found.final is not None
+    each = found.final[0].by_station(found.winner, "causes")
+    times = {cause: float(runs.mean()) for cause, runs in each.items() if runs.any()}
+    if not times:
+        return Findings()
+    rows = [
+        {"cause": c, "time": time, "share": time / sum(times.values())} for c, time in times.items()
+    ]
+    bars = Series("time", list(times), words.units.time * np.array([*times.values()]), style="bars")
+    label = f"For each lot ({words.units.time_label})"
+    chart = Chart("What the chosen factory's mean cycle time is spent on", "", label, [bars])
+    return Findings(tables={"causes": rows}, charts=[chart], views=())
 
 
 def _stations(found: Conclusion, words: Wording) -> Findings:

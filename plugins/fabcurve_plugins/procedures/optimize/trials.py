@@ -264,4 +264,7 @@ class Pool:
 
     def by_station(self, candidate: Candidate, figure: str = "waits") -> dict[str, Floats]:
         rows = [one.get(figure, {}) for one in self.summaries.get(candidate, ())]
-        return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+        return {
+            name: np.array([row[name] for row in rows])
+            for name in (min(rows, key=len) if rows else ())
+        }

@@ -10,6 +10,7 @@ from fabcurve import Result
 from fabcurve.plugin import Curve, Floats, Section, number
 from fabcurve_plugins.reports.html.pages import filled
 from fabcurve_plugins.reports.html.plots import Plot, short
+from fabcurve_plugins.reports.html.causes import cause_data
 from fabcurve_plugins.reports.html.stations import station_data
 
 _MANY_PRODUCTS = 6  # beyond which the tables get coarser, so that the page can still be mailed
@@ -37,6 +38,7 @@ def sections(result: Result) -> list[Section]:
             for product in products
         ],
         "stations": station_data(result),
+        "causes": cause_data(result, stops),
         "residuals": _residual_chart(result).plain() if mean.formula else None,
     }
     levels = sorted(c.percentile for c in result.curves if c.percentile and c.product is None)

@@ -22,6 +22,16 @@ function showStations(load) {
   draw("stations", { data: [{ ...plot.data[0], y }, { ...plot.data[1], y, x: at(waits) }], layout: plot.layout });
 }
 
+function showCauses(stop) {
+  const { plot, unit, times } = data.causes;
+  const whole = times[stop].reduce((sum, time) => sum + time);
+  const row = (name, time) => [name, Number(time.toPrecision(3)), `${((100 * time) / whole).toFixed(1)}%`];
+  const rows = plot.data[0].y.map((name, place) => row(name, times[stop][place]));
+  element("cause-load").textContent = data.stops[stop];
+  fillTable("cause-table", ["cause", `time (${unit})`, "share"], [...rows, row("in all", whole)]);
+  draw("causes", { data: [{ ...plot.data[0], x: times[stop] }], layout: plot.layout });
+}
+
 function showLoad() {
   const stop = element("slider").value;
   element("rate").textContent = data.rates[stop];
@@ -32,6 +42,7 @@ function showLoad() {
   });
   fillTable("readings", [`at load ${data.stops[stop]}`, "estimate", "95% interval"], rows);
   showChart();
+  if (data.causes) showCauses(stop);
   if (data.stations) showStations(data.stops[stop]);
 }
 

@@ -21,6 +21,18 @@ def next_event(fab: Fab) -> Event:
 
 
 @inlined
+def drop_next(fab: Fab) -> None:
+    """Remove the earliest event, and have the records of the one after it fetched."""
+    fab.run.events -= 1
+    if GENERAL and next_event(fab).kind > WAKE:
+        lot = fab.lots[next_event(fab).subject]
+        prefetch(fab.machines[lot.machine], 1)
+        prefetch(fab.steps[lot.step], 0)
+        prefetch(fab.steps[lot.step], 1)
+        prefetch(fab.steps[lot.step + 1], 0)
+
+
+@inlined
 def _tick(fab: Fab, time: float) -> int:
     return int(min(time * fab.run.ticks_per_time, _LAST_TICK))
 

@@ -70,7 +70,7 @@ def _wins(fab: Fab, slot: int, other: int) -> bool:
     if other == NONE:
         return True
     one, rival = fab.lots[slot], fab.lots[other]
-    if one.number == rival.number:
+    if one.number == rival.number and one.arrived == rival.arrived:
         return one.step < rival.step
     return goes_before(one, 0.0, rival, 0.0)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fabcurve_plugins.shared.lean import inlined, lean_kernel, outlined
 from fabcurve_plugins.shared.records import Rows
-from fabcurve_plugins.simulators.factory.kernel.agenda import next_event, turn_wheel
+from fabcurve_plugins.simulators.factory.kernel.agenda import drop_next, next_event, turn_wheel
 from fabcurve_plugins.simulators.factory.kernel.arrivals import join_queue, ring_timer
 from fabcurve_plugins.simulators.factory.kernel.causes import (
     add_charge,
@@ -156,7 +156,7 @@ def simulate(fab: Fab) -> int:
         now = run.now
         while next_event(fab).time == now:
             event = next_event(fab)
-            run.events -= 1
+            drop_next(fab)
             _happen(fab, event.kind, event.subject)
         while next_release == now and _has_room(fab):
             entry = fab.products[fab.release_products[run.released]]
