@@ -269,10 +269,14 @@ class Replicator(VariedModel):
 
 
 def _by_station(trace: Trace) -> dict[str, list[float]]:
-    """The wait there for each lot released, and the utilization."""
+    """Return the wait there for each lot released, and the utilization.
+
+    The waits for a resource are part of the lots' time at stations, and are not counted again.
+    """
+    resources = {name for name, one in trace.model.stations.items() if one.is_resource}
     lots = max(trace.counted.stop - trace.counted.start, 1)
     found = {
-        name: [own["wait"] * own["lots"] / lots, own["utilization"]]
+        name: [own["wait"] * own["lots"] / lots * (name not in resources), own["utilization"]]
         for name, own in trace.log.stations.items()
         if own.keys() >= {"wait", "lots", "utilization"}
     }

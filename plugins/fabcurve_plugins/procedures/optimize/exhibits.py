@@ -179,15 +179,17 @@ def _stations(found: Conclusion, words: Wording) -> Findings:
     pool, infos = found.final[0], found.trials.model(found.winner).stations
     waits, busy = pool.by_station(found.winner), pool.by_station(found.winner, "busy")
     before = found.today.waits
+    # The waits for a resource are part of the lots' time at stations.
+    visits = {name: one.visits * (not one.is_resource) for name, one in infos.items()}
     rows: list[dict[str, Any]] = [
         {
             "station": name,
             "machines": one.machines,
             "utilization": busy[name].mean(),
             "processing": one.processing,
-            "waiting": waits[name].mean() * one.visits,
+            "waiting": waits[name].mean() * visits[name],
         }
-        | ({"waiting_today": before[name].mean() * one.visits} if name in before else {})
+        | ({"waiting_today": before[name].mean() * visits[name]} if name in before else {})
         for name, one in infos.items()
         if name in waits and name in busy
     ]

@@ -17,9 +17,9 @@ def _open_time(fab: Fab, hours: Calendar, time: float) -> float:
     """Return how long the calendar has been open by that time."""
     weeks = math.floor(time / hours.week)
     total, lost = weeks * hours.open_per_week, 0.0
-    place = hours.first_shift
-    while place < hours.first_shift + 2 * hours.shifts:
-        total += max(min(time - weeks * hours.week, fab.edges[place + 1]) - fab.edges[place], 0.0)
+    place, rest = hours.first_shift, time - weeks * hours.week
+    while place < hours.first_shift + 2 * hours.shifts and fab.edges[place] < rest:
+        total += min(rest, fab.edges[place + 1]) - fab.edges[place]
         place += 2
     place = hours.first_holiday
     while place < hours.first_holiday + 2 * hours.holidays and fab.edges[place] < total:

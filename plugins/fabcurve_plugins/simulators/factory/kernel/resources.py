@@ -71,7 +71,7 @@ def join_line(fab: Fab, slot: int) -> None:
 def leave_line(fab: Fab, ahead: int, slot: int) -> None:
     """Take out a job, given the one ahead of it or NONE."""
     run, job = fab.run, fab.lots[slot]
-    if job.number != NONE and is_in_window(fab, run.now):
+    if is_in_window(fab, run.now):
         fab.resources[job.lacks].waited += run.now - job.since
     _join(fab, ahead, job.child)
 
