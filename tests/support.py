@@ -14,8 +14,8 @@ import pytest
 import fabcurve
 import fabcurve_plugins.examples
 from fabcurve._inputs.options import option_fields
-from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve.plugin import Releases, Request, Schedule, Streams, hookimpl
+from fabcurve_plugins.simulators.factory.model import Factory
 from generated.files import toml
 
 ROOT = Path(__file__).parent.parent

@@ -15,8 +15,8 @@ from generated.comparing import (
     rank_among_kernels_runs,
     with_constant_times,
 )
-from generated.draws import Draw
 from generated.direct import LongRun, simulator_of
+from generated.draws import Draw
 from generated.files import toml
 from generated.reference import Reference
 from generated.reference.chance import Chance

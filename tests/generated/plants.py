@@ -139,7 +139,17 @@ def _options(draw, sometimes, stations, route):
         others = [one for one in stations if one["name"] != step["station"] and "setups" not in one]
         is_free = number not in tied and "same_machine_as" not in step and step["station"] != "cure"
         if others and is_free and sometimes(0.12):
-            keys = "station machines time per interval batch recipe setup setup_time".split()
+            keys = [
+                "station",
+                "machines",
+                "time",
+                "per",
+                "interval",
+                "batch",
+                "recipe",
+                "setup",
+                "setup_time",
+            ]
             first, other = {key: step.pop(key) for key in keys if key in step}, draw.choice(others)
             time = draw.times(mean_of(other["time"]) * draw.uniform(0.7, 2))
             step["either"] = [first, {"station": other["name"], "time": time}]

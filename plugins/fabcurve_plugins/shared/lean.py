@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, get_args, get_origin
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 from numba.core.typing.templates import infer_global, make_concrete_template
@@ -42,7 +43,7 @@ def inlined(function: F) -> F:
 
 def outlined(function: F) -> F:
     """Mark a piece that is too large or too rare to be copied into its callers."""
-    vars(function)[_INLINING] = "noinline"
+    vars(function)[_INLINING] = "noinline cold"
     return function
 
 
@@ -65,6 +66,22 @@ class _PiecePipeline(compiler.CompilerBase):  # type: ignore[misc]
             passes.add_pass(one)
         passes.finalize()
         return [passes]
+
+
+def _shim(context: Any, module: Any, description: Any, signature: Any, function: Any) -> Any:
+    """Return the piece as a plain function. numba's own return a status, and a value in memory."""
+    name = f"{description.mangled_name}.shim"
+    if name in module.globals:
+        return module.globals[name]
+    result, *arguments = map(context.get_value_type, (signature.return_type, *signature.args))
+    shim = ir.Function(module, ir.FunctionType(result, arguments), name)
+    shim.linkage = "linkonce_odr"
+    # The loops are short, and vectors would only cost registers and time to compile.
+    for attribute in (*getattr(function, _INLINING, "").split(), "noimplicitfloat"):
+        shim.attributes.add(attribute)
+    builder = ir.IRBuilder(shim.append_basic_block())
+    builder.ret(context.call_internal_no_propagate(builder, description, signature, shim.args)[1])
+    return shim
 
 
 class _Variant:
@@ -116,10 +133,11 @@ class _Variant:
             )
             pipeline.compile_extra(self._copies[function])
             description = self._compiled[function, library] = pipeline.state["cr"].fndesc
-            # The loops are short, and vectors would only cost registers and time to compile.
-            for attribute in filter(None, [getattr(function, _INLINING, ""), "noimplicitfloat"]):
-                library.get_function(description.mangled_name).add_function_attribute(attribute)
-        return context.call_internal(builder, self._compiled[function, library], signature, values)
+            library.get_function(description.mangled_name).add_function_attribute("alwaysinline")
+        description = self._compiled[function, library]
+        return builder.call(
+            _shim(context, builder.module, description, signature, function), values
+        )
 
     def entry(self, function: Any) -> Any:
         """Return what calls the function, from a compiled one, with an array of addresses."""
@@ -148,7 +166,7 @@ def lean_kernel(function: Any, folder: Path, *, general: bool) -> Callable[[Rows
 
     # numba's cache watches this file alone. It does key on closures, so close over all sources.
     def kernel(addresses: Rows) -> int:
-        return _entry(addresses) if sources else 0  # type: ignore[name-defined,no-any-return]  # noqa: F821
+        return _entry(addresses) if sources else 0  # type: ignore[name-defined]  # noqa: F821
 
     names = {"__name__": __name__, "_entry": _Variant(general).entry(function)}
     own = types.FunctionType(kernel.__code__, names, closure=kernel.__closure__)

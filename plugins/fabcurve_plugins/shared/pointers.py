@@ -134,7 +134,9 @@ def _store(
 
 
 def _field(builder: Any, row: _Row, address: Any, name: str) -> tuple[Any, np.dtype[Any], str]:
-    dtype, offset = (dtype_of(row.kind).fields or {})[name][:2]
+    fields = dtype_of(row.kind).fields
+    assert fields is not None
+    dtype, offset = fields[name][:2]
     return _moved(builder, address, cgutils.intp_t(offset)), dtype, f"{row.kind.__name__}.{name}"
 
 

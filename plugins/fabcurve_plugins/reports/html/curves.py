@@ -8,9 +8,9 @@ import numpy as np
 
 from fabcurve import Result
 from fabcurve.plugin import Curve, Floats, Section, number
+from fabcurve_plugins.reports.html.causes import cause_data
 from fabcurve_plugins.reports.html.pages import filled
 from fabcurve_plugins.reports.html.plots import Plot, short
-from fabcurve_plugins.reports.html.causes import cause_data
 from fabcurve_plugins.reports.html.stations import station_data
 
 _MANY_PRODUCTS = 6  # beyond which the tables get coarser, so that the page can still be mailed

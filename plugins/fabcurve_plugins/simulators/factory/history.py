@@ -22,7 +22,7 @@ def lot_name(factory: Factory, request: Request, number: int) -> str:
 class History:
     def __init__(self, factory: Factory, tables: Tables, request: Request) -> None:
         self._factory, self._tables, self._request = factory, tables, request
-        self._floor = request.floor or (factory.floor if request.plain else ())
+        self._floor = request.floor or factory.floor
         self._written = 0
         machines = [one.name for station in factory.station for one in station.each_machine]
         self._machines = np.array(machines, object)
@@ -40,18 +40,15 @@ class History:
 
     def write_unfinished(self, slots: Rows) -> None:
         """Pass on the operations that are under way as the run ends."""
-        working = []
+        job_slots, lot_slots = [], []
         for job in np.flatnonzero(np.isfinite(slots["started"])).tolist():
             slot = job
             while slot != NONE:
-                working.append((job, slot))
+                job_slots.append(job)
+                lot_slots.append(slot)
                 slot = int(slots["next"][slot])
-        jobs, lots = (
-            (slots[list(own)] for own in zip(*working, strict=True))
-            if working
-            else (slots[:0],) * 2
-        )
-        rows = room_for(Happening, len(working))
+        jobs, lots = slots[job_slots], slots[lot_slots]
+        rows = room_for(Happening, len(lots))
         rows["start"], rows["end"], rows["machine"] = jobs["started"], np.inf, jobs["machine"]
         rows["lot"], rows["step"], rows["due"] = lots["number"], lots["step"], lots["due"]
         self._write_operations(rows[np.argsort(rows["start"], kind="stable")])

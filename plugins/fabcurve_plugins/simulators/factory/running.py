@@ -160,7 +160,7 @@ def _make_room(fab: Arrays, spare: int) -> None:
     for name, count in {
         "lots": slots,
         "notes": slots * int(run["notes"]),
-        "charges": (1 + slots * bool(run["charges_by_lot"])) * len(CAUSES),
+        "charges": (1 + slots) * len(CAUSES),
         "agenda": 1 + machines + slots,
         "later": machines + slots,
     }.items():

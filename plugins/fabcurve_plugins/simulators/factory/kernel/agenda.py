@@ -6,7 +6,7 @@ sorting by insertion beats a heap. Events at one instant happen in the order of 
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined, piece
+from fabcurve_plugins.shared.lean import inlined
 from fabcurve_plugins.shared.pointers import prefetch
 from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE
 from fabcurve_plugins.simulators.factory.kernel.state import SPOKES, WAKE, Event, Fab
@@ -37,7 +37,7 @@ def _tick(fab: Fab, time: float) -> int:
     return int(min(time * fab.run.ticks_per_time, _LAST_TICK))
 
 
-@piece
+@inlined
 def schedule(fab: Fab, time: float, kind: int, subject: int) -> None:
     run, tick = fab.run, _tick(fab, time) if GENERAL else 0
     if GENERAL and tick > run.tick:
@@ -52,7 +52,7 @@ def schedule(fab: Fab, time: float, kind: int, subject: int) -> None:
         _insert(fab, time, kind, subject, True)
 
 
-@piece
+@inlined
 def turn_wheel(fab: Fab) -> None:
     """Turn the wheel until the array holds the next event. Each list has its newest event first."""
     run, turns, soonest = fab.run, 0, int(_LAST_TICK)

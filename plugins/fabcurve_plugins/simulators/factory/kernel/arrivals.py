@@ -18,7 +18,6 @@ from fabcurve_plugins.simulators.factory.kernel.model import (
 )
 from fabcurve_plugins.simulators.factory.kernel.queues import count_overdue, mark_due, push
 from fabcurve_plugins.simulators.factory.kernel.routing import arrive, expire
-from fabcurve_plugins.simulators.factory.kernel.sampling import draw, subkey
 from fabcurve_plugins.simulators.factory.kernel.slots import add_twin, free_slot, note_of
 from fabcurve_plugins.simulators.factory.kernel.state import (
     BATCH_DUE,
@@ -46,7 +45,6 @@ def join_queue(fab: Fab, slot: int) -> int:
     if GENERAL and station.has_twins and not _set_timers(fab, slot):
         return NONE
     lot.arrived = fab.run.now
-    lot.time = draw(fab, fab.laws[step.law], subkey(lot.stream, 0))
     # This spares half of all lots the queue. It must not change the order in which lots start.
     is_alone = (fab.run.first_arrival == NONE) & (fab.run.due_stations == 0) & (fab.run.freed == 0)
     place = fab.links[station.free].after

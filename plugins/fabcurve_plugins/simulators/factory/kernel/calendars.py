@@ -47,24 +47,28 @@ def _when_open_for(fab: Fab, hours: Calendar, total: float, nudge: float) -> flo
 @inlined
 def next_open(fab: Fab, calendar: int, time: float) -> float:
     """Return the next opening, or the time itself if the calendar is open then."""
-    if GENERAL and calendar != NONE:
-        hours = fab.calendars[calendar]
-        rounding = _ROUNDING * (hours.week + time)
-        opens = _when_open_for(fab, hours, _open_time(fab, hours, time), rounding)
-        if opens > time + 2 * rounding:
-            return opens
-    return time
+    return _next_open(fab, fab.calendars[calendar], time) if GENERAL and calendar != NONE else time
+
+
+@outlined
+def _next_open(fab: Fab, hours: Calendar, time: float) -> float:
+    rounding = _ROUNDING * (hours.week + time)
+    opens = _when_open_for(fab, hours, _open_time(fab, hours, time), rounding)
+    return opens if opens > time + 2 * rounding else time
 
 
 @inlined
 def after_work(fab: Fab, calendar: int, start: float, work: float) -> float:
     """Return when so much work ends, counting open hours alone."""
     if GENERAL and calendar != NONE:
-        hours = fab.calendars[calendar]
-        rounding = _ROUNDING * (hours.week + (start + work))
-        total = _open_time(fab, hours, start) + work
-        return max(_when_open_for(fab, hours, total, -rounding), start)
+        return _after_work(fab, fab.calendars[calendar], start, work)
     return start + work
+
+
+@outlined
+def _after_work(fab: Fab, hours: Calendar, start: float, work: float) -> float:
+    rounding = _ROUNDING * (hours.week + (start + work))
+    return max(_when_open_for(fab, hours, _open_time(fab, hours, start) + work, -rounding), start)
 
 
 @outlined

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.shared.lean import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.calendars import in_window, open_between
 from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE, REPAIR, THROUGHOUT
 from fabcurve_plugins.simulators.factory.kernel.slots import CHARGES
@@ -25,18 +25,12 @@ def is_counted(fab: Fab, lot: Lot) -> bool:
 
 
 @inlined
-def add_charge(fab: Fab, slot: int, cause: int, time: float) -> None:
-    fab.charges[((1 + slot) * CHARGES if fab.run.charges_by_lot else 0) + cause] += time
+def charge(fab: Fab, slot: int, cause: int, time: float) -> None:
+    """Charge the time to a cause. It reaches the totals if the lot leaves good, and is counted."""
+    fab.charges[(1 + slot) * CHARGES + cause] += time
 
 
 @inlined
-def charge(fab: Fab, slot: int, cause: int, time: float) -> None:
-    """Charge the time to a cause, if the lot is one of those counted."""
-    if is_counted(fab, fab.lots[slot]):
-        add_charge(fab, slot, cause, time)
-
-
-@piece
 def charge_batch(fab: Fab, slot: int, cause: int, time: float) -> None:
     while slot != NONE:
         charge(fab, slot, cause, time)

@@ -53,7 +53,7 @@ def _qualified_batch_size(fab: Fab, station: Station, machine: Machine, family: 
     return min(waiting, fab.families[family].most) * is_ready
 
 
-@outlined
+@inlined
 def _may_start(fab: Fab, station: Station, machine: Machine, queue: Queue) -> bool:
     """Tell whether the machine is qualified, has enough lots, and may change to their setup."""
     if not _is_qualified(fab, machine, queue) or batch_size(fab, station, machine, queue) == 0:

@@ -47,7 +47,10 @@ def _next_start(fab: Fab, station: Station) -> int:
         station.is_blocked = False
     place = fab.links[station.free].after
     while place != station.free and station.waiting >= station.batch_min:
-        slot = best_lot(fab, station, fab.machines[place], NONE)
+        if station.only_queue != NONE:
+            slot = fab.queues[station.only_queue].head
+        else:
+            slot = best_lot(fab, station, fab.machines[place], NONE)
         if slot == NONE:
             if not station.is_picky:
                 break
@@ -107,4 +110,8 @@ def dispatch(fab: Fab, passing: int) -> None:
         offer(fab, station, place)
         if passing != NONE:
             return
+        is_spent = (station.waiting == 0) | (fab.links[station.free].after == station.free)
+        if is_spent & (fab.run.due_stations == 1) & (not station.is_gated):
+            station.is_due = False
+            break
     fab.run.first_due = fab.run.due_stations = 0

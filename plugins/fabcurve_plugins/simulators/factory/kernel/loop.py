@@ -11,12 +11,7 @@ from fabcurve_plugins.shared.lean import inlined, lean_kernel, outlined
 from fabcurve_plugins.shared.records import Rows
 from fabcurve_plugins.simulators.factory.kernel.agenda import drop_next, next_event, turn_wheel
 from fabcurve_plugins.simulators.factory.kernel.arrivals import join_queue, ring_timer
-from fabcurve_plugins.simulators.factory.kernel.causes import (
-    add_charge,
-    add_to_log,
-    is_counted,
-    note_outage,
-)
+from fabcurve_plugins.simulators.factory.kernel.causes import add_to_log, charge, note_outage
 from fabcurve_plugins.simulators.factory.kernel.dispatch import dispatch
 from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE, PROCESS
 from fabcurve_plugins.simulators.factory.kernel.outages import begin_outages, catch_up
@@ -30,11 +25,11 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     AWAKE,
     DONE,
     FINISH,
+    FOR_BATCH,
     NEEDS_ROOM,
+    PROCESSING,
     STALLED,
     WAKE,
-    FOR_BATCH,
-    PROCESSING,
     Fab,
     Station,
 )
@@ -53,9 +48,9 @@ def _finish(fab: Fab, station: Station, machine: int, slot: int) -> None:
     while slot != NONE:
         lot = fab.lots[slot]
         following = lot.next
-        if is_counted(fab, lot):
-            add_charge(fab, slot, PROCESSING, processing)
-            add_charge(fab, slot, FOR_BATCH, max(formed - lot.arrived, 0.0))
+        charge(fab, slot, PROCESSING, processing)
+        if formed > lot.arrived:
+            charge(fab, slot, FOR_BATCH, formed - lot.arrived)
         if fab.run.log_size > 0:
             add_to_log(fab, PROCESS, machine, started, fab.run.now, lot)
             lot.started = math.nan
@@ -66,9 +61,6 @@ def _finish(fab: Fab, station: Station, machine: int, slot: int) -> None:
 @inlined
 def _happen(fab: Fab, kind: int, subject: int) -> None:
     if GENERAL and kind > FINISH:
-        if kind == ARRIVE:
-            arrive(fab, subject)
-            return
         if kind > ALARM:
             ring_timer(fab, kind, subject)
             return
@@ -98,9 +90,7 @@ def _begin(fab: Fab) -> None:
     for place in range(run.starting_lots):
         entry = fab.starting_lots[place]
         slot = enter(fab, entry, run.releases + entry.number, -2 - entry.number)
-        if not GENERAL:
-            arrive(fab, slot)
-        elif entry.machine == NONE:
+        if not GENERAL or entry.machine == NONE:
             carry(fab, slot, NONE, 0.0)
         elif entry.leads:
             resume(fab, slot, entry.machine, entry.left)
@@ -157,7 +147,10 @@ def simulate(fab: Fab) -> int:
         while next_event(fab).time == now:
             event = next_event(fab)
             drop_next(fab)
-            _happen(fab, event.kind, event.subject)
+            if GENERAL and event.kind == ARRIVE:
+                arrive(fab, event.subject)
+            else:
+                _happen(fab, event.kind, event.subject)
         while next_release == now and _has_room(fab):
             entry = fab.products[fab.release_products[run.released]]
             send(fab, enter(fab, entry, run.released, fab.release_streams[run.released]), NONE)

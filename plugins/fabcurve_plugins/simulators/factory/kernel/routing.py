@@ -71,8 +71,8 @@ def enter(fab: Fab, entry: Entry, number: int, stream: int) -> int:
     if GENERAL:
         for note in range(run.notes):
             set_note(fab, slot, note, _NO_NOTE)
-        for cause in range(CHARGES * run.charges_by_lot):
-            fab.charges[(1 + slot) * CHARGES + cause] = 0.0
+    for cause in range(CHARGES):
+        fab.charges[(1 + slot) * CHARGES + cause] = 0.0
     return slot
 
 
@@ -98,7 +98,8 @@ def _leave(fab: Fab, slot: int, is_good: bool) -> None:
         fab.scrapped[lot.number] = not is_good
         run.futile = 0
         run.last_expired = NONE
-        for cause in range(CHARGES * (run.charges_by_lot & is_good)):
+    if is_good & is_counted(fab, lot):
+        for cause in range(CHARGES):
             fab.charges[cause] += fab.charges[(1 + slot) * CHARGES + cause]
     free_slot(fab, slot)
 
@@ -122,14 +123,12 @@ def _send(fab: Fab, slot: int, origin: int) -> None:
         step = fab.steps[lot.step]
     if step.station == NONE:
         _leave(fab, slot, True)
-    elif GENERAL:
+    else:
         hold = 0.0
-        if step.hold_law != NONE and _happens(lot, _HOLD, step.hold_share):
+        if GENERAL and step.hold_law != NONE and _happens(lot, _HOLD, step.hold_share):
             hold = draw_any(fab, fab.laws[step.hold_law], _key(lot, _HOLD_TIME))
             charge(fab, slot, HOLDS, hold)
         carry(fab, slot, origin, hold)
-    else:
-        arrive(fab, slot)
 
 
 @inlined
@@ -138,16 +137,18 @@ def carry(fab: Fab, slot: int, origin: int, hold: float) -> None:
     while slot != NONE:
         lot, twin = fab.lots[slot], NONE
         step = fab.steps[lot.step]
-        if step.other_option != NONE:
+        if GENERAL and step.other_option != NONE:
             lot.status = MOVING
             twin = add_twin(fab, slot)
             fab.lots[twin].step = step.other_option
+        key = subkey(lot.stream, 0)
+        lot.time = draw(fab, fab.laws[step.law], key)
         law = fab.transport[(1 + origin) * fab.run.locations + step.location].law
-        if law != NONE:
-            time = draw(fab, fab.laws[law], _key(lot, _TRANSPORT))
+        if GENERAL and law != NONE:
+            time = draw(fab, fab.laws[law], subkey(key, _TRANSPORT))
             charge(fab, slot, TRANSPORT, time)
             schedule(fab, fab.run.now + hold + time, ARRIVE, slot)
-        elif hold > 0:
+        elif GENERAL and hold > 0:
             schedule(fab, fab.run.now + hold, ARRIVE, slot)
         else:
             arrive(fab, slot)

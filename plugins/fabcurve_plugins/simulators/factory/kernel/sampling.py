@@ -111,7 +111,7 @@ def _gamma(shape: float, key: Key) -> float:
 def draw(fab: Fab, law: Law, key: Key) -> float:
     if law.family == UNIFORM:  # the usual one in large fabs, and too cheap to be worth a call
         return law.a + (law.b - law.a) * uniform(key)
-    return draw_any(fab, law, key)
+    return law.a if law.family == CONSTANT else draw_any(fab, law, key)
 
 
 @outlined

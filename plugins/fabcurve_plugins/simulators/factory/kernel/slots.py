@@ -40,7 +40,7 @@ def add_twin(fab: Fab, slot: int) -> int:
     lot.twin = twin
     for note in range(notes):
         fab.notes[twin * notes + note] = fab.notes[slot * notes + note]
-    for cause in range(CHARGES * fab.run.charges_by_lot):
+    for cause in range(CHARGES):
         fab.charges[(1 + twin) * CHARGES + cause] = fab.charges[(1 + slot) * CHARGES + cause]
     return twin
 

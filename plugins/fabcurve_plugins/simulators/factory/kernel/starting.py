@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.shared.lean import inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.agenda import schedule
 from fabcurve_plugins.simulators.factory.kernel.arrivals import limit_start
 from fabcurve_plugins.simulators.factory.kernel.calendars import after_work, in_window, open_between
@@ -63,7 +63,7 @@ def _has_causes(station: Station, machine: Machine, arrived: float) -> bool:
     return (machine.down_until > arrived) | (station.calendar != NONE) | station.is_gated
 
 
-@piece
+@inlined
 def _load_batch(fab: Fab, station: Station, machine: Machine, first: int, size: int) -> Lot:
     """Load the lot and the next best of its family, and return the one with the longest step."""
     now, slot = fab.run.now, first
@@ -94,7 +94,7 @@ def _load_batch(fab: Fab, station: Station, machine: Machine, first: int, size: 
     return slowest
 
 
-@piece
+@inlined
 def _note_start(fab: Fab, station: Station, machine: Machine, slot: int) -> None:
     """Call off the lot's twins, and note its machine and whether it has met its limit."""
     lot, now = fab.lots[slot], fab.run.now

@@ -45,6 +45,8 @@ class Station(Record):
     calendar: int = feature(NONE)
     crews: int = feature(NONE)
     """If it has any, its machines work in phases. These are the crews of an empty machine."""
+    only_queue: int = NONE
+    """If it has one queue and no conditions, the first lot there is the next to start."""
     is_due: bool
     """It is already listed for dispatching at this instant."""
     chooses_lot: bool = feature(False)
@@ -201,14 +203,14 @@ class Crew(Record):
 class Lot(Record):
     """A slot. It holds a lot, or else a twin of one, a timer, or a machine's outage.
 
-    The first lot of a batch on a machine is its job. All that a plain step reads fits one cache
-    line, and the whole fits two.
+    The first lot of a batch on a machine is its job. What a plain step reads comes first, so that
+    it fits one cache line.
     """
 
     key: float
     """What the rule ranks a waiting lot by. For a job, it is when its batch was large enough."""
     time: float
-    """The processing time. It is drawn on joining the queue, so that the start need not wait."""
+    """The processing time. It is drawn on the way to the step, so that the start need not wait."""
     arrived: float
     stream: Key
     """It moves on with each step."""
@@ -327,8 +329,6 @@ class Run(Record):
     logged: int
     log_size: int
     """It is 0 if no log is kept."""
-    charges_by_lot: bool = feature(False)
-    """Each slot has charges of its own, since some lots or twins will not count."""
     spares_late_lots: bool
     drain: bool
     underway: bool

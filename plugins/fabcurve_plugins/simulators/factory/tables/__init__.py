@@ -10,7 +10,7 @@ from attrs import frozen
 
 from fabcurve.plugin import Floats
 from fabcurve_plugins.shared.records import Rows, rows_of, tables_of, uses_features
-from fabcurve_plugins.simulators.factory.kernel.model import NONE, SCRAP
+from fabcurve_plugins.simulators.factory.kernel.model import NONE
 from fabcurve_plugins.simulators.factory.kernel.state import SPOKES, Fab
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.tables.calendars import Calendars
@@ -63,7 +63,6 @@ def build_tables(factory: Factory, *, dated: bool) -> Tables:
         "first_queue_link": first_queue_link,
         "notes": 1 + max(step.get(note, NONE) for step in steps for note in NOTES),
         "slots_per_lot": _slots_per_lot(factory, stations),
-        "charges_by_lot": any(map(_may_not_count, steps)),
     }
     products = [
         {"step": starts[owner], "rank": -product.priority, "due": product.due or 0}
@@ -93,10 +92,6 @@ def build_tables(factory: Factory, *, dated: bool) -> Tables:
         first_starts=first_starts(factory),
         spare_slots=_SLOTS_PER_MACHINE * staffed + len(crews),
     )
-
-
-def _may_not_count(step: Row) -> bool:
-    return bool(step.get("scrap") or "other_option" in step or step.get("after_limit") == SCRAP)
 
 
 def _slots_per_lot(factory: Factory, stations: Sequence[Row]) -> int:

@@ -50,6 +50,9 @@ def queue_rows(
             if step[name] == len(queues):
                 queue = {"family": family, "setup": setup, "qualified": qualified}
                 queues += [queue | {"ring": owner["queues"]} for owner in owners]
+        is_only = station.setdefault("only_queue", step["queue"]) == step["queue"]
+        if not is_only or station.get("has_conditions") or station["has_ties"]:
+            station["only_queue"] = NONE
         if len(queues) > _MAX_QUEUES:
             raise InputError(f"steps tied to machines need over {_MAX_QUEUES:,} queues.")
     return list(families.values()), queues, flags
