@@ -91,7 +91,7 @@ def causes_of(fab: Mapping[str, Rows], request: Request) -> dict[str, float]:
         fab["finish"][counted] - request.release_times[counted],
         fab["scrapped"][counted],
     )
-    good = len(times) - np.count_nonzero(scrapped)
+    good = len(times) - int(np.count_nonzero(scrapped))
     total = float(times.sum() - times[scrapped].sum())
     if not (good and np.isfinite(total)):
         return {}

@@ -186,7 +186,9 @@ def _ticks_per_time(tables: Tables, request: Request) -> float:
         return 0.0
     is_step = steps["station"] != NONE
     released = request.schedule.mean_rate * is_step.sum() / (~is_step).sum()
-    return _TICKS_PER_STEP * float(min(released, machines / steps["mean"][is_step].mean()))
+    per_time = float(min(released, machines / steps["mean"][is_step].mean()))
+    # A step that works in phases has about twice the events.
+    return _TICKS_PER_STEP * per_time * (1 + float(np.mean(steps["crews"][is_step] != NONE)))
 
 
 def _lots_have_events(tables: Tables) -> bool:

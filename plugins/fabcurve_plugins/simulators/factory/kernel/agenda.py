@@ -9,7 +9,7 @@ from __future__ import annotations
 from fabcurve_plugins.shared.lean import inlined
 from fabcurve_plugins.shared.pointers import prefetch
 from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE
-from fabcurve_plugins.simulators.factory.kernel.state import SPOKES, WAKE, Event, Fab
+from fabcurve_plugins.simulators.factory.kernel.state import PHASE_ENDS, SPOKES, WAKE, Event, Fab
 
 _LAST_TICK = 2.0**60
 
@@ -26,6 +26,7 @@ def drop_next(fab: Fab) -> None:
     fab.run.events -= 1
     if GENERAL and next_event(fab).kind > WAKE:
         lot = fab.lots[next_event(fab).subject]
+        prefetch(fab.machines[lot.machine], 0)
         prefetch(fab.machines[lot.machine], 1)
         prefetch(fab.steps[lot.step], 0)
         prefetch(fab.steps[lot.step], 1)
@@ -68,6 +69,7 @@ def turn_wheel(fab: Fab) -> None:
             if tick <= run.tick:
                 subject = place if node.kind == WAKE else place - run.machines
                 prefetch(fab.lots[subject], 0)
+                prefetch(fab.lots[subject], node.kind == PHASE_ENDS)
                 _insert(fab, node.time, node.kind, subject, False)
                 run.later -= 1
             else:

@@ -50,7 +50,8 @@ def join_queue(fab: Fab, slot: int) -> int:
     place = fab.links[station.free].after
     if is_alone & station.lets_lots_by & (station.waiting == 0) & (place != station.free):
         machine = fab.machines[place]
-        if machine.down_until <= lot.arrived < min(machine.fails_at, machine.service_at):
+        is_up = (machine.down_until <= lot.arrived) & (machine.outage == NONE)
+        if is_up & (lot.arrived < min(machine.fails_at, machine.service_at)):
             lot.machine = place
             return slot
     if GENERAL and station.rule != FIFO:

@@ -51,7 +51,7 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
 )
 
 
-@piece
+@inlined
 def begin_job(fab: Fab, slot: int, phase: int, work: float) -> None:
     """Start a lot or a batch on its machine, with so much work in its first phase."""
     job = fab.lots[slot]
@@ -64,10 +64,10 @@ def begin_job(fab: Fab, slot: int, phase: int, work: float) -> None:
     job.since = fab.run.now
     if work == 0 and phase == SETUP:
         _enter_next_phase(fab, slot)
-    _proceed(fab, slot)
+    _do_phase(fab, slot)
 
 
-@piece
+@inlined
 def _enter_next_phase(fab: Fab, slot: int) -> None:
     """Move on to the next phase that takes time or a crew. Past unloading, the job is done."""
     job, now = fab.lots[slot], fab.run.now
@@ -92,14 +92,21 @@ def _enter_next_phase(fab: Fab, slot: int) -> None:
 def _charge_job(fab: Fab, slot: int) -> None:
     """Charge a lot's job for its waits since it was last charged. Its work is charged at once."""
     job, now = fab.lots[slot], fab.run.now
-    if now > job.since and job.phase <= UNLOAD:
+    if job.phase <= UNLOAD:
         calendar = fab.crews[job.crew].calendar
-        time = open_between(fab, calendar, job.since, now)
-        if job.cause != NONE:
-            charge_batch(fab, slot, job.cause, time)
-        if calendar != NONE:
-            charge_batch(fab, slot, FOR_SHIFT, now - job.since - time)
+        if (job.cause != NONE) | (calendar != NONE):
+            _charge_waits(fab, slot, calendar)
         job.since = now
+
+
+@piece
+def _charge_waits(fab: Fab, slot: int, calendar: int) -> None:
+    job, now = fab.lots[slot], fab.run.now
+    time = open_between(fab, calendar, job.since, now)
+    if job.cause != NONE:
+        charge_batch(fab, slot, job.cause, time)
+    if calendar != NONE:
+        charge_batch(fab, slot, FOR_SHIFT, now - job.since - time)
 
 
 @inlined
@@ -108,12 +115,18 @@ def _schedule_job(fab: Fab, time: float, kind: int, slot: int) -> None:
     schedule(fab, time, kind, slot)
 
 
-@outlined
+@piece
 def _proceed(fab: Fab, slot: int) -> bool:
+    """Have a job that waited go on, from a place where that is not worth a copy of `_do_phase`."""
+    _charge_job(fab, slot)
+    return _do_phase(fab, slot)
+
+
+@inlined
+def _do_phase(fab: Fab, slot: int) -> bool:
     """Do the job's phase if it can be done, and else have it wait. Tell whether it took a crew."""
     job, now = fab.lots[slot], fab.run.now
     machine, crew = fab.machines[job.machine], fab.crews[job.crew]
-    _charge_job(fab, slot)
     job.cause = FOR_REPAIR
     if job.phase <= UNLOAD and (machine.outage != NONE or machine.fails_at <= now):
         job.child = NONE
@@ -156,7 +169,7 @@ def _note_work(fab: Fab, job: Lot, end: float) -> None:
         job.started = now
 
 
-@piece
+@inlined
 def go_on(fab: Fab, kind: int, slot: int) -> bool:
     """Handle the event of a job or an alarm. Tell whether a lot or a batch is now done."""
     job = fab.lots[slot]
@@ -166,30 +179,30 @@ def go_on(fab: Fab, kind: int, slot: int) -> bool:
         free_slot(fab, slot)
         attend(fab, machine)
         return False
+    _charge_job(fab, slot)
     if kind == PHASE_ENDS:
         release(fab, fab.crews[job.crew])
         if job.phase > UNLOAD:
             _end_outage(fab, machine)
             return False
-        _charge_job(fab, slot)
         if not job.is_interrupted:
             _enter_next_phase(fab, slot)
         if job.phase > UNLOAD:
             release(fab, fab.crews[fab.steps[job.step].crews + THROUGHOUT])
             fab.run.unfinished -= 1
             return True
-    _proceed(fab, slot)
+    _do_phase(fab, slot)
     return False
 
 
-@piece
+@inlined
 def serve_line(fab: Fab) -> None:
     """Let jobs go on whose crews are now free. Each that does takes a unit that was just freed."""
     ahead, slot = NONE, fab.run.first_in_line
     while slot != NONE and fab.run.freed > 0:
         job = fab.lots[slot]
         behind = job.child
-        if lacking(fab, fab.crews[job.crew]) == NONE:
+        if fab.resources[job.lacks].free > 0 and lacking(fab, fab.crews[job.crew]) == NONE:
             leave_line(fab, ahead, slot)
             fab.run.freed -= _proceed(fab, slot)
         else:

@@ -5,7 +5,7 @@ A crew is taken whole or not at all. Jobs that find theirs lacking wait in one l
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined, piece
+from fabcurve_plugins.shared.lean import inlined
 from fabcurve_plugins.simulators.factory.kernel.calendars import in_window
 from fabcurve_plugins.simulators.factory.kernel.causes import is_in_window
 from fabcurve_plugins.simulators.factory.kernel.model import NONE
@@ -13,7 +13,7 @@ from fabcurve_plugins.simulators.factory.kernel.queues import mark_due
 from fabcurve_plugins.simulators.factory.kernel.state import Crew, Fab
 
 
-@piece
+@inlined
 def lacking(fab: Fab, crew: Crew) -> int:
     """Return the first resource of which the crew needs more than is free, or else NONE."""
     place = crew.first_need
@@ -25,7 +25,7 @@ def lacking(fab: Fab, crew: Crew) -> int:
     return NONE
 
 
-@piece
+@inlined
 def acquire(fab: Fab, crew: Crew) -> None:
     place, now = crew.first_need, fab.run.now
     while place < crew.first_need + crew.needs:
@@ -37,7 +37,7 @@ def acquire(fab: Fab, crew: Crew) -> None:
         place += 1
 
 
-@piece
+@inlined
 def release(fab: Fab, crew: Crew) -> None:
     """Give the crew back. Those who wait for it get their turn once this instant is through."""
     place = crew.first_need
@@ -46,7 +46,7 @@ def release(fab: Fab, crew: Crew) -> None:
         resource = fab.resources[need.resource]
         resource.free += need.count
         resource.occupied += need.count * in_window(fab, resource.calendar, 0.0, fab.run.now)
-        fab.run.freed += need.count
+        fab.run.freed += need.count * (resource.wanted > 0)
         user = resource.first_user
         while user < resource.first_user + resource.users:
             mark_due(fab, fab.users[user])
@@ -65,6 +65,7 @@ def join_line(fab: Fab, slot: int) -> None:
         ahead, behind = behind, fab.lots[behind].child
     job.child = behind
     _join(fab, ahead, slot)
+    _want(fab, fab.crews[job.crew], 1)
 
 
 @inlined
@@ -74,6 +75,15 @@ def leave_line(fab: Fab, ahead: int, slot: int) -> None:
     if is_in_window(fab, run.now):
         fab.resources[job.lacks].waited += run.now - job.since
     _join(fab, ahead, job.child)
+    _want(fab, fab.crews[job.crew], -1)
+
+
+@inlined
+def _want(fab: Fab, crew: Crew, change: int) -> None:
+    place = crew.first_need
+    while place < crew.first_need + crew.needs:
+        fab.resources[fab.needs[place].resource].wanted += change
+        place += 1
 
 
 @inlined

@@ -181,6 +181,8 @@ class Service(Record):
 
 class Resource(Record):
     free: int
+    wanted: int
+    """The number of jobs in line whose crews it is part of."""
     calendar: int = NONE
     first_user: int
     users: int
@@ -317,7 +319,7 @@ class Run(Record):
     """The start of a list of the jobs that wait for resources."""
     last_in_line: int
     freed: int = feature(0)
-    """The units of resources that were given back at this instant."""
+    """The units of resources that were given back at this instant, and that jobs in line want."""
     unfinished: int
     """The jobs of lots in phases, and the machines that sleep until they are mended."""
     chores: int

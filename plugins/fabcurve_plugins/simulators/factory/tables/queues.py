@@ -85,5 +85,4 @@ def _note_at_station(station: Row, visit: Visit, step: Row) -> None:
     is_special = any(
         map(station.get, ("has_conditions", "has_batches", "has_ties", "chooses_machine"))
     )
-    is_unstaffed = station.get("crews", NONE) == NONE
-    station["lets_lots_by"] = is_unstaffed and station["calendar"] == NONE and not is_special
+    station["lets_lots_by"] = station["calendar"] == NONE and not is_special
