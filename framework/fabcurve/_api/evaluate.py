@@ -50,7 +50,7 @@ def evaluate(
         plan = read_plan_file(Path(plan), format, planning)[0]
     releases = _checked_plan(plan, planning)
     registry = Registry(plugins)
-    builder = Builder(registry, Path(origin.folder))
+    builder = Builder(registry, Path(origin.folder), needs_files=simulate)
     unused: dict[str, object] = {} if simulate else {"simulator": {}, "executor": None}
     with located(file=f"the study in {origin.folder}"):
         tables = {key: origin.restored(key) for key in origin.tables if key not in unused}

@@ -33,6 +33,7 @@ def read_options(
     folder: Path = Path(),
     time_unit: str = NO_UNIT,
     choose: Callable[[Any, Any], Any] | None = None,
+    needs_files: bool = True,
 ) -> T:
     """Build `cls` from a table. Paths are relative to `folder`, and durations in `time_unit`.
 
@@ -40,8 +41,10 @@ def read_options(
     method `from_shorthand(value)`, which returns a table, also accepts a single value. One
     with a mapping `key_hints` tells the cure for keys that it does not have.
     `choose(value, base)` builds an option that is itself a component, such as a `Demand`.
+    Without `needs_files`, a path may name a file that is gone.
     """
     reader = _Reader(folder, time_unit, is_component=choose is not None)
+    reader.needs_files = needs_files
     if choose is not None:
         reader.converter.register_structure_hook_func(
             lambda kind: hasattr(kind, "plugin_kind"), choose
@@ -72,6 +75,7 @@ class _Reader:
     def __init__(self, folder: Path, time_unit: str, *, is_component: bool) -> None:
         # A study's top level hands its tables on, so their amendments must wait for the component.
         self.is_component = is_component
+        self.needs_files = True
         self.folder = folder
         self.time_unit = time_unit
         self.converter = cattrs.Converter(detailed_validation=False)
@@ -221,7 +225,7 @@ class _Reader:
         text = str(value) if isinstance(value, Path) else _text(value, str)
         path = folder_of(value, self.folder) / Path(text.replace("\\", "/")).expanduser()
         try:
-            if path.exists():
+            if not self.needs_files or path.exists():
                 return path.absolute()
             beside = [other.name for other in path.parent.iterdir()]
         except (OSError, ValueError):

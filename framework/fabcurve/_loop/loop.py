@@ -137,13 +137,13 @@ class Loop:
         doubts = [one for one in answer.checks if one.outcome in ("incomplete", "failed")]
         has_failed = answer.status == "done" and any(one.outcome == "failed" for one in doubts)
         warnings, findings = [*answer.warnings, *(one.detail for one in doubts)], answer.findings
+        has_results = answer.curves or answer.planning or findings != NO_FINDINGS
         if self._capacity_matters(answer):
             warnings += self.notes
-        elif self.notes and (answer.curves or answer.planning or findings != NO_FINDINGS):
+        elif self.notes and has_results:
             findings = attrs.evolve(findings, notes=(*findings.notes, *self.notes))
-        if study.model.has_closed_days and not self._has_dates:
-            if answer.curves or answer.planning or findings != NO_FINDINGS:
-                findings = attrs.evolve(findings, notes=(*findings.notes, CLOSED_DAYS_LEFT_OUT))
+        if study.model.has_closed_days and not self._has_dates and has_results:
+            findings = attrs.evolve(findings, notes=(*findings.notes, CLOSED_DAYS_LEFT_OUT))
         return StudyRecord(
             name=study.name,
             status="short" if has_failed else answer.status,

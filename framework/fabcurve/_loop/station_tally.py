@@ -1,4 +1,4 @@
-"""The stations' figures and the causes of cycle time over a study's runs, whatever its procedure measured."""
+"""The stations' figures and the causes of cycle time, over all the runs of any kind of study."""
 
 from __future__ import annotations
 

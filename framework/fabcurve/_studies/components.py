@@ -36,6 +36,7 @@ class Builder:
     registry: Registry
     folder: Path
     time_unit: str = NO_UNIT
+    needs_files: bool = True
 
     def choose(
         self, kind: str, table: Table, base: type, default: str = "", user: str = "fabcurve"
@@ -63,7 +64,12 @@ class Builder:
                 raise InputError("is a finished object, so it takes no further options.")
             options = _over_its_own(use, options)
         component = read_options(
-            entry.value, options, folder=self.folder, time_unit=self.time_unit, choose=build_inner
+            entry.value,
+            options,
+            folder=self.folder,
+            time_unit=self.time_unit,
+            choose=build_inner,
+            needs_files=self.needs_files,
         )
         return Built(entry, component, tuple(inner))
 

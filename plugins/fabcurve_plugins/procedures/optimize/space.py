@@ -118,10 +118,10 @@ def _machines(
     if not stations:
         cure = "Give [[procedure.decision]] tables, each with a price."
         raise InputError(f"needs a model that tells its stations. {cure}", key="prices")
-    has_resources = any(info.is_resource for info in model.stations.values())
     if (station := stations.get(name.strip().lower())) is None:
+        kind = "station" + " or resource" * any(one.is_resource for one in model.stations.values())
         raise InputError(
-            f'there is no station{" or resource" * has_resources} "{name}". {suggest(name, stations.values())}',
+            f'there is no {kind} "{name}". {suggest(name, stations.values())}',
             key=f"prices.{name}",
         )
     if price < 0:

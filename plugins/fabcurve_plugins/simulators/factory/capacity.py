@@ -40,7 +40,7 @@ class Workloads:
 
 def bottleneck(factory: Factory, loads: Workloads) -> tuple[str | None, float | None]:
     """Return its name, and the release rate that fills it. None is for simulation to tell."""
-    names = [one.name for one in (*factory.station, *factory.resource)]
+    names = [one.name for one in factory.station] + [one.name for one in factory.resource]
     places = [*(one.station for one in factory.visits), *range(len(factory.station), len(names))]
     place = next(at for at in places if loads.least[at] >= loads.top * (1 - _ROUNDING))
     if loads.most.max() <= loads.top * (1 + _ROUNDING):
@@ -61,7 +61,7 @@ def workloads(factory: Factory) -> Workloads:
         [(visit, shares[visit.product] * visit.per_lot) for visit in visits]
         for visits in factory.visits_at
     ]
-    counts = [one.count for one in (*factory.station, *factory.resource)]
+    counts = [one.count for one in factory.station] + [one.count for one in factory.resource]
     visits, processing, least, most = np.zeros((4, len(counts)))
     pools = [_pools(factory, place, urgent) for place in range(len(factory.station))]
     taken: list[list[Flow]] = list(offered)

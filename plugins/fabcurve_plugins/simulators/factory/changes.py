@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -45,6 +46,8 @@ def _changed_items(items: Sequence[Any], changes: Mapping[str, Any], key: str) -
         for number, table in enumerate(tables, 1)
     ]
     places = {spelling(name): place for place, name in enumerate(names)}
+    if key == "route" and not any(re.search(r"\d", str(t.get("operation", ""))) for t in tables):
+        places |= {str(place + 1): place for place in range(len(tables))}
     for name, change in changes.items():
         if (place := places.get(spelling(name))) is None:
             cure = suggest(name, names)

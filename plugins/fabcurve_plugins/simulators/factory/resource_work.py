@@ -22,7 +22,7 @@ class _Use(NamedTuple):
 
     station: int
     phase: str
-    count: int
+    units: int
     hours: Hours
     requests: float
     least: float
@@ -43,7 +43,7 @@ class ResourceWork:
             ):
                 for resource, count in crew.units:
                     self._uses[resource].append(
-                        use._replace(count=count, hours=crew.timetable.hours)
+                        use._replace(units=count, hours=crew.timetable.hours)
                     )
                     self._used_at[place].add(resource)
         each = range(len(factory.resource))
@@ -60,7 +60,7 @@ class ResourceWork:
             return 0.0
         # Machines that wait for a repair fail less often, so only maintenance is sure to be done.
         standing = sum(
-            use.count * use.standing for use in uses if side == "most" or use.phase != "repair"
+            use.units * use.standing for use in uses if side == "most" or use.phase != "repair"
         )
         hours = joined(span for own in {use.hours for use in uses} for span in own)
         if (room := resource.count * open_share(hours) - standing) <= 0 and side == "least":
@@ -71,7 +71,7 @@ class ResourceWork:
             )
         if side == "most" and self._is_ample(place):
             return 0.0  # the machines that hold it are full first
-        work = sum(use.count * getattr(use, side) for use in uses)
+        work = sum(use.units * getattr(use, side) for use in uses)
         return work / room if room > 0 else math.inf
 
     def _is_ample(self, place: int) -> bool:
@@ -79,7 +79,7 @@ class ResourceWork:
         most = Counter[int]()
         for use in self._uses[place]:
             station = self._factory.station[use.station]
-            most |= {use.station: use.count * station.count * (1 + station.cascading)}
+            most |= {use.station: use.units * station.count * (1 + station.cascading)}
         return most.total() <= self._factory.resource[place].count
 
     def with_waits(self, station: int, load: float, top: float) -> float:
@@ -98,7 +98,7 @@ class ResourceWork:
                 return math.inf  # repairs wait for the morning
             if self._is_ample(place):
                 continue
-            if len(hours) > 1 or any(use.count > 1 for use in uses):
+            if len(hours) > 1 or any(use.units > 1 for use in uses):
                 return math.inf
             if self._replaces_machines(place, station):
                 continue
@@ -109,7 +109,7 @@ class ResourceWork:
         return (load + waiting) / (1 - lost) if lost < 1 else math.inf
 
     def _replaces_machines(self, place: int, station: int) -> bool:
-        """Tell whether a lot that has the resource always finds a machine, and waits for no more."""
+        """Tell whether a lot that has the resource always finds a machine at once."""
         factory, own = self._factory, self._factory.station[station]
         return (
             self._used_at[station] == {place}

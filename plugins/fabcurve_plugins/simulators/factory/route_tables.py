@@ -50,8 +50,8 @@ def own_steps(table: Table, product: str) -> tuple[Table, Numbers]:
                 row,
                 "step",
                 f'{number:g} is there twice for "{product}". Give each step its own, or name '
-                'the products in a column "product". If a lot takes one of the rows, mark each with yes '
-                'in a column "either".',
+                'the products in a column "product". If a lot takes one of the rows, mark each '
+                'with yes in a column "either".',
             )
         if is_count and number != (due := places[number] - (numbers[0] == 0)):
             raise table.error(

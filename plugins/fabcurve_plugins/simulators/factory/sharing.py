@@ -87,7 +87,7 @@ class Sharing:
         is_open, limits = np.ones(pools), np.zeros(pools)
         shares = 1 / np.bincount(self._steps)[self._steps]
         for _ in range(_MOST_ROUNDS):
-            found = linprog(
+            found = linprog(  # type: ignore[call-overload]  # its stubs lack sparse arrays
                 np.append(np.zeros(count), 1),
                 A_ub=sparse.hstack([loads, sparse.csr_array(-is_open[:, np.newaxis])]),
                 b_ub=limits,
@@ -100,7 +100,7 @@ class Sharing:
             is_open[is_tight], limits[is_tight] = 0, found.x[-1]
             if not (is_tight.any() and is_open.any()):
                 break
-        return np.maximum(shares, 0)
+        return np.asarray(np.maximum(shares, 0))
 
     def _has_one_pace(self) -> bool:
         """Tell whether each way's cost is a step's work over a pool's pace."""

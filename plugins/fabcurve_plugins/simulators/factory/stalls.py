@@ -113,7 +113,7 @@ def check_stall(factory: Factory, tables: Tables, fab: Arrays) -> None:
     if run["last_expired"] == NONE:
         raise InputError(
             f"by time {run['now']:.6g} no lot leaves any more, since machines wait for their "
-            "repairs and maintenance all the time. Give those resources a higher count or more hours.",
+            "repairs and maintenance all the time. Raise those resources' counts or hours.",
             key="resource",
         )
     visit = tables.visits[run["last_expired"]]

@@ -200,6 +200,6 @@ class Station:
 
     @property
     def availability(self) -> float:
-        """Return the share of time left by breakdowns and by maintenance that follows the calendar."""
+        """Return the share of time that breakdowns and maintenance by the calendar leave."""
         planned = sum(one.time.moments()[0] / one.every for one in self.maintenance if one.every)
         return (self.failure.availability if self.failure else 1.0) - planned
