@@ -1,6 +1,7 @@
 """What several test files need."""
 
 import ctypes
+import math
 import sys
 import time
 from pathlib import Path
@@ -60,6 +61,42 @@ def request(times, products=None, *, number=0, window=None):
         streams=Streams(1, "test", "", number),
         drain=True,
     )
+
+
+def finishes(simulator, times, products=None, **changes):
+    return simulator.run(attrs.evolve(request(times, products), **changes)).finish.tolist()
+
+
+def at(station, time, **keys):
+    return {"station": station, "time": time, **keys}
+
+
+def exponential(mean):
+    return {"dist": "exponential", "mean": mean}
+
+
+def poisson_runs(simulator, rate, lots=20_000, runs=16):
+    """Return the logs of independent runs, in which the first tenth of the lots does not count."""
+    logs, shares = [], list(simulator.describe().products.values())
+    for number in range(runs):
+        generator = np.random.default_rng(number)
+        times = np.cumsum(generator.exponential(1 / rate, lots))
+        products = generator.choice(len(shares), lots, p=shares)
+        asked = request(times, products, number=number, window=(times[lots // 10], times[-1]))
+        logs.append(simulator.run(attrs.evolve(asked, counted=range(lots // 10, lots))))
+    return logs
+
+
+def mean_times(logs):
+    return [sum(log.causes.values()) for log in logs]
+
+
+def erlang_wait(servers, rate, mean):
+    """Return the mean wait in M/M/c."""
+    offered = rate * mean
+    full = offered**servers / math.factorial(servers) / (1 - offered / servers)
+    chance = full / (full + sum(offered**n / math.factorial(n) for n in range(servers)))
+    return chance * mean / (servers - offered)
 
 
 def factory_keys(kind=Factory):

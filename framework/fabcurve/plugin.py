@@ -84,7 +84,7 @@ from fabcurve._results.surface import Layer, Sheet, Surface, spline_terms
 from fabcurve._simulation.jobs import Job, Outcome, Work
 from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
 from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage
-from fabcurve._simulation.releases import Schedule, product_arrivals
+from fabcurve._simulation.releases import Schedule, SetTimes, product_arrivals
 from fabcurve._simulation.runs import Batch, LeadIn, Replication, Runs
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, StationInfo
 from fabcurve._simulation.streams import Streams
@@ -195,6 +195,7 @@ __all__ = [
     "Section",
     "Selection",
     "Series",
+    "SetTimes",
     "Sheet",
     "Simulator",
     "StationInfo",

@@ -78,7 +78,7 @@ def study(factory, question, folder):
     return {"use": "forecast", "lots": write_floor(question["lots"], folder), **procedure}
 
 
-def release_times(factory, generator, lots, period, turn=1.0, date=None):
+def release_times(factory, generator, lots, period, turn=1.0, date=None, is_one_rate=False):
     """Return the times at which so many lots are expected in each period.
 
     At constant gaps, the first comes after `turn` of a gap.
@@ -87,7 +87,7 @@ def release_times(factory, generator, lots, period, turn=1.0, date=None):
     counts = np.cumsum(sample(gap_law(factory), generator, int(1.2 * totals[-1]) + 40))
     counts -= (1 - turn) * is_even(factory)
     times = np.interp(counts[counts <= totals[-1]], totals, period * np.arange(len(totals)))
-    return at_set_times(factory, times, period if len(set(lots)) > 1 else 168, date)
+    return at_set_times(factory, times, 168 if is_one_rate else period, date)
 
 
 def _date(question):
@@ -99,7 +99,14 @@ def _coming(factory, question, releases, generator):
     names = [one["name"] for one in factory["product"]]
     if releases is None:
         lots = np.resize(factory["rate"]["lots"], HORIZON // 24)
-        times = release_times(factory, generator, lots, 24, date=_date(question))
+        times = release_times(
+            factory,
+            generator,
+            lots,
+            24,
+            date=_date(question),
+            is_one_rate=len(factory["rate"]["lots"]) == 1,
+        )
         products = draw_products(factory, generator, len(times))
     else:
         periods, each = HORIZON // question["period"], []

@@ -123,7 +123,9 @@ def _futures(market, question, generator, scenario):
 def _releases(factory, question, plan, lead_in, generator):
     """Return the times and products, from the start of the lead-in."""
     parts, period = _parts(factory, question), question["period"]
-    times = release_times(factory, generator, [lead_in.rate * lead_in.time], lead_in.time)
+    times = release_times(
+        factory, generator, [lead_in.rate * lead_in.time], lead_in.time, is_one_rate=True
+    )
     if not (question["by_product"] or question["lots"]):
         times = np.append(times, lead_in.time + release_times(factory, generator, plan[""], period))
         return times, draw_products(factory, generator, len(times))

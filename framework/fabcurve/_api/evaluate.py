@@ -58,7 +58,9 @@ def evaluate(
     if not simulate:
         # The metamodel must answer even where the model's files are gone.
         model = ModelInfo(
-            time_unit=result.time_unit, release=read_options(Releases, planning.release)
+            time_unit=result.time_unit,
+            release=read_options(Releases, planning.release),
+            release_at=planning.release_at,
         )
         with located(file=f"the study in {origin.folder}"):
             method = choose_method(builder, settings, model, checked=False)

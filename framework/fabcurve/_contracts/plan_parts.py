@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fabcurve._arrays import Floats
 from fabcurve._inputs.distributions import Distribution
+from fabcurve._simulation.releases import SetTimes
 from fabcurve._simulation.runs import LeadIn
 from fabcurve._simulation.streams import Streams
 
@@ -38,10 +39,31 @@ class Calendar:
     step: float
     steps_per_period: int
     release: Distribution
+    release_at: SetTimes | None = None
+    """The only times at which lots are released, from the start of the plan."""
 
     @property
     def period(self) -> float:
         return self.step * self.steps_per_period
+
+    def periods_released(self, periods: int) -> Floats:
+        """Return how many of a plan's periods have had their releases, at the end of each step."""
+        even = np.arange(1, periods * self.steps_per_period + 1) / self.steps_per_period
+        if not self.release_at:
+            return even
+        span = self.release_at.span(self.period, periods)
+        return np.minimum(self.release_at.spread(even * self.period, span) / self.period, periods)
+
+    def released(self, plan: Floats) -> Floats:
+        """Return the expected releases so far at the end of each step, for each row of a plan."""
+        if not self.release_at:
+            each = np.repeat(plan / self.steps_per_period, self.steps_per_period, axis=-1)
+            return np.cumsum(each, axis=-1)
+        reached = self.periods_released(plan.shape[-1])
+        last = np.minimum(reached.astype(int), plan.shape[-1] - 1)
+        return np.asarray(
+            np.cumsum(plan, axis=-1)[..., last] - plan[..., last] * (last + 1 - reached)
+        )
 
 
 Sampler: TypeAlias = Callable[[Floats], Paths]

@@ -9,6 +9,7 @@ from attrs import field, frozen
 
 from fabcurve._inputs.units import plus_minus
 from fabcurve._results.estimate import Estimate
+from fabcurve._simulation.releases import SetTimes
 from fabcurve._simulation.runs import LeadIn
 
 Plan: TypeAlias = tuple[float, ...] | Mapping[str, tuple[float, ...]]
@@ -131,6 +132,7 @@ class Planning:
     """The share of good lots among those that left the factory in training."""
     demands: Mapping[str, tuple[float, ...]] = field(factory=dict)
     """For a study by product: each one's part of the `demand`."""
+    release_at: SetTimes | None = None
 
     @property
     def main_plan(self) -> CheckedPlan | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import functools
 import math
 from collections.abc import Sequence
@@ -67,29 +68,53 @@ def release_times(schedule: Schedule, gaps: Distribution, streams: Streams, coun
     return schedule.time_of(np.cumsum(lots, out=lots))
 
 
-def sharing_period(schedule: Schedule, week: float) -> float:
-    """Return the span whose lots are shared evenly among the set times of release inside it."""
-    return schedule.period if len(schedule.rates) > 1 else week
+@frozen
+class SetTimes:
+    """The only times at which lots are released. They repeat each week.
 
-
-def gathered(times: Floats, moments: Floats, week: float, period: float) -> Floats:
-    """Move releases to set `moments` of each week, evenly among those of their own period.
-
-    The lots of a period that has none go at the next one.
+    The lots of a period are shared evenly among its own, and those of a period that has none go at
+    the next one. A single period, whose rate holds for good, counts as a week.
     """
 
-    def moments_before(time: Floats) -> Floats:
-        weeks = np.floor(time / week + _ROUNDING)
-        rest = time - (weeks + _ROUNDING) * week
-        return np.asarray(weeks * len(moments) + np.searchsorted(moments, rest))
+    moments: tuple[float, ...]
+    """In order, within the first week."""
+    week: float
 
-    periods = np.maximum(np.ceil(times / period - _ROUNDING) - 1, 0)
-    first, stop = moments_before(periods * period), moments_before((periods + 1) * period)
-    turn = np.ceil((times / period - periods - _ROUNDING) * (stop - first)) - 1
-    weeks, place = np.divmod(
-        first + np.clip(turn, 0, np.maximum(stop - first - 1, 0)), len(moments)
-    )
-    return np.asarray(weeks * week + moments[place.astype(int)])
+    def counted_from(self, now: datetime.datetime | None, start: float = 0.0) -> SetTimes:
+        """Return them on a clock that begins at `start` after `now`, and not on a Monday."""
+        if now:
+            minutes = (24 * now.weekday() + now.hour) * 60 + now.minute + now.second / 60
+            start += minutes * self.week / (7 * 24 * 60)
+        moments = np.subtract(self.moments, start) % self.week
+        moments[moments > self.week * (1 - _ROUNDING)] = 0
+        return SetTimes(tuple(np.sort(moments).tolist()), self.week)
+
+    def span(self, period: float, periods: int) -> float:
+        """Return the time whose lots are shared evenly."""
+        return period if periods > 1 else self.week
+
+    def gathered(self, times: Floats, span: float) -> Floats:
+        """Move evenly spread releases to the set times."""
+        spans = np.maximum(np.ceil(times / span - _ROUNDING) - 1, 0)
+        first, stop = self._before(spans * span), self._before((spans + 1) * span)
+        turn = np.ceil((times / span - spans - _ROUNDING) * (stop - first)) - 1
+        return self._moment(first + np.clip(turn, 0, np.maximum(stop - first - 1, 0)))
+
+    def spread(self, times: Floats, span: float) -> Floats:
+        """Return when an even flow has released as many lots as have gone by these times."""
+        last = self._before(times + 2 * _ROUNDING * self.week) - 1
+        spans = np.floor(self._moment(last) / span + _ROUNDING)
+        first, stop = self._before(spans * span), self._before((spans + 1) * span)
+        return np.asarray(np.maximum(spans + (last + 1 - first) / (stop - first), 0) * span)
+
+    def _before(self, time: Floats) -> Floats:
+        weeks = np.floor(time / self.week + _ROUNDING)
+        rest = time - (weeks + _ROUNDING) * self.week
+        return np.asarray(weeks * len(self.moments) + np.searchsorted(self.moments, rest))
+
+    def _moment(self, number: Floats) -> Floats:
+        weeks, place = np.divmod(number, len(self.moments))
+        return np.asarray(weeks * self.week + np.array(self.moments)[place.astype(int)])
 
 
 def product_arrivals(

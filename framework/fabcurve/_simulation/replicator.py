@@ -12,18 +12,16 @@ from attrs import frozen
 from fabcurve._arrays import Floats, Ints
 from fabcurve._errors import InputError, JobError, RunError, explain
 from fabcurve._inputs.distributions import Releases
-from fabcurve._inputs.units import Duration, parse_duration
+from fabcurve._inputs.units import Duration
 from fabcurve._simulation.jobs import Outcome
 from fabcurve._simulation.log_checks import BadLog, follows_releases, overdue_lots
 from fabcurve._simulation.measures import SCRAP_ADVICE, Trace, WipPath
 from fabcurve._simulation.points import Variation
 from fabcurve._simulation.releases import (
     Schedule,
-    gathered,
     release_products,
     release_times,
     releases_by_product,
-    sharing_period,
 )
 from fabcurve._simulation.runs import CAPACITY, ReplicationJob, Runs
 from fabcurve._simulation.simulator import LotLog, Request
@@ -81,7 +79,7 @@ class Replicator(VariedModel):
             return own
         model = attrs.evolve(own.model, cycle=runs.cycle or own.model.cycle)
         if runs.paced:
-            model = attrs.evolve(model, release=_EVEN, release_at=())
+            model = attrs.evolve(model, release=_EVEN, release_at=None)
         return attrs.evolve(own, model=model)
 
     def prepare(self) -> None:
@@ -228,30 +226,26 @@ class Replicator(VariedModel):
     def _releases(self, job: ReplicationJob, streams: Streams, count: int, start: float) -> Floats:
         """Return the first releases of a schedule that begins at `start`, counted from then."""
         times = release_times(job.schedule, self.model.release, streams, count)
-        return self._at_set_times(job, times, start) if self.model.release_at else times
+        return self._at_set_times(job, times, start)
 
     def _releases_by_product(
         self, job: ReplicationJob, streams: Streams, start: float, length: float
     ) -> tuple[Floats, Ints]:
-        if not self.model.release_at:
-            return releases_by_product(job.schedule, self.model.release, streams, length)
-        period = sharing_period(job.schedule, self._week)
-        whole = period * math.ceil(length / period - 1e-9)
-        times, products = releases_by_product(job.schedule, self.model.release, streams, whole)
+        schedule, whole = job.schedule, length
+        if self.model.release_at:  # a lot may be moved forward from the end of its span
+            span = self.model.release_at.span(schedule.period, len(schedule.rates))
+            whole = span * math.ceil(length / span - 1e-9)
+        times, products = releases_by_product(schedule, self.model.release, streams, whole)
         times = self._at_set_times(job, times, start)
-        return times[times <= length], products[times <= length]
-
-    @property
-    def _week(self) -> float:
-        return parse_duration("1 week", self.model.time_unit)
+        is_inside = times <= (length if self.model.release_at else math.inf)
+        return times[is_inside], products[is_inside]
 
     def _at_set_times(self, job: ReplicationJob, times: Floats, start: float) -> Floats:
-        week = self._week
-        if now := job.runs.now:
-            minutes = (24 * now.weekday() + now.hour) * 60 + now.minute + now.second / 60
-            start += minutes * week / (7 * 24 * 60)
-        moments = np.sort(np.subtract(self.model.release_at, start) % week)
-        return gathered(times, moments, week, sharing_period(job.schedule, week))
+        if not self.model.release_at:
+            return times
+        set_times = self.model.release_at.counted_from(job.runs.now, start)
+        span = set_times.span(job.schedule.period, len(job.schedule.rates))
+        return set_times.gathered(times, span)
 
     def _releases_until(
         self, job: ReplicationJob, streams: Streams, end: float, tail: int, start: float = 0.0

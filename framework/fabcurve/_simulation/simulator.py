@@ -17,7 +17,7 @@ from fabcurve._errors import FabcurveError, RunError, explain
 from fabcurve._inputs.distributions import POISSON, Distribution
 from fabcurve._inputs.units import NO_UNIT
 from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage
-from fabcurve._simulation.releases import Schedule
+from fabcurve._simulation.releases import Schedule, SetTimes
 from fabcurve._simulation.streams import Streams
 
 Recorder = Callable[[str, Mapping[str, ArrayLike]], None]
@@ -85,8 +85,8 @@ class ModelInfo:
     """By product: each step's station, and its processing time there for each lot released."""
     floor: tuple[FloorLot, ...] = field(default=(), repr=False)
     """The model's own starting WIP."""
-    release_at: tuple[float, ...] = field(default=(), repr=False)
-    """The only times of the week at which lots are released, in order, from Monday 00:00."""
+    release_at: SetTimes | None = field(default=None, repr=False)
+    """The only times of the week at which lots are released, from Monday 00:00."""
     follows_now: bool = field(default=False, repr=False)
     """It has a calendar, which it sets by the request's `now`."""
     has_closed_days: bool = field(default=False, repr=False)

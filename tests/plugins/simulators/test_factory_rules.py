@@ -7,29 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fabcurve.plugin import Schedule
-from fabcurve_plugins.simulators.factory import FactorySimulator
-from support import assert_agrees, request, write
-
-
-@pytest.fixture(scope="module")
-def factory(tmp_path_factory):
-    def build(stations, products, **top):
-        tables = {
-            **top,
-            "station": [{"name": name, **keys} for name, keys in stations.items()],
-            "product": [{"name": f"p{place}", **keys} for place, keys in enumerate(products)],
-        }
-        return FactorySimulator(file=write(tmp_path_factory.mktemp("f") / "f.toml", tables))
-
-    return build
-
-
-def finishes(simulator, times, products=None):
-    return simulator.run(request(times, products)).finish.tolist()
-
-
-def at(station, time):
-    return {"station": station, "time": time}
+from support import assert_agrees, at, finishes, request
 
 
 def test_a_re_entrant_route_queues_again(factory):

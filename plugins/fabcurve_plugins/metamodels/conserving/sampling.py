@@ -45,8 +45,7 @@ class PathSampler:
         self._states = self._lead_in(lead_in)
 
     def __call__(self, plan: Floats) -> Paths:
-        per_period = self._calendar.steps_per_period
-        expected = np.cumsum(np.repeat(plan / per_period, per_period))
+        expected = self._calendar.released(plan)
         if len(self._draws) != len(expected):
             self._draws = self._draw_outputs("processing", len(expected))
         paths = self._run(self._states, expected, self._arrivals, self._draws, np.empty(0, int))
@@ -73,6 +72,9 @@ class PathSampler:
         if not steps:
             return states
         expected = np.cumsum(np.full(steps, lead_in.rate * self._calendar.step, dtype=float))
+        if set_times := self._calendar.release_at:
+            ends = self._calendar.step * np.arange(1.0, steps + 1)
+            expected = lead_in.rate * set_times.spread(ends, set_times.week)
         randomness = (
             self._draw_arrivals("lead-in", expected[-1]),
             self._draw_outputs("lead-in", steps),

@@ -52,7 +52,10 @@ _SCRAP = "scrap, by release-plan"  # kept among what the metamodel fitted
 
 def calendar_of(options: PlanOptions, context: Context) -> Calendar:
     return Calendar(
-        step=options.step, steps_per_period=options.steps_per_period, release=context.model.release
+        step=options.step,
+        steps_per_period=options.steps_per_period,
+        release=context.model.release,
+        release_at=context.model.release_at,
     )
 
 

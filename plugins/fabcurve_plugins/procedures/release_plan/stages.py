@@ -96,6 +96,7 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
         period=calendar.period,
         demand=tuple(judge.market.expected.reshape(len(front[0].plan), -1).sum(axis=1).tolist()),
         release=attrs.asdict(calendar.release),
+        release_at=calendar.release_at,
         lead_in=lead_in,
         lead_in_factor=judge.lead_in_factor,
         trained=trained,

@@ -118,7 +118,7 @@ def _small_batches(flows: Sequence[Flow], favoured: float) -> float:
     if len({visit.family for visit, _ in flows}) == 1:
         return 0.0
     return favoured * sum(
-        flow * visit.mean * (1 / visit.batch.min - 1 / visit.batch.max) for visit, flow in flows
+        flow * visit.mean * (1 / visit.batch.fewest - 1 / visit.batch.max) for visit, flow in flows
     )
 
 

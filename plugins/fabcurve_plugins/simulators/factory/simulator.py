@@ -9,7 +9,7 @@ from pathlib import Path
 
 from attrs import astuple, evolve, frozen
 
-from fabcurve.plugin import LotLog, ModelInfo, Request, Simulator, located
+from fabcurve.plugin import LotLog, ModelInfo, Request, SetTimes, Simulator, located
 from fabcurve_plugins.simulators.factory.capacity import Workloads, bottleneck, workloads
 from fabcurve_plugins.simulators.factory.effort import RunLimit
 from fabcurve_plugins.simulators.factory.model import Factory
@@ -49,6 +49,7 @@ class KernelSimulator(Simulator):
         station, capacity = bottleneck(factory, self._workloads)
         timetables = {*factory.timetables, *factory.resource_timetables}
         moments = read_moments(factory.release.at) if factory.release.at else ()
+        times = tuple(minute * factory.week / WEEK for minute in moments)
         return ModelInfo(
             time_unit=factory.time_unit,
             products=factory.shares,
@@ -60,7 +61,7 @@ class KernelSimulator(Simulator):
             processing_times=factory.processing_times,
             cycle=cycle(factory, self._workloads),
             release=factory.release.gaps,
-            release_at=tuple(minute * factory.week / WEEK for minute in moments),
+            release_at=SetTimes(times, factory.week) if times else None,
             follows_now=bool(moments or timetables != {Timetable()}),
             has_closed_days=any(one.closed for one in timetables),
             records=True,

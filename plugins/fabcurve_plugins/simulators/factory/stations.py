@@ -46,6 +46,11 @@ class Batching:
                 key="min",
             )
 
+    @property
+    def fewest(self) -> int:
+        """Return the size of the smallest batch that can start."""
+        return self.min if self.wait is None else 1
+
 
 @frozen
 class Failure:

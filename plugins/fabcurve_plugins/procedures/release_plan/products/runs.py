@@ -31,10 +31,13 @@ _COUNTS = ("releases", "output", "scrapped")
 Summary: TypeAlias = dict[str, Any]
 
 
-def in_steps(calendar: Calendar, steps_per_period: int) -> Calendar:
-    """Return the calendar with its periods cut into so many steps."""
+def in_steps(calendar: Calendar, steps_per_period: int, now: datetime.datetime | None) -> Calendar:
+    """Return the calendar from that date on, with its periods cut into so many steps."""
+    set_times = calendar.release_at and calendar.release_at.counted_from(now)
     step = calendar.step * (calendar.steps_per_period / steps_per_period)
-    return attrs.evolve(calendar, step=step, steps_per_period=steps_per_period)
+    return attrs.evolve(
+        calendar, step=step, steps_per_period=steps_per_period, release_at=set_times
+    )
 
 
 @frozen(kw_only=True, eq=False)
@@ -69,15 +72,16 @@ class Shop:
     @classmethod
     def of(cls, plain: Mapping[str, Any], calendar: Calendar, lead_in: LeadIn) -> Shop:
         """Return the shop that was stored. The `calendar` is the study's."""
+        now = datetime.datetime.fromisoformat(plain["now"]) if "now" in plain else None
         return cls(
-            calendar=in_steps(calendar, plain.get("steps", calendar.steps_per_period)),
+            calendar=in_steps(calendar, plain.get("steps", calendar.steps_per_period), now),
             counts_per_period=calendar.steps_per_period,
             shares=np.array(plain["shares"]),
             lead_in=lead_in,
             floor=tuple(FloorLot(*row) for row in plain["floor"]),
             down=tuple(Outage(*row) for row in plain["down"]),
             maintenance=tuple(NextMaintenance(*row) for row in plain.get("maintenance", ())),
-            now=datetime.datetime.fromisoformat(plain["now"]) if "now" in plain else None,
+            now=now,
         )
 
     def emptied(self) -> Shop:
@@ -143,8 +147,7 @@ class Shop:
 
     def expected(self, plan: Floats) -> Floats:
         """Releases so far, by product and step."""
-        per_period = self.calendar.steps_per_period
-        return np.cumsum(np.repeat(plan / per_period, per_period, axis=-1), axis=-1)
+        return self.calendar.released(plan)
 
     def mean_releases(self, plan: Floats) -> Floats | None:
         """Return the mean of the releases so far, which may be a little off the `expected`."""

@@ -72,7 +72,8 @@ class Slopes:
         parts = self._responses @ by_period[..., np.newaxis]
         passing = np.bincount(self._causes.ravel(), parts.ravel(), products * periods)
         from_then_on = np.cumsum((self._yields * weights[1])[:, ::-1], axis=1)[:, ::-1]
-        lasting = from_then_on.reshape(products, periods, -1).mean(axis=2)
+        shares = np.diff(self._shop.calendar.periods_released(periods), prepend=0)
+        lasting = (from_then_on * shares).reshape(products, periods, -1).sum(axis=2)
         return np.asarray(passing + lasting.ravel())
 
 

@@ -136,7 +136,9 @@ class ProductPlanRun:
             ]
             floor = [np.arange(round(count)) / max(count, 1) for count in counts]
         self._shop = Shop(
-            calendar=in_steps(calendar_of(options, context), layout.metamodel_steps(options)),
+            calendar=in_steps(
+                calendar_of(options, context), layout.metamodel_steps(options), self._floor.now
+            ),
             counts_per_period=options.steps_per_period,
             shares=shares_of(self._parts, model),
             lead_in=lead_in,
@@ -280,6 +282,7 @@ class ProductPlanRun:
             demand=tuple(demand.sum(axis=0).tolist()),
             demands=dict(zip(self._options.product, map(tuple, demand.tolist()), strict=False)),
             release=attrs.asdict(self._shop.calendar.release),
+            release_at=self._context.model.release_at,
             lead_in=self._shop.lead_in,
             trained=tuple(self._bounds.sum(axis=0).tolist()),
             fitted=judge.plain(),

@@ -70,7 +70,7 @@ def _family(families: dict[object, Row], visit: Visit, setup: int, qualified: in
 
 
 def _note_at_station(station: Row, visit: Visit, step: Row) -> None:
-    least = visit.batch.min if visit.batch.wait is None else 1
+    least = visit.batch.fewest
     station["batch_min"] = min(station.get("batch_min", least), least)
     for flag, is_needed in {
         "has_batches": visit.batch.max > 1,
