@@ -62,7 +62,7 @@ class ModelInfo:
     schedule: Schedule | None = None
     """The model's own release rates, for plain runs."""
     processing_times: Mapping[str, float] = field(factory=dict)
-    """Each product's raw processing time."""
+    """Each product's raw processing time. No mean cycle time is put below it."""
     cycle: float = 0.0
     """The time between the rarest events that matter, such as long repairs. Runs span many."""
     files: tuple[Path, ...] = ()

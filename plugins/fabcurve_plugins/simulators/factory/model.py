@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 
 from attrs import evolve, frozen
@@ -92,9 +93,12 @@ class Factory:
 
     @property
     def processing_times(self) -> dict[str, float]:
+        """Return each product's mean on the quickest machines, below which no cycle time lies."""
         totals = [0.0] * len(self.product)
-        for visit in self.visits:
-            totals[visit.product] += visit.raw_time * visit.step.share_of_good_lots
+        for (owner, _), options in itertools.groupby(self.visits, lambda v: (v.product, v.number)):
+            totals[owner] += min(
+                one.mean / one.top_speed * one.step.share_of_good_lots for one in options
+            )
         return {
             one.name: totals[owner] for one, owner in zip(self.product, self.owners, strict=True)
         }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
@@ -197,11 +196,11 @@ class Station:
     def machine_places(self) -> Places:
         return Places("machine", (one.name for one in self.each_machine), f' at "{self.name}"')
 
-    def mean_speed(self, places: Sequence[int] | None) -> float:
-        """Return the mean speed of some of its machines, or with None of all."""
+    def speeds_of(self, places: Sequence[int] | None) -> Sequence[float]:
+        """Return the speeds of some of its machines, or of all. One stands for many alike."""
         if isinstance(self.machines, int):
-            return 1.0
-        return statistics.fmean([self.speeds[at] for at in places] if places else self.speeds)
+            return (1.0,)
+        return [self.speeds[at] for at in places] if places else self.speeds
 
     @property
     def availability(self) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import statistics
 from collections.abc import Iterator, Sequence
 
 from attrs import evolve, frozen
@@ -37,6 +38,7 @@ class Visit:
     """Roughly how many of those it does in this way: by how fast each way can take them."""
     usual_speed: float
     """The mean speed of the machines that can do it."""
+    top_speed: float
     speed: float = 1.0
     """The speed of the machine that the times below are for."""
 
@@ -97,6 +99,7 @@ def all_visits(stations: Sequence[Station], products: Sequence[Product]) -> Iter
                     station = stations[place := places[step.station]]
                     time, batch = _time_and_batch(step, station)
                     qualified = _qualified(step, station)
+                    speeds = station.speeds_of(qualified)
                     visit = Visit(
                         product=owner,
                         number=number,
@@ -108,7 +111,8 @@ def all_visits(stations: Sequence[Station], products: Sequence[Product]) -> Iter
                         batch=batch,
                         wafers=product.wafers,
                         per_lot=per_lot,
-                        usual_speed=station.mean_speed(qualified),
+                        usual_speed=statistics.fmean(speeds),
+                        top_speed=max(speeds),
                     )
                     _check_apart(visit, visits)
                 visits.append(visit)

@@ -88,7 +88,8 @@ class CapacitySearch:
         models = [self._context.model_at(mix=mix_of(self._parts, one)) for one in first]
         told = Queues(parts=self._parts, stations=self._stations(models), times={})
         capacities = np.array([model.capacity or math.nan for model in models])
-        if told.stations and np.all(np.abs(told.capacity(first) / capacities - 1) < _EXACT):
+        is_told = any(any(station.work) for station in told.stations)
+        if is_told and np.all(np.abs(told.capacity(first) / capacities - 1) < _EXACT):
             return told
         return (yield from self._search(told, order))
 
