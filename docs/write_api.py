@@ -18,8 +18,8 @@ GROUPS = {
     "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints"),
     "Simulators": (fabcurve.plugin, ("Simulator Request LotLog ModelInfo StationInfo Streams "
     "FloorLot Outage NextMaintenance")),
-    "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule Replication"
-                   " Answer Estimate Check"),
+    "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule SetTimes"
+                   " Replication Answer Estimate Check"),
     "Procedures: measuring runs": (fabcurve.plugin, "CycleTimes WipPath Figures Measure Trace"
         " pseudo_values PseudoValues product_parts half_width run_pilots Pilot judge_paths"
         " audit_model Audit check_releases find_drift Drift"),

@@ -144,8 +144,10 @@ class _Reader:
             with located(file=table.path, key=f"{table.place(row)}, station"):
                 station = stations[place := places[name]]
             listed.setdefault(place, []).append(machine)
-            with located(file=table.path, key=table.place(row)):
+            try:
                 read_options(Machine, machine)
+            except InputError as error:
+                raise table.error(row, error.key, error.problem) from None
             for own in (len(listed[place]), f'"{machine["name"]}"'):
                 self._place(f'station["{station["name"]}"].machines[{own}]', table, row)
             count = station.get("machines", MAX_MACHINES)
