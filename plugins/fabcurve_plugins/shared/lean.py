@@ -122,6 +122,7 @@ class _Variant:
             flags = compiler.Flags()
             flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
             flags.nrt, flags.error_model = False, "numpy"
+            flags.forceinline = True  # into its shim
             pipeline = _PiecePipeline(
                 context.typing_context,
                 context,
@@ -132,8 +133,7 @@ class _Variant:
                 {},
             )
             pipeline.compile_extra(self._copies[function])
-            description = self._compiled[function, library] = pipeline.state["cr"].fndesc
-            library.get_function(description.mangled_name).add_function_attribute("alwaysinline")
+            self._compiled[function, library] = pipeline.state["cr"].fndesc
         description = self._compiled[function, library]
         return builder.call(
             _shim(context, builder.module, description, signature, function), values
