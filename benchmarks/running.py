@@ -27,7 +27,7 @@ def ratio(name, ours, baseline, unit):
     print(f"{name}: {fast / slow:,.4g} times ({fast:,.0f} against {slow:,.0f} {unit} a second)")
 
 
-def command(*arguments, **environment):
+def command(*arguments, may_end_short=False, **environment):
     """The seconds and the peak memory, in MB, of a command."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
@@ -40,5 +40,5 @@ def command(*arguments, **environment):
         )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
-        assert process.returncode == 0, arguments
+        assert process.returncode in (0, int(may_end_short)), arguments
         return time.perf_counter() - start, usage.ru_maxrss / 1024

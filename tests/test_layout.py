@@ -9,7 +9,16 @@ import fabcurve.plugin
 from support import ROOT
 
 ORDER = [
-    *("_errors", "_arrays", "_inputs", "_simulation", "_results", "_contracts", "_statistics"),
+    *(
+        "_errors",
+        "_arrays",
+        "_inputs",
+        "_history",
+        "_simulation",
+        "_results",
+        "_contracts",
+        "_statistics",
+    ),
     *("hookspecs", "_studies", "_loop", "_api", "plugin", "testing", "_cli", "__main__"),
 ]
 MODULES = {

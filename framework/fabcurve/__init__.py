@@ -4,6 +4,7 @@ This module is for running studies. `fabcurve.plugin` is for writing plugins.
 """
 
 from fabcurve._api.compare import compare
+from fabcurve._api.learn import Learned, learn
 from fabcurve._api.results import Comparison, Result, load
 from fabcurve._api.run import run
 from fabcurve._api.simulate import Simulation, simulate
@@ -15,10 +16,12 @@ __all__ = [
     "Estimate",
     "FabcurveError",
     "InputError",
+    "Learned",
     "Result",
     "RunError",
     "Simulation",
     "compare",
+    "learn",
     "load",
     "run",
     "simulate",

@@ -13,8 +13,10 @@ from typing import Any
 import pluggy
 
 from fabcurve._contracts.executors import Executor
+from fabcurve._contracts.learning import Learner
 from fabcurve._contracts.plan_parts import Demand, Objective
 from fabcurve._contracts.procedures import Procedure
+from fabcurve._history.reading import LogLayout
 from fabcurve._results.answer import Answer
 from fabcurve._results.comparison import ComparisonRecord
 from fabcurve._results.findings import Section
@@ -62,6 +64,14 @@ class Hooks:
     @_hookspec
     def fabcurve_executors(self) -> Mapping[str, type[Executor]] | None:
         """Classes for `use` in [executor]."""
+
+    @_hookspec
+    def fabcurve_layouts(self) -> Mapping[str, type[LogLayout]] | None:
+        """Classes that read a lot history, for the `layout` of `learn` and `validate`."""
+
+    @_hookspec
+    def fabcurve_learners(self) -> Mapping[str, type[Learner]] | None:
+        """Classes that each learn one part of a factory, for the `parts` of `learn`."""
 
     @_hookspec
     def fabcurve_examples(self) -> Mapping[str, Path] | None:

@@ -1,6 +1,6 @@
 """All that a plugin may use. The built-in plugins use nothing else of the core."""
 
-from fabcurve._arrays import Floats, Ints
+from fabcurve._arrays import Flags, Floats, Ints
 from fabcurve._contracts.choosing_parts import (
     Contest,
     DecisionProblem,
@@ -23,6 +23,7 @@ from fabcurve._contracts.curve_parts import (
 )
 from fabcurve._contracts.decisions import Candidate, Decision, DecisionSpace, Limit
 from fabcurve._contracts.executors import Executor, RunJobs
+from fabcurve._contracts.learning import Draft, Learner
 from fabcurve._contracts.plan_parts import (
     Calendar,
     Counts,
@@ -50,6 +51,10 @@ from fabcurve._contracts.surface_parts import (
     SurfaceSamples,
 )
 from fabcurve._errors import InputError, JobError, RunError, located, suggest
+from fabcurve._history.reading import LogLayout, read_history
+from fabcurve._history.records import Downtimes, History, Labels, Operations, SetAside
+from fabcurve._history.states import END_TITLES, MACHINE_TITLES, START_TITLES
+from fabcurve._history.times import log_time_unit, log_times, time_in
 from fabcurve._inputs.code import Code
 from fabcurve._inputs.command import Command
 from fabcurve._inputs.distributions import POISSON, Distribution, Releases
@@ -84,7 +89,7 @@ from fabcurve._results.surface import Layer, Sheet, Surface, spline_terms
 from fabcurve._simulation.jobs import Job, Outcome, Work
 from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
 from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage
-from fabcurve._simulation.releases import Schedule, SetTimes, product_arrivals
+from fabcurve._simulation.releases import Replay, Schedule, SetTimes, product_arrivals
 from fabcurve._simulation.runs import Batch, LeadIn, Replication, Runs
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, StationInfo
 from fabcurve._simulation.streams import Streams
@@ -102,8 +107,11 @@ from fabcurve._statistics.pseudo_values import (
 from fabcurve._studies.registry import hookimpl
 
 __all__ = [
+    "END_TITLES",
+    "MACHINE_TITLES",
     "NO_UNIT",
     "POISSON",
+    "START_TITLES",
     "AllocationCriterion",
     "AllocationProblem",
     "Answer",
@@ -138,6 +146,8 @@ __all__ = [
     "DesignProblem",
     "DisplayUnits",
     "Distribution",
+    "Downtimes",
+    "Draft",
     "Drift",
     "Duration",
     "Estimate",
@@ -145,18 +155,23 @@ __all__ = [
     "Figures",
     "FillRates",
     "Findings",
+    "Flags",
     "Floats",
     "FloorLot",
     "Flow",
+    "History",
     "InputError",
     "Ints",
     "Job",
     "JobError",
+    "Labels",
     "Layer",
     "LeadIn",
+    "Learner",
     "Limit",
     "Line",
     "Linearization",
+    "LogLayout",
     "LotLog",
     "Measure",
     "MixPart",
@@ -164,6 +179,7 @@ __all__ = [
     "Need",
     "NextMaintenance",
     "Objective",
+    "Operations",
     "Outage",
     "Outcome",
     "Outcomes",
@@ -182,6 +198,7 @@ __all__ = [
     "Queue",
     "Queues",
     "Releases",
+    "Replay",
     "Replication",
     "Request",
     "RunError",
@@ -195,6 +212,7 @@ __all__ = [
     "Section",
     "Selection",
     "Series",
+    "SetAside",
     "SetTimes",
     "Sheet",
     "Simulator",
@@ -226,6 +244,8 @@ __all__ = [
     "judge_paths",
     "load_grid",
     "located",
+    "log_time_unit",
+    "log_times",
     "number",
     "option",
     "parse_duration",
@@ -234,6 +254,7 @@ __all__ = [
     "product_parts",
     "product_shares",
     "pseudo_values",
+    "read_history",
     "read_numbers",
     "read_options",
     "read_periods",
@@ -244,6 +265,7 @@ __all__ = [
     "solve_linear_program",
     "spline_terms",
     "suggest",
+    "time_in",
     "wait_terms",
     "write_atomically",
 ]

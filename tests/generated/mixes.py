@@ -5,6 +5,7 @@ import copy
 from generated import curves
 from generated.direct import LongRun
 from generated.draws import short
+from generated.files import toml
 from generated.verdicts import STANDARD_ERRORS, Verdict
 
 # Runs of an affordable length tell steady from growing this far to either side of the capacity.
@@ -67,6 +68,8 @@ def judge(factory, question, folder, result):
         )
         if under.growth.value - STANDARD_ERRORS * under.growth.error > LEVEL:
             verdict.faults.append(f"the capacity at {mix} is less than {stated:.4g}")
-        if over.growth.value + STANDARD_ERRORS * over.growth.error < LEVEL:
+        # A limit that scraps late lots sheds any overload, and so keeps WIP level.
+        sheds = '"then" = "scrap"' in toml(factory)
+        if over.growth.value + STANDARD_ERRORS * over.growth.error < LEVEL and not sheds:
             verdict.faults.append(f"the capacity at {mix} is more than {stated:.4g}")
     return verdict

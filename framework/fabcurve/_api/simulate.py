@@ -218,6 +218,7 @@ def _by_product(trace: Trace) -> dict[str, dict[str, Any]]:
 
 def _doubts(trace: Trace, capacity: float | None) -> Iterable[str]:
     schedule = trace.request.schedule
+    yield from trace.model.doubts
     if trace.model.has_closed_days and trace.request.now is None:
         yield CLOSED_DAYS_LEFT_OUT
     if capacity is not None and schedule.mean_rate >= capacity:

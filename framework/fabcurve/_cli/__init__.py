@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from fabcurve._cli import authoring, catalog, compare, evaluate, query, report, run, simulate
+from fabcurve._cli import authoring, catalog, compare, evaluate, learn, query, report, run, simulate
 from fabcurve._cli.output import say, warn
 from fabcurve._errors import FabcurveError, InputError
 from fabcurve._studies.registry import Registry
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 for command in (
     run.run,
+    learn.learn,
     query.query,
     evaluate.evaluate,
     report.report,

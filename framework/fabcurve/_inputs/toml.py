@@ -105,11 +105,12 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
+        size = path.stat().st_size  # which is 0 for a pipe
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = b"" if size > limit else file.read((size or limit) + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.", file=path) from None
-    if len(data) > limit:
+    if max(size, len(data)) > limit:
         raise InputError(f"is larger than the limit of {limit // 10**6} MB.", file=path)
     return data
 

@@ -144,6 +144,9 @@ class Loop:
             findings = attrs.evolve(findings, notes=(*findings.notes, *self.notes))
         if study.model.has_closed_days and not self._has_dates and has_results:
             findings = attrs.evolve(findings, notes=(*findings.notes, CLOSED_DAYS_LEFT_OUT))
+        if study.model.notes and has_results:
+            findings = attrs.evolve(findings, notes=(*findings.notes, *study.model.notes))
+        warnings += study.model.doubts
         return StudyRecord(
             name=study.name,
             status="short" if has_failed else answer.status,

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from attrs import frozen
+from numpy.typing import NDArray
 
 from fabcurve._arrays import Floats
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request
@@ -23,6 +25,8 @@ class Trace:
     log: LotLog
     counted: slice
     """The lots of the log that were released inside the window."""
+    operations: Mapping[str, NDArray[Any]] | None = None
+    """The columns of the run's history that the measure `reads`, if the model records one."""
 
 
 class Measure(ABC):
@@ -30,6 +34,8 @@ class Measure(ABC):
 
     ending: ClassVar[Literal["counted", "window", "drain"]] = "counted"
     """Run until the counted lots finish; until the window closes; or until the factory empties."""
+    reads: ClassVar[tuple[str, ...]] = ()
+    """The columns of the run's history that it needs, such as "lot", "station" and "end"."""
 
     @abstractmethod
     def summarize(self, trace: Trace) -> Summary:

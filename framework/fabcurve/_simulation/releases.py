@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import datetime
 import functools
+import hashlib
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from fabcurve._arrays import Floats, Ints
 from fabcurve._inputs.distributions import Distribution
@@ -66,6 +67,23 @@ def release_times(schedule: Schedule, gaps: Distribution, streams: Streams, coun
     if mean != 1:
         lots /= mean
     return schedule.time_of(np.cumsum(lots, out=lots))
+
+
+@frozen(slots=False)
+class Replay:
+    """The very releases of a history: times in order, and places among the model's products."""
+
+    times: Floats = field(eq=False, repr=False)
+    products: Ints = field(eq=False, repr=False)
+    digest: str = field(init=False)
+
+    @digest.default
+    def _digest(self) -> str:
+        parts = (
+            np.asarray(self.times, "<f8").tobytes(),
+            np.asarray(self.products, "<i4").tobytes(),
+        )
+        return hashlib.sha256(b"".join(parts)).hexdigest()[:12]
 
 
 @frozen

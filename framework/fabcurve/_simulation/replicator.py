@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
 from attrs import frozen
+from numpy.typing import ArrayLike
 
 from fabcurve._arrays import Floats, Ints
 from fabcurve._errors import InputError, JobError, RunError, explain
@@ -50,8 +52,9 @@ class Replicator(VariedModel):
             trace, lots = own.trace(job)
             has_run = True
             is_steady = job.runs.load or (own.model.capacity and job.schedule.mean_rate)
-            # A plan by product may leave a lot waiting for its batch for as long as it likes.
-            if job.runs.measure.ending == "window" and is_steady and not job.schedule.by_product:
+            # A plan by product or a history may leave a lot waiting for its batch for good.
+            is_given = job.schedule.by_product or job.runs.replay
+            if job.runs.measure.ending == "window" and is_steady and not is_given:
                 own._check_none_lost(trace)
             summary = job.runs.measure.summarize(trace)
             if trace.log.understood:
@@ -108,8 +111,8 @@ class Replicator(VariedModel):
         earlier, start, lots = self._lead_in(job)
         while True:
             request = self._request(job, tail, earlier, start)
-            log = self.checked_run(request)
-            trace = Trace(self.model, request, log, _counted(log, request))
+            trace = self._traced(request, job.runs.measure.reads * self.model.records)
+            log = trace.log
             last = np.fmax.reduce(log.finish, initial=request.window[1])
             lots += int(np.searchsorted(log.release, last, side="right")) + len(request.floor)
             latest = np.max(log.finish[trace.counted], initial=0.0)
@@ -120,6 +123,17 @@ class Replicator(VariedModel):
                 log = attrs.evolve(log, finish=np.where(late, np.nan, log.finish))
                 return attrs.evolve(trace, log=log), lots
             tail = min(8 * tail, longest_tail)
+
+    def _traced(self, request: Request, columns: tuple[str, ...]) -> Trace:
+        parts: dict[str, list[ArrayLike]] = {name: [] for name in columns}
+
+        def record(table: str, rows: Mapping[str, ArrayLike]) -> None:
+            for name in columns if table == "history" else ():
+                parts[name].append(rows[name])
+
+        log = self.checked_run(attrs.evolve(request, record=record) if columns else request)
+        operations = {name: np.concatenate(own or [[]]) for name, own in parts.items()}
+        return Trace(self.model, request, log, _counted(log, request), operations or None)
 
     def _check_none_lost(self, trace: Trace) -> None:
         """In a run that stops at a set time, a finish of NaN looks like WIP. Tell them apart."""
@@ -172,6 +186,10 @@ class Replicator(VariedModel):
         if job.expected_lots > MAX_LOTS_PER_RUN:
             raise RunError(f"one run may release at most {MAX_LOTS_PER_RUN:,} lots. Shorten it.")
         streams = job.runs.streams(self.seed, job.number)
+        if runs.replay:
+            window, times = (runs.warmup, runs.warmup + runs.length), runs.replay.times
+            request = self._assemble(job, streams, times, range(0), window)
+            return attrs.evolve(request, products=runs.replay.products)
         if job.schedule.by_product:
             window = (start + runs.warmup, start + runs.warmup + runs.length)
             times, own = self._releases_by_product(job, streams, start, window[1] - start)

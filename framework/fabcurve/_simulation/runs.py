@@ -24,7 +24,7 @@ from fabcurve._simulation.points import (
     floor_text,
     plain_options,
 )
-from fabcurve._simulation.releases import Schedule
+from fabcurve._simulation.releases import Replay, Schedule
 from fabcurve._simulation.streams import Streams
 
 CAPACITY = "capacity"
@@ -94,6 +94,8 @@ class Runs:
     maintenance: tuple[NextMaintenance, ...] = field(converter=as_tuple, default=(), hash=False)
     now: datetime.datetime | None = None
     """The factory's own date and time at time 0, for a model that `follows_now`."""
+    replay: Replay | None = None
+    """Releases to use as they are, in a run by time. Give their mean rate as the `schedule`."""
 
     def __attrs_post_init__(self) -> None:
         given = (self.load is not None) + (self.schedule is not None)
@@ -113,6 +115,8 @@ class Runs:
         if self.schedule is None:
             return "no releases" if self.load is None else f"load {self.load:.12g}"
         rates = " ".join(f"{rate:.12g}" for rate in self.schedule.rates)
+        if self.replay:
+            return f"the releases {self.replay.digest}"
         if own := self.schedule.by_product:
             rates += f" shared as {hashlib.sha256(json.dumps(own).encode()).hexdigest()[:12]}"
         return f"rates {rates} per {self.schedule.period:.12g}"

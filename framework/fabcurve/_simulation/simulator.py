@@ -93,6 +93,10 @@ class ModelInfo:
     """Its calendar has dated days, which count only in a run that has a `now`."""
     records: bool = field(default=False, repr=False)
     """It tells the request's `record` what happens."""
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    """Sentences that every study of it repeats, such as how well it matched the real factory."""
+    doubts: tuple[str, ...] = field(default=(), repr=False)
+    """The same as warnings."""
 
 
 def _floats(values: Any) -> Floats:

@@ -29,6 +29,8 @@ _HOOKS = {
     "demand": "fabcurve_demands",
     "objective": "fabcurve_objectives",
     "executor": "fabcurve_executors",
+    "layout": "fabcurve_layouts",
+    "learner": "fabcurve_learners",
     "example": "fabcurve_examples",
     "command": "fabcurve_commands",
 }

@@ -36,18 +36,20 @@ def separators(data: bytes) -> list[str]:
     return ranked if lines_alike(ranked[0]) else [",", *_SEPARATORS[:-1]]
 
 
-def split(data: bytes, separator: str, path: Path) -> tuple[Grid, Ints]:
+def split(
+    data: bytes, separator: str, path: Path, most_cells: int = MAX_CELLS
+) -> tuple[Grid, Ints]:
     """Every row, and its line. `data` is UTF-8 whose lines all end with a line feed."""
     quotes = np.empty(0, np.intp)
     if b'"' in data:
         quotes = np.flatnonzero(np.frombuffer(data, np.uint8) == ord('"'))
     if not len(quotes) or _enclose_cells(data, quotes, separator):
-        grid = Grid.split(data, separator, "\n", quotes)
+        grid = Grid.split(data, separator, "\n", quotes, most_cells)
         return grid, np.arange(1, len(grid) + 1, dtype=np.int32)
-    if data.count(separator.encode()) + data.count(b"\n") > MAX_CELLS:
-        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells.")
+    if data.count(separator.encode()) + data.count(b"\n") > most_cells:
+        raise InputError(f"has more than the limit of {most_cells:,} cells.")
     lines: list[int] = []
-    return Grid.of(_rows(data, separator, path, lines)), np.array(lines, np.int32)
+    return Grid.of(_rows(data, separator, path, lines), most_cells), np.array(lines, np.int32)
 
 
 def _enclose_cells(

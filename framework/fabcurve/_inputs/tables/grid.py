@@ -37,7 +37,7 @@ class Grid(Sequence[list[str]]):
     widths: Ints
 
     @classmethod
-    def of(cls, rows: Iterable[Sequence[str]]) -> Grid:
+    def of(cls, rows: Iterable[Sequence[str]], most_cells: int = MAX_CELLS) -> Grid:
         data = bytearray()
         for cells in rows:
             line = _CELL_END.join(cells)
@@ -46,17 +46,24 @@ class Grid(Sequence[list[str]]):
                     c.replace(_CELL_END, " ").replace(_ROW_END, " ") for c in cells
                 )
             data += (line + _ROW_END).encode(errors="replace")
-        return cls.split(bytes(data), _CELL_END, _ROW_END)
+        return cls.split(bytes(data), _CELL_END, _ROW_END, (), most_cells)
 
     @classmethod
-    def split(cls, data: bytes, separator: str, row_end: str, quotes: Any = ()) -> Grid:
+    def split(
+        cls,
+        data: bytes,
+        separator: str,
+        row_end: str,
+        quotes: Any = (),
+        most_cells: int = MAX_CELLS,
+    ) -> Grid:
         """`data` ends with a row's end. `quotes` are the places of pairs around whole cells."""
         if b"\xa0" in data:
             data = data.replace("\xa0".encode(), b"  ")
         blanks = set(b" \t\x1a\n") - {ord(separator), ord(row_end)}
         has_blanks, data = any(code in data for code in blanks), data + bytes(WIDEST)
         codes = np.frombuffer(data, np.uint8)
-        ends = _places(codes, ord(separator), ord(row_end))
+        ends = _places(codes, ord(separator), ord(row_end), most_cells)
         if len(quotes):
             ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
         starts = np.zeros_like(ends)
@@ -129,12 +136,12 @@ def as_strings(codes: Bytes) -> NDArray[np.bytes_]:
     return np.ascontiguousarray(codes).view(f"S{codes.shape[1]}").ravel()
 
 
-def _places(codes: Bytes, first: int, second: int, block: int = 1 << 18) -> Ints:
+def _places(codes: Bytes, first: int, second: int, most: int, block: int = 1 << 18) -> Ints:
     """Of either byte. Blocks stay in the processor's cache."""
     found, count = [], 0
     for at in range(0, len(codes), block):
         part = codes[at : at + block]
         found.append(np.flatnonzero((part == first) | (part == second)).astype(np.int32) + at)
-        if (count := count + len(found[-1])) > MAX_CELLS:
-            raise InputError(f"has more than the limit of {MAX_CELLS:,} cells.")
+        if (count := count + len(found[-1])) > most:
+            raise InputError(f"has more than the limit of {most:,} cells.")
     return np.concatenate(found, dtype=np.int32)

@@ -14,13 +14,15 @@ from fabcurve._arrays import Ints
 from fabcurve._errors import InputError, suggest
 from fabcurve._inputs.tables import delimited
 from fabcurve._inputs.tables.format import TableFormat, plain, without_unit
-from fabcurve._inputs.tables.grid import Grid
+from fabcurve._inputs.tables.grid import MAX_CELLS, Grid
 from fabcurve._inputs.tables.numbers import is_number
 from fabcurve._inputs.tables.table import Table
 from fabcurve._inputs.tables.workbook import Workbook, is_workbook
 from fabcurve._inputs.toml import as_utf8, read_bytes
 
 MAX_TABLE_BYTES = 200_000_000
+# Twenty million rows of a usual log. Places in a table are kept in 32 bits, which allow no more.
+_MAX_LOG_BYTES, _MAX_LOG_CELLS = 2_000_000_000, 300_000_000
 _MOST_TITLE_ROWS = 50
 _MOST_COLUMNS = 25_000
 _HEAD_BYTES = 2_000_000
@@ -37,12 +39,14 @@ def read_table(
     *,
     aliases: Aliases | None = None,
     sheets: Sequence[str] = (),
+    is_log: bool = False,
 ) -> Table:
     """The rows below the header, from CSV or from a workbook. Blank rows are skipped.
 
     The header is the first row with these columns, or else the first about as wide as the rest.
     `aliases` gives the other names that a column goes by, if the table has none under its own.
-    Where several sheets have the columns, one named among the `sheets` is meant.
+    Where several sheets have the columns, one named among the `sheets` is meant. A table that
+    `is_log` may be ten times as large.
     """
     format = format or TableFormat()
 
@@ -61,7 +65,7 @@ def read_table(
             )
         return place
 
-    return find_table(path, format, find_header, aliases or {}, sheets)
+    return find_table(path, format, find_header, aliases or {}, sheets, is_log)
 
 
 def first_wide_row(rows: list[list[str]]) -> int:
@@ -102,21 +106,34 @@ class _Source:
 
 
 def find_table(
-    path: Path, format: TableFormat, find: FindHeader, aliases: Aliases, sheets: Sequence[str]
+    path: Path,
+    format: TableFormat,
+    find: FindHeader,
+    aliases: Aliases,
+    sheets: Sequence[str],
+    is_log: bool = False,
 ) -> Table:
-    data = read_bytes(path, MAX_TABLE_BYTES)
+    data = read_bytes(path, _MAX_LOG_BYTES if is_log else MAX_TABLE_BYTES)
     try:
         if is_workbook(data):
             source = _sheet(Workbook(data, path, MAX_TABLE_BYTES), format, find, sheets)
         else:
-            source = _text(as_utf8(data, format.encoding), path, format, find)
+            source = _text(
+                as_utf8(data, format.encoding),
+                path,
+                format,
+                find,
+                _MAX_LOG_CELLS if is_log else MAX_CELLS,
+            )
         place = source.header(format, find)
     except InputError as error:
         raise InputError(error.problem, key=error.key, file=path) from None
     return _table(path, format, source, place, aliases)
 
 
-def _text(data: bytes, path: Path, format: TableFormat, find: FindHeader) -> _Source:
+def _text(
+    data: bytes, path: Path, format: TableFormat, find: FindHeader, most_cells: int
+) -> _Source:
     if (
         data[:2000]
         .lstrip()
@@ -140,7 +157,7 @@ def _text(data: bytes, path: Path, format: TableFormat, find: FindHeader) -> _So
         else:
             if len(head) == len(data):
                 return source
-            return _Source(*delimited.split(data, separator, path), separator).filled()
+            return _Source(*delimited.split(data, separator, path, most_cells), separator).filled()
     raise errors[0]
 
 

@@ -42,6 +42,14 @@ class Transport:
     time: Distribution = option(help="The time.")
 
 
+@frozen
+class Matched:
+    """How well a learned model matched its log. Every study of it repeats this."""
+
+    summary: str = option(default="", help="It becomes a note.")
+    doubts: tuple[str, ...] = option(default=(), help="Each becomes a warning.")
+
+
 @frozen(slots=False)
 class Factory:
     """A factory file. `check_factory` tells whether its parts fit together."""
@@ -69,6 +77,7 @@ class Factory:
     product: tuple[Product, ...] = option(help="One [[product]] table for each product.")
     transport: tuple[Transport, ...] = option(default=(), help="Times between locations.")
     wip: tuple[StartingLots, ...] = option(default=(), help="Where a plain run begins.")
+    learned: Matched = option(default=Matched(), help="What `fabcurve learn` found in its check.")
 
     @property
     def shares(self) -> dict[str, float]:

@@ -65,6 +65,8 @@ class KernelSimulator(Simulator):
             follows_now=bool(moments or timetables != {Timetable()}),
             has_closed_days=any(one.closed for one in timetables),
             records=True,
+            notes=tuple(filter(None, [factory.learned.summary])),
+            doubts=tuple(f"When the model was learned: {one}" for one in factory.learned.doubts),
             schedule=factory.rate.schedule() if factory.rate else None,
             files=tuple(files),
             compiles=True,

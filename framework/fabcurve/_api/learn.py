@@ -1,0 +1,232 @@
+"""Learning a factory from its tracking log, and checking the model on rows that it has not seen."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+from attrs import field, frozen
+
+from fabcurve._api.results import Result, announce
+from fabcurve._api.run import run_study
+from fabcurve._contracts.learning import Draft, Learner
+from fabcurve._errors import InputError, located
+from fabcurve._history.reading import LogLayout, read_history
+from fabcurve._history.records import History
+from fabcurve._history.times import time_in
+from fabcurve._inputs.dotted_keys import assigned_all
+from fabcurve._inputs.option_reader import read_options
+from fabcurve._inputs.options import option
+from fabcurve._inputs.tables.format import TableFormat
+from fabcurve._loop.executing import Caller
+from fabcurve._results.findings import Findings
+from fabcurve._results.folder import write_atomically
+from fabcurve._results.learned import learned_findings
+from fabcurve._studies.components import Builder
+from fabcurve._studies.registry import Registry
+from fabcurve._studies.study import read_study
+
+# The rest is kept for the check. Less would make the check blunt, and more the model checked poor.
+_SHARE_LEARNED_FIRST = 0.7
+_LEAST_ROWS, _LEAST_LOTS = 50, 20
+_OWN_FILES = ("factory.toml", "study.toml", "report.html", "learned.csv", "set-aside.csv")
+
+PathLike = str | os.PathLike[str]
+
+
+@frozen(kw_only=True)
+class Learned:
+    """A model that was learned from a log, and how well it matched."""
+
+    folder: Path
+    rows: int
+    """The operations that it was learned from."""
+    lots: int
+    status: str
+    """"done" if the model agreed with the rows that were kept for the check, and else "short"."""
+    warnings: tuple[str, ...]
+    set_aside: Mapping[str, int]
+    """The number of rows that were not used as they stand, by reason."""
+    check: Result = field(repr=False)
+    """The check. Its tables also have what was learned."""
+
+
+@frozen
+class _Arguments:
+    history: Path = option(help="The lot history.")
+    states: Path | None = option(default=None, help="The machines' states.")
+    format: TableFormat = option(default=TableFormat(), help="Settles what they leave open.")
+
+
+def learn(
+    history: PathLike,
+    *,
+    out: PathLike,
+    states: PathLike | None = None,
+    until: object = None,
+    format: Mapping[str, object] | None = None,
+    layout: object = "usual",
+    parts: Mapping[str, object] | None = None,
+    overwrite: bool = False,
+    seed: int = 1,
+    workers: int | None = 1,
+    plugins: Iterable[object] = (),
+) -> Learned:
+    """Learn a factory from a lot history, check it, and write its files into the folder `out`.
+
+    Rows after the date `until` are kept for the check. Without it, a model from the earlier rows
+    is checked on the later ones, and the model that is written is then learned from all. `parts`
+    replaces or adds learners, as in {"outages": "mine.py:Outages"}, or with None leaves one out.
+    """
+    registry, folder = Registry(plugins), Path(out)
+    builder = Builder(registry, Path())
+    files = {"history": Path(history), "states": states and Path(states)}
+    table = assigned_all(format or {})
+    given = read_options(_Arguments, files | {"format": table})
+    _check_room(folder, _OWN_FILES, given, overwrite)
+    learners = _learners(builder, parts or {})
+    layout_table = layout if isinstance(layout, Mapping) else {"use": layout}
+    reader = builder.choose("layout", layout_table, LogLayout).component
+    log = read_history(given.history, reader, given.format, given.states)
+    cut = _cut(log, until)
+    seen = log.until(cut)
+    draft = _drafted(learners, seen, log if until is None else seen)
+    procedure = files | {"format": table, "layout": layout_table, "since": log.moment(cut)}
+    check = _checked(_files(learners, seen, draft), procedure, registry, seed, workers)
+    if until is None:
+        seen, draft = log, _drafted(learners, log, log)
+    warnings = tuple(dict.fromkeys([*check.warnings, *log.doubts, *draft.doubts]))
+    findings = learned_findings(check.own_findings, log, draft, is_from_all=until is None)
+    draft.top["learned"] = {"summary": findings.summary, "doubts": list(warnings)}
+    written = _files(learners, seen, draft) | _evidence(findings, log)
+    _check_room(folder, written, given, overwrite)
+    check = attrs.evolve(
+        check, name=folder.resolve().name, own_findings=findings, warnings=warnings
+    )
+    _write(folder, written, check, registry)
+    return Learned(
+        folder=folder,
+        rows=len(seen.start),
+        lots=len(seen.lot.names),
+        status=check.status,
+        warnings=warnings,
+        set_aside={f"{one.file}: {one.reason}": len(one.lines) for one in log.set_aside},
+        check=check,
+    )
+
+
+def _learners(builder: Builder, parts: Mapping[str, object]) -> list[Learner]:
+    entries = (one for one in builder.registry.entries if one.kind == "learner")
+    standard = {one.name: one.value for one in entries if getattr(one.value, "is_standard", False)}
+    found = []
+    for name, use in (standard | dict(parts)).items():
+        if use is None and name not in standard:
+            raise InputError(
+                f"is no part. Choose from: {', '.join(standard)}.", key=f"parts.{name}"
+            )
+        if use is not None:
+            with located(key=f"parts.{name}"):
+                table = use if isinstance(use, Mapping) else {"use": use}
+                learner = builder.choose("learner", table, Learner).component
+            found.append((standard.get(name, learner).order, learner))
+    return [learner for _, learner in sorted(found, key=lambda pair: pair[0])]
+
+
+def _cut(log: History, until: object) -> float:
+    """Return the time from which rows are kept for the check."""
+    if until is None:
+        cut = float(np.quantile(log.start, _SHARE_LEARNED_FIRST))
+        return time_in(log.moment(cut), log.origin)
+    with located(key="until"):
+        if not log.first < (cut := time_in(until, log.origin)) < log.last:
+            span = f"{log.moment(log.first)} to {log.moment(log.last)}"
+            raise InputError(f"must lie inside the log, which runs from {span}.")
+    return cut
+
+
+def _drafted(learners: Sequence[Learner], seen: History, whole: History) -> Draft:
+    if (
+        len(whole.start) < _LEAST_ROWS
+        or len(whole.lot.names) < _LEAST_LOTS
+        or not (seen.end > seen.start).any()
+    ):
+        raise InputError(
+            f"is too short to learn from: it has {len(whole.start):,} operations of "
+            f"{len(whole.lot.names):,} lots. Give at least {_LEAST_ROWS} operations of {_LEAST_LOTS} "
+            "lots, and better some months of them.",
+            file=whole.file,
+        )
+    draft = Draft()
+    for learner in learners:
+        learner.learn(seen, draft)
+    return draft
+
+
+def _files(learners: Sequence[Learner], history: History, draft: Draft) -> dict[str, str]:
+    return {name: text for one in learners for name, text in one.files(history, draft).items()}
+
+
+def _checked(
+    files: Mapping[str, str],
+    options: Mapping[str, Any],
+    registry: Registry,
+    seed: int,
+    workers: int | None,
+) -> Result:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text, "utf-8")
+        study = {
+            "simulator": {"use": "factory", "file": Path(folder, "factory.toml")},
+            "procedure": {"use": "validate", "is_learned": True, **options},
+        }
+        checked = read_study(study, registry, seed=seed, workers=workers, overrides=None)
+        return run_study(checked, registry, None, Caller())
+
+
+def _evidence(findings: Findings, log: History) -> dict[str, str]:
+    def as_csv(rows: Iterable[Iterable[object]]) -> str:
+        # A spreadsheet would run a name that starts like a formula.
+        cells = ([f"'{c}" if str(c).startswith(tuple("=+-@")) else c for c in row] for row in rows)
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(cells)
+        return text.getvalue()
+
+    learned = findings.tables["learned"]
+    lines = ((one.file, line, one.reason) for one in log.set_aside for line in one.lines.tolist())
+    return {
+        "learned.csv": as_csv([*learned[:1], *(row.values() for row in learned)]),
+        "set-aside.csv": as_csv([("file", "line", "reason"), *lines]),
+    }
+
+
+def _check_room(folder: Path, names: Iterable[str], given: _Arguments, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f'"{folder}" is a file. Name a folder.', key="out")
+    inputs = {path.resolve() for path in (given.history, given.states) if path}
+    for path in (folder / name for name in names):
+        if path.resolve() in inputs:
+            raise InputError(f'would overwrite the log "{path}". Name another folder.', key="out")
+        if path.exists() and not overwrite:
+            cure = "Name another folder, or ask with --overwrite to have its model replaced."
+            raise InputError(f'"{path}" is there already. {cure}', key="out")
+
+
+def _write(folder: Path, files: Mapping[str, str], check: Result, registry: Registry) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f'"{folder}" cannot be made: {error.strerror}.', key="out") from None
+    for name, text in files.items():
+        write_atomically(folder / name, text)
+    # The plugins write a run's tables too, whose names a model's own tables might have.
+    with tempfile.TemporaryDirectory() as reports:
+        announce(check, Path(reports), registry.hook)
+        if (page := Path(reports, "report.html")).exists():
+            write_atomically(folder / page.name, page.read_bytes())

@@ -1,0 +1,81 @@
+"""Outages in a log without states. They show as a machine that stands idle while lots wait."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fabcurve.plugin import Downtimes, Flags, Floats
+from fabcurve_plugins.tracking.groups import Places, pairs
+
+if TYPE_CHECKING:
+    from fabcurve_plugins.learners.shop import Shop
+
+_LEAST_SHARE_OF_A_JOB = 0.1  # a shorter stop cannot be told from a slow transport
+
+
+def hidden_outages(shop: Shop) -> Downtimes:
+    """One that struck a lot in process is not among them. It stays in that operation's time."""
+    jobs = shop.jobs
+    start, end = np.full((2, len(jobs.start)), np.nan)
+    for station, own in enumerate(shop.at_station):
+        if not jobs.is_pooled[station] and len(own) > 1:
+            start[own], end[own] = _stops(shop, station, own)
+    is_stop = end > start
+    return Downtimes(
+        machine=jobs.machine[is_stop],
+        start=start[is_stop],
+        end=end[is_stop],
+        is_planned=np.zeros(is_stop.sum(), bool),
+    )
+
+
+def _stops(shop: Shop, station: int, own: Places) -> tuple[Floats, Floats]:
+    """Return the start and the end of the outage before each job, or NaN."""
+    jobs = shop.jobs
+    free, begin, machine = jobs.free[own], shop.begin[own], jobs.machine[own]
+    free = np.fmax(free, np.where(jobs.is_first[own], np.nan, np.minimum(jobs.end[own - 1], begin)))
+    came = jobs.last_ready[own] + shop.way[jobs.visit[own]]
+    is_queued = (came < begin) & ~_were_held(jobs.last_ready[own], begin, shop.is_idle_start[own])
+    first, last = np.where(is_queued, np.maximum(came, free), np.nan), begin
+    if not jobs.has_batches[station] and _is_open_to_all(jobs.visit[own], machine):
+        first, last = _while_lots_waited(came[is_queued], begin[is_queued], free, begin)
+    least = _LEAST_SHARE_OF_A_JOB * shop.work[own].mean() / jobs.size[own].mean() + shop.tolerance
+    is_stop = shop.up.between(machine, first, last) > least
+    # A machine that was up would have got one of the lots that came meanwhile.
+    reach = np.ptp(begin) / len(own)
+    start = np.minimum((free + first) / 2, free + reach)
+    return np.where(is_stop, start, np.nan), np.maximum((last + begin) / 2, begin - reach)
+
+
+def _were_held(ready: Floats, begin: Floats, is_idle_start: Flags) -> Flags:
+    """Tell which lots were passed by a later one that found an idle machine."""
+    order = np.argsort(ready[is_idle_start])
+    soonest = np.append(np.minimum.accumulate(begin[is_idle_start][order][::-1])[::-1], np.inf)
+    return np.asarray(
+        soonest[np.searchsorted(ready[is_idle_start][order], ready, side="right")] < begin
+    )
+
+
+def _is_open_to_all(visits: Places, machines: Places) -> bool:
+    """Tell whether nearly all lots came for a step that each of the machines has done."""
+    steps, _, _ = pairs(visits, machines)
+    return bool(np.mean(np.bincount(steps)[visits] == len(np.unique(machines))) > 0.95)
+
+
+def _while_lots_waited(
+    came: Floats, left: Floats, free: Floats, begin: Floats
+) -> tuple[Floats, Floats]:
+    """Return the first and the last moment of each gap at which some lot was in the queue."""
+    order = np.argsort(came)
+    came, until = (
+        np.append(came[order], np.inf),
+        np.append(-np.inf, np.maximum.accumulate(left[order])),
+    )
+    by_free = np.searchsorted(came, np.nan_to_num(free), side="right")
+    first = np.where(until[by_free] > free, free, came[by_free])
+    last = np.minimum(until[np.searchsorted(came, begin)], begin)
+    return np.where(np.isfinite(free) & (first < last), first, np.nan), np.maximum(
+        last, np.nan_to_num(free)
+    )

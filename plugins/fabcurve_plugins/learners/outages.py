@@ -1,0 +1,137 @@
+"""Breakdowns and maintenance, from the machines' states or else from their standing idle."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fabcurve.plugin import Downtimes, Draft, Floats
+from fabcurve_plugins.learners.hours import DAY, Hours
+from fabcurve_plugins.learners.laws import Law, fitted, in_words, mean_of, rounded
+from fabcurve_plugins.learners.shop import Shop
+from fabcurve_plugins.tracking.groups import Places, members
+
+_LEAST_HIDDEN, _LEAST_HIDDEN_SHARE = 3, 0.002  # fewer stops than this may be lots on hold
+_LEAST_FOR_A_SPREAD = 20
+_MOST_IRREGULAR = 0.6  # the sd of the times between, over their mean, for a maintenance
+_KINDS_APART, _MOST_KINDS = 1.5, 4  # a kind of maintenance takes so many times as long as another
+_NEAR_WHOLE_DAYS, _MOST_DOWN = 0.02, 0.9
+_FEW_OUTAGES, _TELLING_SHARE = 10, 0.03
+
+
+def learn(shop: Shop, draft: Draft) -> None:
+    downs, unit = shop.up.downs, shop.history.time_unit
+    is_told = shop.history.downtimes is not None
+    watched = np.bincount(shop.stations.codes, np.diff(shop.presence, axis=0)[0])
+    for station, rows in enumerate(members(shop.stations.codes[downs.machine], len(watched))):
+        name, own = shop.stations.names[station], downs.taken(rows)
+        is_random = ~own.is_planned
+        if (
+            shop.jobs.is_pooled[station]
+            or (own.end - own.start).sum() > _MOST_DOWN * watched[station]
+        ):
+            continue
+        for kind in _kinds(own):
+            if (service := _maintenance(shop, station, own.taken(kind), watched[station])) is None:
+                is_random[kind] = True
+                continue
+            draft.stations[name].setdefault("maintenance", []).append(service)
+            said = f"{in_words(service['time'], unit)} every {in_words(service['every'], unit)}"
+            draft.note("maintenance", name, said, len(kind))
+        stops = own.taken(is_random)
+        lengths = stops.end - stops.start
+        if not len(lengths) or not (
+            is_told
+            or (
+                len(lengths) >= _LEAST_HIDDEN
+                and lengths.sum() > _LEAST_HIDDEN_SHARE * watched[station]
+            )
+        ):
+            continue
+        up = _time_up(stops, (watched[station] - lengths.sum()) / len(lengths), is_told)
+        draft.stations[name]["failure"] = {"up": up, "repair": (repair := fitted(lengths))}
+        said = f"up for {in_words(up, unit)}, and then down for {in_words(repair, unit)}"
+        draft.note(
+            "breakdowns", name, said + ", as its idle times show" * (not is_told), len(lengths)
+        )
+        if len(lengths) < _FEW_OUTAGES and lengths.sum() > _TELLING_SHARE * watched[station]:
+            draft.doubts.append(
+                f"{name} was down for {lengths.sum() / watched[station]:.0%} of the time in only "
+                f"{len(lengths)} outages, so how often that happens is poorly known."
+            )
+    if not is_told:
+        draft.assumed.append(
+            "There was no table of states. A machine counts as down where it stood idle while lots "
+            "waited, and repairs that struck a lot in process stay in its time. With --states the "
+            "model is truer at other loads."
+        )
+    draft.assumed.append(
+        "Waits for operators, reticles and technicians are not in a log by name. They count as "
+        "processing, repairs or holds, and so do not grow with the load."
+    )
+
+
+def _kinds(downs: Downtimes) -> list[Places]:
+    """Return the planned outages in groups of about the same length."""
+    rows = np.flatnonzero(downs.is_planned)
+    lengths = (downs.end - downs.start)[rows]
+    order = np.argsort(lengths)
+    ratios = lengths[order][1:] / lengths[order][:-1]
+    least = max(len(np.unique(downs.machine[rows])), 3)
+    cuts = [
+        at + 1
+        for at in np.argsort(-ratios)
+        if ratios[at] > _KINDS_APART and least <= at + 1 <= len(rows) - least
+    ]
+    return [
+        np.sort(rows[own]) for own in np.split(order, sorted(cuts[: _MOST_KINDS - 1])) if len(own)
+    ]
+
+
+def _maintenance(
+    shop: Shop, station: int, downs: Downtimes, watched: float
+) -> dict[str, Any] | None:
+    """Return it as the factory file has it, or None if it comes at random."""
+    gaps = np.diff(downs.start)[np.diff(downs.machine) == 0]
+    if len(gaps) >= 3 and gaps.std() > _MOST_IRREGULAR * gaps.mean():
+        return None
+    every = watched / len(downs.start)
+    if len(gaps) >= 3 and abs(gaps.mean() - every) < every / math.sqrt(len(gaps)):
+        every = float(gaps.mean())
+    time = fitted(downs.end - downs.start, shop.history.resolution)
+    days = round(every / DAY)
+    if not (shop.history.origin and abs(every - DAY * days) < _NEAR_WHOLE_DAYS * every):
+        return {"time": time, "every": rounded(every)}
+    service = {"time": time, "every": DAY * days}
+    if (hours := Hours(shop.hours[station].closed)).closed:
+        service["first"] = _first(
+            hours, downs, DAY * days, len(shop.machines_at[station]), mean_of(time)
+        )
+    return service
+
+
+def _first(hours: Hours, downs: Downtimes, every: float, machines: int, time: float) -> float:
+    """Return when it should first fall due, so that as much of it lies in closed hours as did."""
+
+    def open_share(start: Floats, end: Floats) -> Floats:
+        opened = hours.open_time(end, float(end.max())) - hours.open_time(start, float(end.max()))
+        return np.asarray(
+            opened.reshape(len(opened), -1).sum(axis=1)
+            / (end - start).reshape(len(opened), -1).sum(axis=1)
+        )
+
+    firsts = np.arange(every, 0, -0.5)
+    starts = np.add.outer(
+        np.outer(firsts, np.arange(1, machines + 1) / machines), every * np.arange(7)
+    )
+    seen = open_share(downs.start[np.newaxis], downs.end[np.newaxis])
+    return float(firsts[np.argmin(np.round(np.abs(open_share(starts, starts + time) - seen), 2))])
+
+
+def _time_up(stops: Downtimes, mean: float, is_told: bool) -> Law:
+    ups = (stops.start[1:] - stops.end[:-1])[np.diff(stops.machine) == 0]
+    if is_told and len(ups) >= _LEAST_FOR_A_SPREAD and ups.any():
+        return fitted(ups * (mean / ups.mean()))
+    return {"dist": "exponential", "mean": rounded(mean)}

@@ -1,0 +1,52 @@
+"""Who went before whom: the pairs of lots that were both in a queue when one of them started."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from fabcurve_plugins.learners.shop import Shop
+from fabcurve_plugins.tracking.groups import Places
+
+_MOST_LEVELS = 50
+_STANDARD_ERRORS, _LEAST_EDGE = 3, 0.1
+_URGENT = re.compile("hot|rush|urgent|exped|high|eil", re.IGNORECASE)
+
+
+def rivals(shop: Shop, station: int) -> tuple[Places, Places]:
+    """Return the rows of lots that started, and for each the next to start, which was waiting.
+
+    With setups or several kinds of batch, rules do not decide alone, so only like work is compared.
+    """
+    jobs, own = shop.jobs, shop.at_station[station]
+    own = own[np.argsort(shop.begin[own], kind="stable")]
+    first, second = own[:-1], own[1:]
+    was_waiting = jobs.last_ready[second] + shop.way[jobs.visit[second]] < shop.begin[first]
+    is_choice = was_waiting & (shop.begin[second] > shop.begin[first]) & ~shop.is_idle_start[second]
+    return jobs.rows[jobs.heads[first[is_choice]]], jobs.rows[jobs.heads[second[is_choice]]]
+
+
+def priority_ranks(shop: Shop) -> Places:
+    """Return a priority for each of the log's own, from 0 for the commonest. Higher goes first.
+
+    The log's numbers may run either way, so it is the lots that pass others which tell.
+    """
+    levels, count = shop.history.priority, len(shop.history.priority.names)
+    if not 1 < count <= _MOST_LEVELS:
+        return np.zeros(count, int)
+    level, ready = levels.codes[shop.history.lot.codes], shop.journeys.ready
+    passed, met = np.zeros((2, count, count))
+    for station in np.flatnonzero(~shop.jobs.has_batches):
+        first, second = rivals(shop, station)
+        np.add.at(met, (level[first], level[second]), 1)
+        np.add.at(passed, (level[first], level[second]), ready[first] > ready[second])
+    # Each level's edge is how much more often it came later and went first than the other way.
+    edges, met = passed - passed.T, met + met.T
+    beats = (edges > _STANDARD_ERRORS * np.sqrt(passed + passed.T)) & (edges > _LEAST_EDGE * met)
+    if not beats.any() and met.sum() - np.trace(met) < 10 * _STANDARD_ERRORS**2:
+        return np.array([bool(_URGENT.search(name)) for name in levels.names], int)
+    for middle in range(count):
+        beats |= np.outer(beats[:, middle], beats[middle])
+    ranks = np.unique(beats.sum(axis=1) - beats.sum(axis=0), return_inverse=True)[1]
+    return np.asarray(ranks - ranks[np.argmax(np.bincount(levels.codes))])

@@ -1,0 +1,181 @@
+"""What all the standard learners work from: each job's time, and what its machine did before it."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from attrs import evolve
+
+from fabcurve.plugin import Flags, Floats, History, Labels
+from fabcurve_plugins.learners.availability import NO_DOWNTIMES, Availability
+from fabcurve_plugins.learners.hidden import hidden_outages
+from fabcurve_plugins.learners.hours import Hours, closed_stretches, holidays
+from fabcurve_plugins.learners.jobs import Jobs
+from fabcurve_plugins.tracking.groups import Places, means, members, pairs, quantiles
+from fabcurve_plugins.tracking.journeys import Journeys
+from fabcurve_plugins.tracking.stations import stations_of
+
+_LEAST_ROWS = 8  # for a figure of one step's, or of one pair of steps
+_ARRIVED_BY = 0.9  # once so many lots would have come, a lot counts as being in the queue
+# A machine has left if it has been silent for that share of the log, and missed so many jobs.
+_SILENT_SHARE, _MISSED_JOBS = 0.15, 30
+_DOWN_SHARE_OF_A_CLOSURE = 0.5
+
+
+class Shop:
+    def __init__(
+        self, journeys: Journeys, stations: Labels, jobs: Jobs, hours: list[Hours]
+    ) -> None:
+        self.history = history = journeys.history
+        self.journeys, self.stations, self.jobs, self.hours = journeys, stations, jobs, hours
+        self.tolerance = 1.5 * history.resolution
+        self.at_station = members(jobs.station, len(stations.names))
+        """Each station's jobs."""
+        self.up = Availability(
+            hours, stations.codes, history.downtimes or NO_DOWNTIMES, history.last, jobs.span
+        )
+        self.way = self._ways()
+        """By visit: the time after its last step by which a lot is all but sure to have come."""
+        self.lead = self._leads()
+        """For each job: the machine's time before the track-in, as for a setup that is not tracked."""
+        self.begin = jobs.start - self.lead
+        self.is_idle_start = self._idle_starts()
+        paused = history.paused[jobs.rows[jobs.heads]] * (hours == [Hours()] * len(hours))
+        self.work = np.maximum(self.up.between(jobs.machine, jobs.start, jobs.end) - paused, 0)
+        """Each job's time without closed hours and outages."""
+        if history.downtimes is None:
+            self.up = Availability(
+                hours, stations.codes, hidden_outages(self), history.last, jobs.span
+            )
+            self.is_idle_start = self._idle_starts()
+
+    @classmethod
+    def of(cls, history: History) -> Shop:
+        journeys = Journeys(history)
+        stations = stations_of(history, journeys.step)
+        jobs = Jobs(history, journeys, stations)
+        return cls(journeys, stations, jobs, _hours(history, stations, jobs))
+
+    def _ways(self) -> Floats:
+        jobs, count = self.jobs, len(self.jobs.visit_step)
+        found_free = (jobs.free < jobs.last_ready) & ~jobs.has_batches[jobs.station]
+        waits = self.up.between(
+            jobs.machine[found_free], jobs.last_ready[found_free], jobs.start[found_free]
+        )
+        if not len(waits):
+            return np.full(count, self.tolerance)
+        own = quantiles(jobs.visit[found_free], waits, count, _ARRIVED_BY)[0]
+        is_thin = np.bincount(jobs.visit[found_free], minlength=count) < _LEAST_ROWS
+        return np.asarray(np.where(is_thin, np.quantile(waits, _ARRIVED_BY), own) + self.tolerance)
+
+    def _leads(self) -> Floats:
+        """Lots that were waiting show the usual gap between two steps. Others' are the same."""
+        jobs = self.jobs
+        gaps = np.nan_to_num(self.up.between(jobs.machine, jobs.free, jobs.start))
+        waited = (jobs.last_ready + self.way[jobs.visit] < jobs.free) & ~jobs.is_cascading[
+            jobs.station
+        ]
+        before, usual = np.roll(jobs.visit, 1), np.zeros(len(gaps))
+        if not (gaps[waited] > self.tolerance).any():
+            return usual
+        for first, second in ((jobs.station, before != jobs.visit), (before, jobs.visit)):
+            owners, _, kind = pairs(first, second)
+            low, middle, high = quantiles(kind[waited], gaps[waited], len(owners), 0.25, 0.5, 0.75)
+            # Gaps that vary much more are those of lots on hold, or of a machine that is down.
+            is_regular = (middle > self.tolerance) & (high - low < middle)
+            is_known = np.bincount(kind[waited], minlength=len(owners)) >= _LEAST_ROWS
+            usual = np.where(is_known[kind], np.where(is_regular, middle, 0)[kind], usual)
+        usual *= (
+            usual
+            < 3 * means(jobs.station, jobs.end - jobs.start, len(self.stations.names))[jobs.station]
+        )
+        leads = np.where(waited & (gaps < 3 * usual), gaps, np.minimum(usual, gaps))
+        return np.asarray(np.fmin(leads, np.nan_to_num(jobs.start - jobs.last_ready, nan=np.inf)))
+
+    def _idle_starts(self) -> Flags:
+        """Tell for each job whether its machine stood idle, open and up just before it began."""
+        jobs, then = self.jobs, self.begin - self.tolerance
+        is_up = self.up.between(jobs.machine, then, self.begin) > 0.9 * self.tolerance
+        return np.asarray((jobs.free < then) & is_up)
+
+    @functools.cached_property
+    def presence(self) -> Floats:
+        """Return a row with the time from which each machine was there, and one with the time until
+        which. Both are 0 for a machine with no operation.
+        """
+        jobs, history, count = self.jobs, self.history, len(self.stations.codes)
+        heads, found = np.flatnonzero(jobs.is_first), np.zeros((2, count))
+        first, last = jobs.start[heads], np.maximum.reduceat(jobs.end, heads)
+        downs, machines = history.downtimes or NO_DOWNTIMES, jobs.machine[heads]
+        seen = np.full(count, -np.inf)
+        np.maximum.at(seen, downs.machine, downs.end)
+        rate = np.diff(heads, append=len(jobs.start)) / np.maximum(last - first, self.tolerance)
+        least = np.maximum(_SILENT_SHARE * (history.last - history.first), _MISSED_JOBS / rate)
+        least[np.diff(heads, append=len(jobs.start)) < _MISSED_JOBS] = np.inf
+        last = np.maximum(last, seen[machines])
+        found[0, machines] = np.where(first - history.first > least, first, history.first)
+        found[1, machines] = np.where(history.last - last > least, last, history.last)
+        return found
+
+    @functools.cached_property
+    def machines_at(self) -> list[Places]:
+        """Return each station's machines that are there at the log's end, or else its last one."""
+        until = self.presence[1]
+        each = members(self.stations.codes, len(self.stations.names))
+        by_name = np.argsort(np.argsort(self.history.machine.names))
+        kept = [own[until[own] == until[own].max()] for own in each]
+        return [own[np.argsort(by_name[own])] for own in kept]
+
+    @functools.cached_property
+    def visits_at(self) -> list[Places]:
+        return members(self.jobs.visit_station, len(self.stations.names))
+
+    def product_name(self, product: int) -> str:
+        return self.history.product.names[product] or "lot"
+
+    def step_name(self, step: int) -> str:
+        operation = self.history.operation.names[self.journeys.operations[step]]
+        return f"{self.product_name(self.journeys.product_of[step])}, operation {operation}"
+
+
+def _hours(history: History, stations: Labels, jobs: Jobs) -> list[Hours]:
+    """A station keeps the factory's hours, unless its own events show more closed ones."""
+    count = len(stations.names)
+    if history.origin is None:
+        return [Hours()] * count
+
+    def stretches(own: Places) -> tuple[tuple[float, float], ...]:
+        events = np.append(jobs.start[own], jobs.end[own][jobs.is_timed[own]])
+        return closed_stretches(
+            events, np.fmin(jobs.first_ready[own], jobs.start[own]), jobs.end[own]
+        )
+
+    each, downs = members(jobs.station, count), history.downtimes or NO_DOWNTIMES
+    found = [Hours(stretches(own)) for own in each]
+    for place in (at for at, hours in enumerate(found) if hours.closed):
+        own = downs.taken((stations.codes[downs.machine] == place) & downs.is_planned)
+        closed = (own.end - own.start).sum() - np.diff(
+            found[place].open_time(np.array([own.start, own.end]), history.last), axis=0
+        ).sum()
+        whole = (
+            history.last
+            - history.first
+            - np.diff(
+                found[place].open_time(np.array([history.first, history.last]), history.last)
+            )[0]
+        )
+        if closed > _DOWN_SHARE_OF_A_CLOSURE * whole * np.count_nonzero(stations.codes == place):
+            found[place] = Hours()  # it is the weekly maintenance
+    if shifted := [own for own, hours in zip(each, found, strict=True) if hours.closed]:
+        usual = Hours(stretches(np.concatenate(shifted)))
+        for place, own in enumerate(each):
+            fits = usual.is_open(jobs.start[own] + history.resolution).mean() > 0.99
+            extra = sum(b - a for a, b in found[place].closed) - sum(b - a for a, b in usual.closed)
+            # A station with few events shows only the longest stretches, and those too long.
+            if fits and extra < 20 * 168 / len(own) * max(len(usual.closed), 1):
+                found[place] = usual
+    events = np.append(jobs.start, jobs.end[jobs.is_timed])
+    busiest = found[int(np.argmax(np.bincount(jobs.station)))]
+    days = holidays(events, busiest, np.fmin(jobs.first_ready, jobs.start), jobs.end)
+    return [evolve(hours, holidays=days) for hours in found]

@@ -1,0 +1,69 @@
+"""Forecasts from past dates, against when those lots really finished."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fabcurve.plugin import Batch, Floats, Runs, Steps
+from fabcurve_plugins.procedures.validate.actual import Actual
+from fabcurve_plugins.procedures.validate.figures import FloorFinishes
+
+_DATES, _RUNS, _LEAST_RUNS = 12, 39, 19  # of 19 or 39 runs, the outermost make a 90% range
+_LEAD_TIMES_AHEAD = 1.5
+_MOST_STEPS, _MOST_STEPS_OF_CODE = 5_000_000, 200_000
+
+
+def backtests(actual: Actual) -> Steps[list[dict[str, Any]]]:
+    """Return a row for each date. There are none if the model cannot start from the floor."""
+    history = actual.history
+    ahead = min(_LEAD_TIMES_AHEAD * actual.lead, history.last - actual.since)
+    steps = len(history.start) * ahead / (history.last - history.first)
+    affordable = (_MOST_STEPS if actual.model.compiles else _MOST_STEPS_OF_CODE) / max(steps, 1)
+    count = int(np.clip(min(affordable / _RUNS, (history.last - actual.since) / ahead), 1, _DATES))
+    runs = _RUNS if affordable >= _RUNS else _LEAST_RUNS
+    dates = np.linspace(actual.since, history.last - ahead, count)
+    floors = [(date, *actual.floor(date)) for date in dates.tolist()]
+    floors = [one for one in floors if len(one[1])]
+    asked = [
+        Runs(
+            purpose=f"backtest from {history.moment(date)}",
+            numbers=range(runs),
+            measure=FloorFinishes(),
+            length=ahead * actual.scale,
+            floor=floor,
+            may_fail=True,
+            **actual.replayed(date, date + ahead),
+        )
+        for date, _, floor in floors
+    ]
+    done = (yield Batch("forecasting from past dates", asked)) if asked else []
+    if any("failure" in one.summary for one in done):
+        return []
+    rows = []
+    for place, (date, lots, _) in enumerate(floors):
+        summaries = [one.summary for one in done[place * runs : (place + 1) * runs]]
+        forecast = np.nan_to_num(
+            np.array([one["finish"] for one in summaries], float), nan=ahead * actual.scale
+        )
+        for finishes, summary in zip(forecast, summaries, strict=True):
+            finishes[summary["scrapped"]] = np.nan
+        real = np.fmin(actual.journeys.left[lots] - date, ahead) * actual.scale
+        is_good = ~actual.journeys.is_scrapped[lots] & np.isfinite(forecast).any(axis=0)
+        if is_good.any():
+            rows.append(
+                {"date": history.moment(date)} | _scores(real[is_good], forecast[:, is_good])
+            )
+    return rows
+
+
+def _scores(real: Floats, forecast: Floats) -> dict[str, Any]:
+    """A lot that was not out by the horizon counts as out just then, in the history and the runs."""
+    low, high = np.nanquantile(forecast, [0.05, 0.95], axis=0, method="weibull")
+    return {
+        "lots": len(real),
+        "inside": float(np.mean((low * (1 - 1e-6) <= real) & (real <= high * (1 + 1e-6)))),
+        "actual": float(real.mean()),
+        "model": float(np.nanmean(forecast, axis=0).mean()),
+    }

@@ -1,0 +1,61 @@
+"""Figures for many groups of rows at once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fabcurve.plugin import Floats
+
+Places = NDArray[Any]
+"""Whole numbers from 0, such as each row's group."""
+
+
+def means(groups: Places, values: Floats, count: int) -> Floats:
+    """Return each group's mean, which is NaN for a group with no rows."""
+    sizes = np.bincount(groups, minlength=count)
+    return np.bincount(groups, values, count) / np.where(sizes > 0, sizes, np.nan)
+
+
+def quantiles(groups: Places, values: Floats, count: int, *levels: float) -> Floats:
+    """Return a row for each level, with each group's quantile or NaN."""
+    by_value = np.argsort(values)
+    ordered = np.append(
+        values[by_value[np.argsort(_small(groups[by_value], count), kind="stable")]], np.nan
+    )
+    sizes = np.bincount(groups, minlength=count)
+    places = np.cumsum(sizes) - sizes + np.round(np.outer(levels, sizes - 1)).astype(int)
+    return np.asarray(ordered[np.where(sizes > 0, places, -1)])
+
+
+def members(groups: Places, count: int) -> list[Places]:
+    """Return each group's rows, in their order."""
+    rows = np.argsort(_small(groups, count), kind="stable")
+    return np.split(rows, np.cumsum(np.bincount(groups, minlength=count))[:-1])
+
+
+def pairs(first: Places, second: Places) -> tuple[Places, Places, Places]:
+    """Return the two parts of each different pair, and each row's place among the pairs."""
+    width = int(second.max(initial=0)) + 1
+    joint = first.astype(np.int64) * width + second
+    if (size := int(joint.max(initial=0)) + 1) > 4 * len(joint) + 1024:
+        found, places = np.unique(joint, return_inverse=True)
+    else:  # counting is much faster than sorting
+        is_used = np.bincount(joint, minlength=size) > 0
+        found, places = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[joint]
+    return found // width, found % width, places
+
+
+def commonest(groups: Places, values: Places, count: int) -> Places:
+    """Return each group's most frequent value, which is 0 for a group with no rows."""
+    owners, options, places = pairs(groups, values)
+    order, found = np.argsort(np.bincount(places), kind="stable"), np.zeros(count, int)
+    found[owners[order]] = options[order]
+    return found
+
+
+def _small(groups: Places, count: int) -> Places:
+    """Return them in 16 bits if they fit, which numpy sorts in linear time."""
+    return groups.astype(np.uint16) if count <= 2**16 else groups
