@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from attrs import evolve
 
-from fabcurve._arrays import Flags
+from fabcurve._arrays import Flags, Ints
 from fabcurve._errors import InputError
 from fabcurve._history.records import Downtimes, History, Labels, SetAside
 from fabcurve._history.times import Clock, log_times
@@ -83,9 +83,8 @@ def with_states(history: History, file: Path, format: TableFormat, clock: Clock)
         end=np.minimum(np.where(np.isnan(end[rows]), following, end[rows]), history.last),
         is_planned=kind[rows] == _PLANNED,
     )
-    downs = _joined(
-        downs.taken(np.isin(kind[rows], (_PLANNED, _UNPLANNED)) & (downs.end > downs.start))
-    )
+    is_down = np.isin(kind[rows], (_PLANNED, _UNPLANNED)) & (downs.end > downs.start)
+    downs = _joined(downs.taken(is_down), states.codes[rows][is_down])
     doubt = (
         f"{file.name} has states that are not known, and count as up: {', '.join(strange[:8])}. If "
         'machines are down in them, rename them "scheduled down" or "unscheduled down".'
@@ -107,7 +106,7 @@ def _kind(state: str) -> int:
     return next((kind for kind, form in _WORDS if re.search(form, words)), _UNKNOWN)
 
 
-def _joined(downs: Downtimes) -> Downtimes:
+def _joined(downs: Downtimes, state: Ints) -> Downtimes:
     """Make one of the rows of an outage, such as the wait for a technician and then the repair."""
     if not len(downs.start):
         return downs
@@ -117,6 +116,9 @@ def _joined(downs: Downtimes) -> Downtimes:
     is_new_kind = downs.is_planned != np.roll(downs.is_planned, 1)
     rounding = 1e-9 * (1 + apart.max())
     is_head = (downs.start > reached + rounding) | (is_new_kind & (downs.end > reached + rounding))
+    # One maintenance may follow another at once. A row that a change of shift cut ends on the hour.
+    is_next = downs.is_planned & (np.abs(downs.start - reached) <= rounding) & (downs.start % 1 > 0)
+    is_head |= is_next & (state == np.roll(state, 1))
     heads = np.flatnonzero(is_head)
     return evolve(
         downs.taken(is_head),

@@ -51,6 +51,8 @@ def as_utf8(data: bytes, otherwise: str = "utf-8") -> bytes:
     """
     if not data.isascii() or b"\0" in data[:2]:
         data = _decode(data, otherwise).lstrip("\ufeff").encode(errors="replace")
+    if b"\r" in data and data.count(b"\r") == data.count(b"\r\n"):
+        data = data.replace(b"\r", b"")  # which is several times faster
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data

@@ -35,7 +35,7 @@ class Measure(ABC):
     ending: ClassVar[Literal["counted", "window", "drain"]] = "counted"
     """Run until the counted lots finish; until the window closes; or until the factory empties."""
     reads: ClassVar[tuple[str, ...]] = ()
-    """The columns of the run's history that it needs, such as "lot", "station" and "end"."""
+    """The columns of the run's history that it needs, such as "lot_number" and "end"."""
 
     @abstractmethod
     def summarize(self, trace: Trace) -> Summary:

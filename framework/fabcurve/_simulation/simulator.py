@@ -180,7 +180,8 @@ class Request:
     """It overloads the factory to find its capacity. Scrap no lot for having waited too long."""
     record: Recorder | None = None
     """Call it as often as you like with "history" or "states", and more rows by column. Times are
-    the model's, and an end that is yet to come is infinite. Only for a model that `records`.
+    the model's, and an end that is yet to come is infinite. A history also has a `lot_number`, and
+    a `station_number` among the model's `stations`. Only for a model that `records`.
     """
 
 

@@ -40,9 +40,11 @@ def _stops(shop: Shop, station: int, own: Places) -> tuple[Floats, Floats]:
     is_queued = (came < begin) & ~_were_held(jobs.last_ready[own], begin, shop.is_idle_start[own])
     first, last = np.where(is_queued, np.maximum(came, free), np.nan), begin
     if not jobs.has_batches[station] and _is_open_to_all(jobs.visit[own], machine):
+        # A lot that waited alone, and then found an idle machine, may as well have been on hold.
+        is_queued &= ~shop.is_idle_start[own]
         first, last = _while_lots_waited(came[is_queued], begin[is_queued], free, begin)
     least = _LEAST_SHARE_OF_A_JOB * shop.work[own].mean() / jobs.size[own].mean() + shop.tolerance
-    is_stop = shop.up.between(machine, first, last) > least
+    is_stop = shop.up.between(machine, first, last) > least + shop.way[jobs.visit[own]]
     # A machine that was up would have got one of the lots that came meanwhile.
     reach = np.ptp(begin) / len(own)
     start = np.minimum((free + first) / 2, free + reach)

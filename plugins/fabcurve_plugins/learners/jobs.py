@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fabcurve.plugin import Floats, History, Labels
-from fabcurve_plugins.tracking.groups import Places, means, pairs, quantiles
+from fabcurve_plugins.tracking.groups import Places, by_group, means, pairs, quantiles
 from fabcurve_plugins.tracking.journeys import Journeys
 
 # Lots of one batch are tracked in and out within this share of its time, and two minutes at most.
@@ -24,9 +24,8 @@ class Jobs:
         )
         self.span = 4 * (history.last - min(history.start.min(), 0)) + 1e3
         """Adding so much for each machine lays their times end to end."""
-        rows = np.lexsort(
-            (history.start, machine.astype(np.uint16 if len(stations.codes) < 2**16 else int))
-        )
+        rows = np.argsort(history.start, kind="stable")
+        rows = rows[by_group(machine[rows], len(stations.codes))]
         start, end, machine = history.start[rows], ends[rows], machine[rows]
         near = np.maximum(
             np.minimum(_SHARE_APART * (end - start), _HOURS_APART if history.origin else 0), 1e-9

@@ -14,9 +14,10 @@ from fabcurve_plugins.learners.shop import Shop
 from fabcurve_plugins.tracking.groups import Places, members
 
 _LEAST_HIDDEN, _LEAST_HIDDEN_SHARE = 3, 0.002  # fewer stops than this may be lots on hold
-_LEAST_FOR_A_SPREAD = 20
+_LEAST_FOR_A_SPREAD, _LEAST_GAPS = 20, 3
+_USUAL_WAFERS = 25  # in a lot, as a factory file has it
 _MOST_IRREGULAR = 0.6  # the sd of the times between, over their mean, for a maintenance
-_KINDS_APART, _MOST_KINDS = 1.5, 4  # a kind of maintenance takes so many times as long as another
+_KINDS_APART, _MOST_KINDS = 1.25, 4  # a kind of maintenance takes so many times as long as another
 _NEAR_WHOLE_DAYS, _MOST_DOWN = 0.02, 0.9
 _FEW_OUTAGES, _TELLING_SHARE = 10, 0.03
 
@@ -33,13 +34,25 @@ def learn(shop: Shop, draft: Draft) -> None:
             or (own.end - own.start).sum() > _MOST_DOWN * watched[station]
         ):
             continue
-        for kind in _kinds(own):
-            if (service := _maintenance(shop, station, own.taken(kind), watched[station])) is None:
+        kinds = _kinds(own)
+        wafers = _wafers_by(shop, station, own, max(kinds, key=len)) if kinds else None
+        for kind in kinds:
+            if wafers is not None:
+                service = _by_wafers(own.taken(kind), wafers[0][kind], wafers[1])
+            else:
+                service = _by_calendar(shop, station, own.taken(kind), watched[station])
+            if service is None:
                 is_random[kind] = True
                 continue
             draft.stations[name].setdefault("maintenance", []).append(service)
-            said = f"{in_words(service['time'], unit)} every {in_words(service['every'], unit)}"
-            draft.note("maintenance", name, said, len(kind))
+            every = (
+                in_words(service["every"], unit)
+                if wafers is None
+                else f"{service['wafers']:,.0f} wafers"
+            )
+            draft.note(
+                "maintenance", name, f"{in_words(service['time'], unit)} every {every}", len(kind)
+            )
         stops = own.taken(is_random)
         lengths = stops.end - stops.start
         if not len(lengths) or not (
@@ -79,7 +92,7 @@ def _kinds(downs: Downtimes) -> list[Places]:
     lengths = (downs.end - downs.start)[rows]
     order = np.argsort(lengths)
     ratios = lengths[order][1:] / lengths[order][:-1]
-    least = max(len(np.unique(downs.machine[rows])), 3)
+    least = max(len(np.unique(downs.machine[rows])) // 2, 3)
     cuts = [
         at + 1
         for at in np.argsort(-ratios)
@@ -90,16 +103,52 @@ def _kinds(downs: Downtimes) -> list[Places]:
     ]
 
 
-def _maintenance(
+def _between(downs: Downtimes, values: Floats) -> Floats:
+    """Return how much the values grow from each outage to its machine's next."""
+    return np.diff(values)[np.diff(downs.machine) == 0]
+
+
+def _wafers_by(
+    shop: Shop, station: int, downs: Downtimes, usual: Places
+) -> tuple[Floats, float] | None:
+    """Return the wafers done before each outage and in all, if those tell when it falls due."""
+    jobs, own, history = shop.jobs, shop.at_station[station], shop.history
+    sizes = history.wafers[np.isfinite(history.wafers)]
+    by_lot = np.nan_to_num(history.wafers, nan=np.median(sizes) if len(sizes) else _USUAL_WAFERS)
+    wafers = by_lot[history.lot.codes[jobs.rows[jobs.heads[own]]]] * jobs.size[own]
+    done = np.append(0, np.cumsum(wafers))
+    starts = jobs.start[own] + jobs.span * jobs.machine[own]
+    so_far = done[np.searchsorted(starts, downs.start + jobs.span * downs.machine)]
+    by_count, by_time = (_between(downs.taken(usual), x[usual]) for x in (so_far, downs.start))
+    if len(by_time) < _LEAST_GAPS or not by_count.any():
+        return None
+    is_steadier = by_count.std() / by_count.mean() < by_time.std() / by_time.mean() / 2
+    return (so_far, float(done[-1])) if is_steadier else None
+
+
+def _by_wafers(downs: Downtimes, so_far: Floats, in_all: float) -> dict[str, Any]:
+    every = _interval(
+        _between(downs, so_far), in_all / len(so_far), len(np.unique(downs.machine)) / len(so_far)
+    )
+    return {"time": fitted(downs.end - downs.start), "wafers": max(rounded(every), 1)}
+
+
+def _interval(gaps: Floats, by_count: float, slack: float) -> float:
+    """The gaps tell it best, unless some outages were missed and the count says otherwise."""
+    is_close = len(gaps) and abs(gaps.mean() - by_count) < by_count * max(slack, _NEAR_WHOLE_DAYS)
+    return float(gaps.mean() if is_close else by_count)
+
+
+def _by_calendar(
     shop: Shop, station: int, downs: Downtimes, watched: float
 ) -> dict[str, Any] | None:
     """Return it as the factory file has it, or None if it comes at random."""
-    gaps = np.diff(downs.start)[np.diff(downs.machine) == 0]
-    if len(gaps) >= 3 and gaps.std() > _MOST_IRREGULAR * gaps.mean():
+    gaps = _between(downs, downs.start)
+    if len(gaps) >= _LEAST_GAPS and gaps.std() > _MOST_IRREGULAR * gaps.mean():
         return None
-    every = watched / len(downs.start)
-    if len(gaps) >= 3 and abs(gaps.mean() - every) < every / math.sqrt(len(gaps)):
-        every = float(gaps.mean())
+    every = _interval(
+        gaps, watched / len(downs.start), len(np.unique(downs.machine)) / len(downs.start)
+    )
     time = fitted(downs.end - downs.start, shop.history.resolution)
     days = round(every / DAY)
     if not (shop.history.origin and abs(every - DAY * days) < _NEAR_WHOLE_DAYS * every):

@@ -9,7 +9,7 @@ import numpy as np
 from fabcurve.plugin import Draft
 from fabcurve_plugins.learners.shop import Shop
 from fabcurve_plugins.learners.steps import step_table, visit_table
-from fabcurve_plugins.tracking.groups import commonest, means, pairs
+from fabcurve_plugins.tracking.groups import by_group, commonest, means, pairs
 
 # A machine is not qualified if it did none of so many lots that would have come its way by chance,
 # beyond the logarithm of the number of such tests.
@@ -57,9 +57,7 @@ def _ties(shop: Shop, draft: Draft) -> None:
     station = shop.stations.codes[machine]
     may_tie = ~(jobs.has_batches | jobs.is_pooled) & (np.array([*map(len, shop.machines_at)]) > 1)
     rows = np.flatnonzero(may_tie[station])
-    rows = rows[
-        np.argsort(station[rows].astype(np.uint16 if len(may_tie) < 2**16 else int), kind="stable")
-    ]
+    rows = rows[by_group(station[rows], len(may_tie))]
     steps, _, pair = pairs(step[rows], machine[rows])
     by_chance = np.bincount(
         steps, (np.bincount(pair) / np.bincount(step[rows], minlength=count)[steps]) ** 2, count

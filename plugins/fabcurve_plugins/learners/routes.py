@@ -20,7 +20,6 @@ _LEAST_SHARE_OF_AN_OPTION, _MOST_OPTIONS = 0.02, 50
 _LEAST_SKIPPED = 0.02
 _LEAST_SHARE_OF_A_RETURN, _MOST_REWORK, _MOST_SCRAP = 0.1, 0.7, 0.5
 _WORRYING_SHARE_OF_LOTS = 0.02
-_MOST_ODD_MOVES = 0.25  # of all moves skip a step or go back, where routes are fixed
 
 
 def learn(shop: Shop, draft: Draft) -> None:
@@ -156,13 +155,8 @@ def _doubts(shop: Shop, draft: Draft) -> None:
             f"{counted(int(journeys.is_scrapped.sum()), 'lot')} stopped for good before the end of "
             "a route. They were taken as scrap, though they may have been merged or put on hold."
         )
-    moves = np.delete(np.diff(journeys.step), journeys.lasts[:-1])
-    if (
-        len(moves)
-        and (odd := float(np.mean(moves != 1))) > _MOST_ODD_MOVES
-        and np.mean(moves <= 0) > _MOST_ODD_MOVES / 5
-    ):
+    if not journeys.has_fixed_routes:
         draft.doubts.append(
-            f"Lots of one product do not keep to one route: {odd:.0%} of all moves skip a step or go "
+            f"Lots of one product do not keep to one route: {journeys.odd_moves:.0%} of all moves skip a step or go "
             "back. The model draws those moves at random, so single lots' times mean little."
         )

@@ -21,18 +21,17 @@ def means(groups: Places, values: Floats, count: int) -> Floats:
 
 def quantiles(groups: Places, values: Floats, count: int, *levels: float) -> Floats:
     """Return a row for each level, with each group's quantile or NaN."""
-    by_value = np.argsort(values)
-    ordered = np.append(
-        values[by_value[np.argsort(_small(groups[by_value], count), kind="stable")]], np.nan
-    )
+    # With the groups laid end to end, one plain sort does for all, which is by far the fastest.
+    span = 2.0 ** np.ceil(np.log2(2 * np.abs(values).max(initial=0) + 1e-300) + 1)
+    ordered = np.append(np.sort(values + span * groups), np.nan)
     sizes = np.bincount(groups, minlength=count)
     places = np.cumsum(sizes) - sizes + np.round(np.outer(levels, sizes - 1)).astype(int)
-    return np.asarray(ordered[np.where(sizes > 0, places, -1)])
+    return np.asarray(ordered[np.where(sizes > 0, places, -1)] - span * np.arange(count))
 
 
 def members(groups: Places, count: int) -> list[Places]:
     """Return each group's rows, in their order."""
-    rows = np.argsort(_small(groups, count), kind="stable")
+    rows = by_group(groups, count)
     return np.split(rows, np.cumsum(np.bincount(groups, minlength=count))[:-1])
 
 
@@ -56,6 +55,7 @@ def commonest(groups: Places, values: Places, count: int) -> Places:
     return found
 
 
-def _small(groups: Places, count: int) -> Places:
-    """Return them in 16 bits if they fit, which numpy sorts in linear time."""
-    return groups.astype(np.uint16) if count <= 2**16 else groups
+def by_group(groups: Places, count: int) -> Places:
+    """Return the rows group by group, in their order. numpy sorts 16 bits in linear time."""
+    rows = np.argsort(groups.astype(np.uint16), kind="stable")
+    return rows if count <= 2**16 else rows[by_group(groups[rows] >> 16, (count >> 16) + 1)]

@@ -16,6 +16,10 @@ _MOST_SCRAP, _MOST_SAMPLED_AT_THE_END = 0.15, 3
 # If more of a product's lots leave short of its route's end, they have routes of their own.
 _MOST_SCRAP_IN_ALL = 0.5
 _LEAST_SHARE_OF_ENTRIES = 0.1
+# Sampling and rework explain no more moves than these. Beyond them, orders have routes of their own,
+# and may begin and end at any step.
+_MOST_ODD_MOVES, _MOST_RETURNS = 0.4, 0.08
+_USUAL = 0.9
 
 
 class Journeys:
@@ -38,6 +42,12 @@ class Journeys:
         self.bounds = np.array(bounds)
         """Each product's first step, and then the number of steps."""
         self.product_of = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+        moves = np.delete(np.diff(self.step), self.lasts[:-1])
+        self.odd_moves = float(np.mean(moves != 1)) if len(moves) else 0.0
+        """The share of the moves that skip a step or go back."""
+        self.has_fixed_routes = (
+            self.odd_moves < _MOST_ODD_MOVES or np.mean(moves <= 0) < _MOST_RETURNS
+        )
         self.is_split, self.release = self._entries()
         """A lot that `is_split` turns up in mid-route. Only lots that came in the log have a release."""
         self.ready = np.minimum(np.roll(history.end, 1), history.start)
@@ -64,10 +74,8 @@ class Journeys:
         is_at_start = self.number(entry) == 1
         came = np.where(is_told, history.release, history.start[self.firsts])
         # Without a release, a lot that shows early in mid-route was there before the log began.
-        longest_wait = np.nanmax(
-            (history.start - np.roll(history.end, 1))[np.diff(history.lot.codes, prepend=-1) == 0],
-            initial=0,
-        )
+        waits = np.delete(history.start - np.roll(history.end, 1), self.firsts)
+        longest_wait = np.nanquantile(np.append(waits, 0), 1 if self.has_fixed_routes else _USUAL)
         is_new = came >= history.first + longest_wait * ~(is_told | is_at_start)
         from_here_on = np.cumsum(np.bincount(entry[is_new], minlength=self.steps + 1)[::-1])[::-1]
         beyond = from_here_on[self.bounds[1:]][self.product_of]
@@ -75,6 +83,7 @@ class Journeys:
             from_here_on[self.bounds[:-1]][self.product_of] - beyond, 1
         )
         is_split = is_new & (share[entry] < _LEAST_SHARE_OF_ENTRIES) & (self.number(entry) > 1)
+        is_split &= self.has_fixed_routes
         return is_split, np.where(is_new & ~is_split, came, np.nan)
 
     def _exits(self) -> tuple[Flags, Flags]:
@@ -90,7 +99,9 @@ class Journeys:
         is_end = leaving > _MOST_SCRAP * np.bincount(self.step, minlength=self.steps)
         is_end = (is_end & (to_go <= _MOST_SAMPLED_AT_THE_END)) | (to_go == 0)
         short, whole = (np.bincount(self.product_of, leaving * x) for x in (~is_end, 1))
-        is_end |= (short > _MOST_SCRAP_IN_ALL * whole)[self.product_of]
+        is_end |= (short > _MOST_SCRAP_IN_ALL * whole)[self.product_of] | (
+            not self.has_fixed_routes
+        )
         is_finished = (
             has_ended & ~is_told & np.where(is_silent, is_end[last_step], to_go[last_step] == 0)
         )
@@ -106,6 +117,8 @@ class Journeys:
         waits, before = waits[is_known], before[is_known]
         if not len(waits):
             return np.zeros(self.steps)
+        if not self.has_fixed_routes:
+            return np.full(self.steps, _PATIENCE * np.quantile(waits, _USUAL))
         own = quantiles(before, waits, self.steps, _LONGEST_USUAL)[0]
         is_thin = np.bincount(before, minlength=self.steps) < _LEAST_WAITS
         usual = np.quantile(waits, _LONGEST_USUAL)

@@ -53,6 +53,8 @@ def read_table(
     def find_header(rows: list[list[str]]) -> int:
         if not columns:
             return first_wide_row(rows)
+        if all(_has(_names(rows[0], format, aliases or {}), name) for name in columns):
+            return 0
         headers = [_names(cells, format, aliases or {}) for cells in rows]
         lacking = [[name for name in columns if not _has(header, name)] for header in headers]
         place = min(
@@ -202,7 +204,8 @@ def _names(cells: Sequence[str], format: TableFormat, aliases: Aliases) -> list[
     names = ["" if {name, without_unit(name)[0]} & skipped else name for name in names]
     told = {plain(own): [other] for own, other in format.columns.items()}
     for own, others in (*told.items(), *aliases.items()):
-        places = [at for at, name in enumerate(names) if any(_has([name], o) for o in others)]
+        wanted = set(map(plain, others))
+        places = [at for at, name in enumerate(names) if wanted & {name, without_unit(name)[0]}]
         if len(places) == 1 and (others is told.get(own) or not _has(names, own)):
             unit = without_unit(names[places[0]])[1]
             names[places[0]] = f"{own}_({unit})" if unit else own

@@ -48,7 +48,9 @@ def _summary(verdict: Verdict) -> str:
         f"model {verdict.time(mean.model[0])} ({mean.error[0]:+.1%})."
     )
     first = verdict.order[0]
-    if not verdict.agrees and verdict.explains[first]:
+    if verdict.agrees and abs(mean.error[0]) > verdict.tolerance:
+        said += " That is more than the tolerance, but chance can explain it in so short a time."
+    if verdict.explains[first] and (verdict.station_differs[first] or not verdict.agrees):
         said += f" The station that differs most is {actual.stations[first]}. Look at {verdict.advice(first)}."
     return said.replace("It ", "The model ", 1)
 

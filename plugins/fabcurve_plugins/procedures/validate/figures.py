@@ -11,7 +11,7 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import Flags, Floats, Measure, Trace
-from fabcurve_plugins.tracking.groups import Places, means, quantiles
+from fabcurve_plugins.tracking.groups import Places, by_group, means, quantiles
 
 LEVELS = (0.5, 0.95)
 Summary = dict[str, Any]
@@ -92,7 +92,7 @@ class Replayed(Measure):
     stations: tuple[str, ...]
     periods: int
     ending: ClassVar[Literal["window"]] = "window"
-    reads: ClassVar[tuple[str, ...]] = ("lot", "station", "start", "end", "release")
+    reads: ClassVar[tuple[str, ...]] = ("lot_number", "station_number", "start", "end", "release")
 
     def summarize(self, trace: Trace) -> Summary:
         log, window, names = trace.log, trace.request.window, list(trace.model.products)
@@ -112,7 +112,9 @@ class Replayed(Measure):
         )
         found = lot_figures(lots, len(names), window, self.periods)
         if trace.operations:
-            found |= station_figures(_visits(trace.operations), self.stations, window)
+            found |= station_figures(
+                _visits(trace.operations, list(trace.model.stations)), self.stations, window
+            )
         else:
             found |= self._told_by_stations(trace)
         return {
@@ -132,19 +134,10 @@ class Replayed(Measure):
         return dict(zip(("visits", "visit", "on_machine"), np.array(rows, float).T, strict=True))
 
 
-def _visits(rows: Mapping[str, Any]) -> Visits:
-    def codes(names: Any) -> tuple[list[str], Places]:
-        names = names.tolist()
-        places = {name: place for place, name in enumerate(dict.fromkeys(names))}
-        return list(places), np.fromiter(map(places.__getitem__, names), int, len(names))
-
-    (_, lot), (stations, station) = codes(rows["lot"]), codes(rows["station"])
-    order = np.argsort(rows["end"], kind="stable")
-    order = order[
-        np.argsort(
-            lot[order].astype(np.uint16 if lot.max(initial=0) < 2**16 else int), kind="stable"
-        )
-    ]
+def _visits(rows: Mapping[str, Any], stations: Sequence[str]) -> Visits:
+    """Each lot's rows come in their order."""
+    lot, station = (rows[name].astype(int) for name in ("lot_number", "station_number"))
+    order = by_group(lot, lot.max(initial=0) + 1)
     end = rows["end"][order]
     ready = np.where(np.diff(lot[order], prepend=-1) == 0, np.roll(end, 1), rows["release"][order])
     return Visits(stations, station[order], ready, rows["start"][order], end)

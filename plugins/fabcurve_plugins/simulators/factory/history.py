@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable, Iterator, Mapping
+
 import numpy as np
 
 from fabcurve.plugin import Request
@@ -22,18 +25,21 @@ def lot_name(factory: Factory, request: Request, number: int) -> str:
 class History:
     def __init__(self, factory: Factory, tables: Tables, request: Request) -> None:
         self._factory, self._tables, self._request = factory, tables, request
-        self._floor = request.floor or factory.floor
         self._written = 0
         machines = [one.name for station in factory.station for one in station.each_machine]
         self._machines = np.array(machines, object)
+        self._products = np.array([one.name for one in factory.product], object)
+        self._stations = np.array([one.name for one in factory.station], object)
 
     def write(self, rows: Rows, first: int) -> None:
         """Pass on the run's rows from number `first` on, less those that an earlier try gave."""
         assert self._request.record is not None
         rows, self._written = rows[self._written - first :], max(self._written, first + len(rows))
         is_operation = rows["phase"] == PROCESS
-        self._write_operations(rows[is_operation])
-        outages = rows[~is_operation]
+        # numpy copies plain bytes many times faster than it does records.
+        plain = rows.view(f"V{rows.itemsize}")
+        self._write_operations(plain[is_operation].view(rows.dtype))
+        outages = plain[~is_operation].view(rows.dtype)
         states = np.where(outages["phase"] == REPAIR, "unscheduled down", "scheduled down")
         columns = {"machine": self._machines[outages["machine"]], "state": states}
         self._request.record("states", columns | {key: outages[key] for key in ("start", "end")})
@@ -55,44 +61,66 @@ class History:
 
     def _write_operations(self, rows: Rows) -> None:
         assert self._request.record is not None
-        numbers, lot_of_row = np.unique(rows["lot"], return_inverse=True)
-        steps, step_of_row = np.unique(rows["step"], return_inverse=True)
-        lots = np.array([*map(self._lot, numbers.tolist())], object).reshape(-1, 5)[lot_of_row]
-        places = np.array([*map(self._step, steps.tolist())], object).reshape(-1, 3)[step_of_row]
-        self._request.record(
-            "history",
-            {
-                "lot": lots[:, 0],
-                "product": lots[:, 1],
-                "operation": places[:, 0],
-                "station": places[:, 1],
-                "machine": self._machines[rows["machine"]],
-                "start": rows["start"],
-                "end": rows["end"],
-                "release": lots[:, 2].astype(float),
-                "priority": lots[:, 3],
-                "wafers": places[:, 2],
-                "due": np.where(lots[:, 4].astype(bool), rows["due"], np.nan),
-            },
-        )
+        lot, step, lots, steps = rows["lot"], rows["step"], self._lots, self._steps
 
-    def _lot(self, number: int) -> tuple[str, str, float, int, bool]:
-        """Return a lot's name, product, release and priority, and whether it has a due date."""
+        def lot_names() -> Rows:
+            numbers, places = np.unique(lot, return_inverse=True)
+            names = [lot_name(self._factory, self._request, one) for one in numbers.tolist()]
+            return np.array(names, object)[places]
+
+        columns: dict[str, Callable[[], Rows]] = {
+            "lot": lot_names,
+            "lot_number": lambda: np.array(lot),
+            "product": lambda: self._products[lots["product"][lot]],
+            "operation": lambda: steps["operation"][step],
+            "station": lambda: self._stations[steps["station"][step]],
+            "station_number": lambda: steps["station"][step],
+            "machine": lambda: self._machines[rows["machine"]],
+            "start": lambda: np.array(rows["start"]),
+            "end": lambda: np.array(rows["end"]),
+            "release": lambda: lots["release"][lot],
+            "priority": lambda: lots["priority"][lot],
+            "wafers": lambda: steps["wafers"][step],
+            "due": lambda: np.where(lots["has_due"][lot], rows["due"], np.nan),
+        }
+        self._request.record("history", _OnDemand(columns))
+
+    @functools.cached_property
+    def _lots(self) -> dict[str, Rows]:
+        """Return some columns with a row for each lot: the releases, and then the floor."""
         factory, request = self._factory, self._request
-        name = lot_name(factory, request, number)
-        if (place := number - len(request.release_times)) < 0:
-            product, release = (
-                factory.product[request.products[number]],
-                request.release_times[number],
-            )
-            return name, product.name, release, product.priority, product.due is not None
-        lot = self._floor[place]
-        product = factory.product[factory.product_place(lot.product)]
-        priority = product.priority if lot.priority is None else lot.priority
-        return name, product.name, np.nan, priority, (lot.due, product.due) != (None, None)
+        floor = request.floor or (factory.floor if request.plain else ())
+        there = np.array([factory.product_place(lot.product) for lot in floor], np.int32)
+        product, first = np.append(request.products, there), len(request.products)
+        priority = np.array([one.priority for one in factory.product], np.int16)[product]
+        has_due = np.array([one.due is not None for one in factory.product])[product]
+        for number, lot in enumerate(floor, first):
+            priority[number] = priority[number] if lot.priority is None else lot.priority
+            has_due[number] |= lot.due is not None
+        release = np.append(request.release_times, np.full(len(floor), np.nan))
+        return {"product": product, "release": release, "priority": priority, "has_due": has_due}
 
-    def _step(self, place: int) -> tuple[str | int, str, int]:
-        visit = self._tables.visits[place]
-        assert visit is not None
-        station = self._factory.station[visit.station].name
-        return visit.step.operation or visit.number, station, visit.wafers
+    @functools.cached_property
+    def _steps(self) -> dict[str, Rows]:
+        visits = self._tables.visits
+        return {
+            "operation": np.array([v and (v.step.operation or v.number) for v in visits], object),
+            "station": np.array([v.station if v else NONE for v in visits]),
+            "wafers": np.array([v.wafers if v else 0 for v in visits]),
+        }
+
+
+class _OnDemand(Mapping[str, Rows]):
+    """Columns that are worked out when they are asked for, since most readers want a few."""
+
+    def __init__(self, columns: Mapping[str, Callable[[], Rows]]) -> None:
+        self._columns = columns
+
+    def __getitem__(self, name: str) -> Rows:
+        return self._columns[name]()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
