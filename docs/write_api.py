@@ -14,12 +14,12 @@ import fabcurve.testing
 PAGE = Path(__file__).with_name("api.md")
 GROUPS = {
     "Running studies": (fabcurve, "run load Result Estimate simulate Simulation compare Comparison"
-                        " FabcurveError InputError RunError"),
-    "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints"),
+                        " learn Learned FabcurveError InputError RunError"),
+    "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints Flags"),
     "Simulators": (fabcurve.plugin, ("Simulator Request LotLog ModelInfo StationInfo Streams "
     "FloorLot Outage NextMaintenance")),
     "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule SetTimes"
-                   " Replication Answer Estimate Check"),
+                   " Replay Replication Answer Estimate Check"),
     "Procedures: measuring runs": (fabcurve.plugin, "CycleTimes WipPath Figures Measure Trace"
         " pseudo_values PseudoValues product_parts half_width run_pilots Pilot judge_paths"
         " audit_model Audit check_releases find_drift Drift"),
@@ -39,6 +39,9 @@ GROUPS = {
     "Choosing a factory: searches, selections and procedures": (fabcurve.plugin,
         "DecisionSearch DecisionProblem DecisionSpace Candidate Decision Limit Selection Contest"
         " Verdict Chooser Choice"),
+    "Learning from logs: layouts and learners": (fabcurve.plugin,
+        "LogLayout Operations Labels SetAside log_time_unit log_times MACHINE_TITLES START_TITLES"
+        " END_TITLES Learner Draft History Downtimes read_history time_in"),
     "Linear and integer programs": (fabcurve.plugin, "solve_linear_program solve_integer_program"),
     "Executors": (fabcurve.plugin, "Executor Work RunJobs Job Outcome JobError"),
     "Options and files": (fabcurve.plugin, "Duration TimeUnit NO_UNIT parse_duration Distribution"

@@ -17,7 +17,7 @@ from attrs import field, frozen
 from fabcurve._api.results import Result, announce
 from fabcurve._api.run import run_study
 from fabcurve._contracts.learning import Draft, Learner
-from fabcurve._errors import InputError, located
+from fabcurve._errors import FabcurveError, InputError, RunError, explain, located
 from fabcurve._history.reading import LogLayout, read_history
 from fabcurve._history.records import History
 from fabcurve._history.times import time_in
@@ -87,25 +87,26 @@ def learn(
     """
     registry, folder = Registry(plugins), Path(out)
     builder = Builder(registry, Path())
-    files = {"history": Path(history), "states": states and Path(states)}
+    files = _log_files(Path(history), states, registry)
     table = assigned_all(format or {})
     given = read_options(_Arguments, files | {"format": table})
     _check_room(folder, _OWN_FILES, given, overwrite)
-    learners = _learners(builder, parts or {})
+    learners = chosen_learners(builder, parts or {})
     layout_table = layout if isinstance(layout, Mapping) else {"use": layout}
     reader = builder.choose("layout", layout_table, LogLayout).component
     log = read_history(given.history, reader, given.format, given.states)
     cut = _cut(log, until)
     seen = log.until(cut)
-    draft = _drafted(learners, seen, log if until is None else seen)
+    _check_length(seen)
+    draft = drafted(learners, seen)
     procedure = files | {"format": table, "layout": layout_table, "since": log.moment(cut)}
-    check = _checked(_files(learners, seen, draft), procedure, registry, seed, workers)
+    check = _checked(files_of(learners, seen, draft), procedure, registry, seed, workers)
     if until is None:
-        seen, draft = log, _drafted(learners, log, log)
+        seen, draft = log, drafted(learners, log)
     warnings = tuple(dict.fromkeys([*check.warnings, *log.doubts, *draft.doubts]))
     findings = learned_findings(check.own_findings, log, draft, is_from_all=until is None)
     draft.top["learned"] = {"summary": findings.summary, "doubts": list(warnings)}
-    written = _files(learners, seen, draft) | _evidence(findings, log)
+    written = files_of(learners, seen, draft) | _evidence(findings, log)
     _check_room(folder, written, given, overwrite)
     check = attrs.evolve(
         check, name=folder.resolve().name, own_findings=findings, warnings=warnings
@@ -122,7 +123,16 @@ def learn(
     )
 
 
-def _learners(builder: Builder, parts: Mapping[str, object]) -> list[Learner]:
+def _log_files(history: Path, states: PathLike | None, registry: Registry) -> dict[str, Any]:
+    """The name of an example that has a log stands for that log, with its states."""
+    for entry in () if history.is_file() else registry.named(str(history)):
+        if entry.kind == "example" and (own := Path(entry.value).with_name("history.csv")).exists():
+            history, beside = own, own.with_name("states.csv")
+            states = states or (beside if beside.exists() else None)
+    return {"history": history, "states": states and Path(states)}
+
+
+def chosen_learners(builder: Builder, parts: Mapping[str, object]) -> list[Learner]:
     entries = (one for one in builder.registry.entries if one.kind == "learner")
     standard = {one.name: one.value for one in entries if getattr(one.value, "is_standard", False)}
     found = []
@@ -151,25 +161,31 @@ def _cut(log: History, until: object) -> float:
     return cut
 
 
-def _drafted(learners: Sequence[Learner], seen: History, whole: History) -> Draft:
-    if (
-        len(whole.start) < _LEAST_ROWS
-        or len(whole.lot.names) < _LEAST_LOTS
-        or not (seen.end > seen.start).any()
-    ):
+def _check_length(log: History) -> None:
+    rows, lots = len(log.start), len(log.lot.names)
+    if rows < _LEAST_ROWS or lots < _LEAST_LOTS or not (log.end > log.start).any():
         raise InputError(
-            f"is too short to learn from: it has {len(whole.start):,} operations of "
-            f"{len(whole.lot.names):,} lots. Give at least {_LEAST_ROWS} operations of {_LEAST_LOTS} "
+            f"is too short to learn from: {rows:,} operations of {lots:,} lots come before the part "
+            f"that is kept for the check. Give at least {_LEAST_ROWS} operations of {_LEAST_LOTS} "
             "lots, and better some months of them.",
-            file=whole.file,
+            file=log.file,
         )
+
+
+def drafted(learners: Sequence[Learner], seen: History) -> Draft:
     draft = Draft()
     for learner in learners:
-        learner.learn(seen, draft)
+        try:
+            learner.learn(seen, draft)
+        except FabcurveError:
+            raise
+        except Exception as error:
+            problem = f"the learner {type(learner).__name__} failed: {explain(error)}"
+            raise RunError(problem) from error
     return draft
 
 
-def _files(learners: Sequence[Learner], history: History, draft: Draft) -> dict[str, str]:
+def files_of(learners: Sequence[Learner], history: History, draft: Draft) -> dict[str, str]:
     return {name: text for one in learners for name, text in one.files(history, draft).items()}
 
 

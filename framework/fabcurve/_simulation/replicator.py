@@ -69,7 +69,7 @@ class Replicator(VariedModel):
             reason = explain(error)
             # The same random numbers would only give the same bad log again.
             may_pass = not (isinstance(error, BadLog | InputError) or has_run)
-            if job.runs.may_fail and (may_pass or job.runs.options):
+            if job.runs.may_fail and (may_pass or job.runs.options or job.runs.replay):
                 return Outcome(job.expected_lots, _as_json({"failure": reason}))
             if isinstance(error, InputError):
                 raise

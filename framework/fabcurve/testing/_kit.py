@@ -17,6 +17,7 @@ from fabcurve._contracts.curve_parts import (
     DesignOptimizer,
 )
 from fabcurve._contracts.executors import Executor
+from fabcurve._contracts.learning import Learner
 from fabcurve._contracts.plan_parts import (
     Demand,
     Objective,
@@ -28,6 +29,7 @@ from fabcurve._contracts.plan_parts import (
 from fabcurve._contracts.procedures import Chooser, Planner, Procedure
 from fabcurve._contracts.surface_parts import SurfaceCriterion, SurfaceMetamodel
 from fabcurve._errors import InputError, explain, located, suggest
+from fabcurve._history.reading import LogLayout
 from fabcurve._inputs.dotted_keys import amended
 from fabcurve._simulation.simulator import Simulator
 from fabcurve._studies.components import Builder
@@ -37,6 +39,7 @@ from fabcurve.testing import (
     _curves,
     _executors,
     _floors,
+    _learning,
     _plans,
     _procedures,
     _products,
@@ -66,6 +69,8 @@ RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
     Selection: ("criterion", _choices.SELECTION_RULES),
     Demand: ("demand", _plans.DEMAND_RULES),
     Objective: ("objective", _plans.OBJECTIVE_RULES),
+    LogLayout: ("layout", _learning.LAYOUT_RULES),
+    Learner: ("learner", _learning.LEARNER_RULES),
     Executor: ("executor", _executors.RULES),
 }
 

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import ClassVar
 
 import attrs
 from attrs import frozen
 
 from fabcurve.plugin import LogLayout, Operations, TableFormat, hookimpl, option
+from fabcurve_plugins.examples import FOLDER
 
 
 @frozen
 class Usual(LogLayout):
     """A table with a row for each operation or each event, under the usual names."""
+
+    check_file: ClassVar[Path] = FOLDER / "mm1" / "history.csv"
 
     events: dict[str, str] = option(
         default=attrs.Factory(dict),

@@ -12,7 +12,7 @@ from fabcurve.plugin import Draft, Floats
 from fabcurve_plugins.learners.laws import fitted, in_words, mean_of, rounded
 from fabcurve_plugins.learners.shop import Shop
 from fabcurve_plugins.learners.steps import step_table
-from fabcurve_plugins.tracking.groups import Places, members, pairs
+from fabcurve_plugins.tracking.groups import Places, means, members, pairs
 
 _LEAST_LOTS, _LEAST_HOLDS = 12, 3
 _STANDARD_ERRORS, _LEAST_DIFFERENCE = 4, 0.2
@@ -29,6 +29,9 @@ def learn(shop: Shop, draft: Draft) -> None:
     is_fair &= ~np.array([_is_picky(shop, draft, step) for step in range(journeys.steps)])[
         jobs.visit_step[jobs.visit]
     ]
+    # Just after an opening or a repair, lots that have long been there start one after another.
+    settling = means(jobs.station, shop.work, len(shop.stations.names))[jobs.station]
+    is_fair &= shop.begin - shop.up.resumed(jobs.machine, shop.begin) > settling
     rows = jobs.rows[jobs.heads[is_fair]]
     delays = np.maximum(shop.begin - jobs.last_ready, 0)[is_fair]
     is_entry = np.isin(rows, journeys.firsts)

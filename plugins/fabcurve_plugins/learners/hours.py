@@ -13,6 +13,7 @@ from attrs import frozen
 from fabcurve.plugin import Floats
 
 WEEK, DAY = 168.0, 24.0
+_SHORTEST_BREAK = 0.5
 _GRID = 0.25  # shifts begin and end on the quarter hour
 # An empty stretch is no chance if so many events were to be expected, beyond the log of their number.
 _EXPECTED_EVENTS = 8
@@ -73,7 +74,9 @@ def closed_stretches(events: Floats, ready: Floats, end: Floats) -> Spans:
     edges = np.flatnonzero(np.diff(np.roll(is_quiet, -shift), prepend=False, append=False)) + shift
     rate, found = len(inside) / (WEEK - _longest(edges) * _GRID), []
     for start, stop in edges.reshape(-1, 2) * _GRID:
-        if rate * (stop - start) < _EXPECTED_EVENTS + math.log(len(inside)):
+        if stop - start < _SHORTEST_BREAK or rate * (stop - start) < _EXPECTED_EVENTS + math.log(
+            len(inside)
+        ):
             continue
         since = start + WEEK * np.ceil((ready - start) / WEEK)
         if np.count_nonzero(end >= since + stop - start) >= _LEAST_LOTS_KEPT_WAITING:

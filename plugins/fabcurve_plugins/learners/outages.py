@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,7 @@ def learn(shop: Shop, draft: Draft) -> None:
         wafers = _wafers_by(shop, station, own, max(kinds, key=len)) if kinds else None
         for kind in kinds:
             if wafers is not None:
-                service = _by_wafers(own.taken(kind), wafers[0][kind], wafers[1])
+                service = _by_wafers(shop, own.taken(kind), wafers[0][kind], wafers[1])
             else:
                 service = _by_calendar(shop, station, own.taken(kind), watched[station])
             if service is None:
@@ -64,7 +63,7 @@ def learn(shop: Shop, draft: Draft) -> None:
         ):
             continue
         up = _time_up(stops, (watched[station] - lengths.sum()) / len(lengths), is_told)
-        draft.stations[name]["failure"] = {"up": up, "repair": (repair := fitted(lengths))}
+        draft.stations[name]["failure"] = {"up": up, "repair": (repair := _length(shop, stops))}
         said = f"up for {in_words(up, unit)}, and then down for {in_words(repair, unit)}"
         draft.note(
             "breakdowns", name, said + ", as its idle times show" * (not is_told), len(lengths)
@@ -103,6 +102,13 @@ def _kinds(downs: Downtimes) -> list[Places]:
     ]
 
 
+def _length(shop: Shop, downs: Downtimes) -> Law:
+    """Return how long they take, by those that the log's ends do not cut."""
+    is_whole = (downs.start > shop.history.first) & (downs.end < shop.history.last)
+    lengths = downs.end - downs.start
+    return fitted(lengths[is_whole] if is_whole.any() else lengths, shop.history.resolution)
+
+
 def _between(downs: Downtimes, values: Floats) -> Floats:
     """Return how much the values grow from each outage to its machine's next."""
     return np.diff(values)[np.diff(downs.machine) == 0]
@@ -126,11 +132,11 @@ def _wafers_by(
     return (so_far, float(done[-1])) if is_steadier else None
 
 
-def _by_wafers(downs: Downtimes, so_far: Floats, in_all: float) -> dict[str, Any]:
+def _by_wafers(shop: Shop, downs: Downtimes, so_far: Floats, in_all: float) -> dict[str, Any]:
     every = _interval(
         _between(downs, so_far), in_all / len(so_far), len(np.unique(downs.machine)) / len(so_far)
     )
-    return {"time": fitted(downs.end - downs.start), "wafers": max(rounded(every), 1)}
+    return {"time": _length(shop, downs), "wafers": max(rounded(every), 1)}
 
 
 def _interval(gaps: Floats, by_count: float, slack: float) -> float:
@@ -149,7 +155,7 @@ def _by_calendar(
     every = _interval(
         gaps, watched / len(downs.start), len(np.unique(downs.machine)) / len(downs.start)
     )
-    time = fitted(downs.end - downs.start, shop.history.resolution)
+    time = _length(shop, downs)
     days = round(every / DAY)
     if not (shop.history.origin and abs(every - DAY * days) < _NEAR_WHOLE_DAYS * every):
         return {"time": time, "every": rounded(every)}

@@ -9,7 +9,7 @@ import numpy as np
 from fabcurve_plugins.learners.shop import Shop
 from fabcurve_plugins.tracking.groups import Places
 
-_MOST_LEVELS = 50
+_MOST_LEVELS, _LEAST_MEETINGS = 50, 45
 _STANDARD_ERRORS, _LEAST_EDGE = 3, 0.1
 _URGENT = re.compile("hot|rush|urgent|exped|high|eil", re.IGNORECASE)
 
@@ -37,15 +37,23 @@ def priority_ranks(shop: Shop) -> Places:
         return np.zeros(count, int)
     level, ready = levels.codes[shop.history.lot.codes], shop.journeys.ready
     passed, met = np.zeros((2, count, count))
-    for station in np.flatnonzero(~shop.jobs.has_batches):
-        first, second = rivals(shop, station)
-        np.add.at(met, (level[first], level[second]), 1)
-        np.add.at(passed, (level[first], level[second]), ready[first] > ready[second])
+    # At a batch station lots also pass by filling a batch sooner, so that is the last resort.
+    for stations in (~shop.jobs.has_batches, shop.jobs.has_batches):
+        for station in (
+            np.flatnonzero(stations) if met.sum() - np.trace(met) < _LEAST_MEETINGS else ()
+        ):
+            first, second = rivals(shop, station)
+            np.add.at(met, (level[first], level[second]), 1)
+            np.add.at(passed, (level[first], level[second]), ready[first] > ready[second])
     # Each level's edge is how much more often it came later and went first than the other way.
     edges, met = passed - passed.T, met + met.T
     beats = (edges > _STANDARD_ERRORS * np.sqrt(passed + passed.T)) & (edges > _LEAST_EDGE * met)
-    if not beats.any() and met.sum() - np.trace(met) < 10 * _STANDARD_ERRORS**2:
+    if not beats.any() and met.sum() - np.trace(met) < 2 * _LEAST_MEETINGS:
         return np.array([bool(_URGENT.search(name)) for name in levels.names], int)
+    if beats.any() and all(re.fullmatch(r"-?\d+(\.\d+)?", name) for name in levels.names):
+        numbers = np.array(levels.names, float)
+        is_higher = numbers[:, np.newaxis] > numbers
+        beats = is_higher if edges[is_higher].sum() > 0 else is_higher.T
     for middle in range(count):
         beats |= np.outer(beats[:, middle], beats[middle])
     ranks = np.unique(beats.sum(axis=1) - beats.sum(axis=0), return_inverse=True)[1]

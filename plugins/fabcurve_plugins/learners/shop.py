@@ -10,7 +10,7 @@ from attrs import evolve
 from fabcurve.plugin import Flags, Floats, History, Labels
 from fabcurve_plugins.learners.availability import NO_DOWNTIMES, Availability
 from fabcurve_plugins.learners.hidden import hidden_outages
-from fabcurve_plugins.learners.hours import Hours, closed_stretches, holidays
+from fabcurve_plugins.learners.hours import DAY, Hours, closed_stretches, holidays
 from fabcurve_plugins.learners.jobs import Jobs
 from fabcurve_plugins.tracking.groups import Places, means, members, pairs, quantiles
 from fabcurve_plugins.tracking.journeys import Journeys
@@ -20,7 +20,7 @@ _LEAST_ROWS = 8  # for a figure of one step's, or of one pair of steps
 _ARRIVED_BY = 0.9  # once so many lots would have come, a lot counts as being in the queue
 # A machine has left if it has been silent for that share of the log, and missed so many jobs.
 _SILENT_SHARE, _MISSED_JOBS = 0.15, 30
-_DOWN_SHARE_OF_A_CLOSURE = 0.5
+_DOWN_SHARE_OF_A_CLOSURE, _ABOUT_AS_ALIKE = 0.5, 1.02
 
 
 class Shop:
@@ -139,6 +139,19 @@ class Shop:
         return f"{self.product_name(self.journeys.product_of[step])}, operation {operation}"
 
 
+def _pauses_work(jobs: Jobs, own: Places, hours: Hours, last: float) -> bool:
+    """Tell whether jobs' times are no less alike without the closed hours. Where lots come and go
+    by the clock, the same hours are quiet each week although work goes on.
+    """
+    visit, count = jobs.visit[own], len(jobs.visit_step)
+    whole = (jobs.end - jobs.start)[own]
+    opened = hours.open_time(jobs.end[own], last) - hours.open_time(jobs.start[own], last)
+    spreads = [
+        np.std(x - means(visit, x, count)[visit]) / x.mean() for x in (opened + 1e-12, whole)
+    ]
+    return bool(spreads[0] <= _ABOUT_AS_ALIKE * spreads[1] + 1e-6)
+
+
 def _hours(history: History, stations: Labels, jobs: Jobs) -> list[Hours]:
     """A station keeps the factory's hours, unless its own events show more closed ones."""
     count = len(stations.names)
@@ -165,7 +178,9 @@ def _hours(history: History, stations: Labels, jobs: Jobs) -> list[Hours]:
                 found[place].open_time(np.array([history.first, history.last]), history.last)
             )[0]
         )
-        if closed > _DOWN_SHARE_OF_A_CLOSURE * whole * np.count_nonzero(stations.codes == place):
+        if not _pauses_work(jobs, each[place], found[place], history.last):
+            found[place] = Hours()
+        elif closed > _DOWN_SHARE_OF_A_CLOSURE * whole * np.count_nonzero(stations.codes == place):
             found[place] = Hours()  # it is the weekly maintenance
     if shifted := [own for own, hours in zip(each, found, strict=True) if hours.closed]:
         usual = Hours(stretches(np.concatenate(shifted)))
@@ -178,4 +193,9 @@ def _hours(history: History, stations: Labels, jobs: Jobs) -> list[Hours]:
     events = np.append(jobs.start, jobs.end[jobs.is_timed])
     busiest = found[int(np.argmax(np.bincount(jobs.station)))]
     days = holidays(events, busiest, np.fmin(jobs.first_ready, jobs.start), jobs.end)
+    # A factory also stands still while its one way through is under repair.
+    broken = downs.taken(~downs.is_planned)
+    days = tuple(
+        d for d in days if not ((broken.start <= DAY * d) & (broken.end >= DAY * (d + 1))).any()
+    )
     return [evolve(hours, holidays=days) for hours in found]

@@ -122,15 +122,20 @@ class Actual:
                 numbers[first:stop] = np.maximum(np.maximum.accumulate(own), 1)
         return numbers
 
-    def floor(self, time: float) -> tuple[Places, tuple[FloorLot, ...]]:
+    def floor(
+        self, time: float, *, on_machines: bool = False
+    ) -> tuple[Places, tuple[FloorLot, ...]]:
         """Return the lots that were in process then, and the same for the model.
 
-        One that is past the middle of an operation goes on to the next, and any other starts it anew.
+        One in an operation has its real time left, if the model can start it `on_machines`.
+        Otherwise it goes on to the next step if it is past the middle, and else starts anew.
         """
         history, journeys, names = self.history, self.journeys, list(self.model.products)
         lots, rows = journeys.in_process(time)
         steps = journeys.next_steps(lots, rows)
-        is_late = (rows >= 0) & ((history.start + history.end)[rows] / 2 < time)
+        is_begun = (rows >= 0) & (history.start[rows] < time)
+        left = np.where(is_begun & on_machines, (history.end[rows] - time) * self.scale, np.nan)
+        is_late = (is_begun & (not on_machines)) & ((history.start + history.end)[rows] / 2 < time)
         steps += (
             is_late
             & (
@@ -150,6 +155,7 @@ class Actual:
                 names[self.product[lots[at]]],
                 int(self._model_steps[steps[at]]),
                 float(dues[at]) if np.isfinite(dues[at]) else None,
+                remaining=float(left[at]) if np.isfinite(left[at]) else None,
             )
             for at in order
         )

@@ -17,6 +17,13 @@ _MOST_STEPS, _MOST_STEPS_OF_CODE = 5_000_000, 200_000
 
 def backtests(actual: Actual) -> Steps[list[dict[str, Any]]]:
     """Return a row for each date. There are none if the model cannot start from the floor."""
+    for on_machines in (True, False):
+        if (rows := (yield from _from_floors(actual, on_machines))) is not None:
+            return rows
+    return []
+
+
+def _from_floors(actual: Actual, on_machines: bool) -> Steps[list[dict[str, Any]] | None]:
     history = actual.history
     ahead = min(_LEAD_TIMES_AHEAD * actual.lead, history.last - actual.since)
     steps = len(history.start) * ahead / (history.last - history.first)
@@ -24,7 +31,7 @@ def backtests(actual: Actual) -> Steps[list[dict[str, Any]]]:
     count = int(np.clip(min(affordable / _RUNS, (history.last - actual.since) / ahead), 1, _DATES))
     runs = _RUNS if affordable >= _RUNS else _LEAST_RUNS
     dates = np.linspace(actual.since, history.last - ahead, count)
-    floors = [(date, *actual.floor(date)) for date in dates.tolist()]
+    floors = [(date, *actual.floor(date, on_machines=on_machines)) for date in dates.tolist()]
     floors = [one for one in floors if len(one[1])]
     asked = [
         Runs(
@@ -40,7 +47,7 @@ def backtests(actual: Actual) -> Steps[list[dict[str, Any]]]:
     ]
     done = (yield Batch("forecasting from past dates", asked)) if asked else []
     if any("failure" in one.summary for one in done):
-        return []
+        return None
     rows = []
     for place, (date, lots, _) in enumerate(floors):
         summaries = [one.summary for one in done[place * runs : (place + 1) * runs]]
