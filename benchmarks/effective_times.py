@@ -1,7 +1,8 @@
 """A baseline for `learn`: effective process times (Jacobs, Etman and others, 2003).
 
-A job's time runs from when both it and its machine were there until it leaves, and so takes in setups,
-outages, closed hours and transport. The baseline keeps our routes, batches, priorities and releases.
+A job's time runs from when both it and its machine were there until it leaves, and so takes in
+setups, outages, closed hours and transport. The baseline keeps our routes, batches, priorities and
+releases.
 """
 
 import numpy as np

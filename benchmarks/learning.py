@@ -115,7 +115,8 @@ def generated():
     warned = sum(bool(found["warnings"]) for found in results.values())
     silent = sum(not found["warnings"] for found in misses)
     print(
-        f"{len(misses)} of {len(results)} miss by over 10% in some case, {silent} of them without a warning; {warned} warn"
+        f"{len(misses)} of {len(results)} miss by over 10% in some case, {silent} of them without "
+        f"a warning; {warned} warn"
     )
 
 
@@ -137,7 +138,8 @@ def verdicts_of(seed):
         is_named = result.tables["stations"][0]["station"] == other[0]
         if result.status == "done" or not is_named:
             print(
-                f"{seed}, altered at {other[0]}: {result.summary()} {' '.join(result.warnings)[:90]}",
+                f"{seed}, altered at {other[0]}: {result.summary()} "
+                f"{' '.join(result.warnings)[:90]}",
                 flush=True,
             )
         return true.status == "done", (result.status == "short", is_named)
@@ -149,7 +151,8 @@ def validating():
     others = [one for one in others if one]
     print(
         f"{sum(passed)} of {len(passed)} true models pass. Of {len(others)} that are 15% off, "
-        f"{sum(failed for failed, _ in others)} fail, and {sum(map(all, others))} of those name the station first."
+        f"{sum(failed for failed, _ in others)} fail, and {sum(map(all, others))} of those name "
+        "the station first."
     )
 
 
@@ -170,7 +173,8 @@ def hvlm():
         learned = fabcurve.learn(files["log"], states=files["states"], out=Path(name, "model"))
         truth, found = mean(HVLM), mean(study_of(learned.folder / "factory.toml")["simulator"])
     print(
-        f"HVLM from {learned.rows:,} rows: {found:.2f} days against {truth:.2f} ({found / truth - 1:+.1%})"
+        f"HVLM from {learned.rows:,} rows: {found:.2f} days against {truth:.2f} "
+        f"({found / truth - 1:+.1%})"
     )
     print(f"    {learned.status}: {' '.join(learned.warnings)[:600]}")
 
@@ -195,7 +199,8 @@ def size():
                 start = time.perf_counter()
                 pd.read_csv(log, parse_dates=["start", "end", "release"])
                 print(
-                    f"    {seconds / (time.perf_counter() - start):.1f} times pandas' time to read them"
+                    f"    {seconds / (time.perf_counter() - start):.1f} times pandas' time to "
+                    "read them"
                 )
     print(f"ten times the rows: {taken[1] / taken[0]:.1f} times the time")
 

@@ -15,7 +15,7 @@ from generated.files import write_factory
 from generated.plants import add_plant_features, machine_count
 
 WEEK, YEAR, WARMUP = 168, 52 * 168, 8 * 168
-LOTS_OF_A_TRUTH, RUNS_OF_A_TRUTH = 150_000, 4
+LOTS_OF_A_TRUTH, RUNS_OF_A_TRUTH = 100_000, 4
 
 
 def study_of(file, **changes):

@@ -92,7 +92,7 @@ def learn(
     given = read_options(_Arguments, files | {"format": table})
     _check_room(folder, _OWN_FILES, given, overwrite)
     learners = chosen_learners(builder, parts or {})
-    layout_table = layout if isinstance(layout, Mapping) else {"use": layout}
+    layout_table = dict(layout) if isinstance(layout, Mapping) else {"use": layout}
     reader = builder.choose("layout", layout_table, LogLayout).component
     log = read_history(given.history, reader, given.format, given.states)
     cut = _cut(log, until)
@@ -143,7 +143,7 @@ def chosen_learners(builder: Builder, parts: Mapping[str, object]) -> list[Learn
             )
         if use is not None:
             with located(key=f"parts.{name}"):
-                table = use if isinstance(use, Mapping) else {"use": use}
+                table = dict(use) if isinstance(use, Mapping) else {"use": use}
                 learner = builder.choose("learner", table, Learner).component
             found.append((standard.get(name, learner).order, learner))
     return [learner for _, learner in sorted(found, key=lambda pair: pair[0])]
@@ -165,7 +165,8 @@ def _check_length(log: History) -> None:
     rows, lots = len(log.start), len(log.lot.names)
     if rows < _LEAST_ROWS or lots < _LEAST_LOTS or not (log.end > log.start).any():
         raise InputError(
-            f"is too short to learn from: {rows:,} operations of {lots:,} lots come before the part "
+            f"is too short to learn from: {rows:,} operations of {lots:,} lots come before the "
+            "part "
             f"that is kept for the check. Give at least {_LEAST_ROWS} operations of {_LEAST_LOTS} "
             "lots, and better some months of them.",
             file=log.file,

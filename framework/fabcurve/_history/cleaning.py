@@ -59,7 +59,7 @@ def cleaned(file: Path, given: Operations) -> tuple[History, Clock]:
     is_guessed = _guess_ends(lot.codes, given.operation.codes[kept], start, end, last)
     rows.note(is_guessed, "it has no end, so it counts for the route and for no time")
     usual_time = float(np.median((end - start)[end > start]))
-    firsts = np.flatnonzero(np.diff(lot.codes, prepend=-1))
+    firsts = np.flatnonzero(np.diff(lot.codes, prepend=-1)).astype(np.int32)
     release = _by_lot(clock(given.release[kept]), firsts)
     history = History(
         file=file,

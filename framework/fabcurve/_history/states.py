@@ -64,7 +64,8 @@ def with_states(history: History, file: Path, format: TableFormat, clock: Clock)
     kind = np.array(kinds, int)[states.codes]
     if len(machine) and (machine < 0).all():
         raise InputError(
-            f'names none of the machines of {history.file.name}, such as "{history.machine.names[0]}". '
+            f"names none of the machines of {history.file.name}, such as "
+            f'"{history.machine.names[0]}". '
             "Use the same names in both.",
             file=file,
         )

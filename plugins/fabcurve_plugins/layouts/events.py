@@ -41,10 +41,13 @@ def from_events(table: Table, other_names: Mapping[str, str]) -> Operations:
     if not {_TRACK_IN, _TRACK_OUT} <= set(kinds):
         raise InputError(
             f"needs the events track-in and track-out, and has {', '.join(words.names[:12])}. "
-            'Rename them, or name them in the layout\'s `events`, as in { Anmeldung = "track in" }.',
+            'Rename them, or name them in the layout\'s `events`, as in { Anmeldung = "track in" '
+            "}.",
             file=table.path,
         )
-    moves = np.flatnonzero(np.isin(kind, (_TRACK_IN, _TRACK_OUT)) & np.isfinite(time))
+    moves = np.flatnonzero(np.isin(kind, (_TRACK_IN, _TRACK_OUT)) & np.isfinite(time)).astype(
+        np.int32
+    )
     moves = _in_order(moves, events, kind)
     is_copy = _follows_on(moves, events) & (np.diff(kind[moves], prepend=-1) == 0)
     is_copy &= np.diff(time[moves], prepend=np.nan) == 0
@@ -74,7 +77,7 @@ def from_events(table: Table, other_names: Mapping[str, str]) -> Operations:
         lot=events.lot.taken(ins),
         product=_of_lot(events.product, lot).taken(ins),
         priority=_of_lot(events.priority, lot).taken(ins),
-        **{  # type: ignore[arg-type]
+        **{
             name: labels.taken(np.where(labels.is_blank()[ins], outs, ins))
             for name in ("operation", "station", "machine")
             for labels in [getattr(events, name)]

@@ -28,7 +28,7 @@ def learn(shop: Shop, draft: Draft) -> None:
         (len(jobs.visit_step),) * 2,
     )
     family = connected_components(links, directed=False)[1]
-    for station in np.flatnonzero(jobs.has_batches):
+    for station in np.flatnonzero(jobs.has_batches).tolist():
         name, own = shop.stations.names[station], shop.at_station[station]
         kinds = np.unique(family[shop.visits_at[station]])
         usual = _sizes(shop, own)
@@ -49,7 +49,7 @@ def learn(shop: Shop, draft: Draft) -> None:
                 sizes = sizes | {
                     "min": min(sizes["min"], int(jobs.size[batches].min(initial=1 + usual["max"])))
                 }
-            for visit in np.flatnonzero(family == kind):
+            for visit in np.flatnonzero(family == kind).tolist():
                 table = visit_table(shop, draft, visit)
                 table["recipe"] = f"{name} {number}"
                 if sizes != usual:

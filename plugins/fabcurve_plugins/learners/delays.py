@@ -137,7 +137,9 @@ def _holds(
     *,
     is_first: bool,
 ) -> None:
-    """Give steps that hold far more lots than the rest a hold of their own, and the rest one for all."""
+    """Give steps that hold far more lots than the rest a hold of their own, and the rest one for
+    all.
+    """
     is_held, extra = delays > cut, delays - usual
     lots, held = (np.bincount(steps, x, shop.journeys.steps) for x in (None, is_held))
     others = (held.sum() - held + 0.5) / (lots.sum() - lots + 1)
@@ -154,10 +156,10 @@ def _holds(
             return None
         share = len(times) / np.count_nonzero(is_meant)
         said = f"{share:.1%} of the lots, for {in_words(law, shop.history.time_unit)}"
-        draft.note("holds", subject, said, np.count_nonzero(is_meant))
+        draft.note("holds", subject, said, int(is_meant.sum()))
         return {"share": rounded(share, 3), "time": law}
 
-    for step in np.flatnonzero(is_own):
+    for step in np.flatnonzero(is_own).tolist():
         if found := hold(steps == step, f"before {shop.step_name(step)}"):
             step_table(shop, draft, step).setdefault("hold", found)
     if not is_first and (

@@ -74,7 +74,10 @@ def _as_text(value: Any) -> Any:
 
 
 def _factory(history: History, draft: Draft) -> Iterator[str]:
-    yield f"# Learned from {json.dumps(history.file.name)}, from {history.moment(history.first)} to {history.moment(history.last)}."
+    yield (
+        f"# Learned from {json.dumps(history.file.name)}, from {history.moment(history.first)} to "
+        f"{history.moment(history.last)}."
+    )
     yield "# learned.csv has the number of rows that each figure rests on."
     top = _as_text(draft.top)
     learned = top.pop("learned", None)
@@ -85,7 +88,9 @@ def _factory(history: History, draft: Draft) -> Iterator[str]:
             yield f"\n[[{kind}]]"
             yield from _lines(_as_text(own))
     if learned:
-        yield "\n# Every study repeats this. Remove it once you have mended and validated the model."
+        yield (
+            "\n# Every study repeats this. Remove it once you have mended and validated the model."
+        )
         yield "[learned]"
         yield from _lines(learned)
 

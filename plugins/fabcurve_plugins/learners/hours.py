@@ -5,17 +5,18 @@ although lots are waiting or under way.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import Floats
+from fabcurve_plugins.tracking.groups import Places
 
 WEEK, DAY = 168.0, 24.0
-_SHORTEST_BREAK = 0.5
+_SHORTEST_BREAK, _CELLS_BESIDE = 0.5, 12
 _GRID = 0.25  # shifts begin and end on the quarter hour
-# An empty stretch is no chance if so many events were to be expected, beyond the log of their number.
+# An empty stretch is no chance if so many events were to be expected, beyond the log of their
+# number.
 _EXPECTED_EVENTS = 8
 _LEAST_WEEKS, _LEAST_LOTS_KEPT_WAITING = 2, 5
 _STRAY_SHARE = 0.02  # of the usual events may fall in closed hours, as overtime does
@@ -74,9 +75,11 @@ def closed_stretches(events: Floats, ready: Floats, end: Floats) -> Spans:
     edges = np.flatnonzero(np.diff(np.roll(is_quiet, -shift), prepend=False, append=False)) + shift
     rate, found = len(inside) / (WEEK - _longest(edges) * _GRID), []
     for start, stop in edges.reshape(-1, 2) * _GRID:
-        if stop - start < _SHORTEST_BREAK or rate * (stop - start) < _EXPECTED_EVENTS + math.log(
-            len(inside)
-        ):
+        # The night after a day's work is quiet too, so what counts is the rate on both sides.
+        sides = np.add.outer([start / _GRID - _CELLS_BESIDE, stop / _GRID], range(_CELLS_BESIDE))
+        beside = counts[np.round(sides).astype(int) % cells].mean(axis=1).min() / _GRID
+        expected = min(rate, 2 * beside) * (stop - start)
+        if stop - start < _SHORTEST_BREAK or expected < _EXPECTED_EVENTS + math.log(len(inside)):
             continue
         since = start + WEEK * np.ceil((ready - start) / WEEK)
         if np.count_nonzero(end >= since + stop - start) >= _LEAST_LOTS_KEPT_WAITING:
@@ -86,7 +89,7 @@ def closed_stretches(events: Floats, ready: Floats, end: Floats) -> Spans:
     return tuple(sorted(found))
 
 
-def _longest(edges: Sequence[int] | Floats) -> int:
+def _longest(edges: Places) -> int:
     return int(np.diff(np.reshape(edges, (-1, 2))).max(initial=0))
 
 

@@ -49,7 +49,7 @@ class Jobs:
         self.last_ready = np.maximum.reduceat(journeys.ready[rows], heads)
         self.visit = self._slowest_visits()
         self.is_first = np.diff(self.machine, prepend=-1) != 0
-        laid = self.machine * self.span
+        laid = self.machine.astype(float) * self.span
         over = np.searchsorted(
             np.sort(self.end + laid), self.start + laid + 1.01 * history.resolution
         )

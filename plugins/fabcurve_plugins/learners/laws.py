@@ -45,4 +45,4 @@ def in_words(law: Law, time_unit: str) -> str:
     mean = f"{number(mean_of(law) * units.time, 3)}{label}"
     if not isinstance(law, dict):
         return mean
-    return f"{mean} (sd {number(law.get('sd', law['mean']) * units.time, 2)}{label})"
+    return f"{mean} (sd {number((law.get('sd') or mean_of(law)) * units.time, 2)}{label})"

@@ -48,7 +48,8 @@ def learn(shop: Shop, draft: Draft) -> None:
         )
     if len(times) < _LEAST_RELEASES:
         draft.doubts.append(
-            f"The log is thin: it has the releases of only {counted(len(times), 'lot')}. Give a longer one."
+            f"The log is thin: it has the releases of only {counted(len(times), 'lot')}. Give a "
+            "longer one."
         )
     early, _, late = np.histogram(times, 3, (history.first, history.last))[0]
     if abs(late - early) > max(3 * math.sqrt(early + late), _WORRYING_DRIFT * (early + late) / 2):
@@ -80,9 +81,8 @@ def _products(shop: Shop, draft: Draft) -> None:
             table["priority"] = int(ranks[priorities[place]])
         if has_dues:
             allowed = history.due - history.release
-            table["due"] = rounded(
-                max(np.nanmean(allowed[lots] if np.isfinite(allowed[lots]).any() else allowed), 0)
-            )
+            is_told = np.isfinite(allowed[lots]).any()
+            table["due"] = rounded(max(float(np.nanmean(allowed[lots] if is_told else allowed)), 0))
         said = (
             f"{table['share']:.1%} of the releases"
             + f", with priority {table.get('priority')}" * ("priority" in table)
@@ -90,7 +90,9 @@ def _products(shop: Shop, draft: Draft) -> None:
         draft.note("product", name, said, count)
     draft.workings["products of lots"] = [names[place] for place in kind.tolist()]
     lots_of = np.bincount(history.product.codes)
-    if rare := [shop.product_name(at) for at in np.flatnonzero(lots_of < _LEAST_LOTS_OF_A_PRODUCT)]:
+    if rare := [
+        shop.product_name(at) for at in np.flatnonzero(lots_of < _LEAST_LOTS_OF_A_PRODUCT).tolist()
+    ]:
         draft.assumed.append(
             f"Fewer than {_LEAST_LOTS_OF_A_PRODUCT} lots tell of the routes and times of "
             f"{', '.join(rare[:10])}{', ...' * (len(rare) > 10)}. Their figures are rough."

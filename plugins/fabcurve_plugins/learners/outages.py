@@ -13,7 +13,7 @@ from fabcurve_plugins.learners.shop import Shop
 from fabcurve_plugins.tracking.groups import Places, members
 
 _LEAST_HIDDEN, _LEAST_HIDDEN_SHARE = 3, 0.002  # fewer stops than this may be lots on hold
-_LEAST_FOR_A_SPREAD, _LEAST_GAPS = 20, 3
+_LEAST_FOR_A_SPREAD, _LEAST_GAPS, _MORE_REGULAR = 20, 3, 0.7
 _USUAL_WAFERS = 25  # in a lot, as a factory file has it
 _MOST_IRREGULAR = 0.6  # the sd of the times between, over their mean, for a maintenance
 _KINDS_APART, _MOST_KINDS = 1.25, 4  # a kind of maintenance takes so many times as long as another
@@ -36,6 +36,7 @@ def learn(shop: Shop, draft: Draft) -> None:
         kinds = _kinds(own)
         wafers = _wafers_by(shop, station, own, max(kinds, key=len)) if kinds else None
         for kind in kinds:
+            service: dict[str, Any] | None
             if wafers is not None:
                 service = _by_wafers(shop, own.taken(kind), wafers[0][kind], wafers[1])
             else:
@@ -97,9 +98,15 @@ def _kinds(downs: Downtimes) -> list[Places]:
         for at in np.argsort(-ratios)
         if ratios[at] > _KINDS_APART and least <= at + 1 <= len(rows) - least
     ]
-    return [
-        np.sort(rows[own]) for own in np.split(order, sorted(cuts[: _MOST_KINDS - 1])) if len(own)
-    ]
+    kinds = [np.sort(rows[own]) for own in np.split(order, sorted(cuts[: _MOST_KINDS - 1]))]
+
+    def irregularity(kind: Places) -> float:
+        gaps = _between(downs.taken(kind), downs.start[kind])
+        return float(gaps.std() / gaps.mean()) if len(gaps) >= _LEAST_GAPS else math.inf
+
+    # One kind whose times vary widely has gaps in them too, but its parts keep no time.
+    is_split = irregularity(max(kinds, key=len)) < _MORE_REGULAR * irregularity(rows)
+    return kinds if is_split else [rows] * bool(len(rows))
 
 
 def _length(shop: Shop, downs: Downtimes) -> Law:
@@ -111,7 +118,7 @@ def _length(shop: Shop, downs: Downtimes) -> Law:
 
 def _between(downs: Downtimes, values: Floats) -> Floats:
     """Return how much the values grow from each outage to its machine's next."""
-    return np.diff(values)[np.diff(downs.machine) == 0]
+    return np.asarray(np.diff(values)[np.diff(downs.machine) == 0])
 
 
 def _wafers_by(

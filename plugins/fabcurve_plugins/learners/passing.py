@@ -42,7 +42,7 @@ def priority_ranks(shop: Shop) -> Places:
         for station in (
             np.flatnonzero(stations) if met.sum() - np.trace(met) < _LEAST_MEETINGS else ()
         ):
-            first, second = rivals(shop, station)
+            first, second = rivals(shop, int(station))
             np.add.at(met, (level[first], level[second]), 1)
             np.add.at(passed, (level[first], level[second]), ready[first] > ready[second])
     # Each level's edge is how much more often it came later and went first than the other way.

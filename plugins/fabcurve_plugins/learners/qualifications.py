@@ -38,7 +38,7 @@ def learn(shop: Shop, draft: Draft) -> None:
         is_barred = (done == 0) & (
             np.outer(done.sum(axis=1), done.sum(axis=0)) / done.sum() > least * together
         )
-        for place in np.flatnonzero(is_barred.any(axis=1)):
+        for place in np.flatnonzero(is_barred.any(axis=1)).tolist():
             able = [names[one] for one in own[~is_barred[place]]]
             visit_table(shop, draft, here[place])["machines"] = able
             said = f"only on {', '.join(able[:8])}{', ...' * (len(able) > 8)}"
@@ -76,7 +76,7 @@ def _ties(shop: Shop, draft: Draft) -> None:
         is_tied = means(step[later], machine[later] == machine[earlier], count) >= _ALWAYS
         for one in np.flatnonzero(
             is_tied & (returns >= _LEAST_RETURNS) & (by_chance < _MOST_BY_CHANCE)
-        ):
+        ).tolist():
             table, other = (step_table(shop, draft, at) for at in (one, target[one]))
             if "same_machine_as" not in table and table.get("station", 0) == other.get("station"):
                 table.pop("machines", None)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fabcurve.plugin import Draft, Floats, counted
+from fabcurve.plugin import Draft, counted
 from fabcurve_plugins.learners.laws import rounded
 from fabcurve_plugins.learners.shop import Shop
-from fabcurve_plugins.tracking.groups import members, pairs, quantiles
+from fabcurve_plugins.tracking.groups import Places, members, pairs, quantiles
 from fabcurve_plugins.tracking.journeys import Journeys
 
 # A station that did fewer of a step's lots was a stand-in, or was booked by mistake.
@@ -101,7 +101,7 @@ def _stations(shop: Shop, draft: Draft) -> None:
         draft.assumed.append("The log names no stations, so machines that share a step make one.")
 
 
-def _moves(journeys: Journeys) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+def _moves(journeys: Journeys) -> tuple[Places, ...]:
     """Return by step: the lots that did it, skipped it, were scrapped after it and went back after
     it; and the step to which they went.
     """
@@ -133,11 +133,11 @@ def _moves(journeys: Journeys) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     )
     scrapped = np.bincount(step[journeys.lasts[journeys.is_scrapped]], minlength=count)
     return (
-        np.bincount(step, minlength=count).astype(float),
+        np.bincount(step, minlength=count),
         skipped[:-1],
-        scrapped.astype(float),
+        scrapped,
         sent_back,
-        targets.astype(float),
+        targets,
     )
 
 
@@ -145,7 +145,8 @@ def _doubts(shop: Shop, draft: Draft) -> None:
     journeys = shop.journeys
     if split := int(journeys.is_split.sum()):
         said = (
-            f"{counted(split, 'lot')} turn up in the middle of a route, as split lots do. The model "
+            f"{counted(split, 'lot')} turn up in the middle of a route, as split lots do. The "
+            "model "
             "does not release them, and so lacks their work."
         )
         is_worrying = split > _WORRYING_SHARE_OF_LOTS * len(journeys.is_split)
@@ -157,6 +158,7 @@ def _doubts(shop: Shop, draft: Draft) -> None:
         )
     if not journeys.has_fixed_routes:
         draft.doubts.append(
-            f"Lots of one product do not keep to one route: {journeys.odd_moves:.0%} of all moves skip a step or go "
+            f"Lots of one product do not keep to one route: {journeys.odd_moves:.0%} of all moves "
+            "skip a step or go "
             "back. The model draws those moves at random, so single lots' times mean little."
         )

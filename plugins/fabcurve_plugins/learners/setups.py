@@ -63,7 +63,9 @@ class _Changes:
 def learn(shop: Shop, draft: Draft) -> None:
     jobs = shop.jobs
     setup_times = draft.workings["setup times"] = np.zeros(len(jobs.start))
-    for station in np.flatnonzero(~(jobs.is_cascading | jobs.is_pooled | jobs.has_batches)):
+    for station in np.flatnonzero(
+        ~(jobs.is_cascading | jobs.is_pooled | jobs.has_batches)
+    ).tolist():
         visits, own = shop.visits_at[station], shop.at_station[station]
         own = own[~jobs.is_first[own] & jobs.is_timed[own]]
         if not (1 < len(visits) <= _MOST_VISITS and len(own)):

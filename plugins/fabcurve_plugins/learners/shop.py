@@ -5,12 +5,12 @@ from __future__ import annotations
 import functools
 
 import numpy as np
-from attrs import evolve
 
 from fabcurve.plugin import Flags, Floats, History, Labels
 from fabcurve_plugins.learners.availability import NO_DOWNTIMES, Availability
+from fabcurve_plugins.learners.calendars import hours_by_station
 from fabcurve_plugins.learners.hidden import hidden_outages
-from fabcurve_plugins.learners.hours import DAY, Hours, closed_stretches, holidays
+from fabcurve_plugins.learners.hours import Hours
 from fabcurve_plugins.learners.jobs import Jobs
 from fabcurve_plugins.tracking.groups import Places, means, members, pairs, quantiles
 from fabcurve_plugins.tracking.journeys import Journeys
@@ -20,7 +20,6 @@ _LEAST_ROWS = 8  # for a figure of one step's, or of one pair of steps
 _ARRIVED_BY = 0.9  # once so many lots would have come, a lot counts as being in the queue
 # A machine has left if it has been silent for that share of the log, and missed so many jobs.
 _SILENT_SHARE, _MISSED_JOBS = 0.15, 30
-_DOWN_SHARE_OF_A_CLOSURE, _ABOUT_AS_ALIKE = 0.5, 1.02
 
 
 class Shop:
@@ -38,7 +37,8 @@ class Shop:
         self.way = self._ways()
         """By visit: the time after its last step by which a lot is all but sure to have come."""
         self.lead = self._leads()
-        """For each job: the machine's time before the track-in, as for a setup that is not tracked."""
+        """For each job: the machine's time before the track-in, as for a setup that is not tracked.
+        """
         self.begin = jobs.start - self.lead
         self.is_idle_start = self._idle_starts()
         paused = history.paused[jobs.rows[jobs.heads]] * (hours == [Hours()] * len(hours))
@@ -55,7 +55,7 @@ class Shop:
         journeys = Journeys(history)
         stations = stations_of(history, journeys.step)
         jobs = Jobs(history, journeys, stations)
-        return cls(journeys, stations, jobs, _hours(history, stations, jobs))
+        return cls(journeys, stations, jobs, hours_by_station(history, stations, jobs))
 
     def _ways(self) -> Floats:
         jobs, count = self.jobs, len(self.jobs.visit_step)
@@ -137,65 +137,3 @@ class Shop:
     def step_name(self, step: int) -> str:
         operation = self.history.operation.names[self.journeys.operations[step]]
         return f"{self.product_name(self.journeys.product_of[step])}, operation {operation}"
-
-
-def _pauses_work(jobs: Jobs, own: Places, hours: Hours, last: float) -> bool:
-    """Tell whether jobs' times are no less alike without the closed hours. Where lots come and go
-    by the clock, the same hours are quiet each week although work goes on.
-    """
-    visit, count = jobs.visit[own], len(jobs.visit_step)
-    whole = (jobs.end - jobs.start)[own]
-    opened = hours.open_time(jobs.end[own], last) - hours.open_time(jobs.start[own], last)
-    spreads = [
-        np.std(x - means(visit, x, count)[visit]) / x.mean() for x in (opened + 1e-12, whole)
-    ]
-    return bool(spreads[0] <= _ABOUT_AS_ALIKE * spreads[1] + 1e-6)
-
-
-def _hours(history: History, stations: Labels, jobs: Jobs) -> list[Hours]:
-    """A station keeps the factory's hours, unless its own events show more closed ones."""
-    count = len(stations.names)
-    if history.origin is None:
-        return [Hours()] * count
-
-    def stretches(own: Places) -> tuple[tuple[float, float], ...]:
-        events = np.append(jobs.start[own], jobs.end[own][jobs.is_timed[own]])
-        return closed_stretches(
-            events, np.fmin(jobs.first_ready[own], jobs.start[own]), jobs.end[own]
-        )
-
-    each, downs = members(jobs.station, count), history.downtimes or NO_DOWNTIMES
-    found = [Hours(stretches(own)) for own in each]
-    for place in (at for at, hours in enumerate(found) if hours.closed):
-        own = downs.taken((stations.codes[downs.machine] == place) & downs.is_planned)
-        closed = (own.end - own.start).sum() - np.diff(
-            found[place].open_time(np.array([own.start, own.end]), history.last), axis=0
-        ).sum()
-        whole = (
-            history.last
-            - history.first
-            - np.diff(
-                found[place].open_time(np.array([history.first, history.last]), history.last)
-            )[0]
-        )
-        if not _pauses_work(jobs, each[place], found[place], history.last):
-            found[place] = Hours()
-        elif closed > _DOWN_SHARE_OF_A_CLOSURE * whole * np.count_nonzero(stations.codes == place):
-            found[place] = Hours()  # it is the weekly maintenance
-    if shifted := [own for own, hours in zip(each, found, strict=True) if hours.closed]:
-        usual = Hours(stretches(np.concatenate(shifted)))
-        for place, own in enumerate(each):
-            fits = usual.is_open(jobs.start[own] + history.resolution).mean() > 0.99
-            extra = sum(b - a for a, b in found[place].closed) - sum(b - a for a, b in usual.closed)
-            # A station with few events shows only the longest stretches, and those too long.
-            if fits and extra < 20 * 168 / len(own) * max(len(usual.closed), 1):
-                found[place] = usual
-    events = np.append(jobs.start, jobs.end[jobs.is_timed])
-    busiest = found[int(np.argmax(np.bincount(jobs.station)))]
-    days = holidays(events, busiest, np.fmin(jobs.first_ready, jobs.start), jobs.end)
-    # A factory also stands still while its one way through is under repair.
-    broken = downs.taken(~downs.is_planned)
-    days = tuple(
-        d for d in days if not ((broken.start <= DAY * d) & (broken.end >= DAY * (d + 1))).any()
-    )
-    return [evolve(hours, holidays=days) for hours in found]

@@ -13,7 +13,7 @@ Places = NDArray[Any]
 """Whole numbers from 0, such as each row's group."""
 
 
-def means(groups: Places, values: Floats, count: int) -> Floats:
+def means(groups: Places, values: NDArray[Any], count: int) -> Floats:
     """Return each group's mean, which is NaN for a group with no rows."""
     sizes = np.bincount(groups, minlength=count)
     return np.bincount(groups, values, count) / np.where(sizes > 0, sizes, np.nan)

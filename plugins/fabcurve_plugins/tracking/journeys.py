@@ -16,8 +16,8 @@ _MOST_SCRAP, _MOST_SAMPLED_AT_THE_END = 0.15, 3
 # If more of a product's lots leave short of its route's end, they have routes of their own.
 _MOST_SCRAP_IN_ALL = 0.5
 _LEAST_SHARE_OF_ENTRIES = 0.1
-# Sampling and rework explain no more moves than these. Beyond them, orders have routes of their own,
-# and may begin and end at any step.
+# Sampling and rework explain no more moves than these. Beyond them, orders have routes of their
+# own, and may begin and end at any step.
 _MOST_ODD_MOVES, _MOST_RETURNS = 0.4, 0.08
 _USUAL = 0.9
 
@@ -49,7 +49,9 @@ class Journeys:
             self.odd_moves < _MOST_ODD_MOVES or np.mean(moves <= 0) < _MOST_RETURNS
         )
         self.is_split, self.release = self._entries()
-        """A lot that `is_split` turns up in mid-route. Only lots that came in the log have a release."""
+        """A lot that `is_split` turns up in mid-route. Only lots that came in the log have a
+        release.
+        """
         self.ready = np.minimum(np.roll(history.end, 1), history.start)
         """When each row's lot was through with the step before."""
         self.ready[self.firsts] = np.where(
@@ -66,7 +68,7 @@ class Journeys:
 
     def number(self, steps: Places) -> Places:
         """Return each step's number in its own route, from 1."""
-        return steps - self.bounds[self.product_of[steps]] + 1
+        return np.asarray(steps - self.bounds[self.product_of[steps]] + 1)
 
     def _entries(self) -> tuple[Flags, Floats]:
         history, entry = self.history, self.step[self.firsts]

@@ -11,7 +11,8 @@ import numpy as np
 
 from fabcurve_plugins.tracking.groups import Places, pairs
 
-# If more of the lots that do an operation do it again, it stands twice in the route. No rework does.
+# If more of the lots that do an operation do it again, it stands twice in the route. No rework
+# does.
 _MOST_REPEATS_BY_REWORK = 0.6
 _LEAST_LOTS_FOR_A_REPEAT = 8
 _MOSTLY = 0.95

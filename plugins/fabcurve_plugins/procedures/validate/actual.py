@@ -92,11 +92,15 @@ class Actual:
         found = np.array(places)[kind]
         if unknown := history.product.taken(found < 0).names:
             if np.mean(found < 0) > _MOST_UNKNOWN and not is_learned:
-                problem = f'has the product "{unknown[0]}", which the model lacks. {suggest(unknown[0], names)}'
+                problem = (
+                    f'has the product "{unknown[0]}", which the model lacks. '
+                    f"{suggest(unknown[0], names)}"
+                )
                 raise InputError(f"{problem} Use the same names in both.", file=history.file)
             self.doubts.append(
                 f"The model lacks the products {', '.join(unknown[:8])}, so "
-                f"{counted(int(np.sum(found < 0)), 'lot')} of the history were left out of the check."
+                f"{counted(int(np.sum(found < 0)), 'lot')} of the history were left out of the "
+                "check."
             )
         return found
 

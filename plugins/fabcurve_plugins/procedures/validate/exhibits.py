@@ -15,11 +15,11 @@ _RANGES = "The range is where 95% of such histories would lie, if the model were
 
 
 def findings_of(verdict: Verdict) -> Findings:
-    tables = {
+    tables: dict[str, list[dict[str, Any]]] = {
         "products": _products(verdict),
         "stations": _stations(verdict),
         "periods": _periods(verdict),
-        "backtests": list(verdict.backtests),
+        "backtests": list(map(dict, verdict.backtests)),
     }
     mean = verdict.found["mean"]
     return Findings(
@@ -51,7 +51,10 @@ def _summary(verdict: Verdict) -> str:
     if verdict.agrees and abs(mean.error[0]) > verdict.tolerance:
         said += " That is more than the tolerance, but chance can explain it in so short a time."
     if verdict.explains[first] and (verdict.station_differs[first] or not verdict.agrees):
-        said += f" The station that differs most is {actual.stations[first]}. Look at {verdict.advice(first)}."
+        said += (
+            f" The station that differs most is {actual.stations[first]}. Look at "
+            f"{verdict.advice(first)}."
+        )
     return said.replace("It ", "The model ", 1)
 
 

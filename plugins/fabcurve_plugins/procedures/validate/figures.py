@@ -117,13 +117,12 @@ class Replayed(Measure):
             )
         else:
             found |= self._told_by_stations(trace)
-        return {
-            key: np.where(np.isfinite(own), np.round(own, 6), None).tolist()
-            for key, own in found.items()
-        }
+        return {key: _plain(own) for key, own in found.items()}
 
     def _told_by_stations(self, trace: Trace) -> Summary:
-        """Return what a model without a history tells: its waits, and its processing if it knows it."""
+        """Return what a model without a history tells: its waits, and its processing if it knows
+        it.
+        """
         figures = {plain_name(name): own for name, own in trace.log.stations.items()}
         infos = {plain_name(name): own for name, own in trace.model.stations.items()}
         rows = []
@@ -132,6 +131,11 @@ class Replayed(Measure):
             work = info.processing / info.visits if info and info.visits else np.nan
             rows.append((own.get("lots", 0), own.get("wait", np.nan) + work, work))
         return dict(zip(("visits", "visit", "on_machine"), np.array(rows, float).T, strict=True))
+
+
+def _plain(values: Floats) -> Any:
+    """Return them as JSON holds them, with None for NaN."""
+    return np.where(np.isfinite(values), np.round(values, 6), np.array(None)).tolist()
 
 
 def _visits(rows: Mapping[str, Any], stations: Sequence[str]) -> Visits:
@@ -154,6 +158,6 @@ class FloorFinishes(Measure):
         is_out = finish <= trace.request.window[1]
         is_lost = np.zeros(len(finish), bool) if scrapped is None else scrapped
         return {
-            "finish": np.where(is_out, np.round(finish, 6), None).tolist(),
+            "finish": _plain(np.where(is_out, finish, np.nan)),
             "scrapped": np.flatnonzero(is_lost).tolist(),
         }

@@ -1,7 +1,7 @@
 """Holding the history's figures against those of the runs, with room for chance.
 
-The history is one sample of the factory, as each run is of the model. So a figure differs only if it
-lies outside the range of the runs, and also by more than the tolerance.
+The history is one sample of the factory, as each run is of the model. So a figure differs only if
+it lies outside the range of the runs, and also by more than the tolerance.
 """
 
 from __future__ import annotations

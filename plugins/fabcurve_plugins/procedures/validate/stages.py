@@ -31,7 +31,7 @@ def validated(options: ValidateOptions, context: Context) -> Steps[Answer]:
         periods = min(periods, weeks)
     seen = figures.lot_figures(lots, len(model.products), (first, last), periods)
     seen |= figures.station_figures(actual.visits(), actual.stations, (first, last))
-    steps = max(np.count_nonzero(history.start > actual.start), 1)
+    steps = int(np.sum(history.start > actual.start)) + 1
     affordable = (_STEPS_IN_ALL if model.compiles else _STEPS_IN_ALL_OF_CODE) // steps
     runs = Runs(
         purpose="replaying the history",

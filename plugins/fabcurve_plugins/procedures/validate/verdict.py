@@ -58,7 +58,8 @@ class Verdict:
 
     def _too_short(self) -> Check:
         detail = (
-            f"Only {counted(int(self.lots[0]), 'lot')} came and finished in the part of the history "
+            f"Only {counted(int(self.lots[0]), 'lot')} came and finished in the part of the "
+            "history "
             f"that is compared, and {_LEAST_LOTS} are needed. Give a longer one."
         )
         return Check("Enough lots", "incomplete", detail)
@@ -84,7 +85,8 @@ class Verdict:
             _check(
                 "Each product",
                 [
-                    f"{self.products[at]} took {self.time(mean.actual[at])}, and takes {self._model(mean, at)}."
+                    f"{self.products[at]} took {self.time(mean.actual[at])}, and takes "
+                    f"{self._model(mean, at)}."
                     for at in np.flatnonzero(products)
                 ],
                 "Each product's mean cycle time agrees.",
@@ -92,7 +94,9 @@ class Verdict:
             _check(
                 "Percentiles",
                 [
-                    f"The {('median', '95th percentile')[level]} of {self.products[at]} was {self.time(tails.actual[level, at])}, and is {self._model(tails, (level, at))}."
+                    f"The {('median', '95th percentile')[level]} of {self.products[at]} was "
+                    f"{self.time(tails.actual[level, at])}, and is "
+                    f"{self._model(tails, (level, at))}."
                     for level, at in np.argwhere(slow).tolist()
                     if at == 0 or len(self.products) > 2
                 ],
@@ -131,7 +135,8 @@ class Verdict:
     def station_in_words(self, place: int) -> str:
         visit = self.found["visit"]
         return (
-            f"A visit to {self.actual.stations[place]} took {self.time(visit.actual[place])}, and takes "
+            f"A visit to {self.actual.stations[place]} took {self.time(visit.actual[place])}, and "
+            "takes "
             f"{self._model(visit, place)}. Look at {self.advice(place)}."
         )
 
@@ -140,8 +145,14 @@ class Verdict:
         if self._differing(visits, 2 * self.tolerance)[place]:
             return "the routes, since the number of visits differs"
         if self._differing(work, self.tolerance / 2)[place]:
-            return f"its processing times and setups: the time on a machine is {work.error[place]:+.0%} off"
-        return "its number of machines, their outages and shifts, its batches, and transport and holds on the way there"
+            return (
+                "its processing times and setups: the time on a machine is "
+                f"{work.error[place]:+.0%} off"
+            )
+        return (
+            "its number of machines, their outages and shifts, its batches, and transport and "
+            "holds on the way there"
+        )
 
     def _backtest_check(self) -> list[Check]:
         lots = np.array([row["lots"] for row in self.backtests])
@@ -152,8 +163,10 @@ class Verdict:
             for key in ("inside", "actual", "model")
         )
         said = (
-            f"Of {counted(int(lots.sum()), 'lot')} forecast from {counted(len(lots), 'past date')}, "
-            f"{inside:.0%} finished inside their 90% ranges. They took {self.time(real)} on average, "
+            f"Of {counted(int(lots.sum()), 'lot')} forecast from "
+            f"{counted(len(lots), 'past date')}, "
+            f"{inside:.0%} finished inside their 90% ranges. They took {self.time(real)} on "
+            "average, "
             f"against a forecast of {self.time(model)}."
         )
         # Lots of one date share their luck, so a single date can be far off in a true model.

@@ -1,0 +1,80 @@
+"""Each station's hours: its own closed stretches where they are real, or else the factory's."""
+
+from __future__ import annotations
+
+import numpy as np
+from attrs import evolve
+
+from fabcurve.plugin import Downtimes, History, Labels
+from fabcurve_plugins.learners.availability import NO_DOWNTIMES
+from fabcurve_plugins.learners.hours import DAY, WEEK, Hours, closed_stretches, holidays
+from fabcurve_plugins.learners.jobs import Jobs
+from fabcurve_plugins.tracking.groups import Places, means, members
+
+_DOWN_SHARE_OF_A_CLOSURE, _ABOUT_AS_ALIKE = 0.5, 1.02
+_STARTS_INSIDE = 0.99  # of a station's starts lie in the factory's hours, if it keeps them
+# A station with few events shows a closed stretch too long, by up to so many gaps between them.
+_GAPS_TOO_LONG = 20
+
+
+def hours_by_station(history: History, stations: Labels, jobs: Jobs) -> list[Hours]:
+    count, downs = len(stations.names), history.downtimes or NO_DOWNTIMES
+    if history.origin is None:
+        return [Hours()] * count
+    each = members(jobs.station, count)
+    found = [_hours_of(jobs, own) for own in each]
+    for place in (at for at, hours in enumerate(found) if hours.closed):
+        is_here = stations.codes == place
+        planned = downs.taken(is_here[downs.machine] & downs.is_planned)
+        is_service = _is_maintenance(history, found[place], planned, int(is_here.sum()))
+        if is_service or not _pauses_work(jobs, each[place], found[place], history.last):
+            found[place] = Hours()
+    if in_shifts := [own for own, hours in zip(each, found, strict=True) if hours.closed]:
+        usual = _hours_of(jobs, np.concatenate(in_shifts))
+        for place, own in enumerate(each):
+            fits = usual.is_open(jobs.start[own] + history.resolution).mean() > _STARTS_INSIDE
+            extra = _closed_time(found[place]) - _closed_time(usual)
+            is_near = extra < _GAPS_TOO_LONG * WEEK / len(own) * max(len(usual.closed), 1)
+            if fits and is_near and _pauses_work(jobs, own, usual, history.last):
+                found[place] = usual
+    busiest = found[int(np.argmax(np.bincount(jobs.station)))]
+    events = np.append(jobs.start, jobs.end[jobs.is_timed])
+    # A factory also stands still while its one way through is under repair.
+    broken = downs.taken(~downs.is_planned)
+    days = tuple(
+        day
+        for day in holidays(events, busiest, np.fmin(jobs.first_ready, jobs.start), jobs.end)
+        if not ((broken.start <= DAY * day) & (broken.end >= DAY * (day + 1))).any()
+    )
+    return [evolve(hours, holidays=days) for hours in found]
+
+
+def _hours_of(jobs: Jobs, own: Places) -> Hours:
+    events = np.append(jobs.start[own], jobs.end[own][jobs.is_timed[own]])
+    came = np.fmin(jobs.first_ready[own], jobs.start[own])
+    return Hours(closed_stretches(events, came, jobs.end[own]))
+
+
+def _closed_time(hours: Hours) -> float:
+    return sum(end - start for start, end in hours.closed)
+
+
+def _is_maintenance(history: History, hours: Hours, planned: Downtimes, machines: int) -> bool:
+    """Tell whether the station's weekly maintenance fills most of the closed stretches."""
+    start, end = (hours.open_time(times, history.last) for times in (planned.start, planned.end))
+    while_closed = (planned.end - planned.start - (end - start)).sum()
+    in_all = machines * _closed_time(hours) * (history.last - history.first) / WEEK
+    return bool(while_closed > _DOWN_SHARE_OF_A_CLOSURE * in_all)
+
+
+def _pauses_work(jobs: Jobs, own: Places, hours: Hours, last: float) -> bool:
+    """Tell whether jobs' times are no less alike without the closed hours. Where lots come and go
+    by the clock, the same hours are quiet each week although work goes on.
+    """
+    visit, count = jobs.visit[own], len(jobs.visit_step)
+    whole = (jobs.end - jobs.start)[own]
+    opened = hours.open_time(jobs.end[own], last) - hours.open_time(jobs.start[own], last)
+    spreads = [
+        np.std(x - means(visit, x, count)[visit]) / x.mean() for x in (opened + 1e-12, whole)
+    ]
+    return bool(spreads[0] <= _ABOUT_AS_ALIKE * spreads[1] + 1e-6)
