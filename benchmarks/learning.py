@@ -76,6 +76,16 @@ def _mean_and_tail(study, rate, lots=600_000):
     return stays.mean(), np.percentile(stays, 95)
 
 
+def on_each_seed(function):
+    """Yield each seed with what the function gives. Name those on which it fails, and go on."""
+    with ProcessPoolExecutor() as pool:
+        for seed, job in [(seed, pool.submit(function, seed)) for seed in SEEDS]:
+            try:
+                yield seed, job.result()
+            except Exception as error:
+                print(f"{seed} FAILED: {type(error).__name__}: {error}", flush=True)
+
+
 def errors_of(seed):
     """Return each method's error in each case, and whether `learn` warned."""
     with tempfile.TemporaryDirectory() as name:
@@ -96,15 +106,12 @@ def errors_of(seed):
 
 def generated():
     results = {}
-    with ProcessPoolExecutor() as pool:
-        for seed, found in zip(SEEDS, pool.map(errors_of, SEEDS), strict=True):
-            results[seed] = found
-            if max(map(abs, found["learn"].values())) > 0.1:
-                errors = ", ".join(f"{one:+.0%}" for one in found["learn"].values())
-                print(
-                    f"{seed}: {errors}; {' '.join(found['warnings'])[:150] or 'NO WARNING'}",
-                    flush=True,
-                )
+    for seed, found in on_each_seed(errors_of):
+        results[seed] = found
+        if max(map(abs, found["learn"].values())) > 0.1:
+            errors = ", ".join(f"{one:+.0%}" for one in found["learn"].values())
+            said = " ".join(found["warnings"])[:150] or "NO WARNING"
+            print(f"{seed}: {errors}; {said}", flush=True)
     for method in METHODS:
         each = [found[method] for found in results.values()]
         medians = (
@@ -146,8 +153,7 @@ def verdicts_of(seed):
 
 
 def validating():
-    with ProcessPoolExecutor() as pool:
-        passed, others = zip(*pool.map(verdicts_of, SEEDS), strict=True)
+    passed, others = zip(*(found for _, found in on_each_seed(verdicts_of)), strict=True)
     others = [one for one in others if one]
     print(
         f"{sum(passed)} of {len(passed)} true models pass. Of {len(others)} that are 15% off, "
