@@ -3,7 +3,7 @@
 python benchmarks/learning.py [case] [generated] [validating] [hvlm] [size] [real]
 
 FABCURVE_LOGS names a folder with lot-history.csv and equipment-states.csv for `case`, FABCURVE_SHOP
-the workbook for `real`, and FABCURVE_SMT2020 the testbed. SEEDS is such as 1000:1100.
+the workbook for `real`, and FABCURVE_SMT2020 the testbed. SEEDS is such as 2000:2100.
 """
 
 import os
@@ -22,10 +22,10 @@ import numpy as np
 import fabcurve
 from effective_times import PARTS
 from generated import histories
-from generated.histories import Logged, mean_cycle_time, study_of
+from generated.histories import Logged, cycle_times, study_of
 from running import command, run_named
 
-SEEDS = range(*map(int, os.environ.get("SEEDS", "1000:1100").split(":")))
+SEEDS = range(*map(int, os.environ.get("SEEDS", "2000:2100").split(":")))
 HVLM = {"use": "smt2020", "folder": f"{os.environ.get('FABCURVE_SMT2020')}/SMT2020_HVLM"}
 METHODS = {"learn": {}, "effective times": PARTS}
 # The truths of the imaginary fab: the mean cycle time and its 95th percentile, in hours.
@@ -90,16 +90,12 @@ def errors_of(seed):
     """Return each method's error in each case, and whether `learn` warned."""
     with tempfile.TemporaryDirectory() as name:
         logged, folder, found = Logged.of(seed, Path(name)), Path(name), {}
-        truths = {key: mean_cycle_time(logged.file, own) for key, own in logged.cases().items()}
+        truths = cycle_times(logged, logged.file)
         for method, parts in METHODS.items():
             files = {"states": folder / "states.csv", "out": folder / method}
             learned = fabcurve.learn(folder / "history.csv", parts=parts, **files)
-            found[method] = {
-                key: mean_cycle_time(folder / method / "factory.toml", own, runs=2 if parts else 4)
-                / truths[key]
-                - 1
-                for key, own in logged.cases().items()
-            }
+            times = cycle_times(logged, learned.folder / "factory.toml", 2 if parts else 4)
+            found[method] = {key: time / truths[key] - 1 for key, time in times.items()}
             found.setdefault("warnings", learned.warnings)
     return found
 
@@ -128,7 +124,7 @@ def generated():
 
 
 def verdicts_of(seed):
-    """Return whether the true model passed, and for an altered one whether it failed and was named."""
+    """Return whether the true model passed, and whether an altered one failed and was named."""
 
     def validated(file):
         procedure = {"use": "validate", "history": str(folder / "history.csv")}

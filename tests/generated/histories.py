@@ -2,6 +2,7 @@
 
 import copy
 import math
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from generated.direct import rough_capacity
 from generated.draws import Draw, short
 from generated.factories import draw_factory
 from generated.files import write_factory
-from generated.plants import add_plant_features, machine_count
+from generated.plants import add_plant_features
 
 WEEK, YEAR, WARMUP = 168, 52 * 168, 8 * 168
 LOTS_OF_A_TRUTH, RUNS_OF_A_TRUTH = 100_000, 4
@@ -54,10 +55,19 @@ class Logged:
         other = load + (0.1 if load < 0.75 else -0.15)
         return cls(factory, file, rate, other * capacity, busiest)
 
-    def cases(self):
-        """Return the changes that make each case, in the true file and in a learned one alike."""
-        [station] = [one for one in self.factory["station"] if one["name"] == self.bottleneck]
-        more = {"station": {self.bottleneck: {"machines": machine_count(station) + 1}}}
+    def cases(self, file):
+        """Return the changes that make each case in that file, the true one or a learned one.
+
+        The machine that is added is like the station's usual one, since no log tells another speed.
+        """
+        stations = tomllib.loads(file.read_text("utf-8"))["station"]
+        more = {}
+        for machines in (one["machines"] for one in stations if one["name"] == self.bottleneck):
+            if isinstance(machines, list):
+                speeds = [one.get("speed", 1) if isinstance(one, dict) else 1 for one in machines]
+                machines = [*machines, {"name": "new", "speed": float(np.median(speeds))}]
+            count = machines + 1 if isinstance(machines, int) else machines
+            more = {"station": {self.bottleneck: {"machines": count}}}
         return {
             "as logged": at_rate(self.rate),
             "another load": at_rate(self.other_rate),
@@ -109,3 +119,8 @@ def _slower(factory, name, factor):
         machines = [{"name": f"{name}-{number + 1}"} for number in range(machines)]
     station["machines"] = [one | {"speed": one.get("speed", 1) / factor} for one in machines]
     return factory
+
+
+def cycle_times(logged, file, runs=RUNS_OF_A_TRUTH):
+    """Return the mean cycle time of that factory file in each case."""
+    return {key: mean_cycle_time(file, own, runs=runs) for key, own in logged.cases(file).items()}

@@ -36,6 +36,7 @@ from fabcurve._studies.study import read_study
 # The rest is kept for the check. Less would make the check blunt, and more the model checked poor.
 _SHARE_LEARNED_FIRST = 0.7
 _LEAST_ROWS, _LEAST_LOTS = 50, 20
+_HOURS_FOR_WHOLE_DAYS = 500  # a longer log is cut at midnight
 _OWN_FILES = ("factory.toml", "study.toml", "report.html", "learned.csv", "set-aside.csv")
 
 PathLike = str | os.PathLike[str]
@@ -153,6 +154,8 @@ def _cut(log: History, until: object) -> float:
     """Return the time from which rows are kept for the check."""
     if until is None:
         cut = float(np.quantile(log.start, _SHARE_LEARNED_FIRST))
+        if log.origin and log.last - log.first > _HOURS_FOR_WHOLE_DAYS:
+            cut -= cut % 24
         return time_in(log.moment(cut), log.origin)
     with located(key="until"):
         if not log.first < (cut := time_in(until, log.origin)) < log.last:

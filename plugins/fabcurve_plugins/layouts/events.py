@@ -106,7 +106,7 @@ def _kind(word: str) -> int:
 
 
 def _in_order(moves: Ints, events: Operations, kind: Ints) -> Ints:
-    """Sort by lot and time. At one instant a lot leaves first, unless that operation takes no time."""
+    """Sort by lot and time. At one instant a lot leaves first, unless its operation is instant."""
     lot, time, operation = events.lot.codes, events.start, events.operation.codes
     moves = moves[np.lexsort((kind[moves], operation[moves], time[moves], lot[moves]))]
     is_tied = _follows_on(moves, events) & (np.diff(time[moves], prepend=np.nan) == 0)

@@ -68,7 +68,7 @@ class Jobs:
         """When its machine had room for it. It is NaN for a machine's first."""
 
     def _slowest_visits(self) -> Places:
-        """Return the visit that sets each job's time. A mixed batch takes that of the longest step."""
+        """Return the visit that sets each job's time. A mixed batch takes its longest step's."""
         visits = self.row_visit[self.rows]
         lasting = means(visits, np.repeat(self.end - self.start, self.size), len(self.visit_step))
         by_time = np.argsort(lasting, kind="stable")

@@ -74,7 +74,7 @@ def _work_left(shop: Shop, draft: Draft, times: Floats) -> Floats:
 
 
 def _best(keys: dict[str, Floats], tolerance: float) -> tuple[str, float]:
-    """Return the rule and the share of the pairs that it orders rightly. Arrival breaks its ties."""
+    """Return the rule and the share of pairs that it orders rightly. Arrival breaks its ties."""
     came_first: Places = keys["fifo"][0] <= keys["fifo"][1] + tolerance
     fits = {
         rule: np.where(np.abs(one - other) > tolerance * (rule != "cr"), one < other, came_first)

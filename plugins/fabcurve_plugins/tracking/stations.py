@@ -16,7 +16,7 @@ _LEAST_SHARE_OF_A_STEP = 0.02
 
 
 def stations_of(history: History, step: Places) -> Labels:
-    """Return the stations, with a row for each machine. One with no operation goes with the first."""
+    """Return the stations, with a row for each machine. An unused one goes with the first."""
     machine, names = history.machine.codes, history.machine.names
     is_named, is_used = ~history.station.is_blank(), np.bincount(machine, minlength=len(names)) > 0
     groups = _sharing_steps(machine, step, len(names))

@@ -3,8 +3,8 @@
 import pytest
 
 import fabcurve
-from generated.histories import Logged, mean_cycle_time
-from support import EXAMPLES, at, write
+from generated.histories import Logged, cycle_times
+from support import EXAMPLES, at, mean_and_error, write
 
 GAMMA = {"dist": "gamma", "mean": 1, "sd": 0.3}
 
@@ -42,6 +42,13 @@ def test_the_true_model_agrees_with_its_history_and_with_theory(history, tmp_pat
     # The replay has one sample of releases, whose luck is about as large as the range's.
     assert abs(row["model"] - (11 + 0.6 * 1.09 / 0.8)) < 2 * (row["high"] - row["low"]) + 0.1
     assert len(result.tables["backtests"]) == 12
+
+
+def test_lots_finish_inside_the_ranges_that_a_true_model_forecasts():
+    """Lots of one date share their luck, so the error goes by the dates."""
+    inside = [row["inside"] for row in fabcurve.run("tracking-log", workers=1).tables["backtests"]]
+    mean, error = mean_and_error(inside)
+    assert mean + 2 * error > 0.9
 
 
 def test_a_slow_station_fails_and_is_named(history, tmp_path):
@@ -87,9 +94,7 @@ def test_a_generated_factory_is_learned_well_or_with_a_warning(seed, tmp_path):
     learned = fabcurve.learn(
         tmp_path / "history.csv", states=tmp_path / "states.csv", out=tmp_path / "m"
     )
-    for changes in logged.cases().values():
-        found, truth = (
-            mean_cycle_time(file, changes)
-            for file in (tmp_path / "m" / "factory.toml", logged.file)
-        )
-        assert learned.warnings or abs(found / truth - 1) < 0.1
+    found, truths = (
+        cycle_times(logged, one) for one in (learned.folder / "factory.toml", logged.file)
+    )
+    assert learned.warnings or found == pytest.approx(truths, rel=0.1)

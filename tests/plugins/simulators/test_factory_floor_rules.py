@@ -3,10 +3,12 @@
 import datetime
 import math
 
+import attrs
 import numpy as np
 import pytest
 
 import fabcurve
+from fabcurve.plugin import FloorLot
 from support import (
     assert_agrees,
     at,
@@ -164,3 +166,11 @@ def test_each_stretch_of_a_lots_time_goes_to_its_cause(factory):
         "waiting for a batch": 3,
         "waiting for an open shift": 5.5,
     }
+
+
+def test_lots_of_a_mixed_batch_on_the_floor_each_go_on_along_their_own_route(factory):
+    products = [{"route": ["oven", at("b", 1)]}, {"route": [at("b", 9), "oven", at("b", 5)]}]
+    line = factory({"oven": {"time": 10, "batch": {"max": 2}}, "b": {"machines": 2}}, products)
+    floor = (FloorLot("p0", 1, remaining=3), FloorLot("p1", 2, remaining=3))
+    log = line.run(attrs.evolve(request([100]), floor=floor))
+    assert log.starting_finish.tolist() == [4, 8]

@@ -10,7 +10,7 @@ from fabcurve_plugins.procedures.validate.options import ValidateOptions
 
 @frozen(slots=False)
 class Validate(ValidateOptions):
-    """Replays a history's releases, and holds the model's lots and stations against the real ones."""
+    """Replays a history's releases, and compares the model's lots and stations with the real."""
 
     def steps(self, context: Context) -> Steps[Answer]:
         from fabcurve_plugins.procedures.validate.stages import validated

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fabcurve.plugin import Chart, Estimate, Findings, Floats, Series, View, number
+from fabcurve.plugin import Chart, Findings, Floats, Series, View, number
 from fabcurve_plugins.procedures.validate.judging import Compared
 from fabcurve_plugins.procedures.validate.verdict import Verdict
 
@@ -21,16 +21,10 @@ def findings_of(verdict: Verdict) -> Findings:
         "periods": _periods(verdict),
         "backtests": list(map(dict, verdict.backtests)),
     }
-    mean = verdict.found["mean"]
     return Findings(
         title="the model against the history",
         summary=_summary(verdict),
-        figures={
-            "actual mean cycle time": verdict.mean,
-            "model's mean cycle time": Estimate(mean.model[0], *mean.range()[:, 0]),
-        }
-        if verdict.is_judged
-        else {},
+        data={"cycle_time": _row(verdict.found["mean"], 0)},
         tables=tables,
         charts=_charts(verdict, tables) if verdict.is_judged else (),
         views=[view for view in _views(verdict, tables) if view.rows],
@@ -67,7 +61,7 @@ def _row(figures: Compared, place: Any, start: str = "") -> dict[str, float]:
 
 
 def _products(verdict: Verdict) -> list[dict[str, Any]]:
-    """The model's products, with all lots together in the figures alone."""
+    """The model's products, without a row for all lots together."""
     mean, tails = verdict.found["mean"], verdict.found["percentiles"]
     return [
         {"product": name}

@@ -55,7 +55,7 @@ class Compared:
         return self.model / np.where(self.actual > 0, self.actual, np.nan) - 1
 
     def is_outside(self, chance: float) -> Flags:
-        """Tell which lie outside their ranges. That is the chance that any does, in a true model."""
+        """Tell which lie outside their ranges. In a true model, any does so with that chance."""
         low, high = self.range(chance / max(np.isfinite(self.spread).sum(), 1))
         return np.asarray((self.actual < low) | (self.actual > high))
 

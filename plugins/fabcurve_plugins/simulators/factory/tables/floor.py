@@ -64,7 +64,9 @@ def _on_machines(
                 raise _too_many(factory, tables, first, floor[members[0]])
             most = tables["families"]["most"][queues["family"][steps["queue"][step]]]
             batch, members = members[:most], members[most:]
-            rows["step"][batch], rows["machine"][batch], rows["left"][batch] = step, machine, key[1]
+            rows["machine"][batch], rows["left"][batch] = machine, key[1]
+            if step != first:  # it is another option of the one step that all these lots are at
+                rows["step"][batch] = step
             rows["leads"][batch[0]] = True
             held[machine] += 1
             order += batch
