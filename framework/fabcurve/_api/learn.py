@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import io
 import os
 import tempfile
@@ -36,6 +37,8 @@ from fabcurve._studies.study import read_study
 # The rest is kept for the check. Less would make the check blunt, and more the model checked poor.
 _SHARE_LEARNED_FIRST = 0.7
 _LEAST_ROWS, _LEAST_LOTS = 50, 20
+_MOST_ROWS_CHECKED_TWICE = 300_000  # the later part of a longer log is a sharp check by itself
+_TOLERANCE = 0.05
 _HOURS_FOR_WHOLE_DAYS = 500  # a longer log is cut at midnight
 _OWN_FILES = ("factory.toml", "study.toml", "report.html", "learned.csv", "set-aside.csv")
 
@@ -100,10 +103,14 @@ def learn(
     seen = log.until(cut)
     _check_length(seen)
     draft = drafted(learners, seen)
-    procedure = files | {"format": table, "layout": layout_table, "since": log.moment(cut)}
-    check = _checked(files_of(learners, seen, draft), procedure, registry, seed, workers)
+    procedure = files | {"format": table, "layout": layout_table}
+    checked = functools.partial(_checked, registry=registry, seed=seed, workers=workers)
+    later_rows = {"since": log.moment(cut), "is_learned": True}
+    check = checked(files_of(learners, seen, draft), procedure | later_rows)
     if until is None:
         seen, draft = log, drafted(learners, log)
+    if until is None and check.status == "done" and len(log.start) <= _MOST_ROWS_CHECKED_TWICE:
+        check = _with_second_look(check, checked(files_of(learners, log, draft), procedure))
     warnings = tuple(dict.fromkeys([*check.warnings, *log.doubts, *draft.doubts]))
     findings = learned_findings(check.own_findings, log, draft, is_from_all=until is None)
     draft.top["learned"] = {"summary": findings.summary, "doubts": list(warnings)}
@@ -205,10 +212,26 @@ def _checked(
             Path(folder, name).write_text(text, "utf-8")
         study = {
             "simulator": {"use": "factory", "file": Path(folder, "factory.toml")},
-            "procedure": {"use": "validate", "is_learned": True, **options},
+            "procedure": {"use": "validate", **options},
         }
         checked = read_study(study, registry, seed=seed, workers=workers, overrides=None)
         return run_study(checked, registry, None, Caller())
+
+
+def _with_second_look(check: Result, on_all: Result) -> Result:
+    """Add what the whole log shows. It can prove no model right, but is longer, and so sharper."""
+    times = on_all.own_findings.data["cycle_time"]
+    faults = [one.detail for one in on_all.checks if one.outcome == "failed"]
+    if (
+        not faults
+        and times["model"]
+        and abs(error := times["model"] / times["actual"] - 1) > _TOLERANCE
+    ):
+        faults = [
+            f"The model's mean cycle time is {error:+.0%} off, though chance can explain that."
+        ]
+    warnings = (*check.warnings, *(f"Against the whole log: {one}" for one in faults))
+    return attrs.evolve(check, warnings=warnings)
 
 
 def _evidence(findings: Findings, log: History) -> dict[str, str]:

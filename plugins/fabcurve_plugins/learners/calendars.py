@@ -25,9 +25,9 @@ def hours_by_station(history: History, stations: Labels, jobs: Jobs) -> list[Hou
     found = [_hours_of(jobs, own) for own in each]
     for place in (at for at, hours in enumerate(found) if hours.closed):
         is_here = stations.codes == place
-        planned = downs.taken(is_here[downs.machine] & downs.is_planned)
-        is_service = _is_maintenance(history, found[place], planned, int(is_here.sum()))
-        if is_service or not _pauses_work(jobs, each[place], found[place], history.last):
+        own_downs = downs.taken(is_here[downs.machine])
+        is_down = _is_downtime(history, found[place], own_downs, int(is_here.sum()))
+        if is_down or not _pauses_work(jobs, each[place], found[place], history.last):
             found[place] = Hours()
     if in_shifts := [own for own, hours in zip(each, found, strict=True) if hours.closed]:
         usual = _hours_of(jobs, np.concatenate(in_shifts))
@@ -59,10 +59,10 @@ def _closed_time(hours: Hours) -> float:
     return sum(end - start for start, end in hours.closed)
 
 
-def _is_maintenance(history: History, hours: Hours, planned: Downtimes, machines: int) -> bool:
-    """Tell whether the station's weekly maintenance fills most of the closed stretches."""
-    start, end = (hours.open_time(times, history.last) for times in (planned.start, planned.end))
-    while_closed = (planned.end - planned.start - (end - start)).sum()
+def _is_downtime(history: History, hours: Hours, downs: Downtimes, machines: int) -> bool:
+    """Tell whether outages, such as a weekly maintenance, fill most of the closed stretches."""
+    start, end = (hours.open_time(times, history.last) for times in (downs.start, downs.end))
+    while_closed = (downs.end - downs.start - (end - start)).sum()
     in_all = machines * _closed_time(hours) * (history.last - history.first) / WEEK
     return bool(while_closed > _DOWN_SHARE_OF_A_CLOSURE * in_all)
 

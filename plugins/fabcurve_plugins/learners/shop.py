@@ -14,6 +14,7 @@ from fabcurve_plugins.learners.hours import Hours
 from fabcurve_plugins.learners.jobs import Jobs
 from fabcurve_plugins.tracking.groups import Places, means, members, pairs, quantiles
 from fabcurve_plugins.tracking.journeys import Journeys
+from fabcurve_plugins.tracking.ordering import natural
 from fabcurve_plugins.tracking.stations import stations_of
 
 _LEAST_ROWS = 8  # for a figure of one step's, or of one pair of steps
@@ -123,9 +124,9 @@ class Shop:
         """Return each station's machines that are there at the log's end, or else its last one."""
         until = self.presence[1]
         each = members(self.stations.codes, len(self.stations.names))
-        by_name = np.argsort(np.argsort(self.history.machine.names))
+        names = self.history.machine.names
         kept = [own[until[own] == until[own].max()] for own in each]
-        return [own[np.argsort(by_name[own])] for own in kept]
+        return [np.array(sorted(own, key=lambda one: natural(names[one]))) for own in kept]
 
     @functools.cached_property
     def visits_at(self) -> list[Places]:

@@ -39,7 +39,8 @@ def route_of(lots: Places, operations: Places, names: Sequence[str]) -> tuple[li
     return route, steps[operations]
 
 
-def _natural(name: str) -> list[tuple[str, int]]:
+def natural(name: str) -> list[tuple[str, int]]:
+    """Return a key by which "L2" sorts before "L10"."""
     return [
         (text, int(digits or 0)) for text, digits in re.findall(r"(\D*)(\d{0,18})", name.lower())
     ]
@@ -50,7 +51,7 @@ def _in_order(lots: Places, operations: Places, names: Sequence[str]) -> list[in
     is_move = lots[1:] == lots[:-1]
     before, after, move = pairs(operations[:-1][is_move], operations[1:][is_move])
     counts = np.bincount(move)
-    by_name = sorted(np.unique(operations).tolist(), key=lambda one: _natural(names[one]))
+    by_name = sorted(np.unique(operations).tolist(), key=lambda one: natural(names[one]))
     rank = np.zeros(len(names), int)
     rank[by_name] = range(len(by_name))
     before, after = rank[before], rank[after]
