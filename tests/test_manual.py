@@ -22,6 +22,7 @@ def lay_out(page, folder):
     shutil.copy(EXAMPLES / "wafer-fab" / "kayton.toml", folder)
     shutil.copy(EXAMPLES / "three-products" / "fab.toml", folder)
     shutil.copy(EXAMPLES / "three-products" / "floor.csv", folder)
+    shutil.copy(EXAMPLES / "tracking-log" / "history.csv", folder)
     shutil.copy(EXAMPLES / "simpy-queue" / "model.py", folder)
     shutil.copytree(EXAMPLES / "smt-format" / "fab", folder / "SMT2020_HVLM")
     for file, _, text in blocks(page):
