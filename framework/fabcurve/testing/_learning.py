@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from fabcurve._api.learn import chosen_learners, drafted, files_of
+from fabcurve._errors import InputError
 from fabcurve._history.cleaning import cleaned
 from fabcurve._history.records import History, Labels, Operations
 from fabcurve._inputs.tables.format import TableFormat
@@ -62,7 +63,11 @@ def leaves_a_factory_that_runs(subject: Subject) -> None:
         for name, text in _files(subject).items():
             Path(folder, name).write_text(text, "utf-8")
         table = {"use": "factory", "file": Path(folder, "factory.toml")}
-        describe(subject.builder.choose("simulator", table, Simulator).component)
+        try:
+            describe(subject.builder.choose("simulator", table, Simulator).component)
+        except InputError as error:
+            problem = f"{error.key}: {error.problem}"
+            raise AssertionError(f"Write only what a factory file can hold. {problem}") from None
 
 
 def learns_the_same_each_time(subject: Subject) -> None:

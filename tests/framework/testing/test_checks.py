@@ -29,6 +29,8 @@ from fabcurve.plugin import (
     Estimate,
     Executor,
     LeadIn,
+    Learner,
+    LogLayout,
     LotLog,
     ModelInfo,
     Objective,
@@ -308,6 +310,13 @@ FAULTY = {
     "outcomes-are-left-alone": faulty(Objective, value=lambda _, o: o.cost.sort() or o.cost[-1]),
     "each-job-comes-back-once": Careless(first=1),
     "a-failure-stops-the-batch": Careless(),
+    "gives-a-row-for-each-operation": faulty(LogLayout, read=lambda *_: None),
+    "leaves-a-factory-that-runs": faulty(
+        Learner, learn=lambda _, log, draft: draft.top.update(x=1)
+    ),
+    "learns-the-same-each-time": faulty(
+        Learner, learn=lambda _, log, draft: draft.stations["M"].update(load_time=random.random())
+    ),
 }
 
 
