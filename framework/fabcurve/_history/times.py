@@ -10,6 +10,7 @@ from attrs import frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._errors import InputError
+from fabcurve._inputs.tables.dates import SERIAL_DAYS
 from fabcurve._inputs.tables.table import Table
 from fabcurve._inputs.units import NO_UNIT, parse_unit
 
@@ -21,9 +22,20 @@ _ROWS_AS_EVIDENCE = 5000
 
 def log_time_unit(table: Table, column: str) -> str | None:
     """Return the unit of a log's column of numbers, or None if it holds dates."""
-    if table.holds_dates(column) or not any(table.taken(range(1)).texts(column)):
+    some = table.taken(range(min(len(table.rows), _ROWS_AS_EVIDENCE)))
+    if table.holds_dates(column) or not any(some.texts(column)):
         return None
-    return parse_unit(table.unit(column)) if table.unit(column) else NO_UNIT
+    if table.unit(column):
+        return parse_unit(table.unit(column))
+    numbers = some.numbers(column, np.nan)
+    if not ((numbers < SERIAL_DAYS[0]) | (numbers > SERIAL_DAYS[1])).any():
+        raise table.error(
+            None,
+            column,
+            'could hold a spreadsheet\'s day numbers. If so, set format.dates = "serial". If not, '
+            f'give the times\' unit in the header, as in "{column} (h)".',
+        )
+    return NO_UNIT
 
 
 def log_times(table: Table, column: str, time_unit: str | None) -> Floats:

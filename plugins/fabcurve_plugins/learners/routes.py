@@ -97,6 +97,11 @@ def _stations(shop: Shop, draft: Draft) -> None:
             )
         if since > history.first:
             draft.assumed.append(f"{name} came on {history.moment(since)}, and is in the model.")
+    if strays := history.machine.taken(shop.is_stray[history.machine.codes]).names:
+        draft.assumed.append(
+            "These machines have only a few rows, and are left out as slips: "
+            f"{', '.join(strays[:10])}."
+        )
     if not any(history.station.names):
         draft.assumed.append("The log names no stations, so machines that share a step make one.")
 

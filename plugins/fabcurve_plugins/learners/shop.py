@@ -21,6 +21,7 @@ _LEAST_ROWS = 8  # for a figure of one step's, or of one pair of steps
 _ARRIVED_BY = 0.9  # once so many lots would have come, a lot counts as being in the queue
 # A machine has left if it has been silent for that share of the log, and missed so many jobs.
 _SILENT_SHARE, _MISSED_JOBS = 0.15, 30
+_STRAY_JOBS, _STRAY_SHARE = 5, 0.01
 
 
 class Shop:
@@ -103,7 +104,7 @@ class Shop:
     @functools.cached_property
     def presence(self) -> Floats:
         """Return a row with the time from which each machine was there, and one with the time until
-        which. Both are 0 for a machine with no operation.
+        which. Both are 0 for a machine with no operation, or a stray one.
         """
         jobs, history, count = self.jobs, self.history, len(self.stations.codes)
         heads, found = np.flatnonzero(jobs.is_first), np.zeros((2, count))
@@ -117,7 +118,14 @@ class Shop:
         last = np.maximum(last, seen[machines])
         found[0, machines] = np.where(first - history.first > least, first, history.first)
         found[1, machines] = np.where(history.last - last > least, last, history.last)
-        return found
+        return np.asarray(found * ~self.is_stray)
+
+    @functools.cached_property
+    def is_stray(self) -> Flags:
+        """Tell which machines did so little beside others that their names may be slips."""
+        jobs = np.bincount(self.jobs.machine, minlength=len(self.stations.codes))
+        most = quantiles(self.stations.codes, jobs.astype(float), len(self.stations.names), 1.0)[0]
+        return np.asarray(jobs < np.minimum(_STRAY_JOBS, _STRAY_SHARE * most[self.stations.codes]))
 
     @functools.cached_property
     def machines_at(self) -> list[Places]:
@@ -125,6 +133,7 @@ class Shop:
         until = self.presence[1]
         each = members(self.stations.codes, len(self.stations.names))
         names = self.history.machine.names
+        each = [own[~self.is_stray[own]] for own in each]
         kept = [own[until[own] == until[own].max()] for own in each]
         return [np.array(sorted(own, key=lambda one: natural(names[one]))) for own in kept]
 

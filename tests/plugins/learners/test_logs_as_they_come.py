@@ -189,3 +189,19 @@ def test_times_to_the_minute_a_renamed_machine_and_a_name_like_a_formula(tmp_pat
             for cell in row
         ]
         assert not any(cell.startswith("=") for cell in cells)
+
+
+def test_a_slip_in_a_machines_name_adds_no_machine(tmp_path):
+    rows = [dict(row) for row in CLEAN]
+    next(row for row in rows[500:] if row["machine"] == "etch-1")["machine"] = "etch-l"
+    learned = fabcurve.learn(saved(tmp_path / "log.csv", rows), out=tmp_path / "m")
+    assert 'machines = ["etch-1"]' in (learned.folder / "factory.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"), [("", "has no operations"), ("L1,10,M1,46041.2,46041.3", "day numbers")]
+)
+def test_a_log_that_cannot_be_read_without_guessing_is_refused(tmp_path, rows, message):
+    (file := tmp_path / "log.csv").write_text(f"lot,operation,machine,start,end\n{rows}")
+    with pytest.raises(fabcurve.InputError, match=f"log.csv.*{message}"):
+        read_history(file, Usual(), TableFormat())
