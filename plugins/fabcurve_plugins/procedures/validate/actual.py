@@ -25,13 +25,14 @@ from fabcurve.plugin import (
     time_in,
 )
 from fabcurve_plugins.procedures.validate.figures import Lots, Visits, plain_name
-from fabcurve_plugins.tracking.groups import Places, commonest, pairs
+from fabcurve_plugins.tracking.groups import Places, commonest, pairs, quantiles
 from fabcurve_plugins.tracking.journeys import Journeys
 from fabcurve_plugins.tracking.stations import stations_of
 
 _SLOW = 0.99  # the share of the lots that are out within a lead time
 _LEAD_TIMES_TO_SETTLE = 2
 _MOST_UNKNOWN = 0.02  # of the lots may be of products that the model lacks
+_PAUSED = 3  # an operation that takes so many times the usual is taken to span closed hours
 _WEEK = 168
 
 
@@ -139,6 +140,15 @@ class Actual:
         steps = journeys.next_steps(lots, rows)
         is_begun = (rows >= 0) & (history.start[rows] < time)
         left = np.where(is_begun & on_machines, (history.end[rows] - time) * self.scale, np.nan)
+        if self.model.follows_now:
+            # An operation that lasts over a night or a weekend has far less work left than time.
+            lasting = history.end - history.start
+            is_timed = np.isfinite(lasting)
+            usual = quantiles(journeys.step[is_timed], lasting[is_timed], journeys.steps, 0.5)[0][
+                steps
+            ]
+            is_paused = lasting[rows] > _PAUSED * usual
+            left = np.where(is_paused, np.minimum(left, usual * self.scale / 2), left)
         is_late = (is_begun & (not on_machines)) & ((history.start + history.end)[rows] / 2 < time)
         steps += (
             is_late

@@ -140,7 +140,7 @@ def _charts(verdict: Verdict, tables: dict[str, list[dict[str, Any]]]) -> list[C
             "Cycle time of the lots that finished", f"Mean cycle time ({unit})", "times", scale
         ),
         over_time("Lots in process", "Mean WIP (lots)", "wip"),
-        over_time("Output", "Good lots in each period", "output"),
+        over_time("Output", "Lots that left in each period", "output"),
         by_name("Cycle time by product", "product", f"Mean cycle time ({unit})"),
         by_name("Time of a visit by station", "station", f"Mean time of a visit ({unit})"),
     ]

@@ -43,8 +43,9 @@ def plain_name(name: str) -> str:
 def lot_figures(lots: Lots, products: int, window: tuple[float, float], periods: int) -> Summary:
     """Return the figures of the lots that left inside the window: of all, and then by product."""
     edges = np.linspace(*window, periods + 1)
-    is_out = lots.is_good & (lots.left > window[0]) & (lots.left <= window[1])
-    is_timed = is_out & np.isfinite(lots.release)
+    # A log may not show scrap at a route's last step, so output counts all the lots that left.
+    is_out = (lots.left > window[0]) & (lots.left <= window[1])
+    is_timed = is_out & lots.is_good & np.isfinite(lots.release)
     times, product = (lots.left - lots.release)[is_timed], lots.product[is_timed]
     groups, both = np.append(0 * product, 1 + product), np.tile(times, 2)
     period = np.clip(np.searchsorted(edges, lots.left) - 1, 0, periods - 1)
