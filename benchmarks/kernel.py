@@ -197,7 +197,7 @@ def compiling():
 
 
 def logging():
-    """Show that the memory for a log does not grow with the run."""
+    """Show that a log's memory does not grow. Run it alone: a child inherits its parent's peak."""
     for weeks in (100, 1000):
         arguments = ("simulate", "wafer-fab", "--load", 0.85, "--length", f"{weeks} weeks")
         plain, logged = command(*arguments), command(*arguments, "--log", "history.csv")

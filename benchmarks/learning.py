@@ -214,4 +214,5 @@ def real():
 
 
 if __name__ == "__main__":
-    run_named(case, generated, validating, hvlm, size, real)
+    # A child inherits its parent's peak of memory, so `size` goes first.
+    run_named(size, case, generated, validating, hvlm, real)

@@ -174,3 +174,13 @@ def test_lots_of_a_mixed_batch_on_the_floor_each_go_on_along_their_own_route(fac
     floor = (FloorLot("p0", 1, remaining=3), FloorLot("p1", 2, remaining=3))
     log = line.run(attrs.evolve(request([100]), floor=floor))
     assert log.starting_finish.tolist() == [4, 8]
+
+
+def test_a_queue_of_lots_that_rework_keeps_full_does_not_hang(factory):
+    """Each lot that is sent back makes the others wait, and so one in thousands gets through."""
+    route = [
+        at("a", exponential(1)),
+        at("a", exponential(1), limit={"since": 1, "time": 9, "then": "rework"}),
+    ]
+    log = factory({"a": {}}, [{"route": route}]).run(request([0, *[50] * 300]))
+    assert log.lot_steps < 2_000_000 and np.isnan(log.finish).sum() > 250

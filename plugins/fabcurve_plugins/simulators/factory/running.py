@@ -21,6 +21,7 @@ from fabcurve_plugins.simulators.factory.kernel.loop import compiled
 from fabcurve_plugins.simulators.factory.kernel.model import NONE
 from fabcurve_plugins.simulators.factory.kernel.state import (
     CAUSES,
+    CIRCLING,
     NEEDS_ROOM,
     OUTAGES_KEPT,
     STALLED,
@@ -28,7 +29,11 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     State,
 )
 from fabcurve_plugins.simulators.factory.model import Factory
-from fabcurve_plugins.simulators.factory.stalls import check_no_deadlock, check_stall
+from fabcurve_plugins.simulators.factory.stalls import (
+    check_circling,
+    check_no_deadlock,
+    never_mended,
+)
 from fabcurve_plugins.simulators.factory.tables import Tables
 from fabcurve_plugins.simulators.factory.tables.floor import entries, take_down
 from fabcurve_plugins.simulators.factory.tables.maintenance import set_maintenance
@@ -96,7 +101,9 @@ def _simulated(
             written, run["logged"] = written + int(run["logged"]), 0
     check_no_deadlock(factory, fab, request)
     if status == STALLED:
-        check_stall(factory, tables, fab)
+        raise never_mended(fab)
+    if status == CIRCLING:
+        check_circling(factory, tables, fab)
     if history:
         history.write_unfinished(fab["lots"][: run["slots_used"]])
     return fab

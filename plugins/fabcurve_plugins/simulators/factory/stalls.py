@@ -104,18 +104,20 @@ def _deadlock(
     )
 
 
-def check_stall(factory: Factory, tables: Tables, fab: Arrays) -> None:
-    """Explain a run in which no lot leaves any more.
+def never_mended(fab: Arrays) -> InputError:
+    return InputError(
+        f"by time {fab['run']['now'][0]:.6g} no lot leaves any more, since machines wait for their "
+        "repairs and maintenance all the time. Raise those resources' counts or hours.",
+        key="resource",
+    )
 
-    The last few lots may circle for want of a batch. That is no fault: they never finish.
+
+def check_circling(factory: Factory, tables: Tables, fab: Arrays) -> None:
+    """Explain a run whose lots a limit keeps sending back.
+
+    Lots that circle once the releases have ended, and others are out, simply never finish.
     """
     run = fab["run"][0]
-    if run["last_expired"] == NONE:
-        raise InputError(
-            f"by time {run['now']:.6g} no lot leaves any more, since machines wait for their "
-            "repairs and maintenance all the time. Raise those resources' counts or hours.",
-            key="resource",
-        )
     visit = tables.visits[run["last_expired"]]
     assert visit is not None
     if (
@@ -123,7 +125,7 @@ def check_stall(factory: Factory, tables: Tables, fab: Arrays) -> None:
         or run["in_process"] == run["releases"] + run["starting_lots"]
     ):
         raise InputError(
-            "sends lots back for rework again and again, and none gets through. Raise it, or "
+            "sends lots back for rework again and again, and hardly any gets through. Raise it, or "
             "shorten what lies between the two steps.",
             key=f"{visit.key(factory.product)}.limit.time",
         )

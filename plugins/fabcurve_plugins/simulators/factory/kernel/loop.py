@@ -23,6 +23,7 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     ALARM,
     ARRIVE,
     AWAKE,
+    CIRCLING,
     DONE,
     FINISH,
     FOR_BATCH,
@@ -34,9 +35,9 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     Station,
 )
 
-# A run has stalled if no lot has left through so many reworks by limits and outages in phases: the
-# first figure, and the second for each lot in process. Sound factories stay far below both.
-_MOST_FUTILE, _MOST_FUTILE_PER_LOT = 1_000_000, 1000
+# A run has stalled if no lot has left through so many outages in phases, or if limits have sent
+# lots back so often: the first figure, and the second for each lot. Sound factories stay far below.
+_MOST_FUTILE, _MOST_FUTILE_PER_LOT, _MOST_REWORKS_PER_LOT = 1_000_000, 1000, 100
 
 
 @inlined
@@ -161,6 +162,8 @@ def simulate(fab: Fab) -> int:
                 return NEEDS_ROOM
             if run.futile > _MOST_FUTILE + _MOST_FUTILE_PER_LOT * run.in_process:
                 return STALLED
+            if run.reworks > _MOST_FUTILE + _MOST_REWORKS_PER_LOT * run.released:
+                return CIRCLING
             run.needs_a_look = False
         passing = NONE
         while run.first_arrival != NONE:

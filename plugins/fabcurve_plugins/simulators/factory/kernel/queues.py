@@ -102,7 +102,9 @@ def push(fab: Fab, station: Station, slot: int) -> None:
         lot.next = queue.head
         queue.head = slot
     else:
-        ahead = lots[queue.head]
+        is_behind = queue.jumped != NONE and lots[queue.jumped].rank <= lot.rank
+        ahead = lots[queue.jumped if is_behind else queue.head]
+        queue.jumped = slot
         while lots[ahead.next].rank <= lot.rank:
             ahead = lots[ahead.next]
         lot.next = ahead.next
@@ -122,6 +124,8 @@ def pop(fab: Fab, station: Station, lot: Lot) -> None:
 def _drop_head(fab: Fab, station: Station, place: int) -> None:
     queue = fab.queues[place]
     lot = fab.lots[queue.head]
+    if queue.jumped == queue.head:
+        queue.jumped = NONE
     queue.head = _meld_siblings(fab, lot.child) if GENERAL and station.rule != FIFO else lot.next
     if queue.head == NONE:
         unlink(fab, fab.run.first_queue_link + place)

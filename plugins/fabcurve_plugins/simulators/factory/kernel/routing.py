@@ -97,7 +97,6 @@ def _leave(fab: Fab, slot: int, is_good: bool) -> None:
     if GENERAL:
         fab.scrapped[lot.number] = not is_good
         run.futile = 0
-        run.last_expired = NONE
     if is_good & is_counted(fab, lot):
         for cause in range(CHARGES):
             fab.charges[cause] += fab.charges[(1 + slot) * CHARGES + cause]
@@ -189,7 +188,7 @@ def expire(fab: Fab, slot: int) -> None:
     if step.after_limit == SCRAP:
         _leave(fab, slot, False)
     else:
-        run.futile += 1
+        run.reworks += 1
         run.needs_a_look = True
         run.last_expired = lot.step
         lot.step = step.limit_since

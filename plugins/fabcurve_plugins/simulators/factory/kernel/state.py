@@ -21,7 +21,7 @@ MOVING, QUEUED, TIMER, OVERDUE, GONE = range(5)
 AWAKE, UNTIL_WOKEN, UNTIL_MENDED = range(3)
 """A machine that was found closed or down sleeps until an event, or until its outage ends."""
 
-DONE, NEEDS_ROOM, STALLED = range(3)
+DONE, NEEDS_ROOM, STALLED, CIRCLING = range(4)
 """Why the kernel returned."""
 
 CAUSES = ("processing", "setup", "transport", "holds", "batch", "resource", "repair", "shift")
@@ -121,6 +121,8 @@ class Queue(Record):
 
     head: int = NONE
     tail: int
+    jumped: int = NONE
+    """The last lot to join in the middle, from which the search for the next such place starts."""
     family: int
     ring: int
     setup: int = feature(0)
@@ -325,9 +327,11 @@ class Run(Record):
     chores: int
     """The events that concern outages alone. They go on for ever, so they keep no run alive."""
     futile: Count = feature(0)
-    """The reworks by limits, and outages in phases, since a lot last left."""
+    """The outages in phases since a lot last left."""
+    reworks: Count = feature(0)
+    """How often limits have sent lots back."""
     last_expired: int = NONE
-    """The step whose limit last sent a lot back, since a lot last left."""
+    """The step whose limit last did so."""
     logged: int
     log_size: int
     """It is 0 if no log is kept."""
@@ -337,7 +341,7 @@ class Run(Record):
     steady: bool
     has_begun: bool
     needs_a_look: bool
-    """Since the loop last checked, more slots or log are in use, or more was futile."""
+    """Since the loop last checked, more slots or log are in use, or more was futile or reworked."""
 
 
 class State:
