@@ -23,18 +23,12 @@ import fabcurve
 from effective_times import PARTS
 from generated import histories
 from generated.histories import Logged, cycle_times, study_of
+from imaginary_fab import CASES
 from running import command, run_named
 
 SEEDS = range(*map(int, os.environ.get("SEEDS", "2000:2100").split(":")))
 HVLM = {"use": "smt2020", "folder": f"{os.environ.get('FABCURVE_SMT2020')}/SMT2020_HVLM"}
 METHODS = {"learn": {}, "effective times": PARTS}
-# The truths of the imaginary fab: the mean cycle time and its 95th percentile, in hours.
-CASES = {
-    "as logged": (100, {}, 27.3, 41.9),
-    "75 lots a week": (75, {}, 23.8, 34.2),
-    "110 lots a week": (110, {}, 30.7, 50.4),
-    "a fourth LITHO tool": (100, {"station": {"LITHO": {"machines": 4}}}, 25.0, 35.9),
-}
 
 
 def case():

@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from fabcurve.plugin import Downtimes, Flags, Floats
+from fabcurve_plugins.learners.availability import Availability
+from fabcurve_plugins.learners.jobs import Jobs
 from fabcurve_plugins.tracking.groups import Places, pairs
-
-if TYPE_CHECKING:
-    from fabcurve_plugins.learners.shop import Shop
 
 _LEAST_SHARE_OF_A_JOB = 0.1  # a shorter stop cannot be told from a slow transport
 
 
-def hidden_outages(shop: Shop) -> Downtimes:
+class Worked(Protocol):
+    """What a `Shop` knows of its jobs before it knows of any outage."""
+
+    jobs: Jobs
+    at_station: list[Places]
+    up: Availability
+    tolerance: float
+    way: Floats
+    begin: Floats
+    work: Floats
+    is_idle_start: Flags
+
+
+def hidden_outages(shop: Worked) -> Downtimes:
     """One that struck a lot in process is not among them. It stays in that operation's time."""
     jobs = shop.jobs
     start, end = np.full((2, len(jobs.start)), np.nan)
@@ -31,7 +43,7 @@ def hidden_outages(shop: Shop) -> Downtimes:
     )
 
 
-def _stops(shop: Shop, station: int, own: Places) -> tuple[Floats, Floats]:
+def _stops(shop: Worked, station: int, own: Places) -> tuple[Floats, Floats]:
     """Return the start and the end of the outage before each job, or NaN."""
     jobs = shop.jobs
     free, begin, machine = jobs.free[own], shop.begin[own], jobs.machine[own]

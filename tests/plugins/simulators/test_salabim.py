@@ -56,7 +56,7 @@ def test_environments_do_not_pile_up(tmp_path):
     for seed in range(6):
         fabcurve.simulate(path, load=0.95, length=200, seed=seed)
     gc.collect()
-    assert sum(isinstance(one, salabim.Environment) for one in gc.get_objects()) <= 1
+    assert sum(issubclass(type(one), salabim.Environment) for one in gc.get_objects()) <= 1
 
 
 def test_an_edit_to_an_imported_file_is_used(tmp_path):
