@@ -3,8 +3,8 @@
 FABCURVE_LOGS=FOLDER python benchmarks/simod_peer.py
 
 Run it in an environment of its own, with Python 3.11, Java 8 and simod 5.2.1. Simod gets the lots
-that the log holds whole, a release as each lot's first activity, a resource for each machine, and
-its own search for the settings that match cycle times best.
+that the log holds whole, a release as each lot's first activity, a resource for each place in a
+machine or else its own batch rules, and its own search for what matches cycle times best.
 """
 
 import json
@@ -22,16 +22,30 @@ from prosimos.simulation_engine import run_simulation
 
 from imaginary_fab import CASES
 
-ITERATIONS = int(os.environ.get("ITERATIONS", "6"))
-LOTS, LOTS_OF_WARMUP = 6000, 300
+ITERATIONS = int(os.environ.get("ITERATIONS", "3"))
+LOTS, LOTS_OF_WARMUP = 3000, 200
 COLUMNS = {name: name for name in ("case", "activity", "resource", "start_time", "end_time")}
 
 
-def whole_lots():
+def places_of(rows):
+    """Name each place in a machine, so that the lots of a batch hold a resource each."""
+    ends, names = {}, []
+    for machine, start, end in zip(rows.EQP_ID, rows.TRACK_IN, rows.TRACK_OUT, strict=True):
+        own = ends.setdefault(machine, [])
+        place = next((at for at, until in enumerate(own) if until <= start), len(own))
+        own[place : place + 1] = [end]
+        names.append(f"{machine} place {place}" if place else machine)
+    return names
+
+
+def whole_lots(has_places):
     rows = pd.read_csv(Path(os.environ["FABCURVE_LOGS"], "lot-history.csv"), dtype=str).dropna()
     rows["activity"] = rows.PART + " " + rows.OPER
     last_week = str(pd.Timestamp(rows.TRACK_OUT.max()) - pd.Timedelta(days=7))
     rows = rows[(rows.TRACK_IN.min() <= rows.LOT_START) & (last_week > rows.LOT_START)]
+    if has_places:
+        rows = rows.sort_values("TRACK_IN")
+        rows["EQP_ID"] = places_of(rows)
     lots = rows.drop_duplicates("LOT_ID")
     releases = lots.assign(
         activity="release " + lots.PART,
@@ -45,12 +59,12 @@ def whole_lots():
 
 def discovered(folder, *, batches, delays):
     """Return the files of Simod's model, or None if it failed."""
-    whole_lots().to_csv(folder / "log.csv", index=False)
+    whole_lots(has_places=not batches).to_csv(folder / "log.csv", index=False)
     search = {"num_evaluations_per_iteration": 1}
     settings = {
         "version": 5.2,
         "common": {"train_log_path": "log.csv", "log_ids": COLUMNS},
-        "control_flow": search | {"num_iterations": 2, "epsilon": [0.1, 0.4], "eta": [0, 0.3]},
+        "control_flow": search | {"num_iterations": 1, "epsilon": [0.1, 0.4], "eta": [0, 0.3]},
         "resource_model": search
         | {
             "optimization_metric": "cycle_time_distribution",
@@ -67,7 +81,7 @@ def discovered(folder, *, batches, delays):
     }
     if delays:
         settings["extraneous_activity_delays"] = search | {
-            "optimization_metric": "cycle_time",
+            "optimization_metric": "cycle_time_distribution",
             "num_iterations": ITERATIONS,
         }
     (folder / "settings.yml").write_text(yaml.safe_dump(settings))
@@ -117,7 +131,7 @@ def mean_and_tail(bpmn, parameters, lots_a_week, changes):
 
 
 if __name__ == "__main__":
-    for batches, delays in ((False, False), (False, True), (True, True)):
+    for batches, delays in ((False, True), (False, False), (True, False)):
         print(f"Simod, with batches {batches} and delays {delays}:", flush=True)
         with tempfile.TemporaryDirectory() as name:
             start = time.perf_counter()

@@ -10,6 +10,7 @@ from scipy import stats
 import fabcurve
 from generated import KINDS, draw_case, study_of, try_case
 from generated.comparing import (
+    differences_from_a_floor,
     differences_lot_by_lot,
     draw_plant,
     rank_among_kernels_runs,
@@ -17,6 +18,7 @@ from generated.comparing import (
 )
 from generated.direct import LongRun, simulator_of
 from generated.draws import Draw
+from generated.exports import try_export
 from generated.files import toml
 from generated.reference import Reference
 from generated.reference.chance import Chance
@@ -89,6 +91,17 @@ def test_a_failure_shrinks_to_its_smallest_factory(tmp_path):
 def test_the_kernel_agrees_with_the_reference_lot_by_lot(seed):
     factory, draw = draw_plant(seed)
     assert differences_lot_by_lot(with_constant_times(factory), draw) == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_kernel_agrees_with_the_reference_from_a_mornings_floor(seed):
+    factory, draw = draw_plant(seed)
+    assert differences_from_a_floor(with_constant_times(factory), draw) == []
+
+
+def test_files_as_planners_save_them_read_like_their_clean_twins():
+    outcomes = [try_export(seed) for seed in range(64)]
+    assert [said for outcome, said in outcomes if outcome in ("misread", "refused")] == []
 
 
 def test_the_comparison_sees_a_reference_that_differs(monkeypatch):

@@ -28,6 +28,7 @@ from fabcurve._contracts.plan_parts import (
     Calendar,
     Counts,
     Demand,
+    DemandUse,
     Flow,
     Line,
     Objective,
@@ -61,8 +62,9 @@ from fabcurve._inputs.distributions import POISSON, Distribution, Releases
 from fabcurve._inputs.option_reader import read_options
 from fabcurve._inputs.options import option
 from fabcurve._inputs.tables.format import TableFormat
+from fabcurve._inputs.tables.lining_up import Horizon
 from fabcurve._inputs.tables.reader import read_table
-from fabcurve._inputs.tables.series import Periods, read_numbers, read_periods
+from fabcurve._inputs.tables.series import NeedsPlan, Periods, read_numbers, read_periods
 from fabcurve._inputs.tables.table import Table
 from fabcurve._inputs.toml import read_toml
 from fabcurve._inputs.units import (
@@ -72,6 +74,8 @@ from fabcurve._inputs.units import (
     TimeUnit,
     counted,
     display_units,
+    duration_text,
+    listed,
     number,
     parse_duration,
     plus_minus,
@@ -86,9 +90,10 @@ from fabcurve._results.mixes import MixPart, product_shares
 from fabcurve._results.plans import Band, CheckedPlan, FillRates, Planning, ScoredPlan
 from fabcurve._results.queues import Queue, Queues, wait_terms
 from fabcurve._results.surface import Layer, Sheet, Surface, spline_terms
+from fabcurve._simulation.clocks import clock_changes
 from fabcurve._simulation.jobs import Job, Outcome, Work
 from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
-from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage
+from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage, Stop
 from fabcurve._simulation.releases import Replay, Schedule, SetTimes, product_arrivals
 from fabcurve._simulation.runs import Batch, LeadIn, Replication, Runs
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, StationInfo
@@ -139,6 +144,7 @@ __all__ = [
     "DecisionSearch",
     "DecisionSpace",
     "Demand",
+    "DemandUse",
     "Design",
     "DesignCriterion",
     "DesignOptimizer",
@@ -160,6 +166,7 @@ __all__ = [
     "FloorLot",
     "Flow",
     "History",
+    "Horizon",
     "InputError",
     "Ints",
     "Job",
@@ -177,6 +184,7 @@ __all__ = [
     "MixPart",
     "ModelInfo",
     "Need",
+    "NeedsPlan",
     "NextMaintenance",
     "Objective",
     "Operations",
@@ -218,6 +226,7 @@ __all__ = [
     "Simulator",
     "StationInfo",
     "Steps",
+    "Stop",
     "Streams",
     "Surface",
     "SurfaceCriterion",
@@ -236,12 +245,15 @@ __all__ = [
     "Work",
     "audit_model",
     "check_releases",
+    "clock_changes",
     "counted",
     "display_units",
+    "duration_text",
     "find_drift",
     "half_width",
     "hookimpl",
     "judge_paths",
+    "listed",
     "load_grid",
     "located",
     "log_time_unit",

@@ -1,16 +1,21 @@
 """The kernel beside the reference simulator, on generated factories with every feature."""
 
 import datetime
+import math
 import tempfile
 from pathlib import Path
 
 import attrs
 import numpy as np
 
-from fabcurve.plugin import Request, Schedule, Streams
+from fabcurve.plugin import Request, Schedule, Streams, read_options
+from fabcurve_plugins.procedures.today.floor import FloorOptions
 from generated.direct import draw_products, simulator_of
 from generated.draws import Draw, mean_of
 from generated.factories import draw_factory
+from generated.files import write_floor
+from generated.forecasts import draw_floor
+from generated.mornings import add_morning
 from generated.plants import NOW, add_plant_features
 from generated.reference import Reference
 from generated.reference.chance import Chance, KernelsCoins
@@ -97,6 +102,41 @@ def differences_lot_by_lot(factory, draw):
             if not np.isclose(time := np.mean([lot.spent[cause] for lot in good]), causes[cause]):
                 found.append(f"{cause} takes {causes[cause]}, and in the reference {time}")
     return found
+
+
+def differences_from_a_floor(factory, draw):
+    """Return the same for a morning's lots, stops and date, with the factory's releases too."""
+    trial = Trial(factory, draw)
+    question = add_morning(draw, factory, {"lots": draw_floor(draw, factory, 10)})
+    rows = [
+        row | {key: _on_grain(row[key]) for key in ("remaining", "due") if key in row}
+        for row in question["lots"]
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        options = {key: question[key] for key in ("now", "zone")} | {"down": question["stops"]}
+        options["lots"] = write_floor(rows, Path(folder))
+        floor = read_options(FloorOptions, options).floor(trial.simulator.describe())
+    log = trial.kernel(floor=floor.lots, stops=floor.stops, now=floor.now)
+    coins = KernelsCoins(trial.request.streams.seed("processing"), LOTS)
+    world = Reference(factory, coins, date=floor.clock.now, stops=question["stops"])
+    # In a tie, the kernel takes a lot that is released before one from the floor.
+    lots = [world.put_on_floor(row, LOTS + at) for at, row in enumerate(rows)]
+    for time, place in zip(
+        trial.request.release_times.tolist(), trial.request.products, strict=True
+    ):
+        world.release_at(time, factory["product"][place]["name"], [])
+    world.run_until(trial.end)
+    return [
+        f"lot {row['lot']} leaves at {finish}, and in the reference at {lot.finish}"
+        for row, lot, finish in zip(
+            rows, lots, np.nan_to_num(log.starting_finish, nan=np.inf), strict=True
+        )
+        if not math.isclose(lot.finish, finish)
+    ]
+
+
+def _on_grain(time):
+    return max(round(time / GRAIN), 1) * GRAIN
 
 
 def rank_among_kernels_runs(factory, draw):

@@ -20,6 +20,8 @@ def write_factory(factory, folder, name="fab.toml"):
 
 def write_floor(lots, folder):
     columns = ["lot", "product", "step", "due", "priority", "remaining"]
+    more = ("machine", "wafers", "hold_until", "release")
+    columns += [key for key in more if any(key in lot for lot in lots)]
     rows = [",".join(str(lot.get(key, "")) for key in columns) for lot in lots]
     (folder / "floor.csv").write_text("\n".join([",".join(columns), *rows]))
     return str(folder / "floor.csv")

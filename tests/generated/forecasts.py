@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import zoneinfo
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from generated.direct import (
 )
 from generated.draws import mean_of, sample, short
 from generated.files import toml, write_floor
+from generated.mornings import add_morning
 from generated.plants import NOW
 from generated.reference import Reference
 from generated.reference.chance import Chance
@@ -59,7 +61,7 @@ def ask(draw, factory):
         question["loads"] = None
     if '"closed"' in toml(factory) or '"at"' in toml(factory):
         question["now"] = draw.choice(NOW)
-    return question
+    return add_morning(draw, factory, question) if draw.chance(0.6) else question
 
 
 def _releases(factory, question, folder):
@@ -71,8 +73,12 @@ def _releases(factory, question, folder):
 
 def study(factory, question, folder):
     procedure = {
-        key: question[key] for key in ("period", "precision", "down", "now") if question.get(key)
+        key: question[key]
+        for key in ("period", "precision", "down", "now", "zone")
+        if question.get(key)
     }
+    if question.get("stops"):
+        procedure["down"] = question["stops"]
     if question["loads"]:
         procedure["releases"] = _releases(factory, question, folder)
     return {"use": "forecast", "lots": write_floor(question["lots"], folder), **procedure}
@@ -91,7 +97,18 @@ def release_times(factory, generator, lots, period, turn=1.0, date=None, is_one_
 
 
 def _date(question):
-    return datetime.datetime.fromisoformat(question["now"]) if "now" in question else None
+    zone = question.get("zone") and zoneinfo.ZoneInfo(question["zone"])
+    return question.get("now") and datetime.datetime.fromisoformat(question["now"]).replace(
+        tzinfo=zone
+    )
+
+
+def _by_the_wall_clock(factory, times, date):
+    """Return the hours that have passed when the clocks show these set times."""
+    if not (date and date.tzinfo and is_even(factory) and isinstance(factory["release"], dict)):
+        return times
+    shown = (date + datetime.timedelta(hours=time) for time in times.tolist())
+    return np.array([(one.timestamp() - date.timestamp()) / 3600 for one in shown])
 
 
 def _coming(factory, question, releases, generator):
@@ -117,13 +134,14 @@ def _coming(factory, question, releases, generator):
                 release_times(factory, generator, lots, question["period"], turn, _date(question))
             )
         times, products = np.concatenate(each), np.repeat(range(len(each)), list(map(len, each)))
+    times = _by_the_wall_clock(factory, times, _date(question))
     order = np.argsort(times, kind="stable")
     return ((float(times[at]), names[products[at]]) for at in order)
 
 
 def _run(factory, question, releases, chance, look):
     """Return each lot's finish, each station's queue at the time `look`, and the steps done."""
-    world = Reference(factory, chance, question["down"], _date(question))
+    world = Reference(factory, chance, question["down"], _date(question), question.get("stops", ()))
     lots = [world.put_on_floor(row) for row in question["lots"]]
     queues = None
     for time, name in _coming(factory, question, releases, chance.generator):
@@ -143,6 +161,15 @@ def _run(factory, question, releases, chance, look):
         queues,
         world.steps_done + len(lots),
     )
+
+
+def reference_finishes(factory, question, folder, runs):
+    """Return each lot's finish in each of so many runs of the reference simulator."""
+    releases, chance = (
+        _releases(factory, question, folder) if question["loads"] else None,
+        Chance(2),
+    )
+    return np.array([_run(factory, question, releases, chance, 0)[0] for _ in range(runs)])
 
 
 def judge(factory, question, folder, result):

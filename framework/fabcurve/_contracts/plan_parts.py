@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias
@@ -155,6 +156,19 @@ class TimeSeries(ABC):
         """The values at the same quantiles as the standard normals. A row is a step."""
 
 
+@frozen(kw_only=True)
+class DemandUse:
+    """What a plan wants a demand for."""
+
+    product: str = ""
+    """It is blank for all products together."""
+    today: datetime.date | None = None
+    """The day on which the plan begins, if it has a date."""
+    period_in_days: float = 0.0
+    least_periods: int = 0
+    """Another product's demand has so many periods."""
+
+
 class Demand(ABC):
     """What customers will ask for. Subclass it as an attrs class."""
 
@@ -172,12 +186,16 @@ class Demand(ABC):
     def sample(self, generator: np.random.Generator, count: int) -> Floats:
         """A row for each of `count` futures, and a column for each due date. Never negative."""
 
+    def lined_up(self, use: DemandUse) -> Demand:
+        """Return the demand of that product from that day on, if it knows of products or dates."""
+        return self
+
     def understood(self) -> Sequence[str]:
         """For the user: a line on what was read from each of its files."""
         return ()
 
     def doubts(self, period_in_days: float) -> Sequence[str]:
-        """Warnings, if the demand seems to be meant for periods of another length."""
+        """Return warnings, as when the demand seems to be meant for periods of another length."""
         return ()
 
 

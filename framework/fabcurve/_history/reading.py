@@ -48,6 +48,7 @@ def _read(file: Path, layout: LogLayout, format: TableFormat, states: Path | Non
         f"from {history.moment(history.start.min())} to {history.moment(history.last)}",
     ]
     unused = [f"; columns not used: {', '.join(given.unused)}"] * bool(given.unused)
+    unused += [f"; {clause}" for clause in given.remarks]
     lost = [
         one for one in history.set_aside if "twice" not in one.reason and "joined" not in one.reason
     ]

@@ -83,6 +83,8 @@ class Operations:
     set_aside: Sequence[SetAside] = ()
     unused: Sequence[str] = ()
     """The titles of the columns that were not read."""
+    remarks: Sequence[str] = ()
+    """Clauses for the user on how the file was read."""
 
 
 @frozen(kw_only=True, eq=False)

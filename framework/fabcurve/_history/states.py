@@ -97,7 +97,7 @@ def with_states(history: History, file: Path, format: TableFormat, clock: Clock)
             *history.set_aside,
             *(SetAside(file.name, why, lines[own]) for why, own in faults.items() if own.any()),
         ],
-        understood=[*history.understood, f"{table.name}: {len(downs.start):,} times down"],
+        understood=[*history.understood, table.said(f"{len(downs.start):,} times down")],
         doubts=[*history.doubts, *[doubt] * bool(strange)],
     )
 

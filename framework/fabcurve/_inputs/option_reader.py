@@ -98,6 +98,7 @@ class _Reader:
         register(_is_optional, self.optional)
         register(_may_be_a_file, self.file_or_value)
         register(_is_count_or_list, self.count_or_list)
+        register(_is_table_or_list, self.table_or_list)
         register(lambda kind: kind is Code, self.code)
         register(lambda kind: kind is Command, self.command)
 
@@ -206,6 +207,17 @@ class _Reader:
             return self.converter.structure(value, get_args(kind)[1])
         return _whole_number(value, int)
 
+    def table_or_list(self, value: object, kind: Any) -> Any:
+        """A table with a key that the list's items need is a list of one."""
+        table, items = get_args(kind)[:2]
+        needed = {
+            n for n, x in option_fields(get_args(items)[0]).items() if x.default is attrs.NOTHING
+        }
+        is_table = isinstance(value, Mapping) and not needed & set(map(normal_key, value))
+        return (
+            None if value is None else self.converter.structure(value, table if is_table else items)
+        )
+
     def duration(self, value: object, _: object) -> float:
         if isinstance(value, str):
             return parse_duration(value, self.time_unit)
@@ -250,6 +262,11 @@ def _may_be_a_file(kind: Any) -> bool:
 def _is_count_or_list(kind: Any) -> bool:
     members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else ()
     return len(members) == 2 and members[0] is int and get_origin(members[1]) is tuple
+
+
+def _is_table_or_list(kind: Any) -> bool:
+    members = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else ()
+    return [get_origin(member) for member in members[:2]] == [dict, tuple]
 
 
 def _wrong_type(wanted: str, value: object, cure: str = "") -> InputError:

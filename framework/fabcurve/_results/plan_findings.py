@@ -53,7 +53,12 @@ def _releases(planning: Planning) -> dict[str, list[Row]]:
         return {}
     plan, periods = planning.main_plan.predicted.by_product, range(len(planning.demand))
     return {
-        "releases": [{"period": n + 1} | {k: own[n] for k, own in plan.items()} for n in periods]
+        "releases": [
+            {"period": n + 1}
+            | ({"start_date": planning.dates[n]} if planning.dates else {})
+            | {name: own[n] for name, own in plan.items()}
+            for n in periods
+        ]
     }
 
 
@@ -118,6 +123,7 @@ def _summary(planning: Planning, time_unit: str) -> str:
     if planning.demands:
         firsts = ", ".join(f"{own[0]:g} of {name}" for name, own in scored.by_product.items())
         what = f"{firsts} in the first period of {period}"
+    what += f", from {planning.dates[0]} on" if planning.dates else ""
     sentences = [
         f"Release {what}. In simulation, that {'whole plan ' * bool(planning.demands)}has a mean "
         f"cost of {number(scored.cost_mean.value, 3)} and a fill rate of "

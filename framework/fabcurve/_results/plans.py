@@ -133,6 +133,8 @@ class Planning:
     demands: Mapping[str, tuple[float, ...]] = field(factory=dict)
     """For a study by product: each one's part of the `demand`."""
     release_at: SetTimes | None = None
+    dates: tuple[str, ...] = ()
+    """When each period begins, if the plan has a date."""
 
     @property
     def main_plan(self) -> CheckedPlan | None:

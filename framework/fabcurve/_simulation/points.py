@@ -29,6 +29,12 @@ class FloorLot:
     remaining: float | None = None
     """If it is on a machine now: the processing time that is left at that step."""
     name: str | None = None
+    ready: float | None = None
+    """If it is on hold or yet to start: when it reaches its step."""
+    machine: str | None = None
+    """The machine that it is on. Without `remaining`, it has all of its step still to do."""
+    wafers: int | None = None
+    """If not as many as its product's."""
 
 
 @frozen
@@ -37,6 +43,17 @@ class Outage:
 
     station: str
     until: float
+
+
+@frozen
+class Stop:
+    """A time in which a machine stands still. Work that is under way goes on afterwards."""
+
+    station: str
+    start: float
+    until: float
+    machine: str | None = None
+    """Without one, all of the station's machines stop."""
 
 
 @frozen
@@ -88,7 +105,9 @@ class Variation:
         return {name: weight / total for name, weight in weights.items()}
 
 
-def floor_text(floor: Sequence[FloorLot], machines: Sequence[Outage | NextMaintenance]) -> str:
+def floor_text(
+    floor: Sequence[FloorLot], machines: Sequence[Outage | NextMaintenance | Stop]
+) -> str:
     rows = [*map(attrs.asdict, floor), *map(attrs.asdict, machines)]
     given = [[item for item in row.items() if item[1] is not None] for row in rows]
     digest = hashlib.sha256(json.dumps(given, default=float).encode()).hexdigest()[:12]

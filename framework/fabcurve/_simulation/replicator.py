@@ -15,6 +15,7 @@ from fabcurve._arrays import Floats, Ints
 from fabcurve._errors import InputError, JobError, RunError, explain
 from fabcurve._inputs.distributions import Releases
 from fabcurve._inputs.units import Duration
+from fabcurve._simulation.clocks import clock_changes
 from fabcurve._simulation.jobs import Outcome
 from fabcurve._simulation.log_checks import BadLog, follows_releases, overdue_lots
 from fabcurve._simulation.measures import SCRAP_ADVICE, Trace, WipPath
@@ -238,6 +239,7 @@ class Replicator(VariedModel):
             underway=runs.underway,
             maintenance=runs.maintenance,
             now=runs.now,
+            stops=runs.stops,
             for_capacity=runs.purpose == CAPACITY,
         )
 
@@ -263,7 +265,13 @@ class Replicator(VariedModel):
             return times
         set_times = self.model.release_at.counted_from(job.runs.now, start)
         span = set_times.span(job.schedule.period, len(job.schedule.rates))
-        return set_times.gathered(times, span)
+        gathered = times = set_times.gathered(times, span)
+        minute = set_times.week / (7 * 24 * 60)
+        for when, lead in clock_changes(job.runs.now):
+            # The set times are the wall clock's. One that a change skips falls on that change.
+            moved = np.maximum(gathered - lead * minute, when * minute - start)
+            times = np.where(times >= when * minute - start, moved, times)
+        return times
 
     def _releases_until(
         self, job: ReplicationJob, streams: Streams, end: float, tail: int, start: float = 0.0

@@ -20,6 +20,7 @@ from fabcurve._simulation.points import (
     FloorLot,
     NextMaintenance,
     Outage,
+    Stop,
     Variation,
     floor_text,
     plain_options,
@@ -93,7 +94,8 @@ class Runs:
     """The factory has long been running at time 0, so its machines are not as new."""
     maintenance: tuple[NextMaintenance, ...] = field(converter=as_tuple, default=(), hash=False)
     now: datetime.datetime | None = None
-    """The factory's own date and time at time 0, for a model that `follows_now`."""
+    """The factory's own date and time at time 0, with its zone if that is known."""
+    stops: tuple[Stop, ...] = field(converter=as_tuple, default=(), hash=False)
     replay: Replay | None = None
     """Releases to use as they are, in a run by time. Give their mean rate as the `schedule`."""
 
@@ -107,7 +109,7 @@ class Runs:
     @functools.cached_property
     def point(self) -> str:
         """The design point's name."""
-        start = floor_text(self.floor, [*self.down, *self.maintenance])
+        start = floor_text(self.floor, [*self.down, *self.maintenance, *self.stops])
         return f"{self._releases}{Variation(self.options, self.mix)}{start}"
 
     @property
@@ -137,7 +139,7 @@ class Runs:
             options["lead-in"] = attrs.asdict(self.lead_in)
         options |= {key: getattr(self, key) for key in _OPTIONAL_SETTINGS if getattr(self, key)}
         if self.now:
-            options["now"] = self.now.isoformat()
+            options["now"] = f"{self.now.isoformat()} {self.now.tzinfo or ''}".strip()
         settings = json.dumps(
             [kind.__name__, options, float(self.warmup), float(self.length), self.tail, self.unit]
         )

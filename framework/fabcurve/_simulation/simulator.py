@@ -16,7 +16,7 @@ from fabcurve._arrays import Flags, Floats, Ints
 from fabcurve._errors import FabcurveError, RunError, explain
 from fabcurve._inputs.distributions import POISSON, Distribution
 from fabcurve._inputs.units import NO_UNIT
-from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage
+from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage, Stop
 from fabcurve._simulation.releases import Schedule, SetTimes
 from fabcurve._simulation.streams import Streams
 
@@ -44,6 +44,8 @@ class StationInfo:
     """Its `load` tells nothing of other counts or mixes, as when machines differ or share work."""
     is_resource: bool = False
     """It is no station but people or things that stations need. `machines` is their count."""
+    names: tuple[str, ...] = field(default=(), repr=False)
+    """Those of its machines."""
 
 
 @frozen(kw_only=True)
@@ -85,6 +87,12 @@ class ModelInfo:
     """By product: each step's station, and its processing time there for each lot released."""
     floor: tuple[FloorLot, ...] = field(default=(), repr=False)
     """The model's own starting WIP."""
+    operations: Mapping[str, Sequence[str]] = field(factory=dict, repr=False)
+    """By product: each step's operation number or name, or a blank."""
+    honours: tuple[str, ...] = field(default=(), repr=False)
+    """Those of a floor lot's "ready", "machine" and "wafers" that it goes by, and "stops"."""
+    priorities: Mapping[str, int] = field(factory=dict, repr=False)
+    """By product, if not 0. Higher goes first."""
     release_at: SetTimes | None = field(default=None, repr=False)
     """The only times of the week at which lots are released, from Monday 00:00."""
     follows_now: bool = field(default=False, repr=False)
@@ -175,7 +183,11 @@ class Request:
     maintenance: tuple[NextMaintenance, ...] = ()
     """Where that is known. Only for stations whose `takes_maintenance` is true."""
     now: datetime.datetime | None = None
-    """The factory's own date and time at time 0. Without it, that is a Monday at 00:00."""
+    """The factory's own date and time at time 0, with its zone if that is known. Model time is
+    time that has passed, also when clocks change. Without it, time 0 is a Monday at 00:00.
+    """
+    stops: tuple[Stop, ...] = ()
+    """Only for a model that `honours` them. They may overlap."""
     for_capacity: bool = False
     """It overloads the factory to find its capacity. Scrap no lot for having waited too long."""
     record: Recorder | None = None

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import ClassVar
 
@@ -12,8 +14,11 @@ from attrs import frozen
 
 from fabcurve.plugin import (
     Demand,
+    DemandUse,
     Floats,
+    Horizon,
     InputError,
+    NeedsPlan,
     Periods,
     TableFormat,
     hookimpl,
@@ -35,6 +40,22 @@ class Scenarios(Demand):
     format: TableFormat = option(default=TableFormat(), help="Settles what the table leaves open.")
 
     def __attrs_post_init__(self) -> None:
+        with suppress(NeedsPlan):  # it is checked once it is lined up
+            self._check()
+
+    def lined_up(self, use: DemandUse) -> Demand:
+        days = use.period_in_days / self.per_period
+        horizon = (
+            Horizon(use.today, days, self.per_period, use.least_periods) if use.today else None
+        )
+        own = copy.copy(self)
+        vars(own)["_read"] = read_periods(
+            self.file, self.format, product=use.product, horizon=horizon
+        )
+        own._check()
+        return own
+
+    def _check(self) -> None:
         if self._table.min() < 0:
             row, column = np.argwhere(self._table < 0)[0] + 1
             place = f"scenario {row}, due date {column}"
@@ -69,10 +90,11 @@ class Scenarios(Demand):
     def doubts(self, period_in_days: float) -> Sequence[str]:
         days, taken = self._read.days, period_in_days / self.per_period
         if days is None or 0.5 < days / taken < 2:  # a working week may count five days
-            return ()
+            return self._read.doubts
         return [
+            *self._read.doubts,
             f"The due dates in {self.file.name} are {days:.3g} days apart, but the study takes "
-            f"them to be {taken:.3g}. Check period and demand.per_period."
+            f"them to be {taken:.3g}. Check period and demand.per_period.",
         ]
 
 

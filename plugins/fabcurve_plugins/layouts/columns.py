@@ -106,5 +106,6 @@ def operations_of(table: Table, start: str, end: str) -> Operations:
         wafers=table.numbers("wafers", np.nan) if has_wafers else np.full(len(table.rows), np.nan),
         lines=np.array(table.lines, np.int32),
         time_unit=unit,
+        remarks=[*table.remarks, *table.doubts],
         unused=[table.titles[name] for name in table.header if name not in used],
     )

@@ -59,7 +59,7 @@ def model_files(history: History, draft: Draft) -> dict[str, str]:
     return {
         "factory.toml": "\n".join(_factory(history, draft)) + "\n",
         "routes.csv": _csv(list(_route_rows(draft)), _ROUTE_COLUMNS),
-        "floor.csv": _csv(_as_text(floor), ("lot", "product", "step")),
+        "floor.csv": _csv(_as_text(floor), ("lot", "product", "operation", "step")),
         "study.toml": _STUDY,
     } | ({"forecast.toml": forecast} if floor else {})
 

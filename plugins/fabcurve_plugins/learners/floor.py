@@ -39,6 +39,7 @@ def learn(shop: Shop, draft: Draft) -> None:
         if np.isfinite(history.due[lot]):
             entry["due"] = rounded(history.due[lot] - history.last)
         job, table = jobs.row_job[row], step_table(shop, draft, step)
+        entry["operation"] = table["operation"]
         machine = int(jobs.machine[job])
         # The model can start it on its machine only if it has that machine, and room on it.
         has_machine = (

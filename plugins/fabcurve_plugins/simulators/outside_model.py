@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from pathlib import Path
+from typing import Literal
 
 import attrs
 from attrs import frozen
@@ -40,8 +42,12 @@ class OutsideModel(Simulator):
         help="The time between rare events that matter, such as long repairs. Runs span many.",
         at_least=0,
     )
+    honours: tuple[Literal["ready", "machine", "wafers"], ...] = option(
+        default=(), help="What the model goes by in today's lots, besides their steps and times."
+    )
 
-    def described(self, files: tuple[Path, ...]) -> ModelInfo:
+    def described(self, files: tuple[Path, ...], asked: Collection[str] = ()) -> ModelInfo:
+        """Return what is known of a model that has `asked` for things such as "now" and "stops"."""
         if not self.products or min(self.products.values()) <= 0:
             raise InputError("needs a weight above 0 for each product.", key="products")
         total = sum(self.products.values())
@@ -53,4 +59,6 @@ class OutsideModel(Simulator):
             release=self.release,
             cycle=self.cycle,
             files=files,
+            follows_now="now" in asked,
+            honours=(*self.honours, *(name for name in ("ready", "stops") if name in asked)),
         )

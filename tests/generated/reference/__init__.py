@@ -13,7 +13,7 @@ from generated.reference.stations import Station
 
 
 class Reference(Agenda):
-    def __init__(self, factory, chance, down=None, date=None):
+    def __init__(self, factory, chance, down=None, date=None, stops=()):
         """With `down`, by station, the factory has long been running. Otherwise it is new."""
         super().__init__()
         self.factory, self.chance, self.date, self.steps_done = factory, chance, date, 0
@@ -27,13 +27,17 @@ class Reference(Agenda):
             turns = None if down is None else (chance.uniform(), chance.uniform())
             ends = [*(down or {}).get(name, ()), *[0] * len(station.machines)]
             for number, machine in enumerate(station.machines):
+                own = [
+                    x for x in stops if x.get("machine", x.get("station")) in (machine.name, name)
+                ]
+                machine.stops = sorted((one["start"], one["until"]) for one in own)
                 machine.begin(number, ends[len(station.machines) - 1 - number], turns)
 
     def clock(self, shifts, closed, keeps_holidays):
         holidays = self.factory.get("closed", []) * keeps_holidays
         return Clock([shifts] if shifts else [], closed + holidays, self.date)
 
-    def new_lot(self, name, step=1, due=None, priority=None, **_):
+    def new_lot(self, name, step=1, due=None, priority=None, number=None, **_):
         product = self.products[name]
         return Lot(
             product,
@@ -41,20 +45,26 @@ class Reference(Agenda):
             step - 1,
             self.now + product.get("due", 0) if due is None else due,
             product.get("priority", 0) if priority is None else priority,
-            next(self._numbers),
+            next(self._numbers) if number is None else number,
         )
 
-    def put_on_floor(self, row):
-        lot = self.new_lot(row["product"], **row)
-        if "remaining" not in row:
-            self._carry(lot, None, 0)
+    def put_on_floor(self, row, number=None):
+        lot = self.new_lot(row["product"], number=number, **row)
+        lot.more_wafers = row["wafers"] - lot.owner.get("wafers", 25) if "wafers" in row else 0
+        if "remaining" not in row and "machine" not in row:
+            self._carry(lot, None, row.get("hold_until", row.get("release", 0)))
             return lot
         ticket = self._tickets(lot)[0]
-        station = ticket.station
-        machine = next(m for m in station.machines if m.name in ticket.qualified and not m.held)
+        station, able = ticket.station, [row["machine"]] if "machine" in row else ticket.qualified
+        machine = next(m for m in station.machines if m.name in able and not m.held)
         machine.setup, machine.product = ticket.way.get("setup"), ticket.product_to_set_up
         station.put_on(machine, [ticket])
-        machine.resume([ticket], row["remaining"])
+        if (left := row.get("remaining")) is None:
+            time = self.chance.draw(ticket.way.get("time", station.keys.get("time")))
+            ticket.time = lot.for_all_wafers(ticket.way, time)
+            left = (ticket.time + lot.more_wafers * ticket.time_of_a_wafer) / machine.speed
+            left += station.keys.get("unload_time", 0)
+        machine.resume([ticket], left)
         return lot
 
     def release_at(self, time, name, lots):

@@ -1,5 +1,6 @@
 """The reference simulator's random numbers."""
 
+import math
 import random
 
 import numpy as np
@@ -37,9 +38,9 @@ class KernelsCoins(Chance):
 
     STRIDE, PURPOSES = 0x9E3779B97F4A7C15, ("sample", "rework", "transport", "scrap", "hold")
 
-    def __init__(self, seed):
+    def __init__(self, seed, releases=math.inf):
         super().__init__(0)
-        self._seed = seed
+        self._seed, self._releases = seed, releases
 
     def _hashed(self, key, number):
         """SplitMix64, after Steele et al. (2014)."""
@@ -49,5 +50,6 @@ class KernelsCoins(Chance):
         return z ^ z >> 31
 
     def happens(self, lot, what, share):
-        of_step = self._hashed(self._hashed(self._seed, lot.number), lot.steps_passed)
+        number = lot.number if lot.number < self._releases else self._releases - 2 - lot.number
+        of_step = self._hashed(self._hashed(self._seed, number), lot.steps_passed)
         return self._hashed(of_step, -2 - self.PURPOSES.index(what)) / 2**64 < share

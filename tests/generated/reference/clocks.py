@@ -31,19 +31,22 @@ def hour_of_week(now):
     return 24 * now.weekday() + now.hour if now else 0
 
 
+@functools.lru_cache(1 << 16)
+def wall_clock(now, zone, hour):
+    """Return what the factory's clocks show once so many hours have passed."""
+    if zone is None:
+        return now + datetime.timedelta(hours=hour)
+    return (now.astimezone(datetime.UTC) + datetime.timedelta(hours=hour)).astimezone(zone)
+
+
 class Clock:
     """It runs in the hours that all the shifts have in common, except on closed days."""
 
     def __init__(self, shifts, closed, now):
         self.shifts, self.closed, self.now = shifts, closed, now
-        past = hour_of_week(now)
-        common = set(range(WEEK)).intersection(*(hours_of_week(tuple(one)) for one in shifts))
-        self._open, self._closed = {(hour - past) % WEEK for hour in common}, set()
-        for days in closed if now else ():
-            first, last = (datetime.datetime.fromisoformat(day) for day in (days[:10], days[-10:]))
-            start, end = (round((day - now).total_seconds() / 3600) for day in (first, last))
-            self._closed |= set(range(start, end + 24))
-        self.never_stops = len(self._open) == WEEK and not self._closed
+        self._open = set(range(WEEK)).intersection(*(hours_of_week(tuple(one)) for one in shifts))
+        self._days = [(days[:10], days[-10:]) for days in closed] if now else []
+        self.never_stops = len(self._open) == WEEK and not self._days
 
     def __and__(self, other):
         if other.never_stops:
@@ -51,7 +54,12 @@ class Clock:
         return Clock(self.shifts + other.shifts, self.closed + other.closed, self.now)
 
     def _runs_in(self, hour):
-        return hour % WEEK in self._open and hour not in self._closed
+        if self.now is None:
+            return hour % WEEK in self._open
+        wall = wall_clock(self.now, self.now.tzinfo, hour)
+        return hour_of_week(wall) in self._open and not any(
+            first <= wall.isoformat()[:10] <= last for first, last in self._days
+        )
 
     def next_open(self, time):
         while not (self.never_stops or self._runs_in(math.floor(time))):

@@ -26,6 +26,8 @@ class Lot:
     priority: int
     number: int
     steps_passed: int = 0
+    more_wafers: int = 0
+    """Than its product has."""
     finish: float = math.inf
     is_scrapped: bool = False
     tickets: list = field(default_factory=list)
@@ -94,6 +96,13 @@ class Ticket:
         shared = {"product": lot.owner["name"], "step": (lot.owner["name"], lot.place)}.get(mix)
         same = way.get("setup"), way.get("recipe"), toml(way["needs"]), toml(self.batch)
         return shared, self.product_to_set_up, *same
+
+    @property
+    def time_of_a_wafer(self):
+        """Return what one more wafer would add to its time."""
+        if self.way.get("per") != "wafer":
+            return 0
+        return self.way.get("interval") or self.time / self.lot.owner.get("wafers", 25)
 
     @property
     def is_valid(self):

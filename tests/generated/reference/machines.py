@@ -12,19 +12,21 @@ class Machine:
         self.held, self.is_away, self.run_left, self.wafers = 0, False, 0, 0
         self.setup = self.product = None
         self.down_until = self.busy_until = self.next_start = 0.0
-        self.fails_at, self.services = math.inf, self.keys.get("maintenance", [])
-        self.services_due = []
+        self.breaks_at, self.services = math.inf, self.keys.get("maintenance", [])
+        self.services_due, self.stops = [], []
 
     def begin(self, number, down_until, turns):
         """Start as new; or with `turns`, two chances that its station shares, as long underway."""
         count, failure = len(self.station.machines), self.keys.get("failure")
+        for start, end in self.stops:
+            down_until = max(down_until, end) if start <= down_until else down_until
         self.down_until = down_until
         if failure and "first" in failure and not down_until:
-            self.fails_at = self.chance.draw(failure["first"])
+            self.breaks_at = self.chance.draw(failure["first"])
         elif failure and turns and not down_until:
-            self.fails_at = self.chance.rest_of(failure["up"])
+            self.breaks_at = self.chance.rest_of(failure["up"])
         elif failure:
-            self.fails_at = down_until + self.chance.draw(failure["up"])
+            self.breaks_at = down_until + self.chance.draw(failure["up"])
         for service in self.services:
             every = service.get("every") or service["wafers"]
             due = (number + 1) / count * service.get("first", every)
@@ -52,9 +54,23 @@ class Machine:
         self.services_due[kind] += service.get("every") or service["wafers"]
         return self.chance.draw(service["time"])
 
+    @property
+    def next_stop(self):
+        """Return the start and the end of the next planned stop, or of what is left of it."""
+        spans = ((max(start, self.down_until), end) for start, end in self.stops)
+        return next((span for span in spans if span[0] < span[1]), (math.inf, math.inf))
+
+    @property
+    def fails_at(self):
+        return min(self.breaks_at, self.next_stop[0]) if self.stops else self.breaks_at
+
     def _break_down(self, time):
-        self.down_until = time + self.chance.draw(self.keys["failure"]["repair"])
-        self.fails_at = self.down_until + self.chance.draw(self.keys["failure"]["up"])
+        if (stop := self.next_stop)[0] <= self.breaks_at:
+            self.down_until = max(time, stop[1])
+            self.breaks_at += self.down_until - stop[0]  # it does not wear meanwhile
+        else:
+            self.down_until = time + self.chance.draw(self.keys["failure"]["repair"])
+            self.breaks_at = self.down_until + self.chance.draw(self.keys["failure"]["up"])
 
     def is_ready(self):
         """Tell whether it is up and open. If not, it goes away until it is."""

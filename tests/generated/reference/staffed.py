@@ -145,14 +145,18 @@ class StaffedMachine(Machine):
 
     def _outage(self, use):
         self.is_out, start = True, max(self.world.now, self.down_until)
-        failure, crew = self.keys.get("failure"), units(self.keys.get("needs", {}), use)
-        time = self.chance.draw(failure["repair"]) if use == "repair" else self.draw_service()
-        clock = self.resources.clock(self.world.always, crew)
-        more = crew - self.kept if self.held else crew
-        yield from self._work_with(more, clock, time, 0, is_for_a_lot=False)
+        if use == "repair" and (stop := self.next_stop)[0] <= self.breaks_at:
+            yield stop[1]
+            self.breaks_at += stop[1] - stop[0]
+        else:
+            failure, crew = self.keys.get("failure"), units(self.keys.get("needs", {}), use)
+            time = self.chance.draw(failure["repair"]) if use == "repair" else self.draw_service()
+            clock = self.resources.clock(self.world.always, crew)
+            more = crew - self.kept if self.held else crew
+            yield from self._work_with(more, clock, time, 0, is_for_a_lot=False)
+            if use == "repair":
+                self.breaks_at = self.world.now + self.chance.draw(failure["up"])
         self.is_out, self.down_until = False, self.world.now
-        if use == "repair":
-            self.fails_at = self.world.now + self.chance.draw(failure["up"])
         if self.next_start > start:
             behind = self.process_clock.between(start, self.next_start)
             self.next_start = self.process_clock.after(self.world.now, behind)

@@ -132,13 +132,14 @@ class Station:
         longest = max(tickets, key=lambda one: one.lot.mean_time(one.way, self.world.stations))
         way, lot = longest.way, longest.lot
         time = longest.time * (len(tickets) if way.get("per", "batch") != "batch" else 1)
-        interval = time
+        more = sum(one.lot.more_wafers for one in tickets) * longest.time_of_a_wafer
+        interval = time = time + more
         if "interval" in way:
-            interval = lot.for_all_wafers(way, way["interval"])
+            interval = lot.for_all_wafers(way, way["interval"]) + more
         setup = machine.set_up(longest, len(tickets))
         handling = self.keys.get("load_time", 0) + self.keys.get("unload_time", 0)
         for ticket in tickets:
-            machine.wafers += ticket.lot.owner.get("wafers", 25)
+            machine.wafers += ticket.lot.owner.get("wafers", 25) + ticket.lot.more_wafers
             spent = {"processing": handling + time / machine.speed, "setup": setup}
             ticket.lot.spent.update(spent, transport=ticket.transport)
         self.put_on(machine, tickets)

@@ -18,21 +18,31 @@ SERIAL_DAYS = (32_874, 73_050)
 
 _DAY = 86_400
 _BLOCK = 1 << 15  # rows that stay in the processor's cache
-_MONTH = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
+_MONTH_NUMBERS = {name: number for number, name in enumerate(MONTHS, 1)}
+_MONTH_NUMBERS |= {"mrz": 3, "mai": 5, "okt": 10, "dez": 12}
+_MONTH = rf"(?P<name>{'|'.join(_MONTH_NUMBERS)})[a-z]*\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
-_CLOCK = (
-    r"(?:(?:[,\s]+|T)(?P<hour>\d\d?)(?::?(?P<minute>\d\d))(?::?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
-    r"\s*(?P<half>[ap]m)?)?\s*(?:Z|UTC|GMT)?\s*"
-    r"(?(hour)(?:(?P<sign>[-+])(?P<zone>\d\d)(?::?(?P<zone_minute>\d\d))?)?(?: UTC)?)"
+_DAY_OF_MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+# Databases also part the time from the date by a colon or a dash, and its parts by points.
+_TIME = (
+    r"(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)|(?= ?[ap]m))"
+    r"(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<part>\d+))?)?\s*(?P<half>[ap]m)?"
 )
+_ZONE = (
+    r"\s*(?P<utc>Z|UTC|GMT)?\s*"
+    r"(?(hour)(?:(?P<sign>[-+])(?P<zone>\d\d?)(?::?(?P<zone_minute>\d\d))?)?(?: UTC)?)"
+)
+_CLOCK = rf"(?:(?:[,\s]+|T|:|-(?=\d\d\.)){_TIME})?{_ZONE}"
 _FORMS = [
-    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}{_CLOCK}", re.I | re.ASCII)
-    for date in (
-        r"(?P<year>\d{4})(?P<mark>[/.-])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
-        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
-        rf"(?P<first>\d\d?)(?P<mark>[/.-])(?P<next>\d\d?)(?P=mark){_YEAR}",
-        rf"(?P<day>\d\d?)\.?[ /-]?{_MONTH},?[ /-]?{_YEAR}",
-        rf"{_MONTH} (?P<day>\d\d?),?[ /-]{_YEAR}",
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{form}", re.I | re.ASCII)
+    for form in (
+        rf"(?P<year>\d{{4}})(?P<mark>[/.-])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?){_CLOCK}",
+        rf"(?P<year>\d{{4}})(?P<month>\d\d)(?P<day>\d\d)(?:[ T]?(?=\d{{4}}|\d\d?:){_TIME})?{_ZONE}",
+        rf"(?P<first>\d\d?)(?P<mark>[/.-])(?P<next>\d\d?)(?P=mark){_YEAR}{_CLOCK}",
+        rf"{_DAY_OF_MONTH}\.?[ /-]?{_MONTH},?[ /-]?{_YEAR}{_CLOCK}",
+        rf"{_MONTH}[ -]+{_DAY_OF_MONTH},?[ /-]{_YEAR}{_CLOCK}",
+        rf"(?P<year>\d{{4}})[ /-]{_MONTH}[ /-](?P<day>\d\d?){_CLOCK}",
+        rf"{_MONTH} +(?P<day>\d\d?) {_TIME}{_ZONE} (?P<year>\d{{4}})",
     )
 ]
 
@@ -57,11 +67,13 @@ class Dates:
     may_swap: Flags
     """Read as day first, though it does not say so."""
     has_points: bool
+    has_time: Flags
+    has_zone: Flags
 
     @classmethod
     def of(cls, codes: Bytes) -> Dates:
         parts, may_swap = np.full((4, len(codes)), np.nan), np.zeros(len(codes), bool)
-        has_points = False
+        has_points, (has_time, has_zone) = False, np.zeros((2, len(codes)), bool)
         for block in (slice(at, at + _BLOCK) for at in range(0, len(codes), _BLOCK)):
             digits = codes[block] - np.uint8(ord("0"))
             shapes = as_strings(codes[block] - digits * (digits < 10))
@@ -72,7 +84,9 @@ class Dates:
                         part[block][rows] = found
                     may_swap[block][rows] = is_unsaid = "first" in match.groupdict()
                     has_points |= is_unsaid and match["mark"] == "."
-        return cls(parts[0], parts[1], parts[2], parts[3], may_swap, has_points)
+                    has_time[block][rows] = bool(match["hour"])
+                    has_zone[block][rows] = bool(match["utc"] or match["sign"])
+        return cls(parts[0], parts[1], parts[2], parts[3], may_swap, has_points, has_time, has_zone)
 
     @property
     def order_shown(self) -> DateOrder | None:
@@ -114,9 +128,7 @@ def _parts(match: re.Match[str], digits: Bytes) -> tuple[Floats, Floats, Floats,
     year, hour = number("year"), number("hour")
     if len(texts["year"]) == 2:
         year += 2000
-    month = number("month", "next") + (
-        MONTHS.index(match["name"].lower()) + 1 if "name" in texts else 0
-    )
+    month = number("month", "next") + _MONTH_NUMBERS.get(texts.get("name", "").lower(), 0)
     minute, second = number("minute"), number("second")
     is_real = (hour <= 24) & (minute < 60) & (second <= 60)
     if texts["half"]:

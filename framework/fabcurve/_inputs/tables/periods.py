@@ -72,6 +72,11 @@ class Order:
     """Of the labels, from the earliest."""
     kind: str
     first: str
+    label: Label | None = None
+    """The first one, if they are numbered or named."""
+    dates: tuple[float, ...] = ()
+    """In days since 1970 and in order, if they are dates."""
+    lacks_year: bool = False
 
     @property
     def days(self) -> float | None:
@@ -161,7 +166,7 @@ def _by_number(
                 else ""
             )
             name = f"{kind} {texts[places[0]]}{year}" if not first.kind else texts[places[0]]
-            return Order(places, "day" if kind == "weekday" else kind, name)
+            return Order(places, "day" if kind == "weekday" else kind, name, first)
     # Past a year's end, the gap that matters is not the one between its ends.
     at = min(breaks, key=lambda at: abs(labels[rising[at]].number - labels[rising[at - 1]].number))
     before, after = rising[at - 1], rising[at]
@@ -205,7 +210,7 @@ def _without_year(texts: Sequence[str]) -> Order:
             found = _by_date(
                 evolve(dates, year=year + turns.astype(float)).moments(None) / 86_400, texts
             )
-            return evolve(found, first=texts[found.places[0]])
+            return evolve(found, first=texts[found.places[0]], lacks_year=True)
         except PeriodError as own:
             error = error or own
     raise error or AssertionError
@@ -218,7 +223,7 @@ def _by_date(days: Floats, texts: Sequence[str]) -> Order:
     steps = np.round(np.diff(days[places]), 4)
     first = str(np.datetime64(int(days.min()), "D"))
     if not steps.size:
-        return Order(places, "period", first)
+        return Order(places, "period", first, dates=tuple(days.tolist()))
     kinds = [kind for kind, length in _DAYS.items() if abs(steps.min() / length - 1) < 0.085]
     for at, step in enumerate(steps.tolist()):
         if not step:
@@ -226,14 +231,15 @@ def _by_date(days: Floats, texts: Sequence[str]) -> Order:
     slack = 3.1 if kinds and kinds[0] in ("month", "quarter") else min(1.01 / 24, steps.min() / 2)
     for at in np.flatnonzero(steps > steps.min() + slack).tolist():
         raise _gap(places[at], places[at + 1], texts, f"a {kinds[0] if kinds else 'period'}")
-    return Order(places, kinds[0] if kinds else "period", first)
+    return Order(places, kinds[0] if kinds else "period", first, dates=tuple(days[places].tolist()))
 
 
 def _repeat(place: int, texts: Sequence[str]) -> PeriodError:
     return PeriodError(
         place,
         f'"{texts[place]}" is there twice. Give each period once. If the rows are of several '
-        'futures, name them in a column "scenario".',
+        'futures, name them in a column "scenario". If they are orders, name them in a column '
+        '"order".',
     )
 
 
@@ -241,5 +247,5 @@ def _gap(before: int, after: int, texts: Sequence[str], missing: str) -> PeriodE
     return PeriodError(
         after,
         f'{missing} is missing between "{texts[before]}" and "{texts[after]}". Add it, with 0 if '
-        "there is nothing; or number the periods 1, 2, 3.",
+        "there is nothing.",
     )

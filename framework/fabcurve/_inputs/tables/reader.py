@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import Factory, evolve, frozen
 
 from fabcurve._arrays import Ints
 from fabcurve._errors import InputError, suggest
-from fabcurve._inputs.tables import delimited
-from fabcurve._inputs.tables.format import TableFormat, plain, without_unit
+from fabcurve._inputs.tables import delimited, extra_rows
+from fabcurve._inputs.tables.format import TableFormat, plain
 from fabcurve._inputs.tables.grid import MAX_CELLS, Grid
-from fabcurve._inputs.tables.numbers import is_number
+from fabcurve._inputs.tables.headers import Aliases, Columns, unit_in_words
 from fabcurve._inputs.tables.table import Table
-from fabcurve._inputs.tables.workbook import Workbook, is_workbook
+from fabcurve._inputs.tables.workbooks import Workbook, is_workbook
+from fabcurve._inputs.tables.workbooks.marks import Marks
 from fabcurve._inputs.toml import as_utf8, read_bytes
+from fabcurve._inputs.units import listed
 
 MAX_TABLE_BYTES = 200_000_000
 # Twenty million rows of a usual log. Places in a table are kept in 32 bits, which allow no more.
@@ -27,7 +29,6 @@ _MOST_TITLE_ROWS = 50
 _MOST_COLUMNS = 25_000
 _HEAD_BYTES = 2_000_000
 
-Aliases = Mapping[str, Sequence[str]]
 FindHeader = Callable[[list[list[str]]], int]
 """From the first rows that are not blank, the header's place. Raises InputError if none is."""
 
@@ -44,30 +45,14 @@ def read_table(
     """The rows below the header, from CSV or from a workbook. Blank rows are skipped.
 
     The header is the first row with these columns, or else the first about as wide as the rest.
+    It may go on in the row below, and have its units in the row above.
     `aliases` gives the other names that a column goes by, if the table has none under its own.
     Where several sheets have the columns, one named among the `sheets` is meant. A table that
     `is_log` may be ten times as large.
     """
-    format = format or TableFormat()
-
-    def find_header(rows: list[list[str]]) -> int:
-        if not columns:
-            return first_wide_row(rows)
-        if all(_has(_names(rows[0], format, aliases or {}), name) for name in columns):
-            return 0
-        headers = [_names(cells, format, aliases or {}) for cells in rows]
-        lacking = [[name for name in columns if not _has(header, name)] for header in headers]
-        place = min(
-            range(len(rows)), key=lambda at: (len(lacking[at]), -len(rows[at]) * bool(lacking[at]))
-        )
-        for name in lacking[place]:
-            raise InputError(
-                f'has no column "{name}". {suggest(name, headers[place])} If it goes by another '
-                f'name, set format.columns.{plain(name)} = "that name".'
-            )
-        return place
-
-    return find_table(path, format, find_header, aliases or {}, sheets, is_log)
+    wanted = Columns(format or TableFormat(), columns, aliases or {})
+    find_header = wanted.place_of_header if columns else first_wide_row
+    return find_table(path, wanted, find_header, sheets, is_log)
 
 
 def first_wide_row(rows: list[list[str]]) -> int:
@@ -93,6 +78,7 @@ class _Source:
     separator: str = ""
     sheet: str = ""
     exact: frozenset[str] = frozenset()
+    marks: Marks = Factory(Marks)
 
     def filled(self) -> _Source:
         keep = self.rows.widths > 0
@@ -108,13 +94,9 @@ class _Source:
 
 
 def find_table(
-    path: Path,
-    format: TableFormat,
-    find: FindHeader,
-    aliases: Aliases,
-    sheets: Sequence[str],
-    is_log: bool = False,
+    path: Path, columns: Columns, find: FindHeader, sheets: Sequence[str], is_log: bool = False
 ) -> Table:
+    format = columns.format
     data = read_bytes(path, _MAX_LOG_BYTES if is_log else MAX_TABLE_BYTES)
     try:
         if is_workbook(data):
@@ -130,7 +112,7 @@ def find_table(
         place = source.header(format, find)
     except InputError as error:
         raise InputError(error.problem, key=error.key, file=path) from None
-    return _table(path, format, source, place, aliases)
+    return _table(path, columns, source, place)
 
 
 def _text(
@@ -175,8 +157,9 @@ def _sheet(book: Workbook, format: TableFormat, find: FindHeader, sheets: Sequen
     def fitting() -> Iterator[tuple[_Source, bool]]:
         """With whether it has rows below its header."""
         for name in names:
-            rows, exact = book.cells(name)
-            source = _Source(rows, np.arange(1, len(rows) + 1, dtype=np.int32), "", name, exact)
+            rows, exact, marks = book.sheet(name)
+            lines = np.arange(1, len(rows) + 1, dtype=np.int32)
+            source = _Source(rows, lines, "", name, exact, marks)
             try:
                 if (source := source.filled()).rows:
                     yield source, source.header(format, find) + 1 < len(source.rows)
@@ -194,35 +177,22 @@ def _sheet(book: Workbook, format: TableFormat, find: FindHeader, sheets: Sequen
     return found[0]
 
 
-def _has(header: Sequence[str], column: str) -> bool:
-    return any(plain(column) in (name, without_unit(name)[0]) for name in header)
-
-
-def _names(cells: Sequence[str], format: TableFormat, aliases: Aliases) -> list[str]:
-    """A renamed column keeps its unit. One that is left out has no name."""
-    names, skipped = [plain(cell) for cell in cells], set(map(plain, format.skip))
-    names = ["" if {name, without_unit(name)[0]} & skipped else name for name in names]
-    told = {plain(own): [other] for own, other in format.columns.items()}
-    for own, others in (*told.items(), *aliases.items()):
-        wanted = set(map(plain, others))
-        places = [at for at, name in enumerate(names) if wanted & {name, without_unit(name)[0]}]
-        if len(places) == 1 and (others is told.get(own) or not _has(names, own)):
-            unit = without_unit(names[places[0]])[1]
-            names[places[0]] = f"{own}_({unit})" if unit else own
-    return names
-
-
-def _table(path: Path, format: TableFormat, source: _Source, place: int, aliases: Aliases) -> Table:
-    titles, rows = source.rows[place], source.rows.where(slice(place + 1, None))
-    lines = source.lines[place + 1 :]
-    if len(titles) > _MOST_COLUMNS:
+def _table(path: Path, columns: Columns, source: _Source, place: int) -> Table:
+    format, first = columns.format, max(place - _MOST_TITLE_ROWS, 0)
+    if source.rows.widths[place] > _MOST_COLUMNS:
         raise InputError(f"has more than the limit of {_MOST_COLUMNS:,} columns.", file=path)
-    header, unwanted = _names(titles, format, aliases), _unwanted_rows(rows, titles, format)
-    if unwanted:
-        rows, lines = (
-            rows.where(np.delete(np.arange(len(rows)), unwanted)),
-            np.delete(lines, unwanted),
-        )
+    found = columns.header(source.rows[first : place + 2], place - first)
+    titles, header, below = found.titles, columns.names(found.titles), first + found.last + 1
+    rows, lines = source.rows.where(slice(below, None)), source.lines[below:]
+    footers = extra_rows.rules_and_footers(rows, len(titles))
+    remarks = [f'left out: the row "{rows[row][0][:40]}"' for row in sorted(footers)]
+    units = {
+        name: unit for row in footers if (unit := unit_in_words(rows[row][0])) for name in header
+    }
+    unwanted = extra_rows.repeated_headers(rows, source.rows[place:below])
+    if unwanted := [*unwanted, *footers, *extra_rows.skipped_rows(rows, titles, format)]:
+        rows = rows.where(np.delete(np.arange(len(rows)), unwanted))
+        lines = np.delete(lines, unwanted)
     for at, title in enumerate(titles):
         if re.fullmatch(r"(unnamed:_\d+|#|index|idx|row|no_?|nr_?)?", plain(title)):
             header[at] = _unnamed(rows, at, header[at], format)
@@ -237,6 +207,10 @@ def _table(path: Path, format: TableFormat, source: _Source, place: int, aliases
         titles=dict(zip(header, titles, strict=True)),
         sheet=source.sheet,
         exact=source.exact,
+        above=tuple(" ".join(filter(None, cells)) for cells in source.rows[first:place]),
+        units_in_doubt=units | {header[at]: unit for at, unit in found.units_in_doubt.items()},
+        remarks=tuple(remarks),
+        doubts=_hidden(source.marks, lines, titles, header),
     )
     for name, count in Counter(header).items():
         if name and count > 1:
@@ -251,17 +225,22 @@ def _table(path: Path, format: TableFormat, source: _Source, place: int, aliases
     return table
 
 
-def _unwanted_rows(rows: Grid, titles: list[str], format: TableFormat) -> list[int]:
-    """The header again, as after a page break; and those that `skip` names in their first cells."""
-    first = next(at for at, title in enumerate(titles) if title)
-    lengths = rows.spans(first)[1] == len(titles[first].encode())
-    alike = np.flatnonzero(lengths & (rows.spans(len(titles) - 1)[1] == len(titles[-1].encode())))
-    texts = rows.where(alike).texts(first) if not is_number(titles[first]) else [""] * len(alike)
-    again = [row for row, text in zip(alike.tolist(), texts, strict=True) if text == titles[first]]
-    skipped = {plain(name) for name in format.skip if not _has(list(map(plain, titles)), name)}
-    columns = map(rows.texts, range(first, first + 3) if skipped else ())
-    named = [row for texts in columns for row, text in enumerate(texts) if plain(text) in skipped]
-    return [*(row for row in again if rows[row] == titles), *named]
+def _hidden(marks: Marks, lines: Ints, titles: list[str], header: list[str]) -> tuple[str, ...]:
+    """Return a remark on the rows and columns that a workbook hides. They are read all the same."""
+    rows = (
+        [str(line) for line in lines.tolist() if line - 1 in marks.hidden_rows]
+        if marks.hidden_rows
+        else []
+    )
+    columns = [
+        title for at, title in enumerate(titles) if header[at] and at in marks.hidden_columns
+    ]
+    return tuple(
+        f"the hidden {kind}{'s' * (len(names) > 1)} {listed(names)} "
+        f"{'were' if len(names) > 1 else 'was'} read too"
+        for kind, names in (("row", rows), ("column", columns))
+        if names
+    )
 
 
 def _unnamed(rows: Grid, place: int, name: str, format: TableFormat) -> str:

@@ -27,7 +27,10 @@ _FUTURES = (
     "pessimistic upside downside up down boom slump bull bear nominal conservative aggressive "
     "scenario future case sample path run sim rep"
 )
-_LOTS = "demand forecast orders lots quantity qty value units volume releases release starts plan"
+_LOTS = (
+    "menge bedarf demand forecast orders lots quantity qty value units volume releases release "
+    "starts plan"
+)
 
 
 def role_of(name: str) -> Role:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,17 +11,24 @@ import numpy as np
 from attrs import evolve, frozen
 
 from fabcurve._arrays import Floats
-from fabcurve._errors import InputError, suggest
+from fabcurve._errors import InputError, located, suggest
 from fabcurve._inputs.tables.format import TableFormat, plain, without_unit
+from fabcurve._inputs.tables.headers import Columns
 from fabcurve._inputs.tables.layout import Cell, Layout, Line, find_header, lay_out
-from fabcurve._inputs.tables.periods import Order, PeriodError, in_order, parse_label
+from fabcurve._inputs.tables.lining_up import Horizon, LinedUp, lined_up
+from fabcurve._inputs.tables.orders import lists_orders, orders_by_due_date
+from fabcurve._inputs.tables.periods import Order, PeriodError, in_order, parse_label, period_word
+from fabcurve._inputs.tables.products import of_product
 from fabcurve._inputs.tables.reader import find_table
 from fabcurve._inputs.tables.roles import other_unit, role_of
 from fabcurve._inputs.tables.table import Table
-from fabcurve._inputs.units import counted
+from fabcurve._inputs.units import counted, listed
 
 _MOST_CELLS = 2_000_000
 _ROUNDING = 0.011  # of probabilities such as 33%
+_UNIT_IN_A_TITLE = re.compile(
+    r"(?:\bin |[(\[]|^)(wafers|thousands|pcs|pieces|dies?|wspw)(?:[)\]]|$|\W*$| per)"
+)
 
 
 @frozen(eq=False)
@@ -35,6 +43,12 @@ class Periods:
     """A period's length, if the table shows it."""
     understood: str
     """What was read, in a line for the user."""
+    doubts: tuple[str, ...] = ()
+    """Warnings about it."""
+
+
+class NeedsPlan(InputError):
+    """The table can be read only for a plan, which tells its date or its product."""
 
 
 def read_numbers(path: Path, format: TableFormat | None = None) -> Floats:
@@ -46,42 +60,103 @@ def read_numbers(path: Path, format: TableFormat | None = None) -> Floats:
     return found.lots
 
 
-def read_periods(path: Path, format: TableFormat | None = None, *, prefer: str = "") -> Periods:
-    """From a wide or a long table. If a row or column is named `prefer`, it alone is read."""
-    table = find_table(
-        path, format or TableFormat(), find_header, {}, ["plan", prefer] if prefer else ["demand"]
-    )
+def read_periods(
+    path: Path,
+    format: TableFormat | None = None,
+    *,
+    prefer: str = "",
+    product: str = "",
+    horizon: Horizon | None = None,
+) -> Periods:
+    """Read a wide or a long table. If a row or column is named `prefer`, it alone is read.
+
+    Of several products, that `product` is read, or else their sum. With a `horizon`, dated periods
+    and orders are lined up with it.
+    """
+    sheets = ["plan", prefer] if prefer else [plain(product), "demand", "orders"]
+    table = find_table(path, Columns(format or TableFormat()), find_header, sheets)
     if len(table.rows) * len(table.header) > _MOST_CELLS:
         raise InputError(f"has more than the limit of {_MOST_CELLS:,} cells.", file=path)
-    # Among counts of lots, 1.200 is in doubt whatever the separator.
-    return _Reading(evolve(table, separator=";"), prefer).periods()
+    table = evolve(table, separator=";")  # among counts of lots, 1.200 is always in doubt
+    _check_titles(table)
+    if product and plain(product) in table.header and any(map(period_word, table.header)):
+        table = evolve(table, format=evolve(table.format, periods=table.format.periods or "down"))
+    if horizon and lists_orders(table):
+        with located(file=path):
+            found = orders_by_due_date(table, next(iter(table.format.futures), product), horizon)
+        return Periods(found.lots, None, None, found.said, _as_warnings(table, table.doubts))
+    try:
+        return _Reading(of_product(table, product), prefer, product).periods(horizon)
+    except InputError:
+        if prefer or not lists_orders(table):
+            raise
+    cure = 'Give the plan its date, as in start = { now = "2027-01-04 06:00" }.'
+    raise NeedsPlan(f"lists orders, or days with gaps between them. {cure}", file=path)
+
+
+def _check_titles(table: Table) -> None:
+    for found in filter(None, (_UNIT_IN_A_TITLE.search(one.lower()) for one in table.above)):
+        if not table.format.futures and not any("lots" in name for name in table.header):
+            problem = f"is in {found[1]}, as a row above the header says, but lots are needed."
+            raise table.error(None, "", f"{problem} Convert the numbers, and mend that row.")
+
+
+def _as_warnings(table: Table, clauses: Sequence[str]) -> tuple[str, ...]:
+    return tuple(f"In {table.name}, {clause}." for clause in clauses)
 
 
 class _Reading:
-    def __init__(self, table: Table, prefer: str) -> None:
-        self._table, self._prefer = table, prefer
+    def __init__(self, table: Table, prefer: str, product: str) -> None:
+        self._table, self._prefer, self._product = table, prefer, product
         self._layout: Layout = lay_out(table)
         self._left_out = list(self._layout.left_out)
         self._numbers = functools.cache(table.numbers_or_texts)
 
-    def periods(self) -> Periods:
-        lines, roles = self._futures(), self._roles()
+    def periods(self, horizon: Horizon | None) -> Periods:
+        lines, roles, table = self._futures(), self._roles(), self._table
         places = [at for at, role in enumerate(roles) if role == "period"]
         if not places:
-            raise self._table.error(None, "", "has no periods. Add some.")
+            raise table.error(None, "", "has no periods. Add some.")
         order = self._order(places)
         lots = np.array([[self._number(line.cells[at]) for at in places] for line in lines])
         self._check_totals(lines, lots, roles)
         self._check_none_derived(lines, lots, places[-1])
         chances = self._chances(lines, roles)
+        self._check_names_are_futures(lines, chances)
         total = np.average(lots.sum(axis=1), weights=chances)
         parts = [counted(len(places), order.kind) + f" from {order.first}" * bool(order.first)]
         parts += [counted(len(lines), "future") + " with probabilities" * (chances is not None)]
         parts += [f"{total:,.0f} lots" + " on average" * (len(lines) > 1)]
-        said = f"{self._table.name}: {', '.join(parts[:: 2 if self._prefer else 1])}"
-        if left_out := ", ".join(dict.fromkeys(filter(None, self._left_out))):
-            said += f"; left out: {left_out}"
-        return Periods(lots[:, order.places], chances, order.days, said)
+        found = LinedUp(lots[:, order.places])
+        if horizon:
+            label = self._layout.labels[places[0]]
+            title = (
+                label.column
+                if label.row is not None
+                else " ".join(filter(period_word, table.header))
+            )
+            with located(file=table.path):
+                found = lined_up(found.lots, order, title.replace("_", " "), horizon)
+        left_out = ", ".join(dict.fromkeys(filter(None, self._left_out)))
+        said = ", ".join(parts[:: 2 if self._prefer else 1])
+        return Periods(
+            found.lots,
+            chances,
+            None if found.said else order.days,
+            table.said(said, found.said, f"left out: {left_out}" * bool(left_out)),
+            _as_warnings(table, [*table.doubts, *found.doubts]),
+        )
+
+    def _check_names_are_futures(self, lines: Sequence[Line], chances: Floats | None) -> None:
+        names = [line.name.text for line in lines if line.name.column == "name"]
+        is_worded = any(role_of(one) == "future" and not one.isdigit() for one in names)
+        if len(names) > 1 and not (is_worded or self._table.format.futures or chances is not None):
+            raise NeedsPlan(
+                f"{listed(names)} could be products, or possible futures of one demand. Say which, "
+                'with format.columns.product = "name" or format.columns.scenario = "name".',
+                key=f"{self._table.place(None)}, name",
+                file=self._table.path,
+            )
 
     def _error(self, cell: Cell, problem: str) -> InputError:
         return self._table.error(cell.row, cell.column, problem)
@@ -107,6 +182,8 @@ class _Reading:
         chosen = [names[plain(name)] for name in table.format.futures]
         if not chosen:
             preferred = self._prefer and names.get(self._prefer)
+            if self._product and (role_of(self._product) != "future" or self._product.isdigit()):
+                preferred = names.get(plain(self._product))
             chosen = [preferred] if preferred else self._recognized()
             for line in chosen:
                 if unit := other_unit(line.name.text):
@@ -116,6 +193,11 @@ class _Reading:
                         f'are lots, set format.futures = ["{line.name.text}"].',
                     )
         kept = {id(line) for line in chosen}
+        chosen_names = {plain(line.name.text) for line in chosen} - {""}
+        for line in lines:
+            if id(line) not in kept and plain(line.name.text) in chosen_names:
+                cure = "Remove one, or add them up."
+                raise self._error(line.name, f'"{line.name.text}" is there twice. {cure}')
         others = [line.name.text for line in lines if id(line) not in kept]
         self._left_out += [name for name in others if role_of(name) != "chance"]
         return chosen
@@ -155,8 +237,8 @@ class _Reading:
                 raise self._error(
                     doubt.name,
                     f'it is not clear whether "{doubt.name.text}" is lots of one possible future. '
-                    f"List those that are, from format.futures = [{every}]. Products or customers "
-                    "must be added up first.",
+                    "If they are products, give each its own table in the plan, or add them up. "
+                    f"If they are futures, list those that are, from format.futures = [{every}].",
                 )
         seen: set[str] = set()
         for line in found:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import functools
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -13,6 +14,7 @@ from attrs import Factory, evolve, field, frozen
 
 from fabcurve._arrays import Floats, Ints
 from fabcurve._errors import InputError, suggest
+from fabcurve._inputs.tables import extra_rows
 from fabcurve._inputs.tables.dates import Dates, from_serial, is_date
 from fabcurve._inputs.tables.format import DateOrder, Decimal, TableFormat, plain, without_unit
 from fabcurve._inputs.tables.grid import Grid, as_strings
@@ -24,11 +26,16 @@ from fabcurve._inputs.tables.numbers import (
     parse_number,
     plain_numbers,
 )
-from fabcurve._inputs.units import is_unit, parse_duration, sum_of_times
+from fabcurve._inputs.units import is_unit, listed, parse_duration, parse_unit, sum_of_times
 
 _CELLS_AS_EVIDENCE = 200_000
 _ROWS_AS_FIRST_EVIDENCE = 100
 _FEW_TEXTS = 30
+_EPOCH = datetime.datetime(1970, 1, 1)
+_MONEY = re.compile(
+    r"(?P<before>(?:[A-Z]{0,2}[$€£¥₩₹]|[A-Z]{3})\s*)?(?P<amount>[-+\d][\d.,'\u2019\s]*?)(?:[.,]-+)?\s*"
+    r"(?P<scale>[kKM]|Mio\.?|mn|million)?\s*(?P<after>[$€£¥₩₹]|[A-Z]{3})?"
+)
 
 
 def _as_grid(rows: Iterable[Sequence[str]]) -> Grid:
@@ -55,11 +62,31 @@ class Table:
     sheet: str = field(default="", kw_only=True)
     exact: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)
     """The cells that a workbook holds as numbers."""
+    above: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+    """The rows above the header."""
+    units_in_doubt: Mapping[str, str] = field(default=Factory(dict), kw_only=True, repr=False)
+    """By column: a time unit that stands beside the table, and may be meant for it."""
+    remarks: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+    """Clauses on the rows that were left out."""
+    doubts: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+    """Clauses on what was read, and may not have been meant, such as hidden rows."""
 
     @property
     def name(self) -> str:
         """Of the file, and the sheet."""
         return f"{self.path.name}, sheet {self.sheet}" if self.sheet else self.path.name
+
+    def said(self, *clauses: str) -> str:
+        """Return a line for the user: the table's name, these clauses, and the reader's own."""
+        return f"{self.name}: {'; '.join(filter(None, (*clauses, *self.remarks, *self.doubts)))}"
+
+    def without_totals(self) -> Table:
+        """Return it without the rows that add others up, such as "Total" or "logic Total"."""
+        if not (found := extra_rows.totals(list(self.rows))):
+            return self
+        kept = self.where([row not in found for row in range(len(self.rows))])
+        names = listed([f'"{name}"' for name in dict.fromkeys(found.values())])
+        return evolve(kept, remarks=(*self.remarks, f"left out as a total: {names}"))
 
     def find(self, column: str) -> str | None:
         """Its name in the header."""
@@ -135,6 +162,33 @@ class Table:
         """
         return self._read(column, self._number_in(column), blank, "a number. Write it like 1.5")
 
+    def amounts(self, column: str) -> Floats:
+        """Read sums of money in one currency, such as $1,200, 950 EUR or $1.2M."""
+        found, texts = [], self.texts(column)
+        signs: dict[str, int] = {}
+        for row, text in enumerate(texts):
+            if not (match := text not in self.exact and _MONEY.fullmatch(text)):
+                found.append((text, 1.0))
+                continue
+            sign = (match["before"] or match["after"] or "").strip()
+            signs.setdefault({"USD": "$", "US$": "$", "EUR": "€"}.get(sign, sign), row)
+            scale = {"": 1.0, "k": 1e3, "K": 1e3}.get(match["scale"] or "", 1e6)
+            found.append((match["amount"].strip(), scale))
+        if len(others := [row for sign, row in signs.items() if sign]) > 1:
+            problem = f'"{texts[others[1]]}" is in another currency than "{texts[others[0]]}".'
+            raise self.error(others[1], column, f"{problem} Give all in one.")
+        amounts, scales = zip(*found, strict=True) if found else ((), ())
+        decimal = self.format.decimal or decimal_shown(set(amounts) - self.exact)
+        # Where these signs come first, commas part the thousands.
+        if any(text[:1] in "$£¥" for text in texts if text):
+            decimal = decimal or "point"
+        name, format = (
+            self.header[self._place(column)],
+            evolve(self.format, decimal=decimal or self._decimal),
+        )
+        bare = evolve(self, header=[name], rows=[[one] for one in amounts], format=format)
+        return np.asarray(bare.numbers(name) * scales)
+
     def shares(self, column: str, blank: float | None = None) -> Floats:
         """From 0.85, from 85%, or from 85 under a header that says %."""
         number, in_percent = self._number_in(column), self.unit(column) in ("%", "pct", "percent")
@@ -155,7 +209,9 @@ class Table:
 
     def durations(self, column: str, time_unit: str, blank: float | None = None) -> Floats:
         """In `time_unit`: from 1.5 h, 1h30m, 1:30:00, or a number in the header's unit if any."""
-        number, unit = self._number_in(column), self.unit(column)
+        number, unit, name = self._number_in(column), self.unit(column), self.find(column) or ""
+        in_doubt = "" if unit else self.units_in_doubt.get(name, "")
+        in_doubt = in_doubt if in_doubt and parse_unit(in_doubt) != time_unit else ""
         if unit and not is_unit(unit):
             raise self.error(None, column, f'"{unit}" is not a time unit. Use s, min, h or day.')
         try:
@@ -165,9 +221,16 @@ class Table:
 
         def read(cell: str) -> float | None:
             value = number(cell)
+            if value and in_doubt:
+                title = self.titles.get(name, name)
+                raise InputError(
+                    f"could be in {in_doubt}, as a row beside the table says. Put the unit in the "
+                    f'column\'s title, as in "{title} ({in_doubt})" or "{title} ({time_unit})".'
+                )
             return sum_of_times(cell, time_unit, number, unit) if value is None else scale * value
 
-        return self._read(column, read, blank, 'a time. Write it like 1.5, "2 h" or 1:30:00', scale)
+        wanted = 'a time. Write it like 1.5, "2 h" or 1:30:00'
+        return self._read(column, read, blank, wanted, 0 if in_doubt else scale)
 
     def _read(
         self,
@@ -226,14 +289,45 @@ class Table:
         most = max(_CELLS_AS_EVIDENCE // len(self.header), 1)
         return self.format.decimal or shown(_ROWS_AS_FIRST_EVIDENCE) or shown(most)
 
+    def _first_text(self, column: str) -> str:
+        filled = self.rows.where(self.rows.spans(place := self._place(column))[1] > 0)
+        for rows in (filled.where(slice(_ROWS_AS_FIRST_EVIDENCE)), filled):
+            if first := next((one for one in rows.texts(place) if one.lower() not in MISSING), ""):
+                return first
+        return ""
+
+    def _holds_serials(self, column: str) -> bool:
+        return self.format.dates == "serial" and not is_date(self._first_text(column))
+
     def holds_dates(self, column: str) -> bool:
-        texts = self.rows.where(slice(_ROWS_AS_FIRST_EVIDENCE)).texts(self._place(column))
-        first = next((text for text in texts if text.lower() not in MISSING), "")
+        first = self._first_text(column)
         return is_date(first) or (self.format.dates == "serial" and is_number(first))
+
+    def moments(self, column: str) -> list[datetime.date | None]:
+        """Read dates as they are written: a day alone is a date, and any other a datetime.
+
+        One that names its zone comes in UTC. A blank is None.
+        """
+        seconds, is_utc = self.dates(column), self.unit(column) in ("utc", "gmt")
+        if self._holds_serials(column):
+            has_time, has_zone = seconds % 86_400 > 0, np.zeros(len(seconds), bool)
+        else:
+            dates = self._dates(self._place(column))
+            has_time, has_zone = dates.has_time, dates.has_zone
+        found: list[datetime.date | None] = []
+        for row, time in enumerate(seconds.tolist()):
+            try:
+                moment = None if time != time else _EPOCH + datetime.timedelta(seconds=round(time))
+            except OverflowError:
+                raise self.error(row, column, "is no date. Write it like 2026-04-03.") from None
+            if moment and (has_zone[row] or is_utc):
+                moment = moment.replace(tzinfo=datetime.UTC)
+            found.append(moment if moment is None or has_time[row] else moment.date())
+        return found
 
     def dates(self, column: str) -> Floats:
         """In seconds since 1970; NaN for a blank."""
-        if self.format.dates == "serial":
+        if self._holds_serials(column):
             return from_serial(self.numbers(column, np.nan))
         place = self._place(column)
         dates = self._dates(place)
@@ -270,4 +364,8 @@ class Table:
     def _date_order(self) -> DateOrder | None:
         dated = (at for at, name in enumerate(self.header) if name and self.holds_dates(name))
         shown = (self._dates(place).order_shown for place in dated)
-        return self.format.dates or next(filter(None, shown), None)
+        # A title may spell the order out, as in "Due (dd/mm/yyyy)".
+        spelled = (re.search(r"(dd)\Wmm|mm\Wdd", name.replace("_", ".")) for name in self.header)
+        told: list[DateOrder] = ["day-first" if x[1] else "month-first" for x in spelled if x]
+        given = None if self.format.dates == "serial" else self.format.dates
+        return given or next(filter(None, shown), None) or next(iter(told), None)

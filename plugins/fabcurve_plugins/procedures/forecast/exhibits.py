@@ -1,75 +1,103 @@
-"""A forecast as findings: the lots at risk first."""
+"""A forecast's lots and orders as findings, with those at risk first."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import Factory, frozen
+from attrs import frozen
 
-from fabcurve.plugin import (
-    Chart,
-    DisplayUnits,
-    Estimate,
-    Findings,
-    Floats,
-    ModelInfo,
-    Series,
-    View,
-    counted,
-    display_units,
-    half_width,
-    number,
-)
+from fabcurve.plugin import DisplayUnits, Findings, View, counted, display_units, listed, number
+from fabcurve_plugins.procedures.forecast.cases import Case
 from fabcurve_plugins.procedures.forecast.finishes import LEVELS, FinishTable
+from fabcurve_plugins.procedures.forecast.orders import dates_of, order_rows
+from fabcurve_plugins.procedures.today.clock import Clock
 
-_AT_RISK = 0.9
-_IN_TERMINAL, _MOST_LINES = 10, 5
+AT_RISK = 0.9
+IN_TERMINAL = 10
 Row = dict[str, Any]
 
 
 @frozen
-class Outlook:
-    """By station: the lots that wait at each of the times, in each run."""
+class Words:
+    """Writes a forecast's figures for people: times as dates if there are any."""
 
-    times: tuple[float, ...] = ()
-    waiting: Mapping[str, Sequence[Floats]] = Factory(dict)
+    clock: Clock
+    units: DisplayUnits
+
+    @classmethod
+    def of(cls, case: Case, table: FinishTable) -> Words:
+        medians = table.quantile(0.5)
+        usual = (
+            np.median(medians[np.isfinite(medians)]) if np.isfinite(medians).any() else case.period
+        )
+        return cls(case.floor.clock, display_units(case.model.time_unit, float(usual)))
+
+    def length(self, time: float) -> str:
+        return f"{number(time * self.units.time, 3)} {self.units.time_label}"
+
+    def time(self, time: float | None, otherwise: str = "") -> str:
+        if time is None or not math.isfinite(time):
+            return otherwise
+        return self.clock.in_words(time) or self.length(time)
+
+    def due(self, time: float | None) -> str:
+        """Write midnight as the end of the day before, which is how a due day was given."""
+        moment = self.clock.moment(time)
+        if moment and time is not None and (moment.hour, moment.minute) == (0, 0):
+            return f"{moment.date() - moment.date().resolution:%a %Y-%m-%d} 24:00"
+        return self.time(time)
+
+    def by(self, time: float) -> str:
+        return f"{'by' if self.clock.has_dates else 'within'} {self.time(time)}"
 
 
-def forecast_findings(
-    model: ModelInfo, table: FinishTable, output: Floats, period: float, outlook: Outlook
-) -> Findings:
-    lots = _lot_rows(table)
-    medians = [row["p50"] for row in lots if math.isfinite(row["p50"])]
-    units = display_units(model.time_unit, float(np.median(medians or [period])))
-    # A lot with no due date is at no risk.
-    order = sorted(lots, key=lambda row: (np.nan_to_num(row["on_time"], nan=2), row["p50"]))
+def chance(share: float | None) -> str:
+    """Write a chance so that only a sure thing is 0% or 100%."""
+    if share is None or math.isnan(share):
+        return ""
+    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def lot_findings(case: Case, table: FinishTable, words: Words) -> Findings:
+    snapshot, clock = case.floor.snapshot, case.floor.clock
+    lots, orders = _lot_rows(table, case), order_rows(table, snapshot.orders, clock)
     views = [
-        _lot_view(order[:_IN_TERMINAL], units, "terminal"),
-        _lot_view(order, units, "report"),
+        *order_views(orders, words, "Orders, those at risk first"),
+        _lot_view(_by_risk(lots)[:IN_TERMINAL], words, snapshot.held, "terminal"),
+        _lot_view(_by_risk(lots), words, snapshot.held, "report"),
     ]
-    found = Findings(
+    tables = {"lots": lots, "lot_intervals": _interval_rows(table)}
+    return Findings(
         title="when today's lots will finish",
-        summary=_summary(table, units),
-        tables={"lots": lots, "lot_intervals": _interval_rows(table)},
+        summary=" ".join(filter(None, [*_summary(table, words), _on_orders(orders)])),
+        tables=tables | ({"orders": orders} if orders else {}),
         views=views,
     )
-    return found + _output(model, output, period) + _queues(outlook, units)
 
 
-def _lot_rows(table: FinishTable) -> list[Row]:
-    columns = {"mean": table.mean} | {f"p{n}": table.quantile(n / 100) for n in LEVELS}
-    columns["on_time"] = table.on_time
-    scrap = {"scrapped": 1 - table.good / table.runs} if (table.good < table.runs).any() else {}
-    return [
-        {"lot": lot.name, "product": lot.product}
-        | {key: float(own[at]) for key, own in columns.items()}
-        | {"step": lot.step, "due": lot.due}
-        | {key: float(own[at]) for key, own in scrap.items()}
-        for at, lot in enumerate(table.lots)
-    ]
+def _by_risk(rows: Sequence[Row]) -> list[Row]:
+    """One with no due date is at no risk."""
+    return sorted(rows, key=lambda row: (np.nan_to_num(row["on_time"], nan=2), row["p50"]))
+
+
+def _lot_rows(table: FinishTable, case: Case) -> list[Row]:
+    snapshot, held = case.floor.snapshot, set(case.floor.snapshot.held)
+    levels = {f"p{level}": table.quantile(level / 100).tolist() for level in LEVELS}
+    has_scrap, rows = (table.good < table.runs).any(), []
+    for at, lot in enumerate(table.lots):
+        times = {key: own[at] for key, own in levels.items()}
+        rows.append(
+            {"lot": lot.name, "product": lot.product, "mean": float(table.mean[at]), **times}
+            | {"on_time": float(table.on_time[at]), "step": lot.step, "due": lot.due}
+            | ({"scrapped": 1 - table.good[at] / table.runs} if has_scrap else {})
+            | dates_of(times | {"due": lot.due}, case.floor.clock)
+            | ({"order": snapshot.orders.get(lot.name or "")} if snapshot.orders else {})
+            | ({"on_hold": lot.name in held} if held else {})
+        )
+    return rows
 
 
 def _interval_rows(table: FinishTable) -> list[Row]:
@@ -90,137 +118,109 @@ def _interval_rows(table: FinishTable) -> list[Row]:
     ]
 
 
-def _lot_view(rows: Sequence[Row], units: DisplayUnits, only: Any) -> View:
-    def time(value: float | None) -> str:
-        return number(value * units.time, 3) if value is not None and math.isfinite(value) else ""
+def _risk(row: Row) -> str:
+    if row["due"] is not None and row["due"] < 0:
+        return "overdue"
+    return "at risk" if row["on_time"] < AT_RISK else ""
 
-    def share(value: float) -> str:
-        return "" if math.isnan(value) else f"{value:.0%}"
 
-    has_scrap = any("scrapped" in row for row in rows)
-    header = ["lot", "product", "step", "due in", "on time", "median", "90% range"]
-    cells = [
-        [r["lot"], r["product"], r["step"], time(r["due"]), share(r["on_time"]), time(r["p50"])]
-        + [f"{time(r['p5'])} to {time(r['p95']) or 'never'}" if time(r["p5"]) else "never"]
-        + ([share(r["scrapped"])] if has_scrap else [])
-        for r in rows
-    ]
+def _lot_view(rows: Sequence[Row], words: Words, held: Collection[str], only: Any) -> View:
+    def note(row: Row) -> str:
+        return ", ".join(filter(None, ["on hold" * (row["lot"] in on_hold), _risk(row)]))
+
+    on_hold = set(held)
+    columns = {
+        "lot": lambda row: row["lot"],
+        "product": lambda row: row["product"],
+        "order": lambda row: row.get("order") or "",
+        "note": note,
+        "step": lambda row: row["step"],
+        "due": lambda row: words.due(row["due"]),
+        "on time": lambda row: chance(row["on_time"]),
+        "earliest (5%)": lambda row: words.time(row["p5"]),
+        "likely (50%)": lambda row: words.time(row["p50"], "no finish"),
+        "latest (95%)": lambda row: words.time(row["p95"], "no finish"),
+        "scrapped": lambda row: chance(row.get("scrapped")),
+    }
+    left_out = ("order", "step", "earliest (5%)") if only == "terminal" else ()
+    cells = {
+        title: list(map(cell, rows)) for title, cell in columns.items() if title not in left_out
+    }
+    cells = {title: own for title, own in cells.items() if any(own) or title == "lot"}
     return View(
-        header + ["scrapped"] * has_scrap,
-        cells,
-        title=f"Lots, those at risk first ({units.time_label} from now)",
-        note="Times are for a lot that is not scrapped; one that is, is not on time." * has_scrap,
-        words=2,
+        list(cells),
+        zip(*cells.values(), strict=True),
+        title="Lots, those at risk first",
+        note="A lot finishes between the earliest and the latest time in 9 cases of 10. "
+        * (only == "report")
+        + "Times are for a lot that is not scrapped. One that is, is not on time."
+        * ("scrapped" in cells),
+        words=sum(title in cells for title in ("lot", "product", "order", "note")),
         only=only,
     )
 
 
-def _summary(table: FinishTable, units: DisplayUnits) -> str:
-    if not table.lots:
-        return "There are no lots on the floor."
-    text = f"Of {counted(len(table.lots), 'lot')} on the floor,"
-    if (dated := table.on_time[~np.isnan(table.on_time)]).size:
-        text += (
-            f" {np.sum(dated < _AT_RISK):,} are at risk, with under a {_AT_RISK:.0%} chance of "
-            f"being on time. About {np.sum(1 - dated):,.0f} will be late. Of them all,"
+def order_views(rows: Sequence[Row], words: Words, title: str) -> list[View]:
+    by_scenario = ["scenario"] * any("scenario" in row for row in rows)
+    header = [
+        *by_scenario,
+        "order",
+        "note",
+        "lots",
+        "due",
+        "on time",
+        "likely (50%)",
+        "promise (95%)",
+    ]
+    cells = [
+        [*(row[key] for key in by_scenario), row["order"], _risk(row), row["lots"]]
+        + [words.due(row["due"]), chance(row["on_time"])]
+        + [words.time(row[key], "no finish") for key in ("p50", "p95")]
+        for row in (rows if by_scenario else _by_risk(rows))
+    ]
+    note = "An order is complete with its last lot. It keeps the promise in 19 cases of 20."
+    words_first = len(by_scenario) + 2
+    return [
+        View(header, cells[:IN_TERMINAL], title, words=words_first, only="terminal"),
+        View(header, cells, title, note, words_first, only="report"),
+    ] * bool(rows)
+
+
+def _summary(table: FinishTable, words: Words) -> list[str]:
+    as_of = f"As of {words.clock.in_words(0)}, " if words.clock.has_dates else ""
+    count, sentences = len(table.lots), []
+    medians = np.sort(table.quantile(0.5)[table.good > 0])
+    half, last = medians[[(len(medians) - 1) // 2, -1]] if medians.size else (math.inf, math.inf)
+    if not count:
+        sentences.append("there are no lots on the floor.")
+    elif not math.isfinite(half):
+        sentences.append(
+            f"most of the {count:,} lots have no finish." if count > 1 else "the lot has no finish."
         )
-    medians = np.sort(table.quantile(0.5)[table.good > 0]) * units.time
-    half, last = (medians[[(len(medians) - 1) // 2, -1]]) if medians.size else (math.inf, math.inf)
-    if not math.isfinite(half):
-        return f"{text} most do not finish."
-    text += f" half should be out in {number(half, 3)} {units.time_label}"
-    slowest = (
-        f" The slowest lot has an even chance of being out in {number(last, 3)} {units.time_label}."
-    )
-    return f"{text}." + slowest * math.isfinite(last)
+    elif count == 1:
+        sentences.append(f"the lot on the floor should be finished {words.by(half)}.")
+    else:
+        slowest = f", and the slowest {words.by(last)}" if math.isfinite(last) else ""
+        sentences.append(
+            f"half of the {count:,} lots should be finished {words.by(half)}{slowest}."
+        )
+    sentences[0] = as_of + sentences[0] if as_of else sentences[0][0].upper() + sentences[0][1:]
+    if (dated := table.on_time[~np.isnan(table.on_time)]).size:
+        at_risk, late = int(np.sum(dated < AT_RISK)), round(float(np.sum(1 - dated)))
+        sentences.append(
+            f"{counted(at_risk, 'lot')} {'is' if at_risk == 1 else 'are'} at risk, with under a "
+            f"{AT_RISK:.0%} chance of being on time, and about {late:,} will be late."
+            if at_risk
+            else f"No lot is at risk: each has a chance of at least {AT_RISK:.0%} of being on time."
+        )
+    return sentences
 
 
-def _output(model: ModelInfo, output: Floats, period: float) -> Findings:
-    names, periods = list(model.products), range(1, output.shape[2] + 1)
-    each = {name: output[:, at] for at, name in enumerate(names) if output[:, at].any()}
-    each = ({None: output.sum(axis=1)} if len(names) > 1 else {}) | each  # type: ignore[assignment]
-    bands = {
-        name: [own.mean(axis=0), *np.quantile(own, [0.05, 0.95], axis=0)]
-        for name, own in each.items()
-    }
-    rows = [
-        {"product": name, "period": n}
-        | {k: own[n - 1] for k, own in zip(("mean", "p5", "p95"), band, strict=True)}
-        for name, band in bands.items()
-        for n in periods
-    ]
-    largest = sorted((name for name in bands if name), key=lambda name: -bands[name][0].sum())
-    series = [Series(name, periods, *bands[name]) for name in largest[:_MOST_LINES]]
-    units = display_units(model.time_unit, period)
-    length = f"Periods of {period * units.time:.4g} {units.time_label}"
-    cells = [
-        [
-            row["product"] or "all lots",
-            row["period"],
-            f"{row['mean']:,.1f}",
-            f"{row['p5']:,.0f} to {row['p95']:,.0f}",
-        ]
-        for row in rows
-    ]
-    return Findings(
-        tables={"output": rows},
-        charts=[Chart("Good output, with the range of 90% of outcomes", length, "Lots", series)]
-        * bool(series),
-        views=[
-            View(["product", "period", "mean", "90% range"], cells, "Good output", only="report")
-        ],
-    )
-
-
-def _mean_queue(lots: Floats) -> Estimate:
-    """Queues are mostly short and now and then long, so the interval reaches further up.
-
-    It is that of a mean whose variance grows in proportion to it, as a count's does.
-    """
-    mean, reach = float(lots.mean()), half_width(lots)
-    shift = reach**2 / (2 * mean) if mean else 0.0
-    wider = math.hypot(reach, shift)
-    return Estimate(mean, max(mean + shift - wider, 0), mean + shift + wider)
-
-
-def _queues(outlook: Outlook, units: DisplayUnits) -> Findings:
-    if not outlook.waiting:
-        return Findings()
-    means = {name: list(map(_mean_queue, looks)) for name, looks in outlook.waiting.items()}
-    rows = [
-        {"station": name, "time": time, "waiting": one}
-        for name, own in means.items()
-        for time, one in zip(outlook.times, own, strict=True)
-    ]
-    longest = sorted(means, key=lambda name: -max(one.value for one in means[name]))
-    growth = {name: max(one.low for one in own[1:]) - own[0].value for name, own in means.items()}
-    growing = sorted((name for name in growth if growth[name] >= 1), key=lambda name: -growth[name])
-    times = units.time * np.array(outlook.times)
-    shown = list(dict.fromkeys([*growing[:3], *longest]))[:_MOST_LINES]
-    bands = {name: np.transpose(means[name]) for name in shown}
-    series = [Series(name, times, y, low, high) for name, (y, low, high) in bands.items()]
-    cells = [
-        [name, *(f"{one.value:,.1f}" for one in means[name])]
-        for name in dict.fromkeys([*shown, *longest])
-    ]
-    header = ["station", "now", *(f"in {number(time, 3)}" for time in times[1:])]
-    return Findings(
-        summary=f"Queues will build at {', '.join(growing[:3])}." if growing else "",
-        tables={"queues": rows},
-        charts=[
-            Chart(
-                "The longest and the growing queues",
-                f"From now ({units.time_label})",
-                "Lots waiting",
-                series,
-            )
-        ],
-        views=[
-            View(
-                header,
-                cells,
-                f"Lots waiting, on average ({units.time_label} from now)",
-                only="report",
-            )
-        ],
+def _on_orders(orders: Sequence[Row]) -> str:
+    names = [row["order"] for row in _by_risk(orders) if row["on_time"] < AT_RISK]
+    if not names:
+        return ""
+    return (
+        f"The order{'s' * (len(names) > 1)} {listed(names, 4)} "
+        f"{'are' if len(names) > 1 else 'is'} at risk."
     )

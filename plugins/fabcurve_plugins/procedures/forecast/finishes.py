@@ -17,7 +17,7 @@ class FinishTable:
     """A row for each run. A lot that did not finish has infinity, and one scrapped has NaN."""
 
     def __init__(self, lots: Sequence[FloorLot], times: Floats) -> None:
-        self.lots, self.runs = lots, len(times)
+        self.lots, self.times, self.runs = lots, times, len(times)
         self._ordered = np.sort(times, axis=0)
         self.good = np.count_nonzero(~np.isnan(times), axis=0)
         self.stuck = np.isinf(times).mean(axis=0)
@@ -26,8 +26,8 @@ class FinishTable:
             squares = np.nansum((times - self.mean) ** 2, axis=0)
         self.mean_reach = Z * np.sqrt(squares / np.maximum(self.good * (self.good - 1.0), 1))
         dues = np.array([math.nan if lot.due is None else lot.due for lot in lots])
-        in_time = times <= dues + 1e-7 * np.abs(dues)
-        self.on_time = np.where(np.isnan(dues), np.nan, in_time.mean(axis=0))
+        self.is_in_time = times <= dues + 1e-7 * np.abs(dues)
+        self.on_time = np.where(np.isnan(dues), np.nan, self.is_in_time.mean(axis=0))
 
     def quantile(self, share: float | Floats) -> Floats:
         """Among the runs in which the lot was good. A fresh run is below it that often."""

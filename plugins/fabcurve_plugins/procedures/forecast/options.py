@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import (
@@ -15,15 +14,17 @@ from fabcurve.plugin import (
     InputError,
     ModelInfo,
     Procedure,
+    located,
     option,
     parse_duration,
 )
 from fabcurve_plugins.examples import FOLDER
-from fabcurve_plugins.procedures.parts import named_parts
-from fabcurve_plugins.procedures.today.lots import FloorOptions
-from fabcurve_plugins.procedures.today.releases import shares_of
+from fabcurve_plugins.procedures.forecast.cases import Case
+from fabcurve_plugins.procedures.forecast.scenarios import Scenario
+from fabcurve_plugins.procedures.today.floor import FloorOptions
+from fabcurve_plugins.procedures.today.releases import release_rates
 
-_MOST_PERIODS = 1000
+_MOST_SCENARIOS = 50
 
 
 @frozen(slots=False)
@@ -52,10 +53,33 @@ class ForecastOptions(FloorOptions, Procedure):
         below=1,
         may_change=True,
     )
+    scenario: tuple[Scenario, ...] = option(
+        default=(), help="What-ifs, each in a table [[procedure.scenario]].", may_change=True
+    )
+
+    def __attrs_post_init__(self) -> None:
+        names = [one.name.lower() for one in self.scenario]
+        if len(names) > _MOST_SCENARIOS:
+            raise InputError(f"the limit is {_MOST_SCENARIOS} scenarios.", key="scenario")
+        for place, name in enumerate(names):
+            if not name or name in names[:place]:
+                problem = "is blank or used twice. Give each scenario its own."
+                raise InputError(problem, key=f"scenario[{place + 1}].name")
 
     def check(self, model: ModelInfo) -> None:
-        vars(self)["_understood"] = self.floor(model).understood
-        self.rates(model)
+        cases = [base := self.base_case(model)]
+        # One that changes the factory can be checked only against the changed factory.
+        for scenario in (one for one in self.scenario if not one.changes):
+            with located(key=f'scenario["{scenario.name}"]'):
+                cases.append(self.case_of(scenario, base, model))
+        lines = (case.floor.snapshot.understood for case in cases)
+        vars(self)["_understood"] = list(filter(None, lines))
+
+    def base_case(self, model: ModelInfo) -> Case:
+        return Case(model, self.floor(model), self.period_of(model), self.rates(model))
+
+    def case_of(self, scenario: Scenario, base: Case, model: ModelInfo) -> Case:
+        return scenario.case(base, model, self.reading(model), self.format)
 
     def understood(self) -> Sequence[str]:
         return tuple(vars(self).get("_understood", ()))
@@ -68,22 +92,8 @@ class ForecastOptions(FloorOptions, Procedure):
     def rates(self, model: ModelInfo) -> Floats | None:
         """A row for each product of the model; None for the model's own."""
         period = self.period_of(model)
-        if self.releases is None:
-            if model.schedule is None:
-                example = f"{{ {next(iter(model.products))} = [60, 60] }}"
-                cure = f"Give each product's coming lots, as in {example}, or [0] for none."
-                raise InputError(f"is missing: the model has no rate. {cure}", key="releases")
-            return None
-        parts, count = named_parts(self.releases, model, "releases"), 0
-        for name, lots in self.releases.items():
-            key, count = f"releases.{name}", count or len(lots)
-            if not 0 < len(lots) <= _MOST_PERIODS or min(lots) < 0:
-                raise InputError(f"needs 1 to {_MOST_PERIODS:,} numbers, each 0 or more.", key=key)
-            if len(lots) != count:
-                raise InputError(f"has {len(lots)} periods, and the first has {count}.", key=key)
-        if not parts:
-            return np.zeros((len(model.products), 1))
-        rates = shares_of(parts, model).T @ list(self.releases.values()) / period
-        if model.capacity and rates.sum(axis=0).max() > 100 * model.capacity:
-            raise InputError("are over 100 times the capacity. Check `period`.", key="releases")
-        return np.asarray(rates)
+        if self.releases is None and model.schedule is None:
+            example = f"{{ {next(iter(model.products))} = [60, 60] }}"
+            cure = f"Give each product's coming lots, as in {example}, or [0] for none."
+            raise InputError(f"is missing: the model has no rate. {cure}", key="releases")
+        return None if self.releases is None else release_rates(self.releases, model, period)

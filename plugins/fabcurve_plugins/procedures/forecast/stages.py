@@ -1,27 +1,36 @@
-"""The stages of `forecast`: how far ahead to run, the lots' finishes, and the queues."""
+"""The stages of `forecast`: how far ahead to run, the lots' finishes, queues and scenarios."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from attrs import evolve
 
-from fabcurve.plugin import Answer, Batch, Context, Floats, Measure, Runs, Schedule, Steps
-from fabcurve_plugins.procedures.forecast.exhibits import Outlook, forecast_findings
+from fabcurve.plugin import Answer, Batch, Context, Findings, Floats, Steps, View, listed, located
+from fabcurve_plugins.procedures.forecast.assumptions import assumptions, scenario_in_words
+from fabcurve_plugins.procedures.forecast.cases import MOST_PERIODS
+from fabcurve_plugins.procedures.forecast.exhibits import Words, lot_findings
 from fabcurve_plugins.procedures.forecast.finishes import FinishTable
-from fabcurve_plugins.procedures.forecast.measures import Finishes, QueuesAtEnd
+from fabcurve_plugins.procedures.forecast.measures import QueuesAtEnd
 from fabcurve_plugins.procedures.forecast.options import ForecastOptions
+from fabcurve_plugins.procedures.forecast.outlook import (
+    Outlook,
+    output_findings,
+    queue_findings,
+    times_to_look,
+)
 from fabcurve_plugins.procedures.forecast.overload import overload_warnings
 from fabcurve_plugins.procedures.forecast.precision import TAIL_SLACK, lot_widths, output_width
+from fabcurve_plugins.procedures.forecast.scenario_exhibits import scenario_findings
+from fabcurve_plugins.procedures.forecast.slips import Slips, compare
 from fabcurve_plugins.procedures.parts import named_parts
 
 _PILOTS, _FIRST_RUNS, _MOST_RUNS = 4, 200, 50_000
 _MOST_CELLS = 20_000_000
 _MOST_GROWTH = 3  # of the runs in one step, since a width from few runs is itself rough
-_DOUBLINGS = 12
 _OFTEN_STUCK = 0.05  # of the runs: a lot that does not finish in so many has no 95th percentile
 # A few hundred runs that lack a rare breakdown look precise. So a model that tells of rare events
 # gets 40 runs over the precision, as far as this many of today's lots in all allow.
@@ -31,8 +40,7 @@ _LOTS_FOR_GAPS, _RUNS_FOR_GAPS = 200_000, 200
 _CHEAP_LOTS = 1_000_000  # until so many are simulated, each time counts by its own size
 _SOON = 0.25  # of the middle lot's median: after that, the least size that a time counts by
 _ROUGH = 1.25  # a figure that is known this many times less well than asked gets a warning
-_MOST_PERIODS, _MOST_LOTS = 2000, 2_000_000
-_SLICES, _LOTS_PER_SLICE, _RUNS_PER_SLICE = 6, 15_000, (10, 200)
+_LOTS_PER_LOOK, _RUNS_PER_LOOK = 15_000, (10, 200)
 _FIGURES = {"p5": "5th percentile", "p50": "median time", "p95": "95th percentile"}
 
 
@@ -41,19 +49,23 @@ class ForecastRun:
 
     def __init__(self, options: ForecastOptions, context: Context) -> None:
         self._options, self._context = options, context
-        self._floor = options.floor(context.model)
-        self._period, self._rates = options.period_of(context.model), options.rates(context.model)
+        self._case = options.base_case(context.model)
+        self._floor, self._period = self._case.floor, self._case.period
+        self._scenarios = []
+        for scenario in options.scenario:
+            with located(key=f'procedure.scenario["{scenario.name}"]'):
+                model = context.model_at(scenario.simulator_options)
+                self._scenarios.append(options.case_of(scenario, self._case, model))
         self._times: list[Floats] = []
         self._output: list[Any] = []
-        self._periods = self._listed = 1 if self._rates is None else self._rates.shape[1]
-        self._doublings = _DOUBLINGS
+        self._periods = self._listed = self._case.periods_listed
 
     def steps(self) -> Steps[Answer]:
         context, aim = self._context, self._options.precision
         slowest = max(context.model.processing_times.values(), default=0)
-        self._periods = min(
-            max(self._periods, math.ceil(3 * slowest / self._period)), _MOST_PERIODS
-        )
+        last_start = max((lot.ready or 0 for lot in self._floor.lots), default=0)
+        needed = math.ceil((last_start + 3 * slowest) / self._period)
+        self._periods = min(max(self._periods, needed), MOST_PERIODS)
         yield from self._simulate("looking how far ahead to run", _PILOTS, for_output=True)
         self._set_horizon(np.array(self._times))
         lots = context.lots_simulated() / _PILOTS
@@ -65,30 +77,38 @@ class ForecastRun:
             yield from self._simulate("forecasting", wanted, for_output=for_output)
             table = FinishTable(self._floor.lots, np.array(self._times))
             if (table.stuck >= _OFTEN_STUCK).any():  # it ends `short`, however long it waits
-                self._doublings = 0
+                self._case.doublings = 0
             of_output = output_width(self._shown_output(table), aim)
             over_gaps = (
                 context.lots_simulated() > _LOTS_FOR_GAPS or table.runs * aim >= _RUNS_FOR_GAPS
             )
             widths = lot_widths(table, self._soon(table), over_gaps=over_gaps)
             self._reached = max(of_output, *(one.max(initial=0) for one in widths.values()))
-            yield self._answer(table, Outlook())
+            yield self._answer(table, Outlook(), [])
             if for_output := of_output > aim:
                 wanted = table.runs + _more(len(self._output), of_output / aim)
             else:
                 wanted = max(table.runs + _more(table.runs, self._reached / aim), int(least))
             wanted = min(wanted, most)
-        answer = self._answer(table, (yield from self._queues(self._shown_periods(table), lots)))
-        late = table.quantile(0.95)
-        overloads = yield from overload_warnings(
-            context, self._coming_rates(), late[np.isfinite(late)].max(initial=0)
-        )
+        outlook = yield from self._queues(table, lots)
+        slips, base = [], self._with_held(table)
+        for case in self._scenarios:
+            case.doublings = self._case.doublings
+            slips.append((yield from compare(case, base, self._usual_end(), lots, aim)))
+        answer, late = self._answer(table, outlook, slips), table.quantile(0.95)
+        lead_time = late[np.isfinite(late)].max(initial=0)
+        overloads = yield from overload_warnings(context, self._case.coming_rates(), lead_time)
         is_done = self._reached <= aim and (table.stuck < _OFTEN_STUCK).all()
         return evolve(
             answer,
             status="done" if is_done else "short",
             warnings=[*answer.warnings, *overloads, *self._rough_figures(table)],
         )
+
+    def _with_held(self, table: FinishTable) -> FinishTable:
+        if len(lots := self._floor.snapshot.lots) == len(table.lots):
+            return table
+        return FinishTable(lots, self._case.with_held(table.times))
 
     def _soon(self, table: FinishTable) -> float:
         medians = table.quantile(0.5)
@@ -113,75 +133,27 @@ class ForecastRun:
             )
         return warnings
 
-    def _coming_rates(self) -> Floats:
-        """Return each product's rate in each period; or the model's own, on average."""
-        model = self._context.model
-        if self._rates is not None:
-            return self._rates
-        assert model.schedule is not None
-        return np.outer(list(model.products.values()), model.schedule.mean_rate)
-
-    def _schedule(self, periods: int) -> Schedule:
-        model = self._context.model
-        if self._rates is None:
-            assert model.schedule is not None
-            return model.schedule
-        more = max(periods - self._listed, 0)
-        return Schedule.of_products(np.pad(self._rates, ((0, 0), (0, more)), "edge"), self._period)
-
-    def _runs(self, numbers: range, length: float, measure: Measure) -> Runs:
-        return Runs(
-            purpose="forecast",
-            numbers=numbers,
-            schedule=self._schedule(math.ceil(length / self._period)),
-            length=length,
-            unit="time",
-            measure=measure,
-            floor=self._floor.lots,
-            down=self._floor.down,
-            underway=True,
-            now=self._floor.now,
-            maintenance=self._floor.maintenance,
-            common=True,
-        )
-
     def _simulate(self, stage: str, count: int, *, for_output: bool) -> Steps[None]:
-        """A run that ends before a lot does is made again, longer, on the same random numbers."""
-        numbers = range(len(self._times), count)
         length = self._periods * self._period if for_output else self._usual_end()
-        pending, found = [numbers], dict[int, dict[str, Any]]()
-        while pending:
-            runs = [self._runs(some, length, Finishes(self._period)) for some in pending]
-            found |= {one.number: one.summary for one in (yield Batch(stage, runs))}
-            late = [n for n in numbers if -1 in found[n]["finish"]]
-            periods = length / self._period
-            lots = self._schedule(math.ceil(periods)).lots_by(length)
-            is_spent = not self._doublings or 2 * periods > _MOST_PERIODS or lots > _MOST_LOTS
-            pending = [] if is_spent else _stretches(late)
-            if pending:
-                length, self._doublings = 2 * length, self._doublings - (len(late) == len(numbers))
-        for number in numbers:
-            times = np.array(found[number]["finish"], dtype=float)
-            times[times < 0] = np.inf
-            times[found[number]["scrapped"]] = np.nan
+        for times, output in (
+            yield from self._case.simulate(stage, range(len(self._times), count), length)
+        ):
             self._times.append(times)
-            self._output += [np.array(found[number]["output"])] * for_output
+            self._output += [output] * for_output
 
     def _usual_end(self) -> float:
         """Return a time by which today's lots are all out, in all but a few runs."""
         ends = np.fmax.reduce(self._times[:_FIRST_RUNS], axis=1, initial=0)
         end = float(np.sort(ends)[-len(ends) // 20])
-        is_known = self._doublings and 0 < end < math.inf
+        is_known = self._case.doublings and 0 < end < math.inf
         return float(f"{1.01 * end:.3g}") if is_known else self._periods * self._period
 
     def _set_horizon(self, times: Floats) -> None:
         latest = times[np.isfinite(times)].max(initial=0)
         self._periods = max(self._listed, math.ceil(1.15 * latest / self._period))
         if np.isinf(times).all(axis=0).any():  # it waits for ever, and more time would not help
-            self._periods, self._doublings = (
-                max(self._listed, math.ceil(4 * latest / self._period)),
-                0,
-            )
+            self._periods = max(self._listed, math.ceil(4 * latest / self._period))
+            self._case.doublings = 0
 
     def _shown_periods(self, table: FinishTable) -> int:
         late = table.quantile(0.95)
@@ -192,26 +164,33 @@ class ForecastRun:
         periods = self._shown_periods(table)
         return np.array([made[:, :periods] for made in self._output])
 
-    def _queues(self, periods: int, lots: float) -> Steps[Outlook]:
-        """Look at the queues at even times. A run of all the periods has about so many `lots`."""
+    def _queues(self, table: FinishTable, lots: float) -> Steps[Outlook]:
+        """Count the queues at several times. A run of all the periods has about so many `lots`."""
         if not self._context.model.stations:
             return Outlook()
-        ends = periods * self._period * np.arange(_SLICES + 1) / _SLICES
-        count = int(np.clip(_LOTS_PER_SLICE / max(lots, 1), *_RUNS_PER_SLICE))
+        ends = times_to_look(self._case, table)
+        share = min(ends[-1] / (self._periods * self._period), 1)
+        count = int(
+            np.clip(_LOTS_PER_LOOK / max(share * lots, len(table.lots), 1), *_RUNS_PER_LOOK)
+        )
         runs = [
-            self._runs(range(count if end else 2), end or 1e-9 * ends[1], QueuesAtEnd())
-            for end in ends.tolist()
+            self._case.runs(range(count if end else 2), end or 1e-9 * ends[1], QueuesAtEnd())
+            for end in ends
         ]
         done = yield Batch("looking at the queues", runs)
         each = [[one.summary for one in done if one.runs is own] for own in runs]
         waiting = {
             name: [np.array([one[name] for one in own]) for own in each] for name in each[0][0]
         }
-        return Outlook(tuple(ends.tolist()), waiting)
+        return Outlook(tuple(ends), waiting)
 
-    def _answer(self, table: FinishTable, outlook: Outlook) -> Answer:
-        model, output = self._context.model, self._shown_output(table)
-        warnings = list(self._floor.doubts)
+    def _answer(self, table: FinishTable, outlook: Outlook, slips: Sequence[Slips]) -> Answer:
+        model, warnings = self._context.model, self._floor.doubts
+        if model.follows_now and self._floor.now is None:
+            warnings.append(
+                "The model has shifts or set times, and the floor has no date, so it is taken for "
+                'that of a Monday at 00:00. Give its own, as in now = "2027-01-04 06:00".'
+            )
         if foreseeing := [name for name, station in model.stations.items() if station.foresees]:
             warnings.append(
                 f"At {', '.join(foreseeing[:5])}, the rule ranks lots by the random times that "
@@ -220,11 +199,11 @@ class ForecastRun:
             )
         if stuck := _names(table, table.stuck > 0):
             warnings.append(
-                f"{stuck} did not finish in up to {table.stuck.max():.0%} of the runs, so some "
-                "figures are blank. A lot may wait for "
-                "a batch that no release fills, or behind work of higher priority."
+                f"In up to {table.stuck.max():.0%} of the runs, {stuck} did not finish, so some "
+                "figures are blank. A lot may wait for a batch that no release fills, or behind "
+                "work of higher priority."
             )
-        if self._rates is not None and (idle := self._never_released()):
+        if self._case.rates is not None and (idle := self._never_released()):
             warnings.append(
                 f"No lots of {', '.join(idle)} are released, since `releases` lacks them."
             )
@@ -232,8 +211,27 @@ class ForecastRun:
             replications=table.runs,
             precision=self._reached,
             target=self._options.precision,
-            warnings=warnings,
-            findings=forecast_findings(model, table, output, self._period, outlook),
+            warnings=[
+                *warnings,
+                *(line for one in slips for line in _scenario_warnings(one, table)),
+            ],
+            findings=self._findings(table, outlook, slips),
+        )
+
+    def _findings(self, table: FinishTable, outlook: Outlook, slips: Sequence[Slips]) -> Findings:
+        case, clock, every = self._case, self._floor.clock, self._with_held(table)
+        words, assumed = Words.of(case, table), assumptions(case)
+        for scenario, own in zip(self._options.scenario, self._scenarios, strict=True):
+            assumed[f"Scenario {scenario.name}"] = scenario_in_words(scenario, own, case)
+        view = View(
+            ["subject", "assumed"], assumed.items(), "What was assumed", words=2, only="report"
+        )
+        return (
+            Findings(views=[view], data={"now": clock.date(0), "assumed": assumed})
+            + lot_findings(case, every, words)
+            + queue_findings(outlook, words.units, clock)
+            + scenario_findings(slips, every, words)
+            + output_findings(case.model, self._shown_output(table), self._period, clock)
         )
 
     def _never_released(self) -> list[str]:
@@ -249,12 +247,14 @@ def _more(runs: int, excess: float) -> int:
 
 def _names(table: FinishTable, chosen: Iterable[bool]) -> str:
     names = [f"lot {lot.name}" for lot, is_one in zip(table.lots, chosen, strict=True) if is_one]
-    return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+    return listed(names) if names else ""
 
 
-def _stretches(numbers: Iterable[int]) -> list[range]:
-    found: list[range] = []
-    for number in numbers:
-        start = found.pop().start if found and found[-1].stop == number else number
-        found.append(range(start, number + 1))
-    return found
+def _scenario_warnings(slips: Slips, base: FinishTable) -> list[str]:
+    name, own = slips.case.name, slips.table
+    stuck_before = {lot.name for lot, share in zip(base.lots, base.stuck, strict=True) if share}
+    is_new = [x.name not in stuck_before and x.ready != math.inf for x in own.lots]
+    warnings = list(slips.case.floor.snapshot.doubts)
+    if stuck := _names(own, (own.stuck > 0) & is_new):
+        warnings.append(f'With "{name}", {stuck} did not finish in some runs, so there is no slip.')
+    return warnings

@@ -44,11 +44,11 @@ def read_prices(options: OptimizeOptions) -> tuple[dict[str, float], list[str]]:
         return options.prices, []
     table = read_table(
         options.prices, ["station", "price"], options.format, aliases=_ALIASES, sheets=["prices"]
-    )
+    ).without_totals()
     known = {"", *map(table.find, ("station", "price"))}
     prices: dict[str, float] = {}
     for row, (name, price) in enumerate(
-        zip(table.texts("station"), table.numbers("price").tolist(), strict=True)
+        zip(table.texts("station"), table.amounts("price").tolist(), strict=True)
     ):
         if name.lower() in map(str.lower, prices):
             raise table.error(row, "station", f'"{name}" is there twice. Give it one price.')
@@ -58,9 +58,7 @@ def read_prices(options: OptimizeOptions) -> tuple[dict[str, float], list[str]]:
     if not prices:
         raise table.error(None, "", "has no stations below it. Add some.")
     others = ", ".join(table.titles.get(name, name) for name in table.header if name not in known)
-    return prices, [
-        f"{table.name}: {counted(len(prices), 'price')}" + f"; left out: {others}" * bool(others)
-    ]
+    return prices, [table.said(counted(len(prices), "price"), others and f"left out: {others}")]
 
 
 def build_space(

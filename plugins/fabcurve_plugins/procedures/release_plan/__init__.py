@@ -39,6 +39,7 @@ class ReleasePlan(PlanOptions):
         return {**self.needs, **by_product}
 
     def steps(self, context: Context) -> Steps[Answer]:
+        self.set_date(context.model)
         if self.is_by_product:
             from fabcurve_plugins.procedures.release_plan.products.stages import ProductPlanRun
 
@@ -67,6 +68,7 @@ class ReleasePlan(PlanOptions):
         from fabcurve_plugins.procedures.release_plan.judge import Judge
         from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge
 
+        self.set_date(context.model)
         return (ProductJudge if self.is_by_product else Judge).of(self, context, planning)
 
 

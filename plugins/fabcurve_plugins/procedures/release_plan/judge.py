@@ -15,6 +15,7 @@ from fabcurve.plugin import (
     Context,
     Floats,
     LeadIn,
+    ModelInfo,
     PlanMetamodel,
     Planning,
     Sampler,
@@ -57,6 +58,11 @@ def calendar_of(options: PlanOptions, context: Context) -> Calendar:
         release=context.model.release,
         release_at=context.model.release_at,
     )
+
+
+def period_starts(options: PlanOptions, model: ModelInfo) -> tuple[str, ...]:
+    clock = options.start.clock(model)
+    return tuple(filter(None, (clock.date(n * options.period) for n in range(options.periods))))
 
 
 @frozen(kw_only=True)

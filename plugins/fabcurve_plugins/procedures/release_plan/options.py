@@ -6,10 +6,12 @@ import functools
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from attrs import Factory, frozen
+from attrs import Factory, evolve, frozen
 
 from fabcurve.plugin import (
+    NO_UNIT,
     Demand,
+    DemandUse,
     Duration,
     InputError,
     ModelInfo,
@@ -17,10 +19,11 @@ from fabcurve.plugin import (
     Planner,
     located,
     option,
+    parse_duration,
 )
 from fabcurve_plugins.objectives import CostMean, FillRate
 from fabcurve_plugins.procedures.parts import named_parts
-from fabcurve_plugins.procedures.today.lots import FloorOptions
+from fabcurve_plugins.procedures.today.floor import FloorOptions
 
 _MOST_RELEASES = 1_500
 _MOST_STEPS = 20_000
@@ -170,7 +173,7 @@ class PlanOptions(Planner):
         whole = (
             {"": ProductOptions(demand=self.demand, stock=self.start.stock)} if self.demand else {}
         )
-        found = {}
+        found, demands = {}, self._lined_up(self.product or whole)
         for name, own in (self.product or whole).items():
             with located(key=name and f"product.{name}"):
                 if (releases := own.releases or self.releases) is None:
@@ -178,9 +181,41 @@ class PlanOptions(Planner):
                         "is missing. Add the least and most in a period.", key="releases"
                     )
                 wip, stock = own.cost.wip or self.cost.wip, own.cost.stock or self.cost.stock
-                own.cost.check(own.demand.shape[0])
-                found[name] = Planned(releases, own.demand, own.stock, wip or (1,), stock or (1,))
+                own.cost.check(demands[name].shape[0])
+                found[name] = Planned(
+                    releases, demands[name], own.stock, wip or (1,), stock or (1,)
+                )
         return found
+
+    def _lined_up(self, products: Mapping[str, ProductOptions]) -> dict[str, Demand]:
+        """Return each product's demand from the plan's first day, over as many periods as any."""
+        use, found = vars(self).get("_use", DemandUse()), dict[str, Demand]()
+        for name, own in products.items():
+            with located(key=name and f"product.{name}"):
+                found[name] = own.demand.lined_up(evolve(use, product=name))
+        most = max(one.shape[0] for one in found.values())
+        return {
+            name: one
+            if one.shape[0] == most
+            else one.lined_up(evolve(use, product=name, least_periods=most))
+            for name, one in found.items()
+        }
+
+    def set_date(self, model: ModelInfo) -> None:
+        """Line the demand up with `start.now`. That needs the model's time unit."""
+        with located(key="start"):
+            clock = self.start.clock(model)
+        if clock.now and "_use" not in vars(self):
+            days = (
+                0.0
+                if model.time_unit == NO_UNIT
+                else self.period / parse_duration("1 day", model.time_unit)
+            )
+            vars(self)["_use"] = DemandUse(
+                today=clock.now.date() if days else None, period_in_days=days
+            )
+            vars(self).pop("planned", None)
+            self._check_sizes()
 
     @property
     def periods(self) -> int:
@@ -192,6 +227,10 @@ class PlanOptions(Planner):
         return self.periods * sum(one.demand.shape[1] for one in self.planned.values())
 
     def __attrs_post_init__(self) -> None:
+        if self.start.now is None:
+            self._check_sizes()
+
+    def _check_sizes(self) -> None:
         steps = self.period / self.step
         if steps > _MOST_STEPS_PER_PERIOD or steps * self.periods > _MOST_STEPS:
             raise InputError(
@@ -241,9 +280,10 @@ class PlanOptions(Planner):
 
     def check(self, model: ModelInfo) -> None:
         named_parts(self.product, model, "product")
+        self.set_date(model)
         if self.start.lots is not None:
             with located(key="start"):
-                vars(self)["_floor"] = self.start.floor(model).understood
+                vars(self)["_floor"] = [self.start.floor(model).snapshot.understood]
         capacity = model.capacity * self.period if model.capacity else None
         if capacity and (self.start.releases_per_period or 0) >= capacity:
             raise InputError(

@@ -22,7 +22,7 @@ from fabcurve.plugin import (
 from fabcurve_plugins.procedures.release_plan.agreement import failures, usual_miss
 from fabcurve_plugins.procedures.release_plan.anchor import anchored
 from fabcurve_plugins.procedures.release_plan.confirming import confirm
-from fabcurve_plugins.procedures.release_plan.judge import Judge, calendar_of
+from fabcurve_plugins.procedures.release_plan.judge import Judge, calendar_of, period_starts
 from fabcurve_plugins.procedures.release_plan.ledger import market_of
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.scrap import fit_scrap, with_scrap_as_output
@@ -94,6 +94,7 @@ def _stages(options: PlanOptions, context: Context) -> Steps[Answer]:
     chosen = {goal: propose(goal) for goal in goals_of(options)}
     planning = Planning(
         period=calendar.period,
+        dates=period_starts(options, context.model),
         demand=tuple(judge.market.expected.reshape(len(front[0].plan), -1).sum(axis=1).tolist()),
         release=attrs.asdict(calendar.release),
         release_at=calendar.release_at,
@@ -133,6 +134,11 @@ def _fitted(
     doubts += calendar_doubts(stops, cycle, lead_in)
     if (unit := context.model.time_unit) != NO_UNIT:
         doubts += options.planned[""].demand.doubts(calendar.period / parse_duration("1 day", unit))
+    if options.start.now is not None and context.model.follows_now:
+        doubts.append(
+            "A plan for all lots together lines the demand up with `now`, but its shifts begin on "
+            "a Monday at 00:00 and have no holidays. To have them follow `now`, give `start.lots`."
+        )
     judge = Judge(
         metamodel=metamodel,
         fitted=metamodel.fit(training, calendar),

@@ -1,257 +1,307 @@
-"""The table of today's lots, and the machines that are down."""
+"""Today's lots, from a table as a tracking system exports it."""
 
 from __future__ import annotations
 
-import datetime
 import math
-import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import Factory, evolve, frozen
 
 from fabcurve.plugin import (
-    Duration,
     FloorLot,
     InputError,
     ModelInfo,
-    NextMaintenance,
-    Outage,
     Table,
     TableFormat,
     counted,
-    located,
-    option,
-    parse_duration,
+    listed,
     read_table,
     suggest,
 )
+from fabcurve_plugins.procedures.today import columns
+from fabcurve_plugins.procedures.today.clock import Clock
+from fabcurve_plugins.procedures.today.priorities import First, Scale, read_priorities
+from fabcurve_plugins.procedures.today.route_places import steps_of
+from fabcurve_plugins.procedures.today.statuses import Status, is_flagged, statuses
+from fabcurve_plugins.procedures.today.times import doubts_on_due_dates, times_from_now
 
 _MOST_LOTS = 100_000
-_ALIASES = {
-    "lot": ["lot id", "lotid", "lot name", "lot no", "lot number"],
-    "product": ["part", "product name", "part name", "product id"],
-    "step": ["current step", "step no", "step number", "curstep"],
-    "due": ["due date", "due in", "duedate"],
-    "priority": ["prio", "prior"],
-    "remaining": ["time left", "remaining time", "time remaining"],
-}
-# A column that would change the answer is never left out unasked.
-_MATTERS = re.compile(r"due|deadline|promis|commit|prio|hot|remain|left|hold|^(lots|count)$")
-_TOTALS = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
-_FATES = re.compile(r"hold|held|scrap|shipped|complete|finished|terminated|cancel", re.IGNORECASE)
+_MOST_WAFERS = 10**6
+_NO_MACHINE = ("", "-", "none", "null", "n/a", "na", "nan", "#n/a")
 
 
 @frozen
-class LotsFile:
-    """A table; or "model", for the model's own starting WIP."""
-
-    file: Path | None = option(default=None, help="A CSV file or a workbook.")
-
-    @classmethod
-    def from_shorthand(cls, value: object) -> dict[str, Any]:
-        return (
-            {} if isinstance(value, str) and value.strip().lower() == "model" else {"file": value}
-        )
-
-
-@frozen
-class Floor:
+class Snapshot:
     lots: tuple[FloorLot, ...] = ()
-    down: tuple[Outage, ...] = ()
-    understood: tuple[str, ...] = ()
+    """One that is on hold with no end is `ready` at infinity."""
+    orders: Mapping[str, str] = Factory(dict)
+    """By the lot's name."""
+    held: tuple[str, ...] = ()
+    """The names of the lots that are on hold."""
+    scale: Scale = Scale()
+    understood: str = ""
     doubts: tuple[str, ...] = ()
-    maintenance: tuple[NextMaintenance, ...] = ()
-    now: datetime.datetime | None = None
-    """The date and time by the factory's own clock, if the model has a calendar to set by it."""
+    assumed: Mapping[str, str] = Factory(dict)
+    """Sentences for the reader of the answer, by their subject."""
 
 
 @frozen
-class FloorOptions:
-    lots: LotsFile | None = option(
-        default=None, help='A table of the lots on the floor, or "model".', may_change=True
-    )
-    format: TableFormat = option(
-        default=TableFormat(), help="Settles what that table leaves open.", may_change=True
-    )
-    now: Any = option(
-        default=None,
-        help='The date and time of the lots, such as "2027-01-04 06:00".',
-        may_change=True,
-    )
-    down: dict[str, tuple[Duration, ...]] | None = option(
-        default=None,
-        help='By station, how long each machine that is down stays so: { litho = ["8 h"] }.',
-        may_change=True,
-    )
-    maintenance: dict[str, tuple[Duration, ...]] | None = option(
-        default=None,
-        help='By station, how long until each machine\'s next maintenance: { etch = ["2 days"] }.',
-        may_change=True,
-    )
+class Reading:
+    """All that it takes to read a table of lots."""
 
-    def floor(self, model: ModelInfo) -> Floor:
-        down = tuple(Outage(*pair) for pair in _by_machine(self.down, "down", model))
-        known = _known_maintenance(self.maintenance, model)
-        with located(key="now"):
-            now = _moment(self.now)
-        clock = now.replace(tzinfo=None) if now and model.follows_now else None
-        return evolve(self._lots(model, now), down=down, maintenance=known, now=clock)
+    model: ModelInfo
+    clock: Clock
+    first_priority: First | None = None
+    statuses: Mapping[str, Status] = Factory(dict)
+    hold_time: float | None = None
+    scale: Scale | None = None
 
-    def _lots(self, model: ModelInfo, now: datetime.datetime | None) -> Floor:
-        if self.lots is None or self.lots.file is None:
-            if not model.floor:
-                cure = "Name a table with the columns lot, product and step."
-                raise InputError(f"the model has no starting WIP of its own. {cure}", key="lots")
-            lots = [evolve(x, name=x.name or str(n)) for n, x in enumerate(model.floor, 1)]
-            return Floor(tuple(lots), (), (f"the model's own WIP: {counted(len(lots), 'lot')}",))
-        table = read_table(
-            self.lots.file,
-            ["lot", "product", "step"],
-            self.format,
-            aliases=_ALIASES,
-            sheets=["floor", "lots", "wip"],
+    def from_file(self, file: Path, format: TableFormat) -> Snapshot:
+        needed = ["lot", "product"] if len(self.model.products) > 1 else ["lot"]
+        sheets = ["floor", "lots", "wip"]
+        return self.from_table(
+            read_table(file, needed, format, aliases=columns.ALIASES, sheets=sheets)
         )
-        lots = _lots(table, model, now)
-        return Floor(tuple(lots), (), (_said(table, lots),), _calendar_doubts(now, model))
+
+    def from_table(self, table: Table) -> Snapshot:
+        if len(table.rows) > _MOST_LOTS:
+            raise table.error(None, "", f"has more than the limit of {_MOST_LOTS:,} lots below it.")
+        return _Lots(self, table.without_totals()).snapshot()
 
 
-def _by_machine(
-    given: Mapping[str, Sequence[float]] | None, key: str, model: ModelInfo
-) -> list[tuple[str, float]]:
-    """Check a time for each of some machines, and return each with its station's name."""
-    stations = {name.lower(): one for name, one in model.stations.items() if not one.is_resource}
-    for name, times in (given or {}).items():
-        with located(key=f"{key}.{name}"):
-            if stations and name.lower() not in stations:
-                raise InputError(f"is no station. {suggest(name, model.stations)}")
-            if stations and len(times) > (machines := stations[name.lower()].machines):
-                raise InputError(f"lists {len(times)} machines, and the station has {machines}.")
-            if min(times, default=0) < 0:
-                raise InputError("must be 0 or more.")
-    return [(name, float(time)) for name, times in (given or {}).items() for time in times]
+class _Lots:
+    def __init__(self, reading: Reading, table: Table) -> None:
+        self._reading, self._model, self._clock = reading, reading.model, reading.clock
+        self._used = ["lot", *(name for name in ("product", "status") if table.has(name))]
+        kinds, self._doubts = statuses(table, reading.statuses)
+        self._assumed: dict[str, str] = {}
+        self._table = table
+        wafers = self._optional("wafers", self._wafers)
+        kept = [kind != "gone" and count != 0 for kind, count in zip(kinds, wafers, strict=True)]
+        typed = table.filled_down("product") if table.has("product") else [""] * len(kept)
+        self._gone = [name for name, one in zip(table.texts("lot"), kept, strict=True) if not one]
+        self._table = table.where(kept)
+        self._kinds, self._counts = list(compress(kinds, kept)), list(compress(wafers, kept))
+        self._typed = list(compress(typed, kept))
 
-
-def _known_maintenance(
-    given: Mapping[str, Sequence[float]] | None, model: ModelInfo
-) -> tuple[NextMaintenance, ...]:
-    known = tuple(NextMaintenance(*pair) for pair in _by_machine(given, "maintenance", model))
-    able = {name.lower() for name, one in model.stations.items() if one.takes_maintenance}
-    for one in known:
-        if one.station.lower() not in able:
-            raise InputError(
-                "needs a station with maintenance by the calendar, and the model tells of none "
-                "there. Remove it. For maintenance by wafers, give `first` in the factory file.",
-                key=f"maintenance.{one.station}",
-            )
-    return known
-
-
-def _moment(given: object) -> datetime.datetime | None:
-    if given is None:
-        return None
-    try:
-        moment = datetime.datetime.fromisoformat(str(given).strip())
-    except ValueError:
-        raise InputError('must be a date and time, such as "2027-01-04 06:00".') from None
-    return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
-
-
-def _calendar_doubts(now: datetime.datetime | None, model: ModelInfo) -> tuple[str, ...]:
-    if now is None or model.follows_now or not model.cycle:
-        return ()
-    if (now.weekday(), now.hour, now.minute) == (0, 0, 0):
-        return ()
-    days = model.cycle / parse_duration("1 day", model.time_unit)
-    warning = (
-        f"The model's time 0 is a Monday at 00:00, and `now` is a {now:%A at %H:%M}. If it has "
-        "shifts, move their hours back by the difference, or the times are off by up to a weekend."
-    )
-    return (warning,) if math.isclose(days, round(days)) else ()
-
-
-def _lots(table: Table, model: ModelInfo, now: datetime.datetime | None) -> list[FloorLot]:
-    if len(table.rows) > _MOST_LOTS:
-        raise table.error(None, "", f"has more than the limit of {_MOST_LOTS:,} lots below it.")
-    _check_others(table)
-    products = {name.lower(): own[0] for name, own in model.parts.items()}
-    products |= {name.lower(): name for name in model.products}
-    blank = np.full(len(table.rows), np.nan)
-    columns = zip(
-        table.texts("lot"),
-        table.filled_down("product"),
-        table.numbers("step").tolist(),
-        _dues(table, model.time_unit, now) if table.has("due") else blank,
-        table.numbers("priority", np.nan) if table.has("priority") else blank,
-        table.durations("remaining", model.time_unit, np.nan) if table.has("remaining") else blank,
-        strict=True,
-    )
-    lots, rows = [], dict[str, int]()
-    for row, (name, typed, step, due, priority, left) in enumerate(columns):
-        if not name:
-            raise table.error(row, "lot", "is blank. Name each lot.")
-        if _TOTALS.fullmatch(name):
-            cure = f'Leave it out with format.skip = ["{name}"].'
-            raise table.error(row, "lot", f'"{name}" seems to be a sum, not a lot. {cure}')
-        if (first := rows.setdefault(name, row)) != row:
-            raise table.error(row, "lot", f'"{name}" is on {table.place(first)} too. Remove one.')
-        if (product := typed if typed in model.products else products.get(typed.lower())) is None:
-            cure = suggest(typed, model.products)
-            raise table.error(row, "product", f'"{typed}" is no product. {cure}')
-        last = len(model.routes.get(product, ())) or 10**6
-        if not (step.is_integer() and 1 <= step <= last):
-            route = (
-                f'the route of "{product}" has {last} steps' if model.routes else "it is no step"
-            )
-            raise table.error(row, "step", f"is {step:g}, but {route}. Count its steps from 1.")
-        if priority % 1 > 0 or abs(priority) > 1000:
-            raise table.error(row, "priority", "must be a whole number from -1000 to 1000.")
-        if left < 0:
-            raise table.error(row, "remaining", "must be 0 or more, or blank for a lot that waits.")
-        due, left = (None if np.isnan(time) else float(time) for time in (due, left))
-        lots.append(
+    def snapshot(self) -> Snapshot:
+        table, model, reading = self._table, self._model, self._reading
+        names, products = self._names(), self._products()
+        ready, held = self._readiness(names)
+        steps = self._steps(
+            products, [bool(x) and n not in held for x, n in zip(ready, names, strict=True)]
+        )
+        dues = times_from_now(table, "due", self._clock, days_end=True)
+        self._doubts += doubts_on_due_dates(table, dues, self._clock)
+        priorities = read_priorities(table, products, model, reading.first_priority, reading.scale)
+        left, machines = self._remaining(), self._optional("machine", self._machines)
+        wafers = self._counts if "wafers" in model.honours else [None] * len(names)
+        lots = tuple(
             FloorLot(
-                product, int(step), due, None if np.isnan(priority) else int(priority), left, name
+                products[at],
+                steps[at],
+                dues[at],
+                priorities.of_lots[at],
+                name=names[at],
+                wafers=wafers[at],
             )
+            for at in range(len(names))
         )
-    return lots
+        # A lot that is on hold has left its machine, and does its step anew.
+        lots = tuple(
+            evolve(lot, ready=ready[at])
+            if ready[at]
+            else evolve(lot, remaining=left[at], machine=machines[at])
+            for at, lot in enumerate(lots)
+        )
+        orders = dict(zip(names, table.texts("order"), strict=True)) if table.has("order") else {}
+        self._used += [x for x in ("due", "priority", "hot", "remaining", "order") if table.has(x)]
+        self._note_priorities(priorities.said, priorities.is_in_doubt)
+        understood = self._account(lots, held, priorities.said)
+        return Snapshot(
+            lots,
+            {name: order for name, order in orders.items() if order},
+            tuple(held),
+            priorities.scale,
+            understood,
+            (*self._doubts, *(f"In {table.name}, {clause}." for clause in table.doubts)),
+            self._assumed,
+        )
 
+    def _optional(self, column: str, read: Callable[[], list[Any]]) -> list[Any]:
+        """Read a column that may be missing. One whose title only suggests it may be another."""
+        if self._table.has(column):
+            try:
+                found = read()
+            except InputError as error:
+                if columns.is_as_named(self._table, column):
+                    raise
+                title = columns.title_of(self._table, column)
+                self._doubts.append(
+                    f'In {self._table.name}, "{title}" was not used, since it cannot be read as '
+                    f"`{column}`: {error.key}: {error.problem}"
+                )
+            else:
+                self._used.append(column)
+                return found
+        return [None] * len(self._table.rows)
 
-def _dues(table: Table, time_unit: str, now: datetime.datetime | None) -> Any:
-    if not table.holds_dates("due"):
-        return table.durations("due", time_unit, np.nan)
-    if now is None:
-        cure = 'Give the table\'s own time in the study, as in now = "2027-01-04 06:00".'
-        raise table.error(None, "due", f"holds dates. {cure}")
-    return (table.dates("due") - now.timestamp()) * parse_duration("1 s", time_unit)
+    def _names(self) -> list[str]:
+        table, rows = self._table, dict[str, int]()
+        for row, name in enumerate(table.texts("lot")):
+            if not name:
+                raise table.error(row, "lot", "is blank. Name each lot.")
+            if (first := rows.setdefault(name, row)) != row:
+                raise table.error(
+                    row, "lot", f'"{name}" is on {table.place(first)} too. Remove one.'
+                )
+        return list(rows)
 
+    def _products(self) -> list[str]:
+        model = self._model
+        if not self._table.has("product"):
+            return [next(iter(model.products))] * len(self._typed)
+        known = {name.lower(): own[0] for name, own in model.parts.items()}
+        known |= {name.lower(): name for name in model.products}
+        for row, typed in enumerate(self._typed):
+            if typed.lower() not in known:
+                cure = suggest(typed, model.products)
+                raise self._table.error(row, "product", f'"{typed}" is no product. {cure}')
+        return [one if one in model.products else known[one.lower()] for one in self._typed]
 
-def _others(table: Table) -> list[str]:
-    return [name for name in table.header if name and name not in map(table.find, _ALIASES)]
+    def _steps(self, products: Sequence[str], starts_later: Sequence[bool]) -> list[int]:
+        """A lot that is yet to start needs no step."""
+        table = self._table
+        given = [table.texts(name) for name in ("step", "operation") if table.has(name)]
+        is_told = [
+            any(cells[row] for cells in given) or not new for row, new in enumerate(starts_later)
+        ]
+        if not any(is_told) and is_told:
+            self._used += [name for name in ("step", "operation") if table.has(name)]
+            return [1] * len(is_told)
+        own = [product for product, one in zip(products, is_told, strict=True) if one]
+        steps, used = steps_of(table.where(is_told), own, self._model)
+        self._used += used
+        found = iter(steps)
+        return [next(found) if one else 1 for one in is_told]
 
+    def _readiness(self, names: Sequence[str]) -> tuple[list[float], dict[str, None]]:
+        """Return when each lot can go on, and the names of those on hold."""
+        table, clock, usual_hold = self._table, self._clock, self._reading.hold_time
+        flags = table.texts("hold") if table.has("hold") else [""] * len(names)
+        ends = times_from_now(table, "hold_until", clock, days_end=True)
+        starts = self._optional(
+            "release", lambda: times_from_now(table, "release", clock, days_end=False)
+        )
+        self._used += [name for name in ("hold", "hold_until") if table.has(name)]
+        ready, held = [], dict[str, None]()
+        for row, (kind, flag, end, start) in enumerate(
+            zip(self._kinds, flags, ends, starts, strict=True)
+        ):
+            if kind == "planned" and start is None:
+                problem = f'"{table.texts("status")[row]}" says that the lot is yet to start.'
+                cure = 'Give its start in a column "release", or 0 for at once.'
+                raise table.error(row, "status", f"{problem} {cure}")
+            if (end or 0) <= 0 and (kind == "held" or is_flagged(flag)):
+                end = math.inf if usual_hold is None else usual_hold
+            if (end or 0) > 0:
+                held[names[row]] = None
+            ready.append(max(end or 0, start or 0, 0))
+            if 0 < ready[-1] < math.inf and "ready" not in self._model.honours:
+                raise table.error(
+                    row,
+                    "hold_until" if end else "release",
+                    "lies ahead, and this simulator can only start lots at once. Teach it a "
+                    "lot's `ready`, as the manual on forecasts says, or remove the row.",
+                )
+        return ready, held
 
-def _check_others(table: Table) -> None:
-    for name in _others(table):
-        title, texts = table.titles.get(name) or name, table.texts(name)
-        cure = f'leave it out with format.skip = ["{title}"].'
-        if _MATTERS.search(name) and any(text not in ("", "0") for text in texts):
-            renaming = f'If it is due, priority or remaining, set format.columns.due = "{title}"'
-            raise table.error(None, name, f"is no known column. {renaming} or the like; or {cure}")
-        for row, text in enumerate(texts if re.search("status|state", name) else ()):
-            if _FATES.search(text):
-                problem = f'"{text}" seems to say that the lot is not moving. Remove its row, or '
-                raise table.error(row, name, problem + cure)
+    def _remaining(self) -> list[float | None]:
+        if not self._table.has("remaining"):
+            return [None] * len(self._table.rows)
+        times = self._table.durations("remaining", self._model.time_unit, np.nan)
+        for row in np.flatnonzero(times < 0).tolist():
+            raise self._table.error(
+                row, "remaining", "must be 0 or more, or blank for a lot that waits."
+            )
+        is_in_process = [kind != "waiting" for kind in self._kinds] & ~np.isnan(times)
+        return [
+            time if one else None for time, one in zip(times.tolist(), is_in_process, strict=True)
+        ]
 
+    def _wafers(self) -> list[int | None]:
+        counts = self._table.numbers("wafers", np.nan)
+        for row in np.flatnonzero(
+            (counts < 0) | (counts % 1 > 0) | (counts > _MOST_WAFERS)
+        ).tolist():
+            raise self._table.error(
+                row, "wafers", f"must be a whole number from 0 to {_MOST_WAFERS:,}."
+            )
+        return [None if math.isnan(count) else int(count) for count in counts.tolist()]
 
-def _said(table: Table, lots: Sequence[FloorLot]) -> str:
-    parts = [f"{counted(len(lots), 'lot')} of {counted(len({x.product for x in lots}), 'product')}"]
-    given = Counter(
-        key for x in lots for key in ("due", "remaining") if getattr(x, key) is not None
-    )
-    parts += [f"{given['due']:,} with a due date"] * bool(given["due"])
-    parts += [f"{given['remaining']:,} in process"] * bool(given["remaining"])
-    left_out = ", ".join(table.titles.get(name) or name for name in _others(table))
-    return f"{table.name}: {', '.join(parts)}" + f"; left out: {left_out}" * bool(left_out)
+    def _machines(self) -> list[str | None]:
+        """A lot that waits may name its last machine or its station, which tell nothing."""
+        texts, stations = self._table.texts("machine"), self._model.stations
+        if "machine" not in self._model.honours:
+            return [None] * len(texts)
+        known = {name.lower(): name for one in stations.values() for name in one.names}
+        others = {*_NO_MACHINE, *map(str.lower, stations)} - set(known)
+        found: list[str | None] = []
+        for row, (text, kind) in enumerate(zip(texts, self._kinds, strict=True)):
+            is_on_it = text.lower() not in others and kind in (None, "running")
+            if is_on_it and known and text.lower() not in known:
+                cure = suggest(text, known.values())
+                raise self._table.error(row, "machine", f'"{text}" is no machine. {cure}')
+            found.append(known.get(text.lower(), text) if is_on_it else None)
+        return found
+
+    def _note_priorities(self, said: str, is_in_doubt: bool) -> None:
+        if said:
+            self._assumed["Priorities"] = f"{said.capitalize()}."
+        if is_in_doubt:
+            self._doubts.append(
+                f"In {self._table.name}, {said}. If it is the other way round, set first_priority "
+                '= "lowest". If it is right, "highest" ends this warning.'
+            )
+
+    def _account(self, lots: Sequence[FloorLot], held: Mapping[str, None], order: str) -> str:
+        """Note what was left out or assumed, and return the line on what was read."""
+        table, model = self._table, self._model
+        ignored = [x for x in ("machine", "wafers") if x in self._used and x not in model.honours]
+        used = [name for name in self._used if name not in ignored]
+        unused = columns.unused_columns(table, used)
+        # A model that is data has told us that these make no difference to it.
+        harmless = list(map(table.find, ignored)) if model.declarative else []
+        self._doubts += columns.doubts_on_unused(table, [x for x in unused if x not in harmless])
+        titles = [columns.title_of(table, name) for name in unused]
+        if titles:
+            self._assumed["Columns not used"] = f"{listed(titles, 30)}."
+        if self._gone:
+            self._assumed["Lots left out"] = (
+                f"{listed(self._gone, 10)}, as closed, scrapped or empty."
+            )
+        if unknown := [x.name or "" for x in lots if x.machine and x.remaining is None]:
+            self._assumed["Lots on machines"] = (
+                f"No time left is given for {listed(unknown)}, so all of the step is still to do."
+            )
+        counts = Counter(
+            {
+                "with a due date": sum(lot.due is not None for lot in lots),
+                "in process": sum(lot.remaining is not None or bool(lot.machine) for lot in lots),
+                "on hold": len(held),
+                "to start later": sum(bool(lot.ready) and lot.name not in held for lot in lots),
+            }
+        )
+        parts = [
+            f"{counted(len(lots), 'lot')} of {counted(len({x.product for x in lots}), 'product')}"
+        ]
+        parts += [f"{count:,} {words}" for words, count in (+counts).items()]
+        gone = f"{counted(len(self._gone), 'closed or scrapped lot')}"
+        left_out = ", ".join([*titles, *[gone] * bool(self._gone)])
+        renamed = columns.renamings(table, [x for x in used if x not in ("lot", "product")])
+        return table.said(", ".join(parts), order, renamed, left_out and f"left out: {left_out}")

@@ -2,18 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from attrs import frozen
 
-from fabcurve.plugin import Floats, Measure, ModelInfo, Schedule, Trace
-from fabcurve_plugins.procedures.parts import Parts
+from fabcurve.plugin import Floats, InputError, Measure, ModelInfo, Schedule, Trace
+from fabcurve_plugins.procedures.parts import Parts, named_parts
+
+_MOST_PERIODS = 1000
 
 
 def shares_of(parts: Parts, model: ModelInfo) -> Floats:
     """A row for each part, and a column for each product of the model."""
     return np.array([[own.get(name, 0.0) for name in model.products] for own in parts.values()])
+
+
+def release_rates(
+    releases: Mapping[str, Sequence[float]], model: ModelInfo, period: float
+) -> Floats:
+    """Return the rates of the option `releases`, with a row for each product of the model."""
+    parts, count = named_parts(releases, model, "releases"), 0
+    for name, lots in releases.items():
+        key, count = f"releases.{name}", count or len(lots)
+        if not 0 < len(lots) <= _MOST_PERIODS or min(lots) < 0:
+            raise InputError(f"needs 1 to {_MOST_PERIODS:,} numbers, each 0 or more.", key=key)
+        if len(lots) != count:
+            raise InputError(f"has {len(lots)} periods, and the first has {count}.", key=key)
+    if not parts:
+        return np.zeros((len(model.products), 1))
+    rates = shares_of(parts, model).T @ list(releases.values()) / period
+    if model.capacity and rates.sum(axis=0).max() > 100 * model.capacity:
+        raise InputError("are over 100 times the capacity. Check `period`.", key="releases")
+    return np.asarray(rates)
 
 
 def schedule_of(plan: Floats, shares: Floats, period: float) -> Schedule:

@@ -63,7 +63,9 @@ def _plan(
         plan if planning.demands else {"releases": plan[""], "expected_demand": planning.demand}
     )
     rows = [
-        {"period": at + 1} | {name: own[at] for name, own in columns.items()}
+        {"period": at + 1}
+        | ({"start_date": planning.dates[at]} if planning.dates else {})
+        | {name: own[at] for name, own in columns.items()}
         for at in range(len(planning.demand))
     ]
     return {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 from typing import Any
 
 import numpy as np
@@ -99,8 +100,10 @@ def plot_of(chart: Chart) -> Plot:
     if any(series.style == "bars" for series in chart.series):
         return _bars(chart)
     plot = Plot(chart.x_label, chart.y_label, from_zero=chart.from_zero)
-    if any(isinstance(x, str) for series in chart.series for x in series.x):
-        plot.layout["xaxis"]["type"] = "category"
+    if names := [x for series in chart.series for x in series.x if isinstance(x, str)]:
+        are_dates = all(re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d", name) for name in names)
+        dates = {"type": "date", "hoverformat": "%a %Y-%m-%d %H:%M"}
+        plot.layout["xaxis"] |= dates if are_dates else {"type": "category"}
     if chart.level is not None:
         plot.add_level(chart.level)
     for place, series in enumerate(chart.series):

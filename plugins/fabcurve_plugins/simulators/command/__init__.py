@@ -33,8 +33,9 @@ from fabcurve_plugins.simulators.command.process import find_program, run_progra
 from fabcurve_plugins.simulators.outside_model import OutsideModel
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
-_FILES = ("releases", "log", "figures", "floor", "floor_log", "down")
-_PLACEHOLDERS = ("python", "seed", "rate", "lots", "end", *_FILES)
+_FILES = ("releases", "log", "figures", "floor", "floor_log", "down", "stops")
+_PLACEHOLDERS = ("python", "seed", "rate", "lots", "end", "now", *_FILES)
+_MAY_BE_PARAMETERS = {"now", "stops"}  # a study may have had parameters of these names first
 
 
 @frozen
@@ -55,7 +56,8 @@ class CommandSimulator(OutsideModel):
 
     command: Command = option(
         help="The program and its arguments, in which {seed}, {rate}, {releases}, {lots}, {end}, "
-        "{log}, {figures}, {floor}, {floor_log}, {down}, {python} and any parameters are filled in."
+        "{log}, {figures}, {floor}, {floor_log}, {down}, {stops}, {now}, {python} and any "
+        "parameters are filled in."
     )
     parameters: dict[str, Any] = option(
         default=Factory(dict), help="Values for placeholders of your own, such as {presses}."
@@ -78,12 +80,12 @@ class CommandSimulator(OutsideModel):
                 self.command.words[0].replace("{python}", sys.executable), self.command.folder
             )
         for name in self.parameters:
-            if name not in self._asked or name in _PLACEHOLDERS:
+            if name not in self._asked or name in set(_PLACEHOLDERS) - _MAY_BE_PARAMETERS:
                 cure = f"Give it a name of its own, and put that in the command, as in {{{name}}}."
                 raise InputError(f"would have no effect. {cure}", key=f"parameters.{name}")
         with located(key="log.unit"):
             self.log.scale(self.time_unit)
-        return self.described(self.command.files())
+        return self.described(self.command.files(), self._asked.difference(self.parameters))
 
     @property
     def _asked(self) -> set[str]:
@@ -105,13 +107,14 @@ class CommandSimulator(OutsideModel):
             if follows:
                 self._write_releases(request, files["releases"])
             asked = self._asked.difference(self.parameters)
-            write_floor(request, asked, files["floor"], files["down"])
+            write_floor(request, asked, self.honours, files)
             values = {
                 "python": sys.executable,
                 "seed": 1 + request.streams.seed("processing") % (2**31 - 2),  # fits any generator
                 "rate": schedule.mean_rate,
                 "lots": len(request.release_times),
                 "end": float(request.release_times.max(initial=request.window[1])),
+                "now": request.now.isoformat() if request.now else "",
                 **files,
                 **self.parameters,
             }

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from attrs import evolve
+from attrs import astuple, evolve
 
 from fabcurve.plugin import InputError, LotLog, Request, RunError, read_table
 from fabcurve_plugins.simulators.command.scrap import scrap_flags
 
 
-def write_floor(request: Request, asked: Collection[str], floor: Path, down: Path) -> None:
+def write_floor(
+    request: Request, asked: Collection[str], honours: Sequence[str], files: Mapping[str, Path]
+) -> None:
     for name, is_needed in (
         ("floor", request.floor),
         ("floor_log", request.floor),
@@ -22,16 +24,15 @@ def write_floor(request: Request, asked: Collection[str], floor: Path, down: Pat
         if is_needed and name not in asked:
             cure = "It needs {down}." if name == "down" else "It needs {floor} and {floor_log}."
             raise InputError(f"cannot start from today's floor. {cure}", key="simulator.command")
-    lots = [
-        (number, lot.product, lot.step, lot.remaining, lot.due, lot.priority)
-        for number, lot in enumerate(request.floor, 1)
-    ]
-    for name, path, header, rows in (
-        ("floor", floor, ["lot", "product", "step", "remaining", "due", "priority"], lots),
-        ("down", down, ["station", "until"], [(one.station, one.until) for one in request.down]),
+    columns = ["product", "step", "remaining", "due", "priority", *honours]
+    lots = [[n, *(getattr(lot, key) for key in columns)] for n, lot in enumerate(request.floor, 1)]
+    for name, header, rows in (
+        ("floor", ["lot", *columns], lots),
+        ("down", ["station", "until"], map(astuple, request.down)),
+        ("stops", ["station", "start", "until", "machine"], map(astuple, request.stops)),
     ):
         if name in asked:
-            with path.open("w", newline="", encoding="utf-8") as file:
+            with files[name].open("w", newline="", encoding="utf-8") as file:
                 csv.writer(file).writerows([header, *rows])
 
 

@@ -129,6 +129,10 @@ def _columns(kind: type, keys: tuple[str, ...] = ()) -> dict[str, Column]:
     return columns
 
 
+def column_names(kind: type) -> list[str]:
+    return list(_columns(kind))
+
+
 def _is_time(wanted: Any) -> bool:
     return bool({Duration, Distribution} & {wanted, *get_args(wanted)})
 

@@ -22,9 +22,10 @@ from fabcurve.plugin import (
 )
 from fabcurve_plugins.simulators.factory import route_tables
 from fabcurve_plugins.simulators.factory.changes import with_count
-from fabcurve_plugins.simulators.factory.columns import Row, read_rows
+from fabcurve_plugins.simulators.factory.columns import Row, column_names, read_rows
 from fabcurve_plugins.simulators.factory.description import Description
 from fabcurve_plugins.simulators.factory.names import Places
+from fabcurve_plugins.simulators.factory.numbering import Numbering
 from fabcurve_plugins.simulators.factory.resources import Resource
 from fabcurve_plugins.simulators.factory.routes import StartingLots, Step
 from fabcurve_plugins.simulators.factory.stations import MAX_MACHINES, Machine, Station
@@ -42,7 +43,7 @@ _STATION = [
 ]
 _TIME = ["process time", "processing time", "duration"]
 _STEP = ["operation", "op", "oper", "op no", "step no", "step number", "seq", "sequence"]
-_ALIASES = {
+_ALIASES: dict[type, dict[str, list[str]]] = {
     Station: {
         "name": ["station", *_STATION],
         "machines": ["tools", "tool count", "count", "quantity", "qty"],
@@ -121,13 +122,13 @@ class _Reader:
     format: Mapping[str, Any]
     time_unit: str
     _tables: dict[str, Table] = attrs.Factory(dict)
-    _numbers: dict[str, route_tables.Numbers] = attrs.Factory(dict)
+    _numbers: dict[str, Numbering] = attrs.Factory(dict)
 
     def stations(self, given: Any) -> list[Row]:
-        return self._rows("station", Station, self._without_total("station", given, Station))
+        return self._rows("station", Station, self._listed("station", given, Station))
 
     def resources(self, given: Any) -> list[Row]:
-        return self._rows("resource", Resource, self._without_total("resource", given, Resource))
+        return self._rows("resource", Resource, self._listed("resource", given, Resource))
 
     def with_machines(self, stations: Any, given: Any) -> Any:
         """Give the stations the machines that a table lists, each with its station."""
@@ -136,7 +137,7 @@ class _Reader:
             raise InputError(f"must name a table of machines. {cure}", key="machine")
         if not (isinstance(stations, list) and all(isinstance(one, Mapping) for one in stations)):
             return stations  # the check of keys will say what is wrong with them
-        table, stations = self._without_total("machine", given, Machine), [*map(_lower, stations)]
+        table, stations = self._listed("machine", given, Machine), [*map(_lower, stations)]
         places = Places("station", (str(one.get("name")) for one in stations))
         listed: dict[int, list[Row]] = {}
         rows = read_rows(table, Machine, self.time_unit, ("station",))
@@ -159,12 +160,9 @@ class _Reader:
             stations[place]["machines"] = with_count(machines, count, stations[place]["name"])
         return stations
 
-    def _without_total(self, key: str, given: Any, kind: type) -> Table:
+    def _listed(self, key: str, given: Any, kind: type) -> Table:
         table = self._table(key, given, kind)
-        is_total = [name.lower().strip(": ") in ("total", "sum") for name in table.texts("name")]
-        if has_total := is_total[-1:] == [True]:
-            table = table.where([True] * (len(is_total) - 1) + [False])
-        self._say(table, counted(len(table.lines), key), *["left out: the total"] * has_total)
+        self._say(table, counted(len(table.lines), key))
         return table
 
     def with_routes(self, products: Sequence[Any]) -> list[Any]:
@@ -205,6 +203,10 @@ class _Reader:
             given = self._rows("wip", StartingLots, table, ("lot",))
             for row, product in zip(given, table.filled_down("product"), strict=True):
                 row["product"] = product
+            for row, text in zip(
+                given, table.texts("step") if table.has("step") else (), strict=False
+            ):
+                row |= {"step": text} if text else {}
             for row, name in zip(
                 given, table.texts("lot") if table.has("lot") else (), strict=False
             ):
@@ -215,10 +217,10 @@ class _Reader:
             )
         for place, row in enumerate(given if isinstance(given, list) else ()):
             if isinstance(row, Mapping) and "step" in (own := _lower(row)):
-                numbers = self._numbers.get(str(own.get("product")).strip().lower(), {})
+                numbers = self._numbers.get(str(own.get("product")).strip().lower())
                 file, line = self.found.places.get(f"wip[{place + 1}]", ("", f"wip[{place + 1}]"))
                 with located(file=file, key=f"{line}, step"):
-                    given[place] = own | {"step": route_tables.as_place(own["step"], numbers)}
+                    given[place] = own | {"step": (numbers or Numbering()).place(own["step"])}
         return given
 
     def _table(self, key: str, given: Any, kind: type) -> Table:
@@ -234,11 +236,11 @@ class _Reader:
             with located(key=key):
                 format = read_options(TableFormat, _lower(self.format) | own)
             self.found.files.append(path)
-            self._tables[known] = table = read_table(
-                path, [_NEEDED[kind]], format, aliases=_ALIASES[kind], sheets=_SHEETS[kind]
-            )
+            aliases = {name: list[str]() for name in column_names(kind)} | _ALIASES[kind]
+            table = read_table(path, [_NEEDED[kind]], format, aliases=aliases, sheets=_SHEETS[kind])
             if len(table.lines) > _MOST_ROWS:
                 raise InputError(f"has more than the limit of {_MOST_ROWS:,} rows.", file=path)
+            self._tables[known] = table.without_totals()
         return self._tables[known]
 
     def _rows(self, key: str, kind: type, table: Table, others: Sequence[str] = ()) -> list[Row]:
@@ -252,4 +254,4 @@ class _Reader:
         self.found.places[key] = table.path, table.place(row)
 
     def _say(self, table: Table, *parts: str) -> None:
-        self.found.understood.append(f"{table.name}: {'; '.join(parts)}")
+        self.found.understood.append(table.said(*parts))

@@ -167,6 +167,20 @@ class Factory:
         }
 
     @property
+    def counts_wafers(self) -> bool:
+        """Tell whether the number of wafers in a lot makes any difference."""
+        services = (service for station in self.station for service in station.maintenance)
+        return any(x.step.per == "wafer" for x in self.visits) or any(x.wafers for x in services)
+
+    @property
+    def operations(self) -> dict[str, list[str]]:
+        routes = (self.product[owner].route for owner in self.owners)
+        return {
+            one.name: [step.operation for step in route]
+            for one, route in zip(self.product, routes, strict=True)
+        }
+
+    @property
     def week(self) -> float:
         return parse_duration("1 week", self.time_unit)
 

@@ -9,20 +9,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
 from fabcurve.plugin import InputError, Table, suggest
 from fabcurve_plugins.simulators.factory.columns import Row, flags
+from fabcurve_plugins.simulators.factory.numbering import Numbering, order_keys
 from fabcurve_plugins.simulators.factory.routes import Option
 
-Numbers = Mapping[float, int]
-"""Each step's place in the route, from 1, by its operation number."""
-
 _REFERENCES = (("rework", "to"), ("limit", "since"), (None, "same_machine_as"))
+_ALIKE, _VERY_ALIKE = (
+    0.6,
+    0.75,
+)  # as difflib rates two names, of which one may be a slip for the other
 
 
-def own_steps(table: Table, product: str) -> tuple[Table, Numbers]:
-    """The product's rows, in the order of their numbers."""
+def own_steps(table: Table, product: str) -> tuple[Table, Numbering]:
+    """Return the product's rows, in the order of their operations."""
     if table.has("product"):
         owners = table.filled_down("product")
         if owners and not owners[0]:
@@ -36,46 +37,46 @@ def own_steps(table: Table, product: str) -> tuple[Table, Numbers]:
         if table.has("either"):
             problem = 'needs a column "step", in which the options of a step have one number.'
             raise table.error(None, "either", problem)
-        return table, {}
-    numbers = _operation_numbers(table)
-    order = np.argsort(numbers, kind="stable").tolist()
-    table, numbers = table.taken(order), sorted(numbers)
-    places = {number: place for place, number in enumerate(dict.fromkeys(numbers), 1)}
-    is_option = flags(table, "either") if table.has("either") else [False] * len(numbers)
-    is_count = bool(numbers) and numbers[0] <= 2 and numbers[-1] <= 2 * len(places) + 1
-    is_count = is_count and all(number.is_integer() for number in numbers)
+        return table, Numbering()
+    keys, is_dotted = order_keys(table)
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    table, keys = table.taken(order), sorted(keys)
+    numbering = Numbering.of(table.texts("step"), keys, is_dotted)
+    places = numbering.of_rows
+    is_option = flags(table, "either") if table.has("either") else [False] * len(keys)
+    numbers = [key[0] for key in keys]
+    is_count = numbering.is_numeric and numbers[0] <= 2 and numbers[-1] <= 2 * places[-1] + 1
+    is_count = is_count and all(number % 1 == 0 for number in numbers)
     for row, number in enumerate(numbers):
-        if row and number == numbers[row - 1] and not (is_option[row - 1] and is_option[row]):
+        if row and places[row] == places[row - 1] and not (is_option[row - 1] and is_option[row]):
             raise table.error(
                 row,
                 "step",
-                f'{number:g} is there twice for "{product}". Give each step its own, or name '
-                'the products in a column "product". If a lot takes one of the rows, mark each '
-                'with yes in a column "either".',
+                f'{numbering.labels[places[row] - 1]} is there twice for "{product}". Give each '
+                'step its own, or name the products in a column "product". If a lot takes one of '
+                'the rows, mark each with yes in a column "either".',
             )
-        if is_count and number != (due := places[number] - (numbers[0] == 0)):
+        if is_count and number != (due := places[row] - (numbers[0] == 0)):
             raise table.error(
                 row,
                 "step",
                 f"must be {due}: that step is missing. Add it, or number the steps 10, 20, 30.",
             )
-    return table, places
+    return table, numbering
 
 
-def as_route(table: Table, rows: Sequence[Row], numbers: Numbers) -> list[tuple[Row, list[int]]]:
-    """Return each step with the places of its rows. Rows of one number are its options."""
-    if not numbers:
+def as_route(
+    table: Table, rows: Sequence[Row], numbering: Numbering
+) -> list[tuple[Row, list[int]]]:
+    """Return each step with the places of its rows. Rows of one operation are its options."""
+    if not numbering.labels:
         return [(row, [at]) for at, row in enumerate(rows)]
-    route, of_rows = [], _operation_numbers(table)
-    has_operations = any(number != place for number, place in numbers.items())
-    labels = table.texts("step")
-    for number, group in itertools.groupby(range(len(rows)), key=of_rows.__getitem__):
+    route = []
+    for place, group in itertools.groupby(range(len(rows)), key=numbering.of_rows.__getitem__):
         places = list(group)
         step = rows[places[0]] if len(places) == 1 else _with_options(table, rows, places)
-        if has_operations:
-            is_plain = not re.match(r"[^\W\d]", labels[places[0]])
-            step = {"operation": f"{number:.15g}" if is_plain else labels[places[0]]} | step
-        route.append((step, places))
+        named = {} if numbering.only_counts else {"operation": numbering.labels[place - 1]}
+        route.append((named | step, places))
     return route
 
 
@@ -92,63 +93,66 @@ def _with_options(table: Table, rows: Sequence[Row], places: Sequence[int]) -> R
     return step | {"either": options}
 
 
-def _operation_numbers(table: Table) -> list[float]:
-    """They may all have one prefix, as in OP10."""
-    found = [re.fullmatch(r"([^\W\d]+)[ -]?(\d+)", text) for text in table.texts("step")]
-    if all(found) and len({match[1].lower() for match in found if match}) == 1:
-        return [float(match[2]) for match in found if match]
-    return list(table.numbers("step").tolist())
-
-
-def as_place(number: Any, numbers: Numbers) -> Any:
-    """What is no number is left for the check of keys to name."""
-    if isinstance(number, str) and (match := re.fullmatch(r"[^\W\d]+[ -]?(\d+)", number)):
-        number = int(match[1])
-    if not isinstance(number, int | float) or all(n == place for n, place in numbers.items()):
-        return number
-    if number not in numbers:
-        known = ", ".join(f"{one:g}" for one in list(numbers)[:8])
-        raise InputError(f"the route has no operation {number:g}. Give one of {known}, ...")
-    return numbers[number]
-
-
-def renumber_references(table: Table, steps: Sequence[dict[str, Any]], numbers: Numbers) -> None:
-    for row, step in enumerate(steps):
-        for outer, key in _REFERENCES:
-            holder = step.get(outer) if outer else step
-            if isinstance(holder, dict) and key in holder:
-                try:
-                    holder[key] = as_place(holder[key], numbers)
-                except InputError as error:
-                    raise table.error(row, f"{outer or ''} {key}".strip(), error.problem) from None
+def renumber_references(
+    table: Table, steps: Sequence[dict[str, Any]], numbering: Numbering
+) -> None:
+    for outer, key in _REFERENCES:
+        column = f"{outer or ''} {key}".strip()
+        for row, text in enumerate(table.texts(column) if table.has(column) else ()):
+            holder = steps[row].get(outer) if outer else steps[row]
+            try:
+                if isinstance(holder, dict) and key in holder:
+                    holder[key] = numbering.place(text if numbering.labels else holder[key])
+            except InputError as error:
+                raise table.error(row, column, error.problem) from None
 
 
 def unused_routes(table: Table, products: Sequence[str]) -> list[str]:
-    """Those of other products may stand in the table. But a slip in a name would lose a step."""
+    """Those of other products may stand in the table. But a slip in a name would lose steps."""
     if not table.has("product"):
         return []
     owners, used = table.filled_down("product"), [name.strip().lower() for name in products]
-    lower = [owner.lower() for owner in owners]
-    steps = table.texts("step") if table.has("step") else None
-    first_rows = {name: row for row, name in reversed(list(enumerate(lower)))}
-    first_steps = (
-        {steps[row] for name, row in first_rows.items() if name in used} if steps else set()
-    )
-    unused = [(name, row) for name, row in first_rows.items() if name not in used]
-    for name, row in unused:
-        is_amid = 0 < row < len(lower) - 1 and lower[row - 1] == lower[row + 1]
-        is_alike = (
-            bool(difflib.get_close_matches(name, used, cutoff=0.6)) and lower.count(name) == 1
-        )
-        if (
-            is_amid
-            or is_alike
-            or (steps and steps[row] not in first_steps and lower.count(name) == 1)
-        ):
+    rows: dict[str, list[int]] = {}
+    for row, owner in enumerate(owners):
+        rows.setdefault(owner.lower(), []).append(row)
+    unused = [own for name, own in rows.items() if name not in used]
+    for own in unused:
+        if _may_be_a_slip(table, own, rows, used):
+            name = owners[own[0]]
             raise table.error(
-                row,
+                own[0],
                 "product",
-                f'"{owners[row]}" is no product. {suggest(owners[row], products)} Or leave it out '
-                f'with format.skip = ["{owners[row]}"].',
+                f'"{name}" is no product. {suggest(name, products)} Only if it is another, whose '
+                f'route is not needed, leave it out with format.skip = ["{name}"].',
             )
-    return [owners[row] for _, row in reversed(unused)]
+    return [owners[own[0]] for own in unused]
+
+
+def _may_be_a_slip(
+    table: Table, own: Sequence[int], rows: Mapping[str, Sequence[int]], used: Sequence[str]
+) -> bool:
+    """Another product's route stands by itself, and begins again with an operation of the
+    others.
+    """
+    owners = [owner.lower() for owner in table.filled_down("product")]
+    before, after = owners[own[0] - 1 : own[0]], owners[own[-1] + 1 : own[-1] + 2]
+    is_alike = bool(difflib.get_close_matches(owners[own[0]], used, cutoff=_ALIKE))
+    if before == after != [] and before[0] in used and own[-1] - own[0] < len(own):
+        return True
+    if not table.has("step"):
+        typed = sum(bool(text) for text in table.taken(own).texts("product"))
+        return is_alike and (len(own) == 1 or (typed == 1 and _is_mistyped(owners[own[0]], used)))
+    steps = table.texts("step")
+    others = {steps[row] for name in used for row in rows.get(name, ())}
+    near = difflib.get_close_matches(owners[own[0]], used, 1, _ALIKE)
+    of_nearest = {steps[row] for name in near for row in rows.get(name, ())}
+    is_apart = not {steps[row] for row in own} & (of_nearest or others)
+    return (is_apart and (is_alike or len(own) == 1)) or (is_alike and len(own) == 1)
+
+
+def _is_mistyped(name: str, used: Sequence[str]) -> bool:
+    """Tell whether it is a used name with letters swapped, lost or doubled. A200 is not A100."""
+    return any(
+        sorted(name) == sorted(one) or (len(name) != len(one) and not re.search(r"\d", name + one))
+        for one in difflib.get_close_matches(name, used, cutoff=_VERY_ALIKE)
+    )

@@ -35,9 +35,10 @@ from fabcurve_plugins.simulators.factory.stalls import (
     never_mended,
 )
 from fabcurve_plugins.simulators.factory.tables import Tables
-from fabcurve_plugins.simulators.factory.tables.floor import entries, take_down
+from fabcurve_plugins.simulators.factory.tables.floor import entries
 from fabcurve_plugins.simulators.factory.tables.maintenance import set_maintenance
 from fabcurve_plugins.simulators.factory.tables.staggering import stagger
+from fabcurve_plugins.simulators.factory.tables.stops import plan_stops, take_down
 
 # With fewer machines, and no lots on their way, the agenda is short enough to be kept sorted.
 _MACHINES_FOR_A_WHEEL = 64
@@ -86,8 +87,12 @@ def _simulated(
         stagger(fab["machines"], tables.first_starts, workloads.visits, request)
     set_maintenance(factory, fab, request)
     if request.down:
-        take_down(factory, tables, fab["machines"], request.down)
-    own = {name: fab[name] for name in ("run", "starting_lots")}
+        take_down(factory, fab, request.down)
+    if request.stops:
+        fab["stops"] = plan_stops(factory, fab, request.stops)
+    own = {
+        name: fab[name] for name in ("run", "starting_lots", *["machines"] * bool(request.stops))
+    }
     simulate = compiled(general=tables.uses_features or uses_features(Fab, own))
     status, written = NEEDS_ROOM, 0
     while status == NEEDS_ROOM:
@@ -125,6 +130,8 @@ def _empty_fab(factory: Factory, tables: Tables, request: Request, log_rows: int
         "release_products": np.ascontiguousarray(request.products, np.int32),
         "release_streams": _lot_streams(request),
         "starting_lots": starting_lots,
+        "starting_wafers": np.array([lot.wafers or 0 for lot in floor], np.int32),
+        "stops": np.empty(0, dtype_of(kinds["stops"])),
         "outages": room_for(kinds["outages"], OUTAGES_KEPT * len(tables["machines"])),
         "log": room_for(kinds["log"], log_rows),
         "finish": np.full(lots, np.nan),
@@ -143,7 +150,8 @@ def _empty_fab(factory: Factory, tables: Tables, request: Request, log_rows: int
         "counted_left": len(request.counted),
         "releases": len(request.release_times),
         "starting_lots": len(starting_lots),
-        "ticks_per_time": _ticks_per_time(tables, request),
+        "ticks_per_time": _ticks_per_time(tables, request, starting_lots),
+        "has_own_wafers": fab["starting_wafers"].any(),
         "log_size": log_rows,
         "spares_late_lots": request.for_capacity,
         "drain": request.drain,
@@ -184,10 +192,10 @@ def _lot_streams(request: Request) -> Ints:
     return streams
 
 
-def _ticks_per_time(tables: Tables, request: Request) -> float:
+def _ticks_per_time(tables: Tables, request: Request, starting_lots: Rows) -> float:
     """Aim at a handful of events to a tick. It changes the speed, and no result."""
     steps, machines = tables["steps"], len(tables["machines"])
-    if machines < _MACHINES_FOR_A_WHEEL and not (
+    if machines + np.count_nonzero(starting_lots["ready"]) < _MACHINES_FOR_A_WHEEL and not (
         tables.uses_features and _lots_have_events(tables)
     ):
         return 0.0

@@ -21,6 +21,7 @@ def station_infos(factory: Factory, loads: Workloads) -> dict[str, StationInfo]:
             processing=times[place],
             key=f"changes.station.{_as_key(station.name)}.machines",
             takes_maintenance=any(service.every for service in station.maintenance),
+            names=tuple(station.names),
             foresees=station.name in foreseeing,
             is_irregular=place in loads.irregular,
         )

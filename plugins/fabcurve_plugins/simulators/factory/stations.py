@@ -187,6 +187,10 @@ class Station:
         return tuple(Machine(name=f"{self.name}-{n}") for n in range(1, self.machines + 1))
 
     @functools.cached_property
+    def names(self) -> list[str]:
+        return [one.name for one in self.each_machine]
+
+    @functools.cached_property
     def speeds(self) -> list[float]:
         if isinstance(self.machines, tuple):
             return [machine.speed for machine in self.machines]

@@ -48,7 +48,7 @@ class SalabimSimulator(OutsideModel):
     )
 
     def describe(self) -> ModelInfo:
-        from fabcurve_plugins.simulators.salabim.loading import check_arguments
+        from fabcurve_plugins.simulators.salabim.loading import asked_for, check_arguments
 
         with located(key="model"):
             files = self.model.files()
@@ -56,7 +56,7 @@ class SalabimSimulator(OutsideModel):
         with located(key="model"):
             build = replication.function()
         check_arguments(build, self.parameters)
-        return self.described(files)
+        return self.described(files, ["ready", *asked_for(build, self.parameters)])
 
     def run(self, request: Request) -> LotLog:
         log = self._replication(self.model.files(), request).run(request)

@@ -68,7 +68,9 @@ def call(
     request: Request,
     figures: Any,
 ) -> Any:
-    offered = _offered(build, parameters, request.streams, figures, list(request.down))
+    given = {"streams": request.streams, "figures": figures, "now": request.now}
+    given |= {"down": list(request.down), "stops": list(request.stops)}
+    offered = {name: given[name] for name in asked_for(build, parameters)}
     if request.down and "down" not in offered:
         raise InputError(
             "cannot start with machines down. Give its function a parameter `down`.",
@@ -84,17 +86,18 @@ def _copied(value: Any) -> Any:
     return [_copied(item) for item in value] if type(value) is list else value
 
 
-def _offered(
-    build: Callable[..., Any], parameters: Mapping[str, Any], streams: Any, figures: Any, down: Any
-) -> dict[str, Any]:
-    """Those that it asks for. A `figures` or `down` that has a value already is the model's own."""
+def asked_for(build: Callable[..., Any], parameters: Mapping[str, Any]) -> list[str]:
+    """Return what the function asks to be given. One that has a value already is the
+    model's own.
+    """
     asked = inspect.signature(build).parameters
-    offered = {"streams": streams} if "streams" in asked else {}
-    for name, value in (("figures", figures), ("down", down)):
-        is_free = name in asked and name not in parameters
-        if is_free and asked[name].default is inspect.Parameter.empty:
-            offered[name] = value
-    return offered
+    return ["streams"] * ("streams" in asked) + [
+        name
+        for name in ("figures", "down", "stops", "now")
+        if name in asked
+        and name not in parameters
+        and asked[name].default is inspect.Parameter.empty
+    ]
 
 
 def check_arguments(build: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
@@ -108,7 +111,7 @@ def check_arguments(build: Callable[..., Any], parameters: Mapping[str, Any]) ->
                 key=f"parameters.{name}",
             )
     try:
-        signature.bind(None, **parameters, **_offered(build, parameters, None, None, None))
+        signature.bind(None, **parameters, **dict.fromkeys(asked_for(build, parameters)))
     except TypeError as error:
         raise InputError(
             f"cannot be called with the environment and the parameters: {error}.", key="model"

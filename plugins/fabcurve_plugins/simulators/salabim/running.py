@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import heapq
 import math
 import time
 import weakref
@@ -77,6 +78,8 @@ class _Book:
         self.claims: weakref.WeakValueDictionary[int, _Claim] = weakref.WeakValueDictionary()
         self.released = 0
         self.first_on_floor = len(request.release_times)
+        self.on_hold = set(range(self.first_on_floor, len(self.finish)))
+        """The lots of the floor that the model has not been given yet."""
         self.awaited = range(len(self.finish)) if request.drain else request.counted
         self.left = len(self.awaited)
         self.finished = 0
@@ -102,7 +105,7 @@ class _Book:
             gc.collect()
         inside = np.flatnonzero(np.isnan(self.finish)).tolist()
         inside = [number for number in inside if not self.released <= number < self.first_on_floor]
-        if lost := sum(number not in self.claims for number in inside):
+        if lost := sum(one not in self.claims and one not in self.on_hold for one in inside):
             if not thoroughly:  # to count them all
                 self.check_none_lost(thoroughly=True)
             raise RunError(
@@ -127,15 +130,19 @@ def run_releases(
     book, read, count = _Book(env, request), set[str](), len(request.release_times)
 
     def releases() -> Iterator[float]:
-        for number, place in enumerate(request.floor, count):
-            lot = Lot(book, number, place.product, 0.0)
-            lot.floor = _Place(place, read)
-            release(lot)
-        lots = zip(request.release_times.tolist(), request.products.tolist(), strict=True)
-        for number, (moment, product) in enumerate(lots):
-            yield moment
-            book.released += 1
-            release(Lot(book, number, products[product], moment))
+        on_floor = sorted((one.ready or 0.0, at) for at, one in enumerate(request.floor, count))
+        new = zip(request.release_times.tolist(), range(count), strict=True)
+        for moment, number in heapq.merge(on_floor, new, key=lambda pair: pair[0]):
+            if moment or number < count:
+                yield moment
+            if number < count:
+                book.released += 1
+                release(Lot(book, number, products[request.products[number]], moment))
+            else:
+                book.on_hold.discard(number)
+                lot = Lot(book, number, request.floor[number - count].product, moment)
+                lot.floor = _Place(request.floor[number - count], read)
+                release(lot)
 
     (_YieldlessSource if yieldless else _YieldingSource)(env=env, moments=releases())
     env.run(till=request.window[1])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import zoneinfo
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -20,6 +21,7 @@ from fabcurve.plugin import (
     Outage,
     Runs,
     Steps,
+    Stop,
     Trace,
 )
 from fabcurve_plugins.procedures.release_plan.flow import Courses
@@ -54,14 +56,17 @@ class Shop:
     floor: tuple[FloorLot, ...] = ()
     down: tuple[Outage, ...] = ()
     maintenance: tuple[NextMaintenance, ...] = ()
+    stops: tuple[Stop, ...] = ()
     now: datetime.datetime | None = None
 
     def plain(self) -> dict[str, Any]:
         rows = {
             key: list(map(attrs.astuple, getattr(self, key)))
-            for key in ("floor", "down", "maintenance")
+            for key in ("floor", "down", "maintenance", "stops")
         }
         now = {"now": self.now.isoformat()} if self.now else {}
+        if self.now and isinstance(self.now.tzinfo, zoneinfo.ZoneInfo):
+            now["zone"] = self.now.tzinfo.key
         return {
             "shares": self.shares.tolist(),
             "steps": self.calendar.steps_per_period,
@@ -73,6 +78,8 @@ class Shop:
     def of(cls, plain: Mapping[str, Any], calendar: Calendar, lead_in: LeadIn) -> Shop:
         """Return the shop that was stored. The `calendar` is the study's."""
         now = datetime.datetime.fromisoformat(plain["now"]) if "now" in plain else None
+        if now and "zone" in plain:
+            now = now.astimezone(zoneinfo.ZoneInfo(plain["zone"]))
         return cls(
             calendar=in_steps(calendar, plain.get("steps", calendar.steps_per_period), now),
             counts_per_period=calendar.steps_per_period,
@@ -81,6 +88,7 @@ class Shop:
             floor=tuple(FloorLot(*row) for row in plain["floor"]),
             down=tuple(Outage(*row) for row in plain["down"]),
             maintenance=tuple(NextMaintenance(*row) for row in plain.get("maintenance", ())),
+            stops=tuple(Stop(*row) for row in plain.get("stops", ())),
             now=now,
         )
 
@@ -89,6 +97,7 @@ class Shop:
             self,
             floor=(),
             down=(),
+            stops=(),
             maintenance=(),
             lead_in=attrs.evolve(self.lead_in, rate=0, time=0),
         )
@@ -122,6 +131,7 @@ class Shop:
                 lead_in=self.lead_in if self.lead_in.time else None,
                 floor=self.floor,
                 down=self.down,
+                stops=self.stops,
                 underway=bool(self.floor),
                 now=self.now,
                 maintenance=self.maintenance,

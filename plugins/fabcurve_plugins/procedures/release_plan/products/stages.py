@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import functools
 import math
 from collections.abc import Sequence
@@ -29,7 +30,7 @@ from fabcurve_plugins.procedures.parts import in_proportion, named_parts
 from fabcurve_plugins.procedures.release_plan.agreement import failures, slack, usual_miss
 from fabcurve_plugins.procedures.release_plan.confirming import confirm
 from fabcurve_plugins.procedures.release_plan.flow import Courses, flow_of, overloads
-from fabcurve_plugins.procedures.release_plan.judge import calendar_of
+from fabcurve_plugins.procedures.release_plan.judge import calendar_of, period_starts
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
 from fabcurve_plugins.procedures.release_plan.products import designs, layout
 from fabcurve_plugins.procedures.release_plan.products.correction import fit_correction
@@ -42,7 +43,6 @@ from fabcurve_plugins.procedures.release_plan.tally import releases_of
 from fabcurve_plugins.procedures.release_plan.targets import Goal, goals_of
 from fabcurve_plugins.procedures.release_plan.verdict import final_answer
 from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, unless_unstable
-from fabcurve_plugins.procedures.today.lots import Floor
 from fabcurve_plugins.procedures.today.releases import shares_of
 
 _LIGHT_LOAD, _LEADS_PER_RAW_TIME = 0.6, 1.5
@@ -60,7 +60,9 @@ class ProductPlanRun:
         self._options, self._context, model = options, context, context.model
         whole = {"": in_proportion(list(model.products), model)}
         self._parts = named_parts(options.product, model, "product") or whole
-        self._floor = options.start.floor(model) if options.start.lots else Floor()
+        self._floor = (options.start.floor if options.start.lots else options.start.empty_floor)(
+            model
+        )
         self._bounds = np.array([own.releases for own in options.planned.values()], dtype=float)
         self._stations, self._work = layout.station_work(context, self._parts)
         self._markets = markets_of(options, context.seed)
@@ -135,16 +137,18 @@ class ProductPlanRun:
                 for own in self._parts.values()
             ]
             floor = [np.arange(round(count)) / max(count, 1) for count in counts]
+        now = self._floor.now
+        if now and lead_in.time and self._floor.clock.has_dates:  # the runs begin that much sooner
+            now -= datetime.timedelta(hours=lead_in.time / parse_duration("1 h", model.time_unit))
         self._shop = Shop(
-            calendar=in_steps(
-                calendar_of(options, context), layout.metamodel_steps(options), self._floor.now
-            ),
+            calendar=in_steps(calendar_of(options, context), layout.metamodel_steps(options), now),
             counts_per_period=options.steps_per_period,
             shares=shares_of(self._parts, model),
             lead_in=lead_in,
             floor=self._floor.lots,
             down=self._floor.down,
-            now=self._floor.now,
+            stops=self._floor.stops,
+            now=now,
             maintenance=self._floor.maintenance,
         )
         self._line = Line(
@@ -279,6 +283,7 @@ class ProductPlanRun:
         demand = self._flow.demand
         return Planning(
             period=self._options.period,
+            dates=period_starts(self._options, self._context.model),
             demand=tuple(demand.sum(axis=0).tolist()),
             demands=dict(zip(self._options.product, map(tuple, demand.tolist()), strict=False)),
             release=attrs.asdict(self._shop.calendar.release),

@@ -15,6 +15,8 @@ _ROUNDING = 1e-12
 @outlined
 def _open_time(fab: Fab, hours: Calendar, time: float) -> float:
     """Return how long the calendar has been open by that time."""
+    while time > hours.until:
+        hours = fab.calendars[hours.later]
     weeks = math.floor(time / hours.week)
     total, lost = weeks * hours.open_per_week, 0.0
     place, rest = hours.first_shift, time - weeks * hours.week
@@ -25,13 +27,15 @@ def _open_time(fab: Fab, hours: Calendar, time: float) -> float:
     while place < hours.first_holiday + 2 * hours.holidays and fab.edges[place] < total:
         lost += min(total, fab.edges[place + 1]) - fab.edges[place]
         place += 2
-    return total - lost
+    return total - lost + hours.carried
 
 
 @outlined
 def _when_open_for(fab: Fab, hours: Calendar, total: float, nudge: float) -> float:
     """Return when it has been open so long: nudged up at an opening, and down at a closing."""
-    place = hours.first_holiday
+    while total + nudge > hours.open_until:
+        hours = fab.calendars[hours.later]
+    place, total = hours.first_holiday, total - hours.carried
     while place < hours.first_holiday + 2 * hours.holidays and fab.edges[place] < total + nudge:
         total += fab.edges[place + 1] - fab.edges[place]
         place += 2

@@ -92,9 +92,9 @@ def _begin(fab: Fab) -> None:
         entry = fab.starting_lots[place]
         slot = enter(fab, entry, run.releases + entry.number, -2 - entry.number)
         if not GENERAL or entry.machine == NONE:
-            carry(fab, slot, NONE, 0.0)
+            carry(fab, slot, NONE, entry.ready)
         elif entry.leads:
-            resume(fab, slot, entry.machine, entry.left)
+            resume(fab, slot, entry)
         else:
             fab.lots[previous].next = slot
         previous = slot

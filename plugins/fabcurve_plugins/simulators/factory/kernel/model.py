@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from fabcurve_plugins.shared.records import Record, Table, feature
 
 NONE = -1
@@ -47,11 +49,15 @@ class Law(Record):
 class Entry(Record):
     """A lot as it enters: a product's, or one of the starting WIP.
 
-    One on a `machine` has a time `left`, and either `leads` a batch or joins the entry before it.
+    One on a `machine` either `leads` a batch or joins the entry before it. Its time there is
+    `left`, and so many `draws` of its step's time besides. Any other reaches its step when it is
+    `ready`.
     """
 
     due: float
     left: float
+    draws: float
+    ready: float = feature(0.0)
     step: int
     rank: int
     number: int
@@ -84,6 +90,7 @@ class Step(Record):
     limit_note: int = feature(NONE)
     adds_up: bool
     """The time of a batch is the sum over its lots."""
+    is_per_wafer: bool
     is_screened: bool = feature(False)
     """Whether a lot gets to do it may depend on its drawn time, which is then no fair sample."""
     scrap: float = feature(0.0)
@@ -113,15 +120,29 @@ class Trip(Record):
 class Calendar(Record):
     """Open hours. Its shifts and holidays are pairs in `edges`, each a start and an end.
 
-    Shifts count from the start of a week, and holidays on a clock that runs during the shifts.
+    Shifts count from the start of a week, and holidays on a clock that runs during the shifts. When
+    the wall clocks change, a `later` calendar takes over.
     """
 
     week: float
     open_per_week: float
+    until: float = math.inf
+    open_until: float = math.inf
+    """How long it has been open by then."""
+    carried: float
+    """What must be added to its own count of open time, for the calendars before it."""
+    later: int = NONE
     first_shift: int
     shifts: int
     first_holiday: int
     holidays: int
+
+
+class Stop(Record):
+    """A time in which one machine is to stand still. Each machine's last one never comes."""
+
+    start: float = math.inf
+    end: float = math.inf
 
 
 class Need(Record):

@@ -66,12 +66,34 @@ def begin_outages(fab: Fab, machine: Machine) -> None:
     else:
         machine.fails_at = machine.down_until + draw_any(fab, fab.laws[station.up_law], key)
     if GENERAL:
+        plan_failure(fab, machine, machine.fails_at)
         _plan_service(fab, machine)
+
+
+@outlined
+def plan_failure(fab: Fab, machine: Machine, time: float) -> None:
+    """Have the machine break down then, unless a planned stop comes sooner."""
+    machine.fails_at = time
+    if GENERAL and machine.stop != NONE:
+        while fab.stops[machine.stop].end <= machine.down_until:
+            machine.stop += 1
+        machine.breaks_at = time
+        machine.fails_at = min(time, max(fab.stops[machine.stop].start, machine.down_until))
+
+
+@inlined
+def is_stopping(fab: Fab, machine: Machine) -> bool:
+    """Tell whether what comes at `fails_at` is a planned stop, and no breakdown."""
+    return GENERAL and machine.stop != NONE and fab.stops[machine.stop].start <= machine.fails_at
 
 
 @outlined
 def draw_repair(fab: Fab, machine: Machine, start: float) -> float:
     """Return how long the next repair takes, and note the time up that will follow it."""
+    if is_stopping(fab, machine):  # a machine that stands still does not wear
+        machine.next_up = machine.breaks_at - machine.fails_at
+        machine.stop += 1
+        return max(fab.stops[machine.stop - 1].end - start, 0.0)
     station = fab.stations[machine.station]
     repair, up = fab.laws[station.repair_law], fab.laws[station.up_law]
     machine.failures += 1
@@ -88,7 +110,7 @@ def _fail(fab: Fab, machine: Machine, start: float) -> float:
     """Go through the next failure, and return the time to repair."""
     repair = draw_repair(fab, machine, start)
     note_outage(fab, machine, REPAIR, start, start + repair)
-    machine.fails_at = machine.down_until + machine.next_up
+    plan_failure(fab, machine, machine.down_until + machine.next_up)
     return repair
 
 

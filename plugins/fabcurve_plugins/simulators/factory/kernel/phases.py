@@ -26,7 +26,12 @@ from fabcurve_plugins.simulators.factory.kernel.model import (
     THROUGHOUT,
     UNLOAD,
 )
-from fabcurve_plugins.simulators.factory.kernel.outages import draw_repair, draw_service
+from fabcurve_plugins.simulators.factory.kernel.outages import (
+    draw_repair,
+    draw_service,
+    is_stopping,
+    plan_failure,
+)
 from fabcurve_plugins.simulators.factory.kernel.queues import mark_due, offer
 from fabcurve_plugins.simulators.factory.kernel.resources import (
     acquire,
@@ -238,6 +243,7 @@ def attend(fab: Fab, machine: Machine) -> None:
     slot = machine.outage = _new_chore(fab, machine)
     job = fab.lots[slot]
     job.since = max(now, machine.down_until)
+    is_stop = machine.fails_at < service_at and is_stopping(fab, machine)
     if machine.fails_at < service_at:
         job.phase = REPAIR
         job.left = draw_repair(fab, machine, now)
@@ -246,7 +252,11 @@ def attend(fab: Fab, machine: Machine) -> None:
         job.left = draw_service(fab, machine, now)
     job.crew = job.phase + (machine.crews if machine.held else fab.stations[machine.station].crews)
     fab.run.futile += fab.run.in_process > 0
-    _proceed(fab, slot)
+    if is_stop:  # it takes the crew of an empty machine's processing, which is nobody
+        job.crew = fab.stations[machine.station].crews + PROCESS
+        _schedule_job(fab, now + job.left, PHASE_ENDS, slot)
+    else:
+        _proceed(fab, slot)
 
 
 @outlined
@@ -254,7 +264,7 @@ def _end_outage(fab: Fab, machine: Machine) -> None:
     job, now = fab.lots[machine.outage], fab.run.now
     note_outage(fab, machine, job.phase, job.since, now)
     if job.phase == REPAIR:
-        machine.fails_at = now + machine.next_up
+        plan_failure(fab, machine, now + machine.next_up)
     if machine.next_start > job.since:
         calendar = fab.crews[machine.crews + PROCESS].calendar
         behind = open_between(fab, calendar, job.since, machine.next_start)

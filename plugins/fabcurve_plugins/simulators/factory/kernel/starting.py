@@ -13,7 +13,14 @@ from fabcurve_plugins.simulators.factory.kernel.causes import (
     is_in_window,
 )
 from fabcurve_plugins.simulators.factory.kernel.choosing import batch_size, best_lot, setup_time
-from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, MEASURE, NONE, PROCESS, SETUP
+from fabcurve_plugins.simulators.factory.kernel.model import (
+    GENERAL,
+    MEASURE,
+    NONE,
+    PROCESS,
+    SETUP,
+    Entry,
+)
 from fabcurve_plugins.simulators.factory.kernel.outages import (
     count_wafers,
     note_surprise,
@@ -21,6 +28,7 @@ from fabcurve_plugins.simulators.factory.kernel.outages import (
 )
 from fabcurve_plugins.simulators.factory.kernel.phases import begin_job
 from fabcurve_plugins.simulators.factory.kernel.queues import offer, pop, unlink, withdraw_twins
+from fabcurve_plugins.simulators.factory.kernel.sampling import draw_any, subkey
 from fabcurve_plugins.simulators.factory.kernel.slots import set_note
 from fabcurve_plugins.simulators.factory.kernel.state import (
     FINISH,
@@ -34,6 +42,26 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
 )
 
 
+@outlined
+def _wafers(fab: Fab, lot: Lot) -> int:
+    place = lot.number - fab.run.releases
+    own = fab.starting_wafers[place] if place >= 0 else 0
+    return own if own > 0 else fab.steps[lot.step].wafers
+
+
+@outlined
+def _time_of_other_wafers(fab: Fab, slot: int, slowest: Lot) -> float:
+    """Return what a job takes more, or less, since its lots have other numbers of wafers."""
+    step, more = fab.steps[slowest.step], 0
+    while slot != NONE:
+        lot = fab.lots[slot]
+        more += _wafers(fab, lot) - fab.steps[lot.step].wafers
+        slot = lot.next
+    if step.interval != 0:
+        return more * step.interval / step.wafers
+    return more * slowest.time
+
+
 @inlined
 def _take(fab: Fab, station: Station, machine: Machine, slot: int) -> None:
     """Put a lot on the machine, as the last of its batch so far."""
@@ -41,7 +69,7 @@ def _take(fab: Fab, station: Station, machine: Machine, slot: int) -> None:
     lot.next = NONE
     if GENERAL:
         step = fab.steps[lot.step]
-        count_wafers(machine, step.wafers)
+        count_wafers(machine, _wafers(fab, lot) if fab.run.has_own_wafers else step.wafers)
         if (step.machine_note != NONE) | (step.limit_note != NONE) | (lot.twin != NONE):
             _note_start(fab, station, machine, slot)
 
@@ -145,13 +173,16 @@ def start(fab: Fab, station: Station, machine: Machine, slot: int, is_queued: bo
     scale = step.scale * (size if step.adds_up else 1)
     if is_counted(fab, lot) and not step.is_screened:
         note_surprise(station, fab.laws[step.law], lot.time, scale, 1.0)
-    time = job.time = (lot.time * scale + step.extra) / machine.speed
+    more = 0.0
+    if fab.run.has_own_wafers and step.is_per_wafer:
+        more = _time_of_other_wafers(fab, slot, lot)
+    time = job.time = (lot.time * scale + step.extra + more) / machine.speed
     setup = _set_up(fab, station, machine, lot, size) if GENERAL else 0.0
     if setup > 0:
         charge_batch(fab, slot, SETTING_UP, setup)
     interval = time
     if station.places > 1 and step.interval != 0:
-        interval = step.interval / machine.speed
+        interval = (step.interval + more) / machine.speed
     machine.held += 1
     station.at_work += 1
     if GENERAL and station.crews != NONE:
@@ -166,7 +197,7 @@ def _book(
     fab: Fab, station: Station, machine: Machine, slot: int, setup: float, interval: float
 ) -> None:
     """Work out the whole of a job that needs no resource, so that one event is enough."""
-    job, now, calendar, failures = fab.lots[slot], fab.run.now, station.calendar, machine.failures
+    job, now, calendar, outages = fab.lots[slot], fab.run.now, station.calendar, machine.outages
     before, rest = station.load_time + setup, job.time + station.unload_time
     if setup > 0:
         station.setup += in_window(fab, calendar, now, after_work(fab, calendar, now, setup))
@@ -181,7 +212,7 @@ def _book(
         end = work_until(fab, station, machine, middle, rest - shared)
     else:
         end = work_until(fab, station, machine, now, before + rest)
-    if (machine.failures != failures) | (calendar != NONE):
+    if (machine.outages != outages) | (calendar != NONE):
         _charge_pauses(fab, slot, calendar, end, before + rest)
     if fab.run.log_size > 0:
         job.started = now
@@ -196,10 +227,12 @@ def _charge_pauses(fab: Fab, slot: int, calendar: int, end: float, work: float) 
 
 
 @outlined
-def resume(fab: Fab, slot: int, place: int, left: float) -> None:
-    """Put a lot on a machine at time 0, with so much left of its processing and unloading."""
-    machine, job = fab.machines[place], fab.lots[slot]
-    station, step = fab.stations[machine.station], fab.steps[job.step]
+def resume(fab: Fab, slot: int, entry: Entry) -> None:
+    """Put a lot on its machine at time 0, with what is left of its processing and unloading."""
+    place, job = entry.machine, fab.lots[slot]
+    machine, step = fab.machines[place], fab.steps[job.step]
+    station = fab.stations[machine.station]
+    left = entry.left + entry.draws * draw_any(fab, fab.laws[step.law], subkey(job.stream, 0))
     job.machine = place
     job.time = job.key = 0.0
     machine.setup = fab.queues[step.queue].setup

@@ -5,7 +5,14 @@ from __future__ import annotations
 import math
 
 from fabcurve_plugins.shared.records import Count, Key, Record, Table, feature
-from fabcurve_plugins.simulators.factory.kernel.model import FIFO, NONE, Calendar, Entry, Model
+from fabcurve_plugins.simulators.factory.kernel.model import (
+    FIFO,
+    NONE,
+    Calendar,
+    Entry,
+    Model,
+    Stop,
+)
 
 SPOKES = 4096
 """The agenda's wheel has so many lists. It must be a power of two."""
@@ -169,6 +176,10 @@ class Machine(Record):
     next_up: float
     """The time up that follows the present repair."""
     alarm_at: float
+    stop: int = feature(NONE)
+    """Its next planned stop, if it has any. That is also in `fails_at`, once it is the sooner."""
+    breaks_at: float
+    """With planned stops, when it would next break down."""
 
 
 class Service(Record):
@@ -335,6 +346,8 @@ class Run(Record):
     logged: int
     log_size: int
     """It is 0 if no log is kept."""
+    has_own_wafers: bool = feature(False)
+    """Some starting lots have another number of wafers than their product."""
     spares_late_lots: bool
     drain: bool
     underway: bool
@@ -370,6 +383,9 @@ class Fab(Model, State):
     release_products: Table[int]
     release_streams: Table[int]
     starting_lots: Table[Entry]
+    starting_wafers: Table[int]
+    """By the starting lots' numbers. 0 stands for as many as the product has."""
+    stops: Table[Stop]
     lots: Table[Lot]
     notes: Table[float]
     """By slot: the machines that its lot is tied to, and when it finished steps with limits."""

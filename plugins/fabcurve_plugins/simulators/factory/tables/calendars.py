@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import datetime
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fabcurve.plugin import NO_UNIT, Floats
+from fabcurve.plugin import NO_UNIT, Floats, clock_changes
 from fabcurve_plugins.shared.records import Rows, rows_of
 from fabcurve_plugins.simulators.factory.kernel.model import NONE, Calendar
 from fabcurve_plugins.simulators.factory.model import Factory
@@ -24,7 +25,7 @@ class Calendars:
         self._week = 0.0 if factory.time_unit == NO_UNIT else factory.week
         self._dated = dated
         self._places: dict[Timetable, int] = {}
-        self._clocks: dict[datetime.datetime | None, Clocks] = {}
+        self._clocks: dict[str, Clocks] = {}
 
     def place(self, timetable: Timetable) -> int:
         timetable = timetable if self._dated else Timetable(timetable.hours)
@@ -34,9 +35,18 @@ class Calendars:
 
     def from_moment(self, now: datetime.datetime | None) -> Clocks:
         """Return the calendars of a run that begins then, or with None on a Monday at 00:00."""
-        if now not in self._clocks:
-            self._clocks = {now: Clocks(list(self._places), self._week, now)}
-        return self._clocks[now]
+        if (key := repr(now)) not in self._clocks:  # one instant in two zones would be equal
+            self._clocks = {key: Clocks(list(self._places), self._week, now)}
+        return self._clocks[key]
+
+
+class _Season(NamedTuple):
+    """A timetable between two changes of clocks, as if the clocks had always been so."""
+
+    until: float
+    shifts: Spans
+    holidays: Spans
+    carried: float
 
 
 class Clocks:
@@ -44,17 +54,19 @@ class Clocks:
         self, timetables: list[Timetable], week: float, now: datetime.datetime | None
     ) -> None:
         self._week = week
-        self._shifts = [self._shifts_from(one, now) for one in timetables]
-        self._holidays = [
-            self._holidays_from(one, shifts, now) if now else ()
-            for one, shifts in zip(timetables, self._shifts, strict=True)
-        ]
-        rows, edges = [], list[float]()
-        for shifts, holidays in zip(self._shifts, self._holidays, strict=True):
+        self._seasons = [self._seasons_of(one, now) for one in timetables]
+        rows, edges = list[dict[str, float]](), list[float]()
+        # Each timetable's first season has the timetable's place, and the later ones follow all.
+        for season in (one for turn in zip(*self._seasons, strict=True) for one in turn):
+            until, shifts, holidays, carried = season
             rows.append(
                 {
                     "week": week,
                     "open_per_week": np.sum([end - start for start, end in shifts]),
+                    "until": until,
+                    "open_until": self._open_by(season, until) if until < math.inf else math.inf,
+                    "carried": carried,
+                    "later": len(rows) + len(timetables),
                     "first_shift": len(edges),
                     "shifts": len(shifts),
                     "first_holiday": len(edges) + 2 * len(shifts),
@@ -64,6 +76,20 @@ class Clocks:
             edges += [edge for span in (*shifts, *holidays) for edge in span]
         self.calendars: Rows = rows_of(Calendar, rows)
         self.edges: Floats = np.array(edges, float)
+
+    def _seasons_of(self, timetable: Timetable, now: datetime.datetime | None) -> list[_Season]:
+        changes, seasons = clock_changes(now), list[_Season]()
+        ends = [*(when * self._week / WEEK for when, _ in changes), math.inf]
+        for until, lead in zip(ends, (0, *(lead for _, lead in changes)), strict=True):
+            wall = now and now.replace(tzinfo=None) + datetime.timedelta(minutes=lead)
+            shifts = self._shifts_from(timetable, wall)
+            holidays = self._holidays_from(timetable, shifts, wall) if wall else ()
+            season = _Season(until, shifts, holidays, 0.0)
+            for before in seasons[-1:]:
+                gap = self._open_by(before, before.until) - self._open_by(season, before.until)
+                season = season._replace(carried=gap)
+            seasons.append(season)
+        return seasons
 
     def _shifts_from(self, timetable: Timetable, now: datetime.datetime | None) -> Spans:
         past = 0.0
@@ -91,11 +117,16 @@ class Clocks:
         rest = time - weeks * self._week
         return sum(weeks * (end - start) + max(min(rest, end) - start, 0) for start, end in shifts)
 
+    def _open_by(self, season: _Season, time: float) -> float:
+        total = self._in_shifts(season.shifts, time)
+        return total - sum(max(min(b, total) - a, 0) for a, b in season.holidays) + season.carried
+
     def open_time(self, place: int, start: float, end: float) -> float:
         """Return for how long a calendar is open between two times."""
         if place == NONE:
             return end - start
-        start, end = (self._in_shifts(self._shifts[place], time) for time in (start, end))
-        return (
-            end - start - sum(max(min(b, end) - max(a, start), 0) for a, b in self._holidays[place])
+        start, end = (
+            self._open_by(next(one for one in self._seasons[place] if time <= one.until), time)
+            for time in (start, end)
         )
+        return end - start

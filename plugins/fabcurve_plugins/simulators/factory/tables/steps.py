@@ -74,6 +74,7 @@ def _row(factory: Factory, visit: Visit, start: int, laws: Laws) -> Row:
         "location": factory.locations.index(station.location.lower()),
         "wafers": visit.wafers,
         "adds_up": step.per != "batch",
+        "is_per_wafer": step.per == "wafer",
         "min_run": min(dict(station.setups.min_run).get(step.setup, 0), 2**30),
     }
 
