@@ -1,8 +1,10 @@
 """From today's floor: python benchmarks/floor.py PART [FACTORY]
 
-The parts are forecast (wafer-fab or HVLM), accuracy, and savings (three-products, HVLM or LVHM).
+The parts are forecast (wafer-fab or HVLM), mornings and exports (seeds such as 0:100), scenarios,
+accuracy, and savings (three-products, HVLM or LVHM).
 """
 
+import collections
 import csv
 import os
 import resource
@@ -10,7 +12,10 @@ import sys
 import tempfile
 import time
 import tomllib
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 import numpy as np
 from attrs import frozen
@@ -21,6 +26,10 @@ from fabcurve._studies.study import read_study
 from fabcurve.plugin import Answer, Batch, Measure, Procedure, Runs, Schedule, Streams
 from fabcurve_plugins.examples import FOLDER
 from fabcurve_plugins.procedures.release_plan.products.search import ProductSearch
+from generated import draw_case, forecasts, study_of
+from generated.draws import Draw
+from generated.exports import try_export
+from generated.mornings import add_morning
 
 WEEKS = 26
 
@@ -310,6 +319,82 @@ def savings(_, name):
             f"({error(theirs - cost[0]) / theirs.mean():.2%})",
             flush=True,
         )
+
+
+def inside_their_ranges(seed):
+    """Return the share of the reference simulator's finishes that lie inside the 90% ranges.
+
+    Shifts and constant times put many finishes on a range's very edge. Of those, as many count as
+    inside as the edge's percentile leaves.
+    """
+    case = draw_case("forecast", seed, plant=True)
+    if "stops" not in case.question:
+        add_morning(Draw(f"morning {seed}"), case.factory, case.question)
+    with tempfile.TemporaryDirectory() as name:
+        result = fabcurve.run(study_of(case, Path(name)), workers=1)
+        if result.status != "done":
+            return None
+        finishes = forecasts.reference_finishes(case.factory, case.question, Path(name), 60)
+    shares = []
+    for row, times in zip(result.tables["lots"], finishes.T, strict=True):
+        times, slack = times[~np.isnan(times)], 1e-6 * row["p95"]
+        below, above = np.mean(times < row["p5"] - slack), np.mean(times > row["p95"] + slack)
+        on_edges = [np.isclose(times, row[key], rtol=1e-6).any() for key in ("p5", "p95")]
+        tails = [
+            max(x, 0.05) if edge else x for x, edge in zip((below, above), on_edges, strict=True)
+        ]
+        shares.append((1 - below - above, 1 - sum(tails)))
+    return np.mean(shares, axis=0)
+
+
+def mornings(_, seeds):
+    with ProcessPoolExecutor() as pool:
+        found = list(pool.map(inside_their_ranges, range(*map(int, seeds.split(":")))))
+    shares = np.array([one for one in found if one is not None])
+    mean, error = shares.mean(axis=0), shares.std(axis=0, ddof=1) / len(shares) ** 0.5
+    print(
+        f"{len(shares)} of {len(found)} ended done. Inside their 90% ranges: {mean[0]:.1%} "
+        f"({error[0]:.1%}), or {mean[1]:.1%} ({error[1]:.1%}) with edges shared out. The lowest "
+        f"factory has {shares[:, 0].min():.0%}."
+    )
+
+
+def exports(_, seeds):
+    found = {seed: try_export(seed) for seed in range(*map(int, seeds.split(":")))}
+    for seed, (outcome, said) in found.items():
+        print(*[f"{seed} {outcome}: {said}\n"] * (outcome in ("misread", "refused")), end="")
+    print(dict(collections.Counter(outcome for outcome, _ in found.values())))
+
+
+def scenarios(_):
+    """HVLM's own floor, alone and with three what-ifs."""
+    model = read_study({"simulator": testbed("HVLM"), "procedure": "forecast"}, Registry()).model
+    station, lots = model.bottleneck, [lot.name or str(n) for n, lot in enumerate(model.floor, 1)]
+    stop = {"station": station, "start": "2027-01-07", "until": "2027-01-07"}
+    what_ifs = [
+        {"name": "expedite", "priority": dict.fromkeys(lots[::100], 99)},
+        {"name": "stop", "down": [stop]},
+        {
+            "name": "order",
+            "lots": [{"order": "new", "product": model.floor[0].product, "count": 20}],
+        },
+    ]
+    base, seconds = {"use": "forecast", "now": "2027-01-06 14:00"}, []
+    fabcurve.simulate({"simulator": testbed("HVLM")}, length=1)  # which compiles the kernel
+    for procedure in (base, base | {"scenario": what_ifs}):
+        start = time.perf_counter()
+        result = fabcurve.run({"simulator": testbed("HVLM"), "procedure": procedure}, workers=2)
+        seconds.append(time.perf_counter() - start)
+    peaks = [
+        resource.getrusage(who).ru_maxrss / 1000
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    ]
+    print(result.status, result.summary(), *result.warnings, sep="\n")
+    print(
+        f"With scenarios it takes {seconds[1] / seconds[0]:.2f} times as long ({seconds[1]:.0f} "
+        f"against {seconds[0]:.0f} s). The study takes {peaks[0]:.0f} MB, and a worker "
+        f"{peaks[1]:.0f} MB."
+    )
 
 
 if __name__ == "__main__":

@@ -186,6 +186,7 @@ def size():
             fabcurve.simulate(
                 "wafer-fab", load=0.85, length=f"{rows / rows_a_week:.0f} weeks", log=log
             )
+            command("learn", "tracking-log", "--out", "first")  # so that nothing is compiled below
             seconds, memory = command(
                 "learn", log, "--out", Path(name, str(rows)), may_end_short=True
             )

@@ -162,6 +162,8 @@ class DemandUse:
 
     product: str = ""
     """It is blank for all products together."""
+    others: tuple[str, ...] = ()
+    """The plan's products, among which it may be."""
     today: datetime.date | None = None
     """The day on which the plan begins, if it has a date."""
     period_in_days: float = 0.0

@@ -127,6 +127,8 @@ class _Reader:
             elif field.default is attrs.NOTHING:
                 about = field.metadata.get("help", "").rstrip(".")
                 cure = f": {about[0].lower()}{about[1:]}" if about else ""
+                if get_origin(field.type) is Literal:
+                    cure += f", one of {', '.join(map(str, get_args(field.type)))}"
                 raise InputError(f"is missing. Add it{cure}.", key=name)
             if name == "time_unit":
                 self.time_unit = str(read.get(name, field.default))

@@ -50,7 +50,7 @@ class Scenarios(Demand):
         )
         own = copy.copy(self)
         vars(own)["_read"] = read_periods(
-            self.file, self.format, product=use.product, horizon=horizon
+            self.file, self.format, product=use.product, others=use.others, horizon=horizon
         )
         own._check()
         return own

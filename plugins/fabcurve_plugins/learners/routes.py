@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fabcurve.plugin import Draft, counted
+from fabcurve.plugin import Draft, Floats, counted
 from fabcurve_plugins.learners.laws import rounded
 from fabcurve_plugins.learners.shop import Shop
 from fabcurve_plugins.tracking.groups import Places, members, pairs, quantiles
@@ -20,6 +20,7 @@ _LEAST_SHARE_OF_AN_OPTION, _MOST_OPTIONS = 0.02, 50
 _LEAST_SKIPPED = 0.02
 _LEAST_SHARE_OF_A_RETURN, _MOST_REWORK, _MOST_SCRAP = 0.1, 0.7, 0.5
 _WORRYING_SHARE_OF_LOTS = 0.02
+_WORRYING_ERROR = 0.07  # of the mean cycle time; with the usual errors besides, it would pass 10%
 
 
 def learn(shop: Shop, draft: Draft) -> None:
@@ -69,6 +70,7 @@ def learn(shop: Shop, draft: Draft) -> None:
         draft.products[name := shop.product_name(product)] = {"route": steps[first:stop]}
         draft.note("route", name, counted(int(stop - first), "step"), done[first:stop].sum())
     _doubts(shop, draft)
+    _doubt_short_ends(shop, draft, skipped / np.maximum(done + skipped, 1))
 
 
 def _stations(shop: Shop, draft: Draft) -> None:
@@ -144,6 +146,31 @@ def _moves(journeys: Journeys) -> tuple[Places, ...]:
         sent_back,
         targets,
     )
+
+
+def _doubt_short_ends(shop: Shop, draft: Draft, skipping: Floats) -> None:
+    """Without events of scrap, a lot that is scrapped before the last step seems to skip it."""
+    history, journeys = shop.history, shop.journeys
+    if history.is_scrapped is not None:
+        return
+    stay = (
+        np.nanmean(journeys.left - journeys.release)
+        if np.isfinite(journeys.left - journeys.release).any()
+        else np.inf
+    )
+    for last in journeys.bounds[1:] - 1:
+        rows = journeys.step == last if skipping[last] > _LEAST_SKIPPED else []
+        if np.any(rows) and (visit := np.nanmean((history.end - journeys.ready)[rows])):
+            weight = np.sum(rows) / len(journeys.left)
+            if (
+                more := weight * skipping[last] / (1 - skipping[last]) * visit / stay
+            ) > _WORRYING_ERROR:
+                draft.doubts.append(
+                    f"{skipping[last]:.0%} of the lots end without {shop.step_name(last)}, and are "
+                    f"taken to skip it. If they were scrapped, good lots take about {more:.0%} "
+                    "longer than the model says. Then replace its `sample` by `scrap` at the step "
+                    "before."
+                )
 
 
 def _doubts(shop: Shop, draft: Draft) -> None:

@@ -19,7 +19,10 @@ def stations_of(history: History, step: Places) -> Labels:
     """Return the stations, with a row for each machine. An unused one goes with the first."""
     machine, names = history.machine.codes, history.machine.names
     is_named, is_used = ~history.station.is_blank(), np.bincount(machine, minlength=len(names)) > 0
-    groups = _sharing_steps(machine, step, len(names))
+    is_told = np.bincount(machine[is_named], minlength=len(names)) > 0
+    groups = np.zeros(len(names), int)
+    if (is_used & ~is_told).any():
+        groups = _sharing_steps(machine, step, len(names))
     titles = [_title([names[at] for at in own]) for own in members(groups, groups.max() + 1)]
     if not is_named.any():  # two groups may have names that start alike
         titles = [
@@ -27,7 +30,6 @@ def stations_of(history: History, step: Places) -> Labels:
             for place, title in enumerate(titles)
         ]
     told = commonest(machine[is_named], history.station.codes[is_named], len(names))
-    is_told = np.bincount(machine[is_named], minlength=len(names)) > 0
     codes = np.where(is_told, told, len(history.station.names) + groups)
     codes = np.where(is_used, codes, codes[machine[0]]).astype(np.int32)
     return Labels([*history.station.names, *titles], codes).unified()

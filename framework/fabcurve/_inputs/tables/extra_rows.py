@@ -98,7 +98,7 @@ def totals(rows: Sequence[list[str]]) -> dict[int, str]:
         if name:
             is_total = is_last or lacks_text or holds_sum or row - 1 in found
         else:
-            is_total = (holds_sum and (lacks_text or is_last)) or bool(
+            is_total = (holds_sum and (lacks_text or is_last or len(cells) < len(above))) or bool(
                 part and lacks_text and (names_group or not all(map(bool, named)))
             )
         if is_total:

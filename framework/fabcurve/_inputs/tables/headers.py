@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Mapping, Sequence
 
@@ -18,6 +19,7 @@ Aliases = Mapping[str, Sequence[str]]
 _UNIT_IN_A_TITLE = re.compile(
     r"(?:\bin |\bunits?\s*[:=]\s*|[(\[])(seconds|secs?|minutes|mins?|hours|hrs?|h|days)\b", re.I
 )
+_MOST_JUDGED = 60  # titles of a row, to tell whether it is the header
 _OTHER_UNITS = ("%", "lots", "wafers", "pcs", "utc")
 
 
@@ -53,27 +55,27 @@ class Columns:
         names, skipped = [plain(cell) for cell in titles], set(map(plain, self.format.skip))
         names = ["" if {name, without_unit(name)[0]} & skipped else name for name in names]
         told = {plain(own): [other] for own, other in self.format.columns.items()}
-        taken: set[int] = set()
+        spellings = [{_squeezed(name), _squeezed(_less_unit(name)[0])} for name in names]
+        taken = {at for at, name in enumerate(names) if without_unit(name)[0] in self.aliases}
         for own, others in (*told.items(), *self.aliases.items()):
-            wanted, is_told = set(map(plain, others)), others is told.get(own)
-            places = [
-                at
-                for at, name in enumerate(names)
-                if wanted & {name, without_unit(name)[0]} and at not in taken
-            ]
-            if len(places) == 1 and (is_told or not has_column(names, own)):
-                unit = without_unit(names[places[0]])[1]
-                names[places[0]] = f"{own}_({unit})" if unit else own
-                taken.update(places * is_told)
+            is_told = others is told.get(own)
+            free = [at for at in range(len(names)) if names[at] and (is_told or at not in taken)]
+            # Of several that could be meant, the one whose name is listed first is.
+            wanted = _spellings((*others, *[own] * (not is_told)))
+            places = {one: at for at in reversed(free) for one in spellings[at]}
+            place = next((places[one] for one in wanted if one in places), None)
+            if place is not None and (is_told or not has_column(names, own)):
+                unit = _less_unit(names[place])[1]
+                names[place] = f"{own}_({unit})" if unit else own
+                taken.add(place)
         return names
 
     def place_of_header(self, rows: list[list[str]]) -> int:
         """Return the first row that has the needed columns, alone or with the row below."""
-        lacking = []
-        for cells in rows:
-            lacking.append(self._lacking(cells))
-            if not lacking[-1]:
-                return len(lacking) - 1
+        lacking = list(map(self._lacking, rows))
+        if complete := [place for place in range(len(rows)) if not lacking[place]]:
+            # A title row may happen to have a needed word. The header has more that are known.
+            return max(complete, key=lambda at: sum(map(self._is_known, rows[at][:_MOST_JUDGED])))
         for place in range(len(rows) - 1):
             if self._over_two_rows(rows[place], rows[place + 1]):
                 return place
@@ -146,7 +148,26 @@ class Columns:
     def _in_group(self, group: str, title: str) -> str:
         """A group counts where it makes a known title, as "Hold" does above "until"."""
         joined = _joined(group, title)
-        return joined if title and group and self._is_known(joined) else title
+        is_unit_of_group = without_unit(plain(joined))[1] == plain(title)
+        return (
+            joined if title and group and self._is_known(joined) and not is_unit_of_group else title
+        )
+
+
+@functools.lru_cache(256)
+def _spellings(names: tuple[str, ...]) -> list[str]:
+    return [_squeezed(plain(name)) for name in names]
+
+
+def _squeezed(name: str) -> str:
+    return name.replace("_", "")
+
+
+def _less_unit(name: str) -> tuple[str, str]:
+    """Return a name and its unit, which may also be a word in it, as in "days_to_due"."""
+    stem, unit = without_unit(name)
+    word = re.search(r"(?<![a-z])(days|hours|hrs|minutes|mins|seconds)(?![a-z])", stem)
+    return stem, re.sub(r"_?(/|per)_?(wafer|lot|batch)$", "", unit) or (word[1] if word else "")
 
 
 def _padded(cells: list[str], width: int) -> list[str]:

@@ -186,7 +186,7 @@ def _across(table: Table, names: list[str], titles: dict[str, Label | None]) -> 
     ):
         raise table.error(None, "", _NEEDS_HEADER)
     listing = [name for name in heads if role_of(name) == "names"]
-    varying = [name for name in heads if len(set(table.filled_down(name))) > 1]
+    varying = [name for name in heads if len(set(map(str.lower, table.filled_down(name)))) > 1]
     naming = (listing or varying or [name for name in heads if role_of(name) != "year"] or [""])[0]
     for name in varying:
         if role_of(name) == "year" or (name != naming and not listing):
@@ -214,7 +214,7 @@ def _down(table: Table, names: list[str], downs: dict[str, float]) -> Layout:
     rest = [name for name in names if name not in downs]
     by_role = {role_of(name): name for name in reversed(rest)}
     texts = {
-        name: set(table.filled_down(name)) - {""}
+        name: set(map(str.lower, table.filled_down(name))) - {""}
         for name in rest
         if role_of(name) not in ("note", "lots", "future")
         and not any(map(is_number, table.texts(name)))

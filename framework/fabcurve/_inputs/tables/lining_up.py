@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 import datetime as dt
 import math
 import re
@@ -16,7 +17,8 @@ from fabcurve._inputs.tables.periods import Order
 _MOST_DUE_DATES = 60_000
 _HALF_A_YEAR = 183
 _CALENDAR_WEEK = re.compile(r"(?<![a-z])(ww|cw|kw|fw|work ?week|calendar week|iso)", re.IGNORECASE)
-_ENDS = re.compile(r"(?<![a-z])(end|ending|due|w/e)(?![a-z])", re.IGNORECASE)
+_IS_DUE = re.compile(r"(?<![a-z])(due|ship|deliver|need|request)", re.IGNORECASE)
+_ENDS = re.compile(rf"(?<![a-z])(end|ending|w/e)(?![a-z])|{_IS_DUE.pattern}", re.IGNORECASE)
 _MONTHS = {"month": 1, "quarter": 3}
 
 
@@ -64,6 +66,20 @@ def lined_up(lots: Floats, order: Order, title: str, horizon: Horizon) -> LinedU
             "in the calendar. Give dates, or weeks such as 2027-W03"
         )
         return LinedUp(lots, "", () if is_counted and not _has_year(order) else (doubt,))
+    doubts = []
+    if order.dates and order.kind == "week" and _IS_DUE.search(title):
+        # Each figure falls due on its very day, and so is not spread over the week before.
+        edges = [edge - part for edge in edges[1:] for part in (1, 0)]
+        lots = np.insert(lots, range(1, lots.shape[1]), 0, axis=1)
+    elif order.dates and order.kind == "week" and not _ENDS.search(title):
+        weekday = (horizon.today + dt.timedelta(days=edges[0])).weekday()
+        edges = [
+            edge + (weekday == calendar.SUNDAY and not horizon.today.weekday()) for edge in edges
+        ]
+        if weekday in (calendar.FRIDAY, calendar.SATURDAY) and edges[0] % 7:
+            doubts.append(
+                'each date is taken to begin its week. If it ends it, call them "week ending"'
+            )
     begin, end = (horizon.today + dt.timedelta(days=day) for day in (edges[0], edges[-1] - 1))
     if edges[-1] <= 0:
         raise InputError(f"ends on {end}, before `now`. Give the demand from {horizon.today} on.")
@@ -73,10 +89,9 @@ def lined_up(lots: Floats, order: Order, title: str, horizon: Horizon) -> LinedU
     said = f"from {begin} to {end}, lined up with the plan from {horizon.today} on"
     if past := by_cut[:, 0].mean():
         said += f", which leaves out {past:,.0f} lots that were due before"
-    doubts = []
     if edges[0] >= horizon.days:
         doubts.append(f"it begins on {begin}, so the plan has no demand until then")
-    if cuts[-1] - edges[-1] >= 1:
+    if cuts[-1] - edges[-1] >= 1 and len(edges) == len(order.places) + 1:
         doubts.append(f"it ends on {end}, so the rest of the plan's last period has no demand")
     return LinedUp(np.diff(by_cut).round(9), said, tuple(doubts))
 
@@ -132,7 +147,7 @@ def _named_edges(order: Order, title: str, horizon: Horizon) -> list[float] | No
         if is_week
         else _month_edges(first, count, 1, today)
     )
-    is_near = edges[0] < (_HALF_A_YEAR / 2 if is_named else 7) and edges[-1] > 0
+    is_near = edges[0] < (_HALF_A_YEAR / 2 if is_named else 8) and edges[-1] > 0
     return edges if label.year or (is_near and (is_named or label.number > 1)) else None
 
 

@@ -16,7 +16,7 @@ from fabcurve._inputs.tables.format import DateOrder
 from fabcurve._inputs.tables.grid import Grid
 
 _WORDS = {
-    "week": "w wk wks ww week weeks workweek cw kw fw woche semaine semana",
+    "week": "w wk wks ww week weeks workweek yearweek cw kw fw woche semaine semana",
     "day": "d day days date weekday tag datum",
     "month": "m mo month months monat",
     "quarter": "q qtr quarter",
@@ -32,7 +32,8 @@ _DAYS = {"day": 1, "weekday": 1, "week": 7, "month": 30.4, "quarter": 91.3}
 _YEAR = r"(?:fy ?)?(?P<year>(?:19|20)\d\d)"
 _SHORT_YEAR = r"(?:fy ?)?(?P<year>(?:19|20)?\d\d)"
 _WORD, _NUMBER = r"(?P<word>[^\W\d_]+)[ ._#:-]*", r"(?P<number>\d{1,5})"
-_ENDING = "uary|ruary|ch|il|e|y|ust|t|tember|ober|ember|s|rs|[a-z]*day"
+_ENDING = "uary?|ruary?|ch|il|e|y|i|ust|t|tember|ober|ember|s|rs|[a-z]*day"
+_GERMAN = {"märz": "mar", "mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
 _NAME = rf"(?P<name>{'|'.join(MONTHS + _WEEKDAYS)})(?:{_ENDING})?\.?"
 _FORMS = [
     re.compile(form)
@@ -91,7 +92,7 @@ def period_word(name: str) -> str:
 
 
 def parse_label(text: str) -> Label | None:
-    text = " ".join(text.lower().split())
+    text = re.sub("|".join(_GERMAN), lambda one: _GERMAN[one[0]], " ".join(text.lower().split()))
     if is_date(text) or re.fullmatch(r"20\d\d[01]\d[0-3]\d", text):
         return Label("date")
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)

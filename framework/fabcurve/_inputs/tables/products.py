@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from attrs import evolve
@@ -17,7 +17,7 @@ from fabcurve._inputs.tables.table import Table
 from fabcurve._inputs.units import counted
 
 _PRODUCT = re.compile(
-    r"(product|part|item|sku|material|article|artikel|produkt|device)s?(_?(id|no|nr|number|name|code))?"
+    r"(row_label|product|part|item|sku|material|article|artikel|produkt|device)s?(_?(id|no|nr|number|name|code))?"
 )
 _BUYER = re.compile(r"(customer|client|kunde|region|market|channel)s?(_(id|no|name|code))?")
 
@@ -26,6 +26,34 @@ def product_column(table: Table) -> str:
     """Return the name of the column that names products, or a blank."""
     found = [name for name in table.header if _PRODUCT.fullmatch(without_unit(name)[0])]
     return "product" if "product" in found else next(iter(found), "")
+
+
+def checked_owner(table: Table, product: str, others: Collection[str]) -> Table:
+    """Refuse a table that holds another product's lots alone. One of an unknown name is
+    in doubt.
+    """
+    column = product_column(table)
+    names = {
+        plain(text): text
+        for text in (table.texts(column) if column else table.titles.values())
+        if text
+    }
+    if (
+        not product
+        or plain(product) in names
+        or table.format.futures
+        or (column and len(names) > 1)
+    ):
+        return table
+    for other in (names[plain(one)] for one in others if plain(one) in names):
+        cure = f'Add those of "{product}", or name its own file.'
+        raise table.error(
+            None, column, f'has the lots of "{other}", and none of "{product}". {cure}'
+        )
+    doubts = [
+        f'the only product is "{name}", and is taken for "{product}"' for name in names.values()
+    ]
+    return evolve(table, doubts=(*table.doubts, *doubts)) if column else table
 
 
 def rows_of(table: Table, column: str, product: str) -> list[bool]:
@@ -63,6 +91,10 @@ def of_product(table: Table, product: str) -> Table:
     firsts = [rows[0] for rows in keys.values()]
     cells = {name: [table.filled_down(name)[row] for row in firsts] for name in set(kept) - {*sums}}
     own = table.where(is_own)
+    for name in (name for name in sums if {"-", "\u2013"} & {*own.texts(name)}):
+        own = own.with_texts(
+            name, [(text.strip("-\u2013") and text) or "0" for text in own.texts(name)]
+        )
     for name in sums:
         lots = np.zeros(len(is_own))
         lots[is_own] = own.numbers(name, blank=0.0)

@@ -79,6 +79,7 @@ class _Source:
     sheet: str = ""
     exact: frozenset[str] = frozenset()
     marks: Marks = Factory(Marks)
+    sheets: Sequence[str] = ()
 
     def filled(self) -> _Source:
         keep = self.rows.widths > 0
@@ -96,7 +97,7 @@ class _Source:
 def find_table(
     path: Path, columns: Columns, find: FindHeader, sheets: Sequence[str], is_log: bool = False
 ) -> Table:
-    format = columns.format
+    format, path = columns.format, Path(path)
     data = read_bytes(path, _MAX_LOG_BYTES if is_log else MAX_TABLE_BYTES)
     try:
         if is_workbook(data):
@@ -159,7 +160,7 @@ def _sheet(book: Workbook, format: TableFormat, find: FindHeader, sheets: Sequen
         for name in names:
             rows, exact, marks = book.sheet(name)
             lines = np.arange(1, len(rows) + 1, dtype=np.int32)
-            source = _Source(rows, lines, "", name, exact, marks)
+            source = _Source(rows, lines, "", name, exact, marks, book.visible)
             try:
                 if (source := source.filled()).rows:
                     yield source, source.header(format, find) + 1 < len(source.rows)
@@ -184,6 +185,8 @@ def _table(path: Path, columns: Columns, source: _Source, place: int) -> Table:
     found = columns.header(source.rows[first : place + 2], place - first)
     titles, header, below = found.titles, columns.names(found.titles), first + found.last + 1
     rows, lines = source.rows.where(slice(below, None)), source.lines[below:]
+    if b'="' in rows.data:  # some exports write ="007", to keep a spreadsheet from dropping zeros
+        rows = Grid.of([re.sub(r'^="(.*)"$', r"\1", cell) for cell in cells] for cells in rows)
     footers = extra_rows.rules_and_footers(rows, len(titles))
     remarks = [f'left out: the row "{rows[row][0][:40]}"' for row in sorted(footers)]
     units = {
@@ -209,6 +212,7 @@ def _table(path: Path, columns: Columns, source: _Source, place: int) -> Table:
         exact=source.exact,
         above=tuple(" ".join(filter(None, cells)) for cells in source.rows[first:place]),
         units_in_doubt=units | {header[at]: unit for at, unit in found.units_in_doubt.items()},
+        other_sheets=tuple(name for name in source.sheets if name != source.sheet),
         remarks=tuple(remarks),
         doubts=_hidden(source.marks, lines, titles, header),
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from fabcurve._inputs.tables.layout import Cell, Layout, Line, find_header, lay_
 from fabcurve._inputs.tables.lining_up import Horizon, LinedUp, lined_up
 from fabcurve._inputs.tables.orders import lists_orders, orders_by_due_date
 from fabcurve._inputs.tables.periods import Order, PeriodError, in_order, parse_label, period_word
-from fabcurve._inputs.tables.products import of_product
+from fabcurve._inputs.tables.products import checked_owner, of_product
 from fabcurve._inputs.tables.reader import find_table
 from fabcurve._inputs.tables.roles import other_unit, role_of
 from fabcurve._inputs.tables.table import Table
@@ -26,6 +26,7 @@ from fabcurve._inputs.units import counted, listed
 
 _MOST_CELLS = 2_000_000
 _ROUNDING = 0.011  # of probabilities such as 33%
+_BACKLOG = re.compile(r"past[ _-]?due|overdue|backlog|back ?orders?|rückstand", re.IGNORECASE)
 _UNIT_IN_A_TITLE = re.compile(
     r"(?:\bin |[(\[]|^)(wafers|thousands|pcs|pieces|dies?|wspw)(?:[)\]]|$|\W*$| per)"
 )
@@ -66,11 +67,13 @@ def read_periods(
     *,
     prefer: str = "",
     product: str = "",
+    others: Collection[str] = (),
     horizon: Horizon | None = None,
 ) -> Periods:
     """Read a wide or a long table. If a row or column is named `prefer`, it alone is read.
 
-    Of several products, that `product` is read, or else their sum. With a `horizon`, dated periods
+    Of several products, that `product` is read, or else their sum. A table of one of the
+    `others` alone is refused. With a `horizon`, dated periods
     and orders are lined up with it.
     """
     sheets = ["plan", prefer] if prefer else [plain(product), "demand", "orders"]
@@ -79,12 +82,15 @@ def read_periods(
         raise InputError(f"has more than the limit of {_MOST_CELLS:,} cells.", file=path)
     table = evolve(table, separator=";")  # among counts of lots, 1.200 is always in doubt
     _check_titles(table)
+    table = checked_owner(table, product, others)
     if product and plain(product) in table.header and any(map(period_word, table.header)):
         table = evolve(table, format=evolve(table.format, periods=table.format.periods or "down"))
     if horizon and lists_orders(table):
         with located(file=path):
             found = orders_by_due_date(table, next(iter(table.format.futures), product), horizon)
-        return Periods(found.lots, None, None, found.said, _as_warnings(table, table.doubts))
+        return Periods(
+            found.lots, None, None, found.said, _as_warnings(table, (*table.doubts, *found.doubts))
+        )
     try:
         return _Reading(of_product(table, product), prefer, product).periods(horizon)
     except InputError:
@@ -120,6 +126,11 @@ class _Reading:
         order = self._order(places)
         lots = np.array([[self._number(line.cells[at]) for at in places] for line in lines])
         self._check_totals(lines, lots, roles)
+        self._check_no_rates(lines, order)
+        for at in (at for at, role in enumerate(roles) if role == "backlog"):
+            lots[:, order.places[0]] += [
+                self._number(x.cells[at]) if x.cells[at].text else 0 for x in lines
+            ]
         self._check_none_derived(lines, lots, places[-1])
         chances = self._chances(lines, roles)
         self._check_names_are_futures(lines, chances)
@@ -147,6 +158,13 @@ class _Reading:
             _as_warnings(table, [*table.doubts, *found.doubts]),
         )
 
+    def _check_no_rates(self, lines: Sequence[Line], order: Order) -> None:
+        for line in lines:
+            per = re.search(r"(?:\bper |/ ?)(day|week|month)\b", line.name.text.lower())
+            if per and order.days and per[1] != order.kind:
+                cure = f"Give each {order.kind}'s lots, and rename it."
+                raise self._error(line.name, f"is a rate per {per[1]}. {cure}")
+
     def _check_names_are_futures(self, lines: Sequence[Line], chances: Floats | None) -> None:
         names = [line.name.text for line in lines if line.name.column == "name"]
         is_worded = any(role_of(one) == "future" and not one.isdigit() for one in names)
@@ -163,6 +181,8 @@ class _Reading:
 
     def _number(self, cell: Cell) -> float:
         value = self._numbers(cell.column)[cell.row or 0]
+        if value in ("-", "\u2013"):  # as accountants write 0
+            return 0.0
         if isinstance(value, str):
             raise self._error(
                 cell, f'"{value[:80]}" is not a number. Write it like 1.5, or 0 for none.'
@@ -220,7 +240,8 @@ class _Reading:
                 raise self._table.error(None, "", "has only the periods. Add a column of lots.")
             raise self._error(
                 lines[0].name,
-                "has only the periods, and sums. Add a column of lots, or if this is one, set "
+                "has only the periods, and sums. Add a column with each period's own lots. Only if "
+                "this is no running sum but just that, set "
                 f'format.futures = ["{lines[0].name.text}"].',
             )
         roles = [role_of(line.name.text) for line in found]
@@ -254,7 +275,9 @@ class _Reading:
         roles: list[str] = []
         for at, label in enumerate(self._layout.labels):
             role: str = role_of(label.text)
-            if parse_label(label.text) or not (
+            if _BACKLOG.fullmatch(label.text):
+                role = "backlog"
+            elif parse_label(label.text) or not (
                 self._layout.is_ordered or role in ("total", "derived", "chance", "note")
             ):
                 role = "period"
@@ -266,7 +289,7 @@ class _Reading:
                     label,
                     f'"{label.text}" is no period. Write it like 3, WW03 or 2027-01-18{cure}.',
                 )
-            if role not in ("period", "chance"):
+            if role not in ("period", "chance", "backlog"):
                 self._left_out.append(label.text or "a total")
             roles.append(role)
         return roles
@@ -293,7 +316,9 @@ class _Reading:
         cure = f'leave it out with format.skip = ["{name}"]' if name else "name its period"
         for line, own in zip(lines, lots, strict=True):
             cell = line.cells[roles.index("total")]
-            if cell.text and abs(self._number(cell) - own.sum()) > 0.5 * len(own) ** 0.5:
+            late = [line.cells[at] for at, role in enumerate(roles) if role == "backlog"]
+            sums = own.sum() + np.array([0, sum(self._number(one) for one in late if one.text)])
+            if cell.text and np.abs(self._number(cell) - sums).min() > 0.5 * len(own) ** 0.5:
                 raise self._error(
                     cell,
                     f'"{cell.text}" stands as a total, but the periods sum to {own.sum():,.10g}. '
@@ -328,7 +353,11 @@ class _Reading:
             cells = [line.chance for line in lines if line.chance]
         else:
             for line in layout.lines:
-                if role_of(line.name.text) == "chance" and line not in lines:
+                if (
+                    role_of(line.name.text) == "chance"
+                    and line not in lines
+                    and line.name.text != "p"
+                ):
                     cure = "Give one for each future, or leave it out with format.skip."
                     raise self._error(line.name, f"runs along the periods. {cure}")
             return None

@@ -66,6 +66,7 @@ class Table:
     """The rows above the header."""
     units_in_doubt: Mapping[str, str] = field(default=Factory(dict), kw_only=True, repr=False)
     """By column: a time unit that stands beside the table, and may be meant for it."""
+    other_sheets: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
     remarks: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
     """Clauses on the rows that were left out."""
     doubts: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
@@ -114,6 +115,14 @@ class Table:
             lines=[self.lines[row] for row in rows],
             rows=self.rows.where(np.array(rows, int)),
         )
+
+    def with_texts(self, column: str, texts: Sequence[str]) -> Table:
+        """Return it with other texts in that column."""
+        place, width = self._place(column), len(self.header)
+        rows = [cells + [""] * (width - len(cells)) for cells in self.rows]
+        for cells, text in zip(rows, texts, strict=True):
+            cells[place] = text
+        return evolve(self, format=evolve(self.format, decimal=self._decimal), rows=rows)
 
     def place(self, row: int | None) -> str:
         """A row's line, or with None the header's."""
@@ -166,6 +175,12 @@ class Table:
         """Read sums of money in one currency, such as $1,200, 950 EUR or $1.2M."""
         found, texts = [], self.texts(column)
         signs: dict[str, int] = {}
+        for name in {"currency", "cur", "ccy", "währung"}.intersection(self.header):
+            if (
+                len(named := list(filter(None, dict.fromkeys(map(str.upper, self.texts(name))))))
+                > 1
+            ):
+                raise self.error(None, name, f"has {listed(named)}. Give all in one currency.")
         for row, text in enumerate(texts):
             if not (match := text not in self.exact and _MONEY.fullmatch(text)):
                 found.append((text, 1.0))
@@ -210,6 +225,13 @@ class Table:
     def durations(self, column: str, time_unit: str, blank: float | None = None) -> Floats:
         """In `time_unit`: from 1.5 h, 1h30m, 1:30:00, or a number in the header's unit if any."""
         number, unit, name = self._number_in(column), self.unit(column), self.find(column) or ""
+        if not unit and self.unit_column:
+            cells = zip(self.texts(column), self.texts(self.unit_column), strict=True)
+            texts = [f"{cell} {own}" if is_number(cell) else cell for cell, own in cells]
+            header = ["" if one == self.unit_column else one for one in self.header]
+            return evolve(self.with_texts(column, texts), header=header).durations(
+                column, time_unit, blank
+            )
         in_doubt = "" if unit else self.units_in_doubt.get(name, "")
         in_doubt = in_doubt if in_doubt and parse_unit(in_doubt) != time_unit else ""
         if unit and not is_unit(unit):
@@ -231,6 +253,13 @@ class Table:
 
         wanted = 'a time. Write it like 1.5, "2 h" or 1:30:00'
         return self._read(column, read, blank, wanted, 0 if in_doubt else scale)
+
+    @property
+    def unit_column(self) -> str:
+        """Return the name of the column that gives each row's time unit, or a blank."""
+        names = (name for name in ("unit", "units", "time_unit", "uom") if name in self.header)
+        units = ((name, list(filter(None, self.distinct(name)[0]))) for name in names)
+        return next((name for name, own in units if own and all(map(is_unit, own))), "")
 
     def _read(
         self,
@@ -330,6 +359,8 @@ class Table:
         if self._holds_serials(column):
             return from_serial(self.numbers(column, np.nan))
         place = self._place(column)
+        if not self._first_text(column):
+            return np.full(len(self.rows), np.nan)
         dates = self._dates(place)
         unsaid = np.flatnonzero(dates.may_swap & (dates.day != dates.month))
         if unsaid.size and not self._date_order:
@@ -341,6 +372,7 @@ class Table:
             )
         moments = dates.moments(self._date_order if unsaid.size else None)
         rest = np.flatnonzero(np.isnan(moments))
+        rest = rest[self.rows.where(rest).spans(place)[1] > 0]
         for row, cell in zip(rest.tolist(), self.rows.where(rest).texts(place), strict=True):
             if cell.lower() not in MISSING:
                 cure = "Write it like 2026-04-03 14:30."

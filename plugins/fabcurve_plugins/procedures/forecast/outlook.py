@@ -29,7 +29,7 @@ from fabcurve_plugins.procedures.forecast.finishes import FinishTable
 from fabcurve_plugins.procedures.today.clock import Clock
 
 _MOST_LINES = 5
-_EVEN_LOOKS, _EARLY_LOOKS, _LOOKS_AT_STOPS = 8, 2, 4
+_EVEN_LOOKS, _EARLY_LOOKS, _LATE_LOOKS, _LOOKS_AT_STOPS = 8, 2, 2, 4
 _MOST_LOTS_OUT = 0.9  # the queues are followed until about this share of today's lots is out
 _LAST_STOP = 4  # a stop that ends after so many times as long is of no concern to them
 _ROUND_HOURS = (1 / 12, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)
@@ -57,9 +57,11 @@ def times_to_look(case: Case, table: FinishTable) -> list[float]:
     }
     ends = {one.until for one in case.floor.down} | {one.until for one in case.floor.stops}
     # Just before a stop ends, its queue is longest.
-    times |= {end * (1 - 1e-9) for end in sorted(ends)[:_LOOKS_AT_STOPS] if end < _LAST_STOP * span}
+    times |= {
+        end * (1 - 1e-9) for end in sorted(ends)[:_LOOKS_AT_STOPS] if 0 < end < _LAST_STOP * span
+    }
     if case.periods_listed > 1 and (last := case.periods_listed * case.period) > max(times):
-        times.add(last)
+        times |= set(np.linspace(max(times), last, _LATE_LOOKS + 1).tolist())
     kept = {float(f"{time:.6g}"): time for time in sorted(times, reverse=True)}
     return sorted(kept.values())
 

@@ -27,14 +27,15 @@ def scenario_findings(scenarios: Sequence[Slips], base: FinishTable, words: Word
     ]
     late = f"{np.nansum(1 - base.on_time):,.1f}"
     overview = [["as it is", "", "", "", late], *(_overview(one, words) for one in scenarios)]
-    header = ["scenario", "lots that gain", "lots that slip", "mean slip", "lots late"]
+    header = ["scenario", "lots that gain", "lots that slip", "mean slip", "lots late, on average"]
+    sentences = " ".join(_sentence(one, base, words) for one in scenarios)
     return Findings(
-        summary=" ".join(_sentence(one, base, words) for one in scenarios[:3]),
+        summary=sentences if len(scenarios) == 1 else "",
         tables={"scenarios": [row for own in rows for row in own]}
         | ({"scenario_orders": orders} if orders else {}),
         charts=[_chart(one, words) for one in scenarios[:_MOST_CHARTS] if one.is_sure.any()],
         views=[
-            View(header, overview, "Scenarios", "A slip below 0 is a gain. Lots late is a mean."),
+            View(header, overview, "Scenarios", sentences * (len(scenarios) > 1)),
             *order_views(orders, words, "Orders in each scenario")[1:],
             *(_lot_view(one, own, base, words) for one, own in zip(scenarios, rows, strict=True)),
         ],

@@ -26,6 +26,7 @@ from fabcurve_plugins.procedures.forecast.cases import Case
 from fabcurve_plugins.procedures.parts import named_parts
 from fabcurve_plugins.procedures.today.lots import Reading, Snapshot
 from fabcurve_plugins.procedures.today.machines import PlannedStop, outages_and_stops
+from fabcurve_plugins.procedures.today.priorities import priority_of
 from fabcurve_plugins.procedures.today.releases import release_rates
 
 _MOST_NEW_LOTS = 100_000
@@ -36,7 +37,7 @@ class Scenario:
     """A what-if. It is the base case with these changes."""
 
     name: str = option(help="Its name in the results.")
-    priority: dict[str, int] = option(
+    priority: dict[str, Any] = option(
         default=Factory(dict), help="Other priorities, by lot or order, such as { L008 = 9 }."
     )
     hold_until: dict[str, Any] = option(
@@ -59,7 +60,7 @@ class Scenario:
 
     @property
     def simulator_options(self) -> dict[str, Any]:
-        return {"changes": self.changes} if self.changes else {}
+        return {f"changes.{key}": value for key, value in self.changes.items()}
 
     def case(self, base: Case, model: ModelInfo, reading: Reading, format: TableFormat) -> Case:
         """Return the base case as this scenario changes it. The `model` has its `changes`."""
@@ -153,9 +154,10 @@ def _changed(snapshot: Snapshot, key: str, given: Mapping[str, Any], change: Cha
 
 
 def _prioritizer(reading: Reading) -> Change:
-    def change(lot: FloorLot, number: int) -> FloorLot:
+    def change(lot: FloorLot, given: object) -> FloorLot:
         assert reading.scale is not None
-        return evolve(lot, priority=reading.scale.priority(number, lot.product, reading.model))
+        cell = given if isinstance(given, int | float) and math.isfinite(given) else str(given)
+        return evolve(lot, priority=priority_of(cell, lot.product, reading.model, reading.scale))
 
     return change
 

@@ -40,7 +40,8 @@ _LOTS_FOR_GAPS, _RUNS_FOR_GAPS = 200_000, 200
 _CHEAP_LOTS = 1_000_000  # until so many are simulated, each time counts by its own size
 _SOON = 0.25  # of the middle lot's median: after that, the least size that a time counts by
 _ROUGH = 1.25  # a figure that is known this many times less well than asked gets a warning
-_LOTS_PER_LOOK, _RUNS_PER_LOOK = 15_000, (10, 200)
+# Each look at the queues gets about so many lots, in no more runs than this over the precision.
+_LOTS_PER_LOOK, _RUNS_PER_LOOK, _LEAST_RUNS_PER_LOOK = 15_000, 2.5, 10
 _FIGURES = {"p5": "5th percentile", "p50": "median time", "p95": "95th percentile"}
 
 
@@ -170,8 +171,9 @@ class ForecastRun:
             return Outlook()
         ends = times_to_look(self._case, table)
         share = min(ends[-1] / (self._periods * self._period), 1)
+        affordable = _LOTS_PER_LOOK / max(share * lots, len(table.lots), 1)
         count = int(
-            np.clip(_LOTS_PER_LOOK / max(share * lots, len(table.lots), 1), *_RUNS_PER_LOOK)
+            max(min(affordable, _RUNS_PER_LOOK / self._options.precision), _LEAST_RUNS_PER_LOOK)
         )
         runs = [
             self._case.runs(range(count if end else 2), end or 1e-9 * ends[1], QueuesAtEnd())
@@ -255,6 +257,8 @@ def _scenario_warnings(slips: Slips, base: FinishTable) -> list[str]:
     stuck_before = {lot.name for lot, share in zip(base.lots, base.stuck, strict=True) if share}
     is_new = [x.name not in stuck_before and x.ready != math.inf for x in own.lots]
     warnings = list(slips.case.floor.snapshot.doubts)
+    if len(own.lots) == len(base.lots) and not np.nan_to_num(slips.slip, nan=1).any():
+        warnings.append(f'With "{name}", every lot finishes just as it does without.')
     if stuck := _names(own, (own.stuck > 0) & is_new):
         warnings.append(f'With "{name}", {stuck} did not finish in some runs, so there is no slip.')
     return warnings

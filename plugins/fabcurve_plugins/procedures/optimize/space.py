@@ -35,7 +35,10 @@ _MOST_DECISIONS, _MOST_VALUES = 2000, 1000
 # leave this many standard deviations of machines free. The result names that cap.
 _IDLE_ENOUGH, _SPARE_SDS = 0.2, 2
 _LEAST_ROOM, _MOST_ROOM = 4, 400
-_ALIASES = {"station": ["name", "tool", "tool group", "toolset", "machine"], "price": ["cost"]}
+_ALIASES = {
+    "station": ["name", "tool", "tool group", "toolset", "machine", "equipment", "work center"],
+    "price": ["unit price", "unit cost", "price each", "cost", "capex", "purchase price", "preis"],
+}
 
 
 def read_prices(options: OptimizeOptions) -> tuple[dict[str, float], list[str]]:
@@ -57,8 +60,11 @@ def read_prices(options: OptimizeOptions) -> tuple[dict[str, float], list[str]]:
         prices[name] = price
     if not prices:
         raise table.error(None, "", "has no stations below it. Add some.")
+    unit = table.unit("price") and f"in {table.unit('price')}, as any `spend` must be"
     others = ", ".join(table.titles.get(name, name) for name in table.header if name not in known)
-    return prices, [table.said(counted(len(prices), "price"), others and f"left out: {others}")]
+    return prices, [
+        table.said(counted(len(prices), "price"), unit, others and f"left out: {others}")
+    ]
 
 
 def build_space(

@@ -190,6 +190,7 @@ class PlanOptions(Planner):
     def _lined_up(self, products: Mapping[str, ProductOptions]) -> dict[str, Demand]:
         """Return each product's demand from the plan's first day, over as many periods as any."""
         use, found = vars(self).get("_use", DemandUse()), dict[str, Demand]()
+        use = evolve(use, others=tuple(products))
         for name, own in products.items():
             with located(key=name and f"product.{name}"):
                 found[name] = own.demand.lined_up(evolve(use, product=name))

@@ -10,6 +10,9 @@ from attrs import frozen
 
 from fabcurve.plugin import NO_UNIT, InputError, located, parse_duration, suggest
 
+FARTHEST = "1500 days"
+"""A plain number that lies further from now is rather a date, such as 20270107."""
+
 _EXAMPLE = '"2027-01-04 06:00"'
 _YEARS = range(1971, 2200)
 
@@ -56,6 +59,8 @@ class Clock:
     def read(self, given: object, *, days_end: bool) -> float:
         """Return the time of an option that is a date, or a time from now such as "6 h"."""
         if isinstance(given, int | float) and not isinstance(given, bool) and math.isfinite(given):
+            if self.time_unit != NO_UNIT and given > parse_duration(FARTHEST, self.time_unit):
+                raise InputError(f"is years from now. If it is a date, write it like {_EXAMPLE}.")
             return float(given)
         if (
             isinstance(given, str)

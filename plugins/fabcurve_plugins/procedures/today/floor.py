@@ -67,6 +67,11 @@ class Floor:
     @property
     def doubts(self) -> list[str]:
         doubts = [*self.snapshot.doubts, *self.calendar_doubts]
+        if over := [one for one in self.stops if one.until <= 0]:
+            doubts.append(
+                f"The stop of {over[0].machine or over[0].station} ended before `now`, and so does "
+                "nothing. Check its dates."
+            )
         if stuck := [lot.name or "" for lot in self.snapshot.lots if lot.ready == math.inf]:
             doubts.append(
                 f"{'Lots' if len(stuck) > 1 else 'Lot'} {listed(stuck)} "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import compress
@@ -13,6 +14,7 @@ import numpy as np
 from attrs import Factory, evolve, frozen
 
 from fabcurve.plugin import (
+    NO_UNIT,
     FloorLot,
     InputError,
     ModelInfo,
@@ -28,10 +30,15 @@ from fabcurve_plugins.procedures.today.clock import Clock
 from fabcurve_plugins.procedures.today.priorities import First, Scale, read_priorities
 from fabcurve_plugins.procedures.today.route_places import steps_of
 from fabcurve_plugins.procedures.today.statuses import Status, is_flagged, statuses
-from fabcurve_plugins.procedures.today.times import doubts_on_due_dates, times_from_now
+from fabcurve_plugins.procedures.today.times import (
+    doubts_on_due_dates,
+    times_from_now,
+    with_due_times,
+)
 
 _MOST_LOTS = 100_000
 _MOST_WAFERS = 10**6
+_FAR_LONGER = 5  # than its mean, even an exponential time is in under 1 case of 100
 _NO_MACHINE = ("", "-", "none", "null", "n/a", "na", "nan", "#n/a")
 
 
@@ -71,7 +78,16 @@ class Reading:
     def from_table(self, table: Table) -> Snapshot:
         if len(table.rows) > _MOST_LOTS:
             raise table.error(None, "", f"has more than the limit of {_MOST_LOTS:,} lots below it.")
-        return _Lots(self, table.without_totals()).snapshot()
+        return _Lots(self, _with_hold_codes(with_due_times(table.without_totals()))).snapshot()
+
+
+def _with_hold_codes(table: Table) -> Table:
+    """Where nothing else tells of holds, a lot that has a reason for one is on hold."""
+    codes = [name for name in table.header if re.fullmatch(r"hold_?(code|reason)", name)]
+    if not codes or table.has("hold") or table.has("status"):
+        return table
+    header = ["hold" if name == codes[0] else name for name in table.header]
+    return evolve(table, header=header, titles={**table.titles, "hold": table.titles[codes[0]]})
 
 
 class _Lots:
@@ -122,6 +138,7 @@ class _Lots:
         orders = dict(zip(names, table.texts("order"), strict=True)) if table.has("order") else {}
         self._used += [x for x in ("due", "priority", "hot", "remaining", "order") if table.has(x)]
         self._note_priorities(priorities.said, priorities.is_in_doubt)
+        self._doubt_times_left(lots)
         understood = self._account(lots, held, priorities.said)
         return Snapshot(
             lots,
@@ -158,7 +175,10 @@ class _Lots:
                 raise table.error(row, "lot", "is blank. Name each lot.")
             if (first := rows.setdefault(name, row)) != row:
                 raise table.error(
-                    row, "lot", f'"{name}" is on {table.place(first)} too. Remove one.'
+                    row,
+                    "lot",
+                    f'"{name}" is on {table.place(first)} too. Keep one row for each lot, with '
+                    "its next operation.",
                 )
         return list(rows)
 
@@ -234,6 +254,22 @@ class _Lots:
             time if one else None for time, one in zip(times.tolist(), is_in_process, strict=True)
         ]
 
+    def _doubt_times_left(self, lots: Sequence[FloorLot]) -> None:
+        for lot in (one for one in lots if one.remaining and one.product in self._model.routes):
+            name, time = self._model.routes[lot.product][lot.step - 1]
+            station = self._model.stations.get(name)
+            usual = max(
+                time, station.processing / station.visits if station and station.visits else 0
+            )
+            if (lot.remaining or 0) > _FAR_LONGER * usual > 0:
+                self._doubts.append(
+                    f"In {self._table.name}, the time left of lot {lot.name} is "
+                    f"{(lot.remaining or 0) / usual:.0f} times what its whole step usually takes. "
+                    "If that column is not the time left on the machine, leave it out with "
+                    "format.skip."
+                )
+                return
+
     def _wafers(self) -> list[int | None]:
         counts = self._table.numbers("wafers", np.nan)
         for row in np.flatnonzero(
@@ -262,7 +298,9 @@ class _Lots:
 
     def _note_priorities(self, said: str, is_in_doubt: bool) -> None:
         if said:
-            self._assumed["Priorities"] = f"{said.capitalize()}."
+            self._assumed["Priorities"] = (
+                f"{said.capitalize()}. New lots have their products' priorities."
+            )
         if is_in_doubt:
             self._doubts.append(
                 f"In {self._table.name}, {said}. If it is the other way round, set first_priority "
@@ -276,8 +314,17 @@ class _Lots:
         used = [name for name in self._used if name not in ignored]
         unused = columns.unused_columns(table, used)
         # A model that is data has told us that these make no difference to it.
+        today = self._clock.now.date() if self._clock.now else None
+        for sheet in (
+            name for name in table.other_sheets if re.search("hold|prio|hot", name.lower())
+        ):
+            self._doubts.append(
+                f'The sheet "{sheet}" was not read. Give what it holds as columns of the lots.'
+            )
         harmless = list(map(table.find, ignored)) if model.declarative else []
-        self._doubts += columns.doubts_on_unused(table, [x for x in unused if x not in harmless])
+        self._doubts += columns.doubts_on_unused(
+            table, [x for x in unused if x not in harmless], today
+        )
         titles = [columns.title_of(table, name) for name in unused]
         if titles:
             self._assumed["Columns not used"] = f"{listed(titles, 30)}."
@@ -303,5 +350,9 @@ class _Lots:
         parts += [f"{count:,} {words}" for words, count in (+counts).items()]
         gone = f"{counted(len(self._gone), 'closed or scrapped lot')}"
         left_out = ", ".join([*titles, *[gone] * bool(self._gone)])
+        if table.has("due") and not (
+            table.unit("due") or table.holds_dates("due") or model.time_unit == NO_UNIT
+        ):
+            order += "; " * bool(order) + f"a plain number under due is in {model.time_unit}"
         renamed = columns.renamings(table, [x for x in used if x not in ("lot", "product")])
         return table.said(", ".join(parts), order, renamed, left_out and f"left out: {left_out}")

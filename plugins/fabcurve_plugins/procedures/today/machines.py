@@ -31,7 +31,9 @@ class PlannedStop:
     machine: str | None = option(default=None, help="The machine.")
     station: str | None = option(default=None, help="Or a station, all of whose machines stop.")
     start: Any = option(default=0, help='A date, or a time from now such as "6 h". By default now.')
-    until: Any = option(help="The same. A day without a time of day counts in full.")
+    until: Any = option(
+        help="A date or a time from now. A day without a time of day counts in full."
+    )
 
     def __attrs_post_init__(self) -> None:
         if not (self.machine or self.station):
@@ -66,9 +68,7 @@ class PlannedStop:
 def outages_and_stops(
     down: ByStation | Sequence[PlannedStop] | None, model: ModelInfo, clock: Clock
 ) -> tuple[tuple[Outage, ...], tuple[Stop, ...]]:
-    """Return what the option `down` says, in either of its forms. Stops that are over are
-    left out.
-    """
+    """Return what the option `down` says, in either of its forms."""
     if down is None or isinstance(down, Mapping):
         return tuple(Outage(*pair) for pair in _by_machine(down, "down", model)), ()
     if len(down) > _MOST_STOPS:
@@ -83,7 +83,7 @@ def outages_and_stops(
                     "manual on forecasts says. For machines that are down now, write down = "
                     '{ litho = "6 h" }.'
                 )
-        stops += [stop] * (stop.until > 0)
+        stops.append(stop)
     return (), tuple(stops)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import statistics
 from collections import Counter
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import InputError, ModelInfo, Table
+from fabcurve_plugins.procedures.today.columns import title_of
 from fabcurve_plugins.procedures.today.statuses import is_flagged
 
 First = Literal["highest", "lowest"]
@@ -23,6 +25,8 @@ _WORDS = {
     0: "normal|standard|std|regular|medium|default",
     -1: "low|niedrig",
 }
+_CODED = re.compile(r"(p(?:rio)? ?)?(\d{1,4})(?:[ :=(-]+([a-z ]+)\)?)?", re.IGNORECASE)
+_ONE_FIRST = re.compile(r"1 ?(=|is|:) ?(high|hot|top|first|most)", re.IGNORECASE)
 _ABOVE_USUAL = {word: rank for rank, words in _WORDS.items() for word in words.split("|")}
 
 
@@ -33,6 +37,8 @@ class Scale:
     first: First = "highest"
     usual: int = 0
     """If the lowest goes first, this number stands for a product's own priority."""
+    top: int = 0
+    """The highest priority of any product or lot, above which a hot lot stands."""
 
     def priority(self, number: float, product: str, model: ModelInfo) -> int:
         if number % 1 or abs(number) > _LIMIT:
@@ -59,13 +65,24 @@ def read_priorities(
 ) -> Priorities:
     """Read the columns `priority` and `hot`. Further lots take the `scale` of the first table."""
     cells = table.numbers_or_texts("priority") if table.has("priority") else [""] * len(products)
+    coded = [_CODED.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
+    # P1 comes before P2, and "1 - hot" or a title with "1 = highest" says the same.
+    says_one = [
+        x
+        for x in coded
+        if x and (x[1] or (int(x[2]) <= 1 and _ABOVE_USUAL.get((x[3] or "").lower(), 0) > 0))
+    ]
+    if says_one or (table.has("priority") and _ONE_FIRST.search(title_of(table, "priority"))):
+        first = first or "lowest"
+    cells = [float(match[2]) if match else cell for cell, match in zip(cells, coded, strict=True)]
     numbers = [int(cell) for cell in cells if not isinstance(cell, str)]
     usual = max(statistics.multimode(numbers), default=0)
-    scale = scale or Scale(first or "highest", usual)
+    most = max([0, *(numbers if first != "lowest" else (usual - one for one in numbers))])
+    scale = scale or Scale(first or "highest", usual, max([most, *model.priorities.values()]))
     found: list[int | None] = []
     for row, (cell, product) in enumerate(zip(cells, products, strict=True)):
         try:
-            found.append(_priority(cell, product, model, scale))
+            found.append(priority_of(cell, product, model, scale))
         except InputError as error:
             raise table.error(row, "priority", error.problem) from None
     if table.has("hot"):
@@ -83,7 +100,8 @@ def read_priorities(
     return Priorities(found, scale, said, is_in_doubt)
 
 
-def _priority(cell: float | str, product: str, model: ModelInfo, scale: Scale) -> int | None:
+def priority_of(cell: float | str, product: str, model: ModelInfo, scale: Scale) -> int | None:
+    """Return the model's priority for a number or a word, or None for the product's own."""
     if not isinstance(cell, str):
         return scale.priority(cell, product, model)
     if cell.lower() in ("", "-", "null", "nan", "none", "n/a", "#n/a", "na"):
@@ -93,4 +111,8 @@ def _priority(cell: float | str, product: str, model: ModelInfo, scale: Scale) -
             f'"{cell[:80]}" is not known. Give a whole number, or hot, high, normal or low.'
         )
     own = model.priorities.get(product, 0)
-    return (max([0, *model.priorities.values()]) if above > 0 else own) + above if above else None
+    return (
+        (max([scale.top, *model.priorities.values()]) if above > 0 else own) + above
+        if above
+        else None
+    )

@@ -28,6 +28,10 @@ def steps_of(
     if len(columns) == 1:
         return (routes.by_operation() if "operation" in columns else routes.by_step()), columns
     named = routes.named("operation")
+    if not re.search(
+        r"op|step|gang|activity|spec", title_of(table, "operation").lower()
+    ):  # it names stations
+        return routes.by_step(), ["step"]
     if None in named and not (routes.has_operations and any(named)):
         return routes.by_step(), ["step"]
     steps, readings = routes.by_operation(), (routes.counted("step"), routes.named("step"))
@@ -75,16 +79,19 @@ class _Routes:
         counted = self.counted(column)
         return [
             self._names(product).get(label)
+            or self._names(product).get(_label(re.split(r" ?[-:/] | ", label)[0]))
             or (None if any(self._model.operations.get(product, ())) else counted[row])
             for row, (product, label) in enumerate(self._cells(column))
         ]
 
     def counted(self, column: str) -> Places:
         """Read the cells as places on the route."""
-        return [
-            int(label) if label.isdecimal() and 1 <= float(label) <= self._length(product) else None
-            for product, label in self._cells(column)
-        ]
+        found: Places = []
+        for product, label in self._cells(column):
+            number = re.sub(rf" ?(/|of) ?{self._length(product)}$", "", label)
+            is_on_route = number.isdecimal() and 1 <= float(number) <= self._length(product)
+            found.append(int(number) if is_on_route else None)
+        return found
 
     def by_operation(self) -> list[int]:
         steps = self._all("operation", self.named("operation"))
@@ -98,7 +105,14 @@ class _Routes:
                 "in its routes. Only if these count the steps from 1, set "
                 f'format.columns.step = "{title}".',
             )
-        return steps
+        if not re.search(r"last|completed|previous", title_of(self._table, "operation").lower()):
+            return steps
+        for row, (step, product) in enumerate(zip(steps, self._products, strict=True)):
+            if step == self._length(product):
+                raise self._table.error(
+                    row, "operation", "is the route's last, so the lot is finished. Remove its row."
+                )
+        return [step + 1 for step in steps]
 
     def by_step(self) -> list[int]:
         counted, named = self.counted("step"), self.named("step")

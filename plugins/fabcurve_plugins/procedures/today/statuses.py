@@ -13,12 +13,12 @@ Status = Literal["waiting", "running", "held", "planned", "gone"]
 
 # The first that fits counts, so that "not started" is no start, and "hold released" no hold.
 _WORDS: tuple[tuple[Status, str], ...] = (
-    ("waiting", r"\b(no|not|off)( on)? ?(hold|held)|hold (released|lifted|cleared)|\bunh[oe]ld"),
+    ("waiting", r"\b(no|not|off|un) ?(on ?)?(hold|held|blocked)|hold ?(released|lifted|cleared)"),
     ("held", r"hold|held|block|quarantin|suspend|frozen|stopped|paused|gesperrt|^hld$|bank"),
     ("planned", r"not (yet )?(started|released)|unreleased|unstarted|planned|^created$|geplant"),
     (
         "waiting",
-        r"wait|queue|^q$|transit|transport|^idle$|^ready$|rework|wartet|^(step|op\w*) \w+$",
+        r"wait|queue|^q$|transit|transport|^idle$|^ready$|rework|wartet",
     ),
     (
         "gone",
@@ -26,10 +26,15 @@ _WORDS: tuple[tuple[Status, str], ...] = (
     ),
     ("gone", r"^(lot )?(complete|completed|finished|done|fertig|abgeschlossen)$"),
     ("running", r"^run|process|progress|started|track|^busy$|^loaded$|^wip$|bearbeitung"),
-    ("running", r"^(open|active|released|normal|ok|moving|in production|production|aktiv|offen)$"),
+    (
+        "running",
+        r"^(open|active|rel|released|normal|ok|moving|in production|production|aktiv|offen)$",
+    ),
 )
 _MAY_MEAN_A_STEP = re.compile(r"complete|finished|done|fertig", re.IGNORECASE)
-_NO = re.compile(r"|n|no|nein|non|f|false|falsch|0([.,]0+)?|-+|none|null|nan|n/?a|ok|free|released")
+_NO = re.compile(
+    r"|n|no|nein|non|f|false|falsch|0([.,]0+)?|-+|none|null|nan|n/?a|ok|free|released|[☐✗✘]"
+)
 
 
 def is_flagged(text: str) -> bool:
@@ -55,7 +60,8 @@ def statuses(table: Table, told: Mapping[str, Status]) -> tuple[list[Status | No
     doubts = [
         f'In {table.name}, "{title_of(table, "status")}" has {listed(strange)}, which '
         f"{'are' if len(strange) > 1 else 'is'} not known, so those lots count as moving. If they "
-        f'are not, say so, as in statuses = {{ {first} = "held" }} or "gone".'
+        f'are not, say so, as in statuses = {{ {first} = "held" }}. A word may mean "waiting", '
+        '"running", "held", "planned" or "gone".'
         for first in strange[:1]
     ]
     doubts += [

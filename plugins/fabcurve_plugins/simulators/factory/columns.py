@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections.abc import Collection
 from typing import Any, get_args
@@ -9,14 +10,17 @@ from typing import Any, get_args
 import attrs
 import numpy as np
 
-from fabcurve.plugin import Distribution, Duration, Table, suggest
+from fabcurve.plugin import Distribution, Duration, Table
 from fabcurve_plugins.simulators.factory.stations import OUTAGE_HINTS
 
-_COMMENTS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_COMMENTS = ["note", "notes", "comment", "comments", "remark", "remarks", "description", "area"]
+_COMMENTS += ["vendor", "manufacturer", "model", "owner", "department", "operation name"]
+_COMMENTS += ["operation description", "op description", "step name", "bemerkung", "beschreibung"]
 _SHARES = ("sample", "scrap", "rework_share", "hold_share", "yield")
 _FLAGS = dict.fromkeys(["true", "yes", "y", "x", "1"], True) | dict.fromkeys(
     ["false", "no", "n", "0"], False
 )
+_A_SLIP = 0.82  # as difflib rates two names; "batch size" is no slip for "batch mix"
 
 Row = dict[str, Any]
 Column = tuple[tuple[str, ...], Any]
@@ -29,7 +33,9 @@ def read_rows(table: Table, kind: type, time_unit: str, others: Collection[str] 
     if "scrap" in columns:
         columns["yield"] = columns["scrap"]
     of_needs = [name for name in table.header if name.startswith("needs_") and "needs" in columns]
-    found = _found(table, columns, {*map(table.find, (*others, *_COMMENTS)), *of_needs, ""})
+    found = _found(
+        table, columns, {*map(table.find, (*others, *_COMMENTS)), *of_needs, table.unit_column, ""}
+    )
     # Longer names first, so that a plain `time` beside `time sd` is known to be the mean.
     for key in sorted(found, key=lambda key: (-len(key), key)):
         (*outer, last), wanted = columns[key]
@@ -41,6 +47,11 @@ def read_rows(table: Table, kind: type, time_unit: str, others: Collection[str] 
                     row = row.setdefault(part, {})
                 is_mean = isinstance(row.get(last), dict)
                 row[last] = row[last] | {"mean": value} if is_mean else value
+    if "time" in found and "wafer" in table.titles.get(found["time"], "").lower():
+        if "per" not in columns:
+            cure = "Give such times in the routes, or give each station's time for a whole lot."
+            raise table.error(None, found["time"], f"is for each wafer. {cure}")
+        rows = [{"per": "wafer"} | row if "time" in row else row for row in rows]
     for name in of_needs:
         resource = re.sub(r"^needs[ ._:-]*", "", table.titles.get(name, name), flags=re.IGNORECASE)
         for row, text in zip(rows, table.texts(name), strict=True):
@@ -104,8 +115,11 @@ def _found(
         if not key:
             title = table.titles.get(name) or name
             hint = next((hint for word, hint in OUTAGE_HINTS.items() if word in name), "")
-            cure = (
-                hint or f'{suggest(name, columns)} Or leave it out with format.skip = ["{title}"].'
+            near = difflib.get_close_matches(name, columns, 1, _A_SLIP)
+            cure = hint or (f'Did you mean "{near[0]}"? ' if near else "") + (
+                "If it is one of the manual's keys, say which, as in format.columns.time = "
+                f'"{title}". Only if it does not matter, leave it out with format.skip = '
+                f'["{title}"].'
             )
             raise table.error(None, name, f"is no known column. {cure}")
         same = next((other for own, other in found.items() if columns[own] == columns[key]), None)
@@ -152,6 +166,10 @@ def _values(table: Table, name: str, key: str, wanted: Any, time_unit: str) -> l
         return [_FLAGS.get(text.lower(), text) for text in texts]
     if key in _SHARES:
         values = table.shares(name, np.inf)
+        if key == "yield" and (values > 1).all():  # such as 99.5, which can only be in percent
+            values = values / 100
+        for row in np.flatnonzero(np.isfinite(values) & (values > 1) & (key == "yield")).tolist():
+            raise table.error(row, name, "is above 1. Write it like 0.98 or 98%.")
         values = np.round(1 - values if key == "yield" else values, 14)
     elif _is_time(wanted):
         if key.endswith(("_min", "_max")) and table.unit(name) == key[-3:]:  # which is no unit

@@ -39,20 +39,35 @@ _STATION = [
     "workstation",
     "work center",
     "work centre",
+    "arbeitsplatz",
     "tool",
 ]
-_TIME = ["process time", "processing time", "duration"]
-_STEP = ["operation", "op", "oper", "op no", "step no", "step number", "seq", "sequence"]
+_TIME = ["process time", "processing time", "proc time", "run time", "machine time", "duration"]
+_TIME += [
+    "cycle time",
+    "hours per lot",
+    "minutes per lot",
+    "pt",
+    "time per lot",
+    "time per wafer",
+    "zeit",
+    "dauer",
+]
+_COUNT = ["tools", "tool count", "machine count", "count", "quantity", "qty", "anzahl", "maschinen"]
+_COUNT += [
+    f"{of} {noun}" for of in ("no of", "number of", "#", "# of") for noun in ("tools", "machines")
+]
+_STEP = ["operation", "op", "oper", "op no", "step no", "step number", "vorgang", "seq", "sequence"]
 _ALIASES: dict[type, dict[str, list[str]]] = {
     Station: {
         "name": ["station", *_STATION],
-        "machines": ["tools", "tool count", "count", "quantity", "qty"],
+        "machines": _COUNT,
         "time": _TIME,
     },
     Step: {
         "station": _STATION,
         "step": _STEP,
-        "product": ["part"],
+        "product": ["part", "part no", "part number", "produkt", "artikel"],
         "time": _TIME,
         "machines": ["qualified", "qualified machines", "qualified tools"],
     },
@@ -62,7 +77,7 @@ _ALIASES: dict[type, dict[str, list[str]]] = {
 }
 _SHEETS = {
     Station: ["stations", "tools"],
-    Step: ["routes", "route"],
+    Step: ["routes", "route", "routing", "routings"],
     StartingLots: ["wip", "lots"],
     Resource: ["resources"],
     Machine: ["machines"],

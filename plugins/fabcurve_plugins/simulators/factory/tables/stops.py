@@ -28,7 +28,7 @@ def take_down(factory: Factory, fab: Mapping[str, Rows], down: Sequence[Outage])
 def plan_stops(factory: Factory, fab: Mapping[str, Rows], stops: Sequence[Stop]) -> Rows:
     """Point each machine to its first stop, and return the table of them all."""
     places, spans = Places("station", (one.name for one in factory.station)), defaultdict(list)
-    for stop in stops:
+    for stop in (one for one in stops if one.until > 0):
         with located(key="down"):
             station = factory.station[place := places[stop.station]]
             own = [station.machine_places[stop.machine]] if stop.machine else range(station.count)
