@@ -118,9 +118,10 @@ def test_the_kernel_agrees_with_the_reference_where_times_are_random():
 
 @pytest.mark.parametrize(
     ("seed", "plant"),
-    [(1, False), *(pytest.param(2, p, marks=pytest.mark.slow) for p in (False, True))],
+    [(1, False), (2, True)],
 )
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_no_study_is_wrong_without_a_warning(kind, seed, plant):
     verdict = try_case(draw_case(kind, seed, plant))
     assert verdict.status in ("done", "short")

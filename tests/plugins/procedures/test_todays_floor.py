@@ -208,6 +208,7 @@ def test_a_stop_pauses_the_work(forecast, down, finishes, is_staffed):
     assert list(column(result).values()) == finishes
 
 
+@pytest.mark.slow
 def test_an_order_is_complete_with_the_last_of_its_lots(forecast):
     factory = MILL | {"station": [{"name": "mill", "machines": 2, "time": exponential(1)}]}
     result = forecast("lot,step,due,order|A,1,2,X|B,1,2,X", factory, precision=0.05)
@@ -216,6 +217,7 @@ def test_an_order_is_complete_with_the_last_of_its_lots(forecast):
     assert (1 - np.exp(-order["p50"])) ** 2 == pytest.approx(0.5, abs=4 * error)
 
 
+@pytest.mark.slow
 def test_scenarios_show_who_gains_and_who_slips(forecast):
     factory = MILL | {"station": [{"name": "mill", "time": exponential(1)}]}
     scenarios = [
@@ -304,6 +306,7 @@ def test_any_simulator_can_be_told_the_date_and_the_stops(forecast, tmp_path, ki
     assert column(result) == {"A": 39}
 
 
+@pytest.mark.slow
 def test_a_plan_lines_each_products_demand_up_with_now(tmp_path):
     weeks = [dt.date(2026, 12, 21) + dt.timedelta(weeks=n) for n in range(4)]
     demand = {"p": (1, 1, 10, 12), "q": (2, 2, 4, 5)}

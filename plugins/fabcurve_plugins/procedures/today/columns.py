@@ -15,7 +15,8 @@ _TITLES = {
     "product": "product, part, p/n, prod, device, item, material, sku, produkt, artikel, produit, "
     "producto",
     "step": "step, curstep, step seq",
-    "operation": "operation, oper, op, ope, operation/activity, activity, spec, oper seq, op seq, step name, step id, arbeitsgang, "
+    "operation": "operation, oper, op, ope, operation/activity, activity, spec, "
+    "oper seq, op seq, step name, step id, arbeitsgang, "
     "vorgang, opération, operación, last completed op, last completed operation, "
     "last operation, work center, station, tool group",
     "due": "due date, due in, days to due, days until due, hours to due, due at, due by, "

@@ -251,7 +251,9 @@ class _Reader:
             with located(key=key):
                 format = read_options(TableFormat, _lower(self.format) | own)
             self.found.files.append(path)
-            aliases = {name: list[str]() for name in column_names(kind)} | _ALIASES[kind]
+            aliases = {
+                name: list[str]() for name in column_names(kind) if name != "operation"
+            } | _ALIASES[kind]
             table = read_table(path, [_NEEDED[kind]], format, aliases=aliases, sheets=_SHEETS[kind])
             if len(table.lines) > _MOST_ROWS:
                 raise InputError(f"has more than the limit of {_MOST_ROWS:,} rows.", file=path)
