@@ -337,6 +337,8 @@ def inside_their_ranges(seed):
         finishes = forecasts.reference_finishes(case.factory, case.question, Path(name), 60)
     shares = []
     for row, times in zip(result.tables["lots"], finishes.T, strict=True):
+        if row["p95"] is None or np.isnan(times).all():  # it is nearly always scrapped
+            continue
         times, slack = times[~np.isnan(times)], 1e-6 * row["p95"]
         below, above = np.mean(times < row["p5"] - slack), np.mean(times > row["p95"] + slack)
         on_edges = [np.isclose(times, row[key], rtol=1e-6).any() for key in ("p5", "p95")]
@@ -344,7 +346,7 @@ def inside_their_ranges(seed):
             max(x, 0.05) if edge else x for x, edge in zip((below, above), on_edges, strict=True)
         ]
         shares.append((1 - below - above, 1 - sum(tails)))
-    return np.mean(shares, axis=0)
+    return np.mean(shares, axis=0) if shares else None
 
 
 def mornings(_, seeds):

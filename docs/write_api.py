@@ -17,14 +17,16 @@ GROUPS = {
                         " learn Learned FabcurveError InputError RunError"),
     "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints Flags"),
     "Simulators": (fabcurve.plugin, ("Simulator Request LotLog ModelInfo StationInfo Streams "
-    "FloorLot Outage NextMaintenance")),
+    "FloorLot Outage Stop NextMaintenance clock_changes Catalog catalog_field")),
+    "Dispatch rules and gates": (fabcurve.plugin, "DispatchRule WaitingLot Gate AtGate"),
     "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule SetTimes"
                    " Replay Replication Answer Estimate Check"),
     "Procedures: measuring runs": (fabcurve.plugin, "CycleTimes WipPath Figures Measure Trace"
         " pseudo_values PseudoValues product_parts half_width run_pilots Pilot judge_paths"
         " audit_model Audit check_releases find_drift Drift"),
     "Findings and reports": (fabcurve.plugin, "Findings Chart Series View Section write_atomically"
-                             " number plus_minus counted display_units DisplayUnits"),
+                             " number plus_minus counted listed duration_text display_units"
+        " DisplayUnits"),
     "Curves: procedures, metamodels, criteria and optimizers": (fabcurve.plugin,
         "Curve DesignPoint load_grid CurveMetamodel Sample CurveFit Linearization DesignCriterion"
         " Score AllocationCriterion AllocationProblem DesignOptimizer DesignProblem Design"),
@@ -34,7 +36,7 @@ GROUPS = {
         "Surface Sheet Layer spline_terms Queues Queue wait_terms MixPart product_shares"),
     "Plans: procedures, metamodels, demands, objectives and optimizers": (fabcurve.plugin,
         "Planner Planning ScoredPlan FillRates CheckedPlan Band LeadIn PlanMetamodel Calendar"
-        " Counts Paths Sampler TimeSeries Demand Objective Outcomes PlanOptimizer"
+        " Counts Paths Sampler TimeSeries Demand DemandUse Objective Outcomes PlanOptimizer"
         " PlanProblem Flow ProductMetamodel Line ProductRuns product_arrivals"),
     "Choosing a factory: searches, selections and procedures": (fabcurve.plugin,
         "DecisionSearch DecisionProblem DecisionSpace Candidate Decision Limit Selection Contest"
@@ -46,7 +48,7 @@ GROUPS = {
     "Executors": (fabcurve.plugin, "Executor Work RunJobs Job Outcome JobError"),
     "Options and files": (fabcurve.plugin, "Duration TimeUnit NO_UNIT parse_duration Distribution"
         " Releases POISSON Code Command read_options read_toml read_table Table TableFormat"
-        " read_periods Periods read_numbers located suggest"),
+        " read_periods Periods Horizon NeedsPlan read_numbers located suggest explain"),
     "Checks": (fabcurve.testing, "checks Check"),
 }  # fmt: skip
 

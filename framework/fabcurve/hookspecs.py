@@ -12,6 +12,7 @@ from typing import Any
 
 import pluggy
 
+from fabcurve._contracts.dispatching import DispatchRule, Gate
 from fabcurve._contracts.executors import Executor
 from fabcurve._contracts.learning import Learner
 from fabcurve._contracts.plan_parts import Demand, Objective
@@ -72,6 +73,14 @@ class Hooks:
     @_hookspec
     def fabcurve_learners(self) -> Mapping[str, type[Learner]] | None:
         """Classes that each learn one part of a factory, for the `parts` of `learn`."""
+
+    @_hookspec
+    def fabcurve_rules(self) -> Mapping[str, type[DispatchRule]] | None:
+        """Classes for a factory's or a station's `rule`."""
+
+    @_hookspec
+    def fabcurve_gates(self) -> Mapping[str, type[Gate]] | None:
+        """Classes for a factory's `gate`."""
 
     @_hookspec
     def fabcurve_examples(self) -> Mapping[str, Path] | None:

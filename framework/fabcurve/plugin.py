@@ -22,6 +22,7 @@ from fabcurve._contracts.curve_parts import (
     Score,
 )
 from fabcurve._contracts.decisions import Candidate, Decision, DecisionSpace, Limit
+from fabcurve._contracts.dispatching import AtGate, DispatchRule, Gate, WaitingLot
 from fabcurve._contracts.executors import Executor, RunJobs
 from fabcurve._contracts.learning import Draft, Learner
 from fabcurve._contracts.plan_parts import (
@@ -51,7 +52,7 @@ from fabcurve._contracts.surface_parts import (
     SurfaceProblem,
     SurfaceSamples,
 )
-from fabcurve._errors import InputError, JobError, RunError, located, suggest
+from fabcurve._errors import InputError, JobError, RunError, explain, located, suggest
 from fabcurve._history.reading import LogLayout, read_history
 from fabcurve._history.records import Downtimes, History, Labels, Operations, SetAside
 from fabcurve._history.states import END_TITLES, MACHINE_TITLES, START_TITLES
@@ -109,6 +110,7 @@ from fabcurve._statistics.pseudo_values import (
     product_parts,
     pseudo_values,
 )
+from fabcurve._studies.components import Catalog, catalog_field
 from fabcurve._studies.registry import hookimpl
 
 __all__ = [
@@ -120,11 +122,13 @@ __all__ = [
     "AllocationCriterion",
     "AllocationProblem",
     "Answer",
+    "AtGate",
     "Audit",
     "Band",
     "Batch",
     "Calendar",
     "Candidate",
+    "Catalog",
     "Chart",
     "Check",
     "CheckedPlan",
@@ -150,6 +154,7 @@ __all__ = [
     "DesignOptimizer",
     "DesignPoint",
     "DesignProblem",
+    "DispatchRule",
     "DisplayUnits",
     "Distribution",
     "Downtimes",
@@ -165,6 +170,7 @@ __all__ = [
     "Floats",
     "FloorLot",
     "Flow",
+    "Gate",
     "History",
     "Horizon",
     "InputError",
@@ -241,14 +247,17 @@ __all__ = [
     "Trace",
     "Verdict",
     "View",
+    "WaitingLot",
     "WipPath",
     "Work",
     "audit_model",
+    "catalog_field",
     "check_releases",
     "clock_changes",
     "counted",
     "display_units",
     "duration_text",
+    "explain",
     "find_drift",
     "half_width",
     "hookimpl",

@@ -12,17 +12,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import fabcurve
-from generated import curves, forecasts, mixes, plans, purchases
+from generated import curves, forecasts, mixes, plans, purchases, tuning
 from generated.draws import Draw
 from generated.factories import draw_factory
 from generated.files import write_factory
 from generated.plants import add_plant_features
+from generated.policies import add_policies
 from generated.verdicts import Verdict
 
 KINDS = {
     "curve": curves,
     "mix": mixes,
     "optimize": purchases,
+    "tuning": tuning,
     "forecast": forecasts,
     "plan": plans,
 }
@@ -41,7 +43,7 @@ def draw_case(kind, seed, plant=False):
     draw = Draw(f"{kind} {seed}")
     factory = draw_factory(draw, least_products=2 if kind == "mix" else 1)
     if plant:
-        add_plant_features(draw, factory)
+        add_policies(Draw(f"policies {seed}"), add_plant_features(draw, factory))
     return Case(kind, seed, factory, KINDS[kind].ask(draw, factory))
 
 

@@ -17,6 +17,7 @@ from generated.files import write_floor
 from generated.forecasts import draw_floor
 from generated.mornings import add_morning
 from generated.plants import NOW, add_plant_features
+from generated.policies import add_policies
 from generated.reference import Reference
 from generated.reference.chance import Chance, KernelsCoins
 
@@ -28,15 +29,16 @@ TIMES = {"time", "load_time", "unload_time", "setup_time", "interval", "product_
 TIMES |= {"up", "repair", "first", "due"}
 
 
-def draw_plant(seed):
+def draw_plant(seed, eagerness=1.6):
     draw = Draw(f"plant {seed}")
-    return add_plant_features(draw, draw_factory(draw), eagerness=1.6), draw
+    factory = add_plant_features(draw, draw_factory(draw), eagerness=1.6)
+    return add_policies(Draw(f"policies {seed}"), factory, eagerness), draw
 
 
 def with_constant_times(value, key=None, grain=GRAIN):
     if key in TIMES:
         return max(round(mean_of(value) / grain), 1) * grain
-    if isinstance(value, dict):
+    if isinstance(value, dict) and "use" not in value:
         grain = GRAIN / 16 if value.get("per") == "wafer" else GRAIN
         return {name: with_constant_times(item, name, grain) for name, item in value.items()}
     return [with_constant_times(item) for item in value] if isinstance(value, list) else value

@@ -87,7 +87,11 @@ def option_fields(cls: type) -> dict[str, attrs.Attribute[Any]]:
     """A class's options by name, with their types resolved."""
     if not attrs.has(cls):
         return {}
-    return {field.alias: field for field in attrs.fields(attrs.resolve_types(cls)) if field.init}
+    return {
+        field.alias: field
+        for field in attrs.fields(attrs.resolve_types(cls))
+        if field.init and field.metadata.get("is_option", True)
+    }
 
 
 def default_of(field: attrs.Attribute[Any]) -> Any:

@@ -46,6 +46,12 @@ class StationInfo:
     """It is no station but people or things that stations need. `machines` is their count."""
     names: tuple[str, ...] = field(default=(), repr=False)
     """Those of its machines."""
+    rule_key: str = field(default="", repr=False)
+    """The option that sets its dispatch rule."""
+    batch_key: str = field(default="", repr=False)
+    """The option that sets how many lots a batch waits for."""
+    batch: tuple[int, int] = field(default=(1, 1), repr=False)
+    """That number today, and the most lots in a batch."""
 
 
 @frozen(kw_only=True)
@@ -93,6 +99,16 @@ class ModelInfo:
     """Those of a floor lot's "ready", "machine" and "wafers" that it goes by, and "stops"."""
     priorities: Mapping[str, int] = field(factory=dict, repr=False)
     """By product, if not 0. Higher goes first."""
+    due_times: Mapping[str, float] = field(factory=dict, repr=False)
+    """By product: the time from a lot's release to its due date, if it has one."""
+    has_limits: bool = field(default=False, repr=False)
+    """Its log tells, by station, the number of queue-time "limits" and the share "over_limit"."""
+    rule_key: str = field(default="", repr=False)
+    """The option that sets the dispatch rule of all stations."""
+    gate_key: str = field(default="", repr=False)
+    """The option that sets its release gate."""
+    digests: Mapping[str, str] = field(factory=dict, repr=False)
+    """Of code that it runs and that is not among its `files`. A change makes it another model."""
     release_at: SetTimes | None = field(default=None, repr=False)
     """The only times of the week at which lots are released, from Monday 00:00."""
     follows_now: bool = field(default=False, repr=False)

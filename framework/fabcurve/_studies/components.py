@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import inspect
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,6 +18,8 @@ from fabcurve._inputs.options import option_fields
 from fabcurve._inputs.units import NO_UNIT
 from fabcurve._studies.layers import as_table
 from fabcurve._studies.registry import Entry, Registry
+
+_IN_A_CATALOG = ("rule", "gate")
 
 
 @frozen
@@ -59,7 +62,7 @@ class Builder:
             entry = self._fitting_entry(kind, use, base, user)
         if not isinstance(use, str | type):
             if not options:
-                return Built(entry, use)
+                return Built(entry, self._with_catalog(use))
             if not attrs.has(type(use)):
                 raise InputError("is a finished object, so it takes no further options.")
             options = _over_its_own(use, options)
@@ -71,7 +74,13 @@ class Builder:
             choose=build_inner,
             needs_files=self.needs_files,
         )
-        return Built(entry, component, tuple(inner))
+        return Built(entry, self._with_catalog(component), tuple(inner))
+
+    def _with_catalog(self, component: Any) -> Any:
+        if not isinstance(getattr(component, "catalog", None), Catalog):
+            return component
+        entries = tuple(one for one in self.registry.entries if one.kind in _IN_A_CATALOG)
+        return attrs.evolve(component, catalog=Catalog(entries, self.folder.absolute()))
 
     def _fitting_entry(self, kind: str, use: object, base: type, user: str) -> Entry:
         def fits(entry: Entry) -> bool:
@@ -90,6 +99,60 @@ class Builder:
             missing = ", ".join(sorted(entry.value.__abstractmethods__))
             raise InputError(f'"{entry.name}" from {entry.source} lacks the method {missing}.')
         return entry
+
+
+@frozen
+class FromCatalog:
+    component: Any
+    files: tuple[Path, ...]
+    """Its own file and those that this imports, if it was named by its file."""
+    digests: Mapping[str, str]
+    """Otherwise a digest of its code, unless it is shipped."""
+
+
+@frozen
+class Catalog:
+    """The study's rules and gates, for a simulator whose own files name them."""
+
+    entries: tuple[Entry, ...] | None = None
+    """Without them, those of the installed plugins."""
+    folder: Path = Path()
+
+    def build(self, given: object, base: Any, folder: Path, time_unit: str) -> FromCatalog:
+        """Build a component from its name, class or table. A file is in the folder, or
+        the study's.
+        """
+        registry = Registry(installed=self.entries is None)
+        registry.entries += self.entries or ()
+        use = as_table(given).get("use")
+        if isinstance(use, str) and not (folder / use.rpartition(":")[0]).is_file():
+            folder = self.folder
+        built = Builder(registry, folder, time_unit)._build(
+            base.plugin_kind[0], given, base, "", "a factory"
+        )
+        entry, kind = built.entry, type(built.component)
+        if entry.code or entry.distribution == "fabcurve":
+            return FromCatalog(built.component, entry.code.files() if entry.code else (), {})
+        return FromCatalog(built.component, (), {f'the code of "{entry.name}"': _digest(kind)})
+
+
+def catalog_field() -> Any:
+    """Declare a simulator's field `catalog`, which is no option. The study fills it in."""
+    return attrs.field(
+        default=Catalog(), kw_only=True, eq=False, repr=False, metadata={"is_option": False}
+    )
+
+
+def _digest(kind: type) -> str:
+    """Go by the class's module, or in a notebook by its methods' code."""
+    try:
+        source = inspect.getsource(inspect.getmodule(kind) or kind)
+    except (OSError, TypeError):
+        methods = (one.__code__ for one in vars(kind).values() if inspect.isfunction(one))
+        source = repr(
+            [(x.co_code, x.co_names, x.co_consts) for x in methods if x.co_name[0] != "_"]
+        )
+    return hashlib.sha256(source.encode()).hexdigest()
 
 
 def _over_its_own(component: object, options: Table) -> Table:

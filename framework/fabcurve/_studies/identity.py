@@ -36,7 +36,7 @@ def describe_study(study: Study) -> dict[str, Any]:
 
 def fingerprint(study: Study) -> dict[str, str]:
     """A digest of each of the study's files, and of the code of a simulator that isn't built in."""
-    digests = _simulator_digest(study.choices["simulator"].entry)
+    digests = _simulator_digest(study.choices["simulator"].entry) | dict(study.model.digests)
     for path in dict.fromkeys(path.resolve() for path in study.paths):
         for file in files_in(path) if path.is_dir() else [path]:
             name = file.relative_to(path.parent).as_posix()

@@ -31,6 +31,8 @@ _HOOKS = {
     "executor": "fabcurve_executors",
     "layout": "fabcurve_layouts",
     "learner": "fabcurve_learners",
+    "rule": "fabcurve_rules",
+    "gate": "fabcurve_gates",
     "example": "fabcurve_examples",
     "command": "fabcurve_commands",
 }

@@ -198,6 +198,20 @@ def prefetch(_: Any, row: Any, line: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def call_address(_: Any, address: Any, table: Any, numbers: Any, first: Any, number: Any) -> Any:
+    """In a kernel: call a C function of a table, of some numbers from the `first` on, and
+    of one.
+    """
+
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        given = [arguments[1], _row_at(builder, numbers, arguments[2], arguments[3]), arguments[4]]
+        kind = ir.FunctionType(ir.DoubleType(), [one.type for one in given])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), given)
+
+    return types.float64(types.int64, table, numbers, types.int64, types.float64), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def copy_row(_: Any, target: Any, source: Any) -> Any:
     """In a kernel: give one record all the values of another."""
 

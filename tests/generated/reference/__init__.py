@@ -4,10 +4,12 @@ It takes a factory as the tables of its file, with times in hours.
 """
 
 import itertools
+import math
 
 from generated.reference.agenda import Agenda
 from generated.reference.clocks import Clock
 from generated.reference.lots import Lot, Ticket, ways_of
+from generated.reference.policies import opens
 from generated.reference.staffed import Resources
 from generated.reference.stations import Station
 
@@ -20,6 +22,7 @@ class Reference(Agenda):
         self.products = {one["name"]: one for one in factory["product"]}
         self.always, self.called, self._arriving = Clock([], [], date), {}, []
         self._numbers, self._has_begun = itertools.count(), False
+        self._at_gate, self._inside = [], []
         self.resources = Resources(self, factory.get("resource", ()))
         self.stations = {one["name"]: Station(self, one) for one in factory["station"]}
         self._kept = {name for station in self.stations.values() for name in station.keeps}
@@ -39,6 +42,7 @@ class Reference(Agenda):
 
     def new_lot(self, name, step=1, due=None, priority=None, number=None, **_):
         product = self.products[name]
+        released = self.now if due is None else min(due - product.get("due", 0), self.now)
         return Lot(
             product,
             self.products[product.get("route_of", name)],
@@ -46,10 +50,14 @@ class Reference(Agenda):
             self.now + product.get("due", 0) if due is None else due,
             product.get("priority", 0) if priority is None else priority,
             next(self._numbers) if number is None else number,
+            released,
         )
 
     def put_on_floor(self, row, number=None):
         lot = self.new_lot(row["product"], number=number, **row)
+        self._inside.append(lot)
+        if "due" not in row or "release" in row:
+            lot.released = min(lot.due - lot.product.get("due", 0), row.get("release", 0))
         lot.more_wafers = row["wafers"] - lot.owner.get("wafers", 25) if "wafers" in row else 0
         if "remaining" not in row and "machine" not in row:
             self._carry(lot, None, row.get("hold_until", row.get("release", 0)))
@@ -72,9 +80,20 @@ class Reference(Agenda):
 
         def release():
             lots.append(self.new_lot(name))
-            self._send(lots[-1], None)
+            if "gate" in self.factory:
+                self._at_gate.append(lots[-1])
+            else:
+                self._send(lots[-1], None)
 
         self.at(time, release, last=True)
+
+    def _admit(self):
+        while self._at_gate:
+            self._inside = [lot for lot in self._inside if lot.finish == math.inf]
+            if not opens(self.factory["gate"], self._inside, self.stations):
+                return
+            self._inside.append(self._at_gate.pop(0))
+            self._send(self._inside[-1], None)
 
     def run_until(self, end):
         """All that happens at one instant happens before any machine chooses."""
@@ -84,6 +103,7 @@ class Reference(Agenda):
         self._has_begun = True
         while True:
             self.do_all_that_is_due()
+            self._admit()
             arriving, self._arriving = self._arriving, []
             for action, ticket in arriving:
                 action(ticket)

@@ -25,6 +25,7 @@ class Lot:
     due: float
     priority: int
     number: int
+    released: float
     steps_passed: int = 0
     more_wafers: int = 0
     """Than its product has."""
@@ -61,12 +62,12 @@ class Lot:
         law = way.get("time", stations[way["station"]].keys.get("time"))
         return self.for_all_wafers(way, mean_of(law))
 
-    def work_left(self, stations):
+    def work_left(self, stations, place=None):
         """Return the mean time of its step and those to come, each by its first option."""
-        work = 0
-        for step in reversed(self.owner["route"][self.place + 1 :]):
+        work, (first, *later) = 0, self.owner["route"][self.place if place is None else place :]
+        for step in reversed(later):
             work += self.mean_time(ways_of(step)[0], stations) * step.get("sample", 1)
-        return work + self.mean_time(ways_of(self.step)[0], stations)
+        return work + self.mean_time(ways_of(first)[0], stations)
 
 
 class Ticket:
@@ -77,6 +78,8 @@ class Ticket:
         has_product_time = "product_time" in station.keys.get("setups", {})
         self.product_to_set_up = lot.owner["name"] if has_product_time else None
         self.batch = {"min": 1} | (way.get("batch") or station.keys.get("batch") or {"max": 1})
+        if least := station.keys.get("min_batch"):
+            self.batch["min"] = min(least, self.batch["max"])
         self.tied_to = lot.machines.get(way.get("same_machine_as"))
         self.qualified = frozenset(way.get("machines") or (one.name for one in station.machines))
         self.family = self._family()

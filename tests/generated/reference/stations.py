@@ -2,6 +2,7 @@
 
 from generated.reference.lots import ways_of
 from generated.reference.machines import Machine
+from generated.reference.policies import score
 from generated.reference.staffed import StaffedMachine, units
 
 
@@ -25,6 +26,7 @@ class Station:
         batches = [way.get("batch") or keys.get("batch") or {"max": 1} for way in ways]
         self.has_batches = any(batch["max"] > 1 for batch in batches)
         self.fewest = min((1 if "wait" in one else one.get("min", 1) for one in batches), default=1)
+        self.fewest = 1 if "min_batch" in keys else self.fewest
         self.has_options = any("either" in way for way in ways)
         needs = [keys.get("needs", {}) | way["needs"] for way in ways]
         self.keeps = {name for one in needs for name in units(one, "all")}
@@ -47,16 +49,7 @@ class Station:
         self.call()
 
     def _rank(self, ticket, machine):
-        lot, key = ticket.lot, 0
-        if self.rule in ("spt", "lpt"):
-            time = (
-                lot.mean_time(ticket.way, self.world.stations) if self.has_batches else ticket.time
-            )
-            key = time if self.rule == "spt" else -time
-        elif self.rule == "edd":
-            key = lot.due
-        elif self.rule == "cr":
-            key = (lot.due - self.world.now) / lot.work_left(self.world.stations)
+        lot, key = ticket.lot, score(self.rule, ticket, machine)
         change = machine.change_time(ticket) if self.keys.get("setups", {}).get("choose_lot") else 0
         return -lot.priority, change, key, ticket.arrived, lot.number
 

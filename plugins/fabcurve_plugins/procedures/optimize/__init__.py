@@ -45,7 +45,9 @@ class Optimize(OptimizeOptions):
 
     def check(self, model: ModelInfo) -> None:
         check_product(self.product, model)
-        build_space(self, model, 0)
+        _check_tuning(self, model)
+        if self.prices or self.decision:
+            build_space(self, model, 0)
         times = [
             model.processing_times[n] * (1 if self.product else share)
             for n, share in model.products.items()
@@ -73,6 +75,7 @@ class Optimize(OptimizeOptions):
             for one in self.decision
             for value in one.values
         ]
+        pairs += [('changes.station."*".rule', rule) for rule in self.rules if ":" in str(rule)]
         return [{key: value} for key, value in pairs if not isinstance(value, int | float)]
 
     def steps(self, context: Context) -> Steps[Answer]:
@@ -93,6 +96,25 @@ class Optimize(OptimizeOptions):
             return max(spare, 0) if value <= limit else 1 + (value / limit - 1) / self.tolerance
         best = min(self.sign * one.objective.value for one in (choice, *others))
         return float((value - best) / (self.tolerance * abs(best) or 1))
+
+
+def _check_tuning(options: OptimizeOptions, model: ModelInfo) -> None:
+    has_batches = any(one.batch_key and one.batch[1] > 1 for one in model.stations.values())
+    is_possible = {"rules": model.rule_key, "batches": has_batches, "gate": model.gate_key}
+    if options.vary and not any(is_possible[one] for one in options.vary):
+        cure = "Use a factory file that has them, or vary the model's own options as decisions."
+        raise InputError(
+            f"the model has no {' or '.join(options.vary)} to vary. {cure}", key="vary"
+        )
+    if options.vary and not (options.rate or options.load or model.schedule):
+        raise InputError("is missing, and the model has none. Give a rate or a load.", key="rate")
+    has_dates = options.product in model.due_times if options.product else model.due_times
+    lacking = {
+        "late": not has_dates and "due dates",
+        "over_limit": not model.has_limits and "limits",
+    }
+    if model.declarative and (what := lacking.get(options.objective)):
+        raise InputError(f"needs {what}, and the factory has none. Add some.", key="minimize")
 
 
 @hookimpl

@@ -54,6 +54,29 @@ class Performance(Measure):
 
 
 @frozen(kw_only=True)
+class Service(Performance):
+    """Also the share of late lots, and that of queue-time limits which are broken."""
+
+    def summarize(self, trace: Trace) -> dict[str, Any]:
+        log, model, counted = trace.log, trace.model, trace.counted
+        assert log.product is not None
+        products = log.product[counted]
+        allowed = np.array([model.due_times.get(name, np.nan) for name in model.products])[products]
+        is_late = ~((log.finish - log.release)[counted] <= allowed * (1 + 1e-9))
+        is_late |= False if log.scrapped is None else log.scrapped[counted]
+        counts = [
+            np.bincount(products, one, len(model.products))
+            for one in (is_late & ~np.isnan(allowed), ~np.isnan(allowed))
+        ]
+        limited = [own for own in log.stations.values() if "limits" in own]
+        broken = sum(own["limits"] * own["over_limit"] for own in limited)
+        return super().summarize(trace) | {
+            "late lots": dict(zip(model.products, np.transpose(counts).tolist(), strict=True)),
+            "over_limit": broken / max(sum(own["limits"] for own in limited), 1),
+        }
+
+
+@frozen(kw_only=True)
 class Output(Performance):
     """It ends with its window, so it suits a factory that is overloaded too."""
 

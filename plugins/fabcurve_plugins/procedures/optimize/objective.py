@@ -8,7 +8,26 @@ from typing import Any
 import numpy as np
 
 from fabcurve.plugin import Floats, InputError, RunError, pseudo_values, suggest
-from fabcurve_plugins.procedures.optimize.options import CYCLE_TIME, THROUGHPUT, OptimizeOptions
+from fabcurve_plugins.procedures.optimize.options import (
+    CYCLE_TIME,
+    OF_SERVICE,
+    THROUGHPUT,
+    OptimizeOptions,
+)
+
+
+def _service(summary: dict[str, Any], name: str, product: str | None) -> float:
+    if name == "over_limit":
+        return float(summary[name])
+    if name == "late":
+        late, lots = np.sum(
+            [x for n, x in summary["late lots"].items() if product in (None, n)], axis=0
+        )
+        return float(late / max(lots, 1))
+    each = summary.get("products") or {product: summary["all"]}
+    own = [one for n, one in each.items() if product in (None, n) and one["count"]]
+    squares = sum(one["count"] * one["variance"] for one in own)
+    return float(np.sqrt(squares / max(sum(one["count"] for one in own), 1)))
 
 
 def objective_values(
@@ -19,6 +38,8 @@ def objective_values(
         if not all(name in one["figures"] for one in summaries):
             raise RunError(f'only some runs have the figure "{name}". Give it in every log.')
         return np.array([one["figures"][name] for one in summaries])
+    if name in OF_SERVICE and "late lots" in first:
+        return np.array([_service(one, name, options.product) for one in summaries])
     if options.objective == THROUGHPUT and "output" in first:
         product = options.product
         return np.array(
@@ -30,9 +51,10 @@ def objective_values(
     if options.objective == CYCLE_TIME and "all" in first:
         levels = [options.percentile] if options.percentile else []
         given = summaries if controls else [one | {"controls": {}} for one in summaries]
+        given = [*given, *given] if len(given) == 1 else given  # the jackknife needs two runs
         if (found := pseudo_values(given, options.product, levels)) is None:
             raise InputError("is too short to hold lots of the product. Raise it.", key="length")
-        return found.percentiles[0] if levels else found.mean
+        return (found.percentiles[0] if levels else found.mean)[: len(summaries)]
     if options.objective in (CYCLE_TIME, THROUGHPUT) and not first["figures"]:
         cure = "Give a rate or a load; or for a model that feeds itself, a length."
         raise InputError(f"is missing, and the model made no lots of its own. {cure}", key="rate")

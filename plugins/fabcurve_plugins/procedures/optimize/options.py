@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from attrs import Factory, frozen
 
 from fabcurve.plugin import Chooser, Duration, InputError, TableFormat, option
 
 CYCLE_TIME, THROUGHPUT = "cycle_time", "throughput"
+OF_SERVICE = ("late", "sd", "over_limit")
+"""Objectives that are worked out from the lots, unless the model has a figure of that name."""
 
 
 @frozen
@@ -61,6 +63,18 @@ class OptimizeOptions(Chooser):
     )
     format: TableFormat = option(default=TableFormat(), help="Settles what that table leaves open.")
     decision: tuple[DecisionOptions, ...] = option(default=(), help="Any other decisions.")
+    vary: tuple[Literal["rules", "batches", "gate"], ...] = option(
+        default=(), help="What to choose in how the factory is run."
+    )
+    rules: tuple[Any, ...] = option(
+        default=(), help="The only rules to try, your own among them. By default, the shipped ones."
+    )
+    max_slowdown: float = option(
+        default=0.5,
+        help="No way wins under which a product's mean cycle time is this share longer than today.",
+        at_least=0,
+        may_change=True,
+    )
     limit: tuple[LimitOptions, ...] = option(default=(), help="On sums of decisions.")
     spend: float | None = option(default=None, help="The most money.", at_least=0, may_change=True)
     lead_time: Duration | None = option(
@@ -70,7 +84,9 @@ class OptimizeOptions(Chooser):
         default=None, help="Of cycle time, in place of the mean.", at_least=1, at_most=99.9
     )
     product: str | None = option(default=None, help="Whose cycle time or throughput is meant.")
-    minimize: str | None = option(default=None, help="A figure of the model's own.")
+    minimize: str | None = option(
+        default=None, help='"late", "sd", "over_limit", or a figure of the model\'s own.'
+    )
     maximize: str | None = option(default=None, help='"throughput", or such a figure.')
     tolerance: float = option(
         default=0.01,
@@ -97,10 +113,19 @@ class OptimizeOptions(Chooser):
         for key, other in (("rate", "load"), ("maximize", "minimize")):
             if getattr(self, key) is not None and getattr(self, other) is not None:
                 raise InputError(f"does not go with `{other}`. Remove one.", key=key)
-        if not (self.prices or self.decision):
+        if self.vary and self.maximize:
             raise InputError(
-                "is missing. Give prices, or [[procedure.decision]] tables.", key="prices"
+                "chooses at a given rate, and so maximizes nothing. Remove one.", key="vary"
             )
+        if self.rules and "rules" not in self.vary:
+            raise InputError('needs vary = ["rules"]. Add that.', key="rules")
+        if not (self.prices or self.decision or self.vary):
+            raise InputError(
+                "is missing. Give prices, [[procedure.decision]] tables, or vary.", key="prices"
+            )
+        if not (self.prices or self.decision) and (self.lead_time or self.spend is not None):
+            key = "lead_time" if self.lead_time else "spend"
+            raise InputError("is about a purchase. Give prices too, or remove it.", key=key)
         if self.objective != CYCLE_TIME or self.maximize:
             for key in ("lead_time", "percentile"):
                 if getattr(self, key) is not None:

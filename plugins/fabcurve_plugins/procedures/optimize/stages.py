@@ -36,6 +36,7 @@ from fabcurve_plugins.procedures.optimize.space import build_space, carrying
 from fabcurve_plugins.procedures.optimize.starting import least_that_carries, stable_start, starts
 from fabcurve_plugins.procedures.optimize.today import measure_today
 from fabcurve_plugins.procedures.optimize.trials import Trials
+from fabcurve_plugins.procedures.optimize.tuning.stages import tune
 from fabcurve_plugins.procedures.optimize.whole_ranges import any_load, whole_keys
 
 _MOST_CHOICES = 4  # a study chooses again when its winner proves not to have settled
@@ -55,6 +56,42 @@ def check_keys(options: OptimizeOptions, context: Context) -> None:
 
 
 def optimize(options: OptimizeOptions, context: Context) -> Steps[Answer]:
+    """Buy under today's way of running, and then tune the factory that was bought."""
+    bought = None
+    with located(key="procedure"):
+        for number, rule in enumerate(options.rules, 1):
+            with located(key=f"rules[{number}]"):
+                context.model_at({context.model.rule_key: rule})
+    if options.prices or options.decision:
+        bought = yield from _choose_a_factory(options, context)
+        if not (options.vary and bought.best):
+            return bought
+        yield evolve(bought, status="short")
+    fixed = bought.best.decisions if bought and bought.best else {}
+    with located(key="procedure"):
+        tuned = yield from tune(
+            options, context, (yield from release_schedule(options, context)), fixed
+        )
+    return _joined(bought, tuned) if bought else tuned
+
+
+def _joined(bought: Answer, tuned: Answer) -> Answer:
+    assert bought.best is not None
+    tables = {
+        f"{name}_of_tuning" if name in bought.findings.tables else name: rows
+        for name, rows in tuned.findings.tables.items()
+    }
+    summary = f'Then, with "today" standing for the factory so bought: {tuned.findings.summary}'
+    return evolve(
+        bought,
+        status=bought.status if tuned.status == "done" else "short",
+        best=evolve(tuned.best, spend=bought.best.spend) if tuned.best else bought.best,
+        findings=bought.findings + evolve(tuned.findings, title="", summary=summary, tables=tables),
+        warnings=[*bought.warnings, *tuned.warnings],
+    )
+
+
+def _choose_a_factory(options: OptimizeOptions, context: Context) -> Steps[Answer]:
     model = context.model
     with located(key="procedure"):
         if options.load and model.capacity is None:

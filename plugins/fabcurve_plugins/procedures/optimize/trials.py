@@ -31,9 +31,9 @@ from fabcurve_plugins.procedures.optimize.lengths import (
     given_lengths,
     piloted_lengths,
 )
-from fabcurve_plugins.procedures.optimize.measure import Output, Performance
+from fabcurve_plugins.procedures.optimize.measure import Output, Performance, Service
 from fabcurve_plugins.procedures.optimize.objective import objective_values
-from fabcurve_plugins.procedures.optimize.options import THROUGHPUT, OptimizeOptions
+from fabcurve_plugins.procedures.optimize.options import OF_SERVICE, THROUGHPUT, OptimizeOptions
 from fabcurve_plugins.procedures.steady_state.settling import is_overload
 
 UNCHANGED: Candidate = ()
@@ -64,6 +64,8 @@ class Trials:
         self.rate = schedule.mean_rate if schedule else 0.0
         self.set_aside: dict[Candidate, str] = {}
         self.invalid: dict[Candidate, InputError] = {}
+        self.may_fail = True
+        """A candidate on which the simulator fails is set aside, and the study goes on."""
         self.checks: Sequence[Check] = ()
         self._lengths: dict[Candidate, Lengths] = {}
         self.drifts: dict[Candidate, Drift] = {}
@@ -172,8 +174,15 @@ class Pool:
     """Replications of one purpose and length, which share their random numbers."""
 
     def __init__(
-        self, trials: Trials, purpose: str, lengths: Lengths, most_runs: float = math.inf
+        self,
+        trials: Trials,
+        purpose: str,
+        lengths: Lengths,
+        most_runs: float = math.inf,
+        *,
+        histogram: bool = False,
     ) -> None:
+        self._histogram = histogram or trials.options.percentile is not None
         self.trials, self.purpose, self.lengths = trials, purpose, lengths
         self._left = most_runs
         self.summaries: dict[Candidate, list[dict[str, Any]]] = {}
@@ -200,11 +209,12 @@ class Pool:
             return False
         self._left -= total
         kind = Output if options.objective == THROUGHPUT else Performance
+        kind = Service if options.objective in OF_SERVICE and trials.rate else kind
         runs = [
             Runs(
                 purpose=self.purpose,
                 numbers=numbers,
-                measure=kind(histogram=options.percentile is not None),
+                measure=kind(histogram=self._histogram),
                 warmup=self.lengths.warmup,
                 length=self.lengths.length,
                 cycle=self.lengths.cycle,
@@ -213,7 +223,7 @@ class Pool:
                 schedule=trials.schedule,
                 options=trials.decided(x),
                 common=True,
-                may_fail=True,
+                may_fail=trials.may_fail,
             )
             for x, numbers in missing.items()
         ]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fabcurve.plugin import Check, Flags, counted, display_units, number
+from fabcurve.plugin import Check, Flags, counted, display_units, half_width, number
 from fabcurve_plugins.procedures.validate.actual import Actual
 from fabcurve_plugins.procedures.validate.judging import Compared
 
@@ -18,6 +18,7 @@ _LEAST_LOTS, _LEAST_LOTS_FOR_A_TAIL = 30, 100
 _TAILS_SLACK = 2  # percentiles and single products may differ by so many tolerances
 _BLUNT = 2  # a check that cannot see so many tolerances gets a warning
 _LEAST_INSIDE, _LEAST_BACKTESTED = 0.6, 30
+_SURELY = 1.6  # times a 95% interval over a dozen dates, which chance exceeds once in 200
 
 
 class Verdict:
@@ -170,10 +171,13 @@ class Verdict:
             f"against a forecast of {self.time(model)}."
         )
         # Lots of one date share their luck, so a single date can be far off in a true model.
+        # So the error must also be the same way over the dates, beyond chance.
+        errors = np.array([row["model"] - row["actual"] for row in self.backtests])
         is_off = (
             inside < _LEAST_INSIDE
             and abs(model / real - 1) > _TAILS_SLACK * self.tolerance
             and len(lots) > 2
+            and abs(errors.mean()) > _SURELY * half_width(errors)
         )
         return [Check("Forecasts from past dates", "failed" if is_off else "passed", said)]
 

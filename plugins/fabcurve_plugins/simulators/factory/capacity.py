@@ -89,6 +89,8 @@ def workloads(factory: Factory) -> Workloads:
         irregular.update(first + at for at in work.on_call)
     if any(one.step.limit and one.step.limit.then == "rework" for one in factory.visits):
         most[:] = math.inf  # how much rework a full factory makes is for simulation to tell
+    if factory.gate is not None:
+        most[:] = math.inf  # and so is how much a gate lets through
     return Workloads(np.array(counts, float), visits, processing, least, most, frozenset(irregular))
 
 
@@ -101,7 +103,7 @@ def _pools(factory: Factory, place: int, urgent: float) -> tuple[Pool, Pool]:
         narrowest = _in_all(
             crew.timetable.hours for one in staffings for crew in (one.setup, one.load)
         )
-    goes_by_time = (station.rule or factory.rule) in ("spt", "lpt")
+    goes_by_time = factory.built_in_rules[place] in ("spt", "lpt", "")
     wide, narrow = (
         Pool(station, station.speeds, open_share(hours) or _ROUNDING, urgent, goes_by_time)
         for hours in (widest, narrowest)

@@ -25,7 +25,9 @@ def changed(original: Any, changes: Any, key: str = "") -> Any:
     if isinstance(original, list) and all(isinstance(item, Mapping) for item in original):
         return _changed_items(original, changes, key)
     # Another family of distribution has other parameters, so it starts afresh.
-    is_afresh = "dist" in changes or (key == "release" and "at" in changes)
+    if key in ("rule", "gate") and isinstance(original, str):
+        original = {"use": original}
+    is_afresh = "dist" in changes or "use" in changes or (key == "release" and "at" in changes)
     if not isinstance(original, Mapping) or is_afresh:
         return changes
     merged = _lower_keys(original)
@@ -48,6 +50,9 @@ def _changed_items(items: Sequence[Any], changes: Mapping[str, Any], key: str) -
     places = {spelling(name): place for place, name in enumerate(names)}
     if key == "route" and not any(re.search(r"\d", str(t.get("operation", ""))) for t in tables):
         places |= {str(place + 1): place for place in range(len(tables))}
+    changes = dict(changes)
+    if key == "station" and "*" not in places and (to_all := changes.pop("*", None)):
+        tables = [changed(table, to_all) for table in tables]
     for name, change in changes.items():
         if (place := places.get(spelling(name))) is None:
             cure = suggest(name, names)

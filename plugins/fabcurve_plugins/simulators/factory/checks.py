@@ -77,7 +77,7 @@ def _check_due_dates(factory: Factory) -> None:
     by_date = {
         visit.product: factory.station[visit.station].name
         for visit in factory.visits
-        if (factory.station[visit.station].rule or factory.rule) in ("edd", "cr")
+        if factory.built_in_rules[visit.station] in ("edd", "cr")
     }
     for product, owner in zip(factory.product, factory.owners, strict=True):
         if product.due is None and owner in by_date:

@@ -61,6 +61,7 @@ def station_figures(
             figures["maintenance"] = totals["maintenance"] / time
         if totals["limits"]:
             figures["over_limit"] = totals["over_limit"] / totals["limits"]
+            figures |= {} if request.plain else {"limits": totals["limits"]}
     return found
 
 
@@ -96,8 +97,12 @@ def causes_of(fab: Mapping[str, Rows], request: Request) -> dict[str, float]:
     if not (good and np.isfinite(total)):
         return {}
     charged = dict(zip(CAUSES, fab["charges"][: len(CAUSES)].tolist(), strict=True))
+    names = _NAMES
+    if len(fab["admissions"]):
+        waits = (fab["admissions"][counted] - request.release_times[counted])[~scrapped]
+        charged["gate"], names = float(waits.sum()), names | {"gate": "waiting at the gate"}
     charged["machine"] = total - sum(charged.values())
     return {
         name: charged[cause] / good if abs(charged[cause]) > _ROUNDING * total else 0.0
-        for cause, name in _NAMES.items()
+        for cause, name in names.items()
     }

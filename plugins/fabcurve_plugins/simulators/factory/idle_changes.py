@@ -84,7 +84,8 @@ def _why_idle(factory: Factory, key: Key) -> str | None:
         if all(getattr(factory.station[place], key[0]) is not None for place in visited):
             return (
                 f"every station in use has its own `{key[0]}`. Change that, as in "
-                f"station.{factory.station[min(visited)].name}.{key[0]}."
+                f'station.{factory.station[min(visited)].name}.{key[0]}, or station."*".{key[0]} '
+                "for all."
             )
     elif key == ("hold",):
         if all(visit.number == 1 or visit.step.hold for visit in factory.visits):
@@ -111,6 +112,8 @@ def _why_idle_at_a_station(factory: Factory, place: int, key: Key) -> str | None
         return f'no route visits "{station.name}". Add it to a route, or change another station.'
     if key[0] in ("time", "batch") and all(getattr(step, key[0]) is not None for step in steps):
         return f'every step at "{station.name}" has a {key[0]} of its own. {_OWN_ON_STEPS}'
+    if key[0] == "min_batch" and all(one.batch.max == 1 for one in factory.visits_at[place]):
+        return f'"{station.name}" makes no batches. Give it a `batch`.'
     if key[0] == "location" and not factory.transport:
         return "the factory has no transport times. Add a [[transport]] table."
     if key[0] != "setups":

@@ -6,6 +6,7 @@ import copy
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from attrs import evolve, frozen
 
@@ -20,13 +21,14 @@ from fabcurve.plugin import (
     option,
     parse_duration,
 )
+from fabcurve_plugins.simulators.factory.kernel.model import RULES
 from fabcurve_plugins.simulators.factory.names import Places
 from fabcurve_plugins.simulators.factory.release import Rate, Release
 from fabcurve_plugins.simulators.factory.resources import Resource
 from fabcurve_plugins.simulators.factory.routes import Hold, Product, StartingLots
 from fabcurve_plugins.simulators.factory.shifts import ALWAYS, Hours, read_hours
 from fabcurve_plugins.simulators.factory.staffing import Roster, Staffing
-from fabcurve_plugins.simulators.factory.stations import Rule, Station
+from fabcurve_plugins.simulators.factory.stations import Station
 from fabcurve_plugins.simulators.factory.timetables import Timetable, read_days
 from fabcurve_plugins.simulators.factory.visits import Visit, all_visits
 
@@ -60,10 +62,12 @@ class Factory:
         help='"poisson", "constant", a distribution that is scaled to the rate, or times `at`.',
     )
     rate: Rate | None = option(default=None, help="The factory's own release rate.")
-    rule: Rule = option(
+    rule: Any = option(
         default="fifo",
-        help="Who goes next: first come, shortest time, longest time, earliest due date, or "
-        "least critical ratio (time until due, over mean processing time left).",
+        help='Who goes next: a rule\'s name, or a table such as { use = "slack", weight = 2 }.',
+    )
+    gate: Any = option(
+        default=None, help='What holds released lots back, such as { use = "conwip", limit = 40 }.'
     )
     open: tuple[str, ...] | None = option(
         default=None, help='The shifts, such as ["Mon-Fri 06:00-22:00"]. Without them, always.'
@@ -165,6 +169,14 @@ class Factory:
         return {
             one.name: routes[owner] for one, owner in zip(self.product, self.owners, strict=True)
         }
+
+    @functools.cached_property
+    def built_in_rules(self) -> list[str]:
+        """Return each station's rule by name if the kernel has it built in, and else a blank."""
+        given = (self.rule if one.rule is None else one.rule for one in self.station)
+        uses = (x["use"] if isinstance(x, Mapping) and set(x) == {"use"} else x for x in given)
+        names = (use.strip().lower() if isinstance(use, str) else "" for use in uses)
+        return [name if name in RULES else "" for name in names]
 
     @property
     def counts_wafers(self) -> bool:

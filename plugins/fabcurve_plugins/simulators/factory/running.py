@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from fabcurve.plugin import Ints, LotLog, Request
@@ -29,13 +31,18 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     State,
 )
 from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve_plugins.simulators.factory.policies.running import (
+    check_gate_not_stuck,
+    fault,
+    policy_tables,
+)
 from fabcurve_plugins.simulators.factory.stalls import (
     check_circling,
     check_no_deadlock,
     never_mended,
 )
 from fabcurve_plugins.simulators.factory.tables import Tables
-from fabcurve_plugins.simulators.factory.tables.floor import entries
+from fabcurve_plugins.simulators.factory.tables.floor import entries, starting_releases
 from fabcurve_plugins.simulators.factory.tables.maintenance import set_maintenance
 from fabcurve_plugins.simulators.factory.tables.staggering import stagger
 from fabcurve_plugins.simulators.factory.tables.stops import plan_stops, take_down
@@ -104,7 +111,10 @@ def _simulated(
         if history:
             history.write(fab["log"][: run["logged"]], written)
             written, run["logged"] = written + int(run["logged"]), 0
+    if run["faulty_lot"] != NONE:
+        raise fault(factory, tables.policies, fab, request)
     check_no_deadlock(factory, fab, request)
+    check_gate_not_stuck(fab)
     if status == STALLED:
         raise never_mended(fab)
     if status == CIRCLING:
@@ -131,6 +141,11 @@ def _empty_fab(factory: Factory, tables: Tables, request: Request, log_rows: int
         "release_streams": _lot_streams(request),
         "starting_lots": starting_lots,
         "starting_wafers": np.array([lot.wafers or 0 for lot in floor], np.int32),
+        "starting_releases": starting_releases(factory, floor)
+        if len(tables["ahead"])
+        else np.empty(0),
+        "admissions": np.full(len(request.release_times) * bool(tables.policies.gate), np.nan),
+        **policy_tables(tables.policies),
         "stops": np.empty(0, dtype_of(kinds["stops"])),
         "outages": room_for(kinds["outages"], OUTAGES_KEPT * len(tables["machines"])),
         "log": room_for(kinds["log"], log_rows),
@@ -139,7 +154,7 @@ def _empty_fab(factory: Factory, tables: Tables, request: Request, log_rows: int
         "charges": np.zeros(len(CAUSES)),
         "agenda": np.array([(np.inf, NONE, 0)], dtype_of(kinds["agenda"])),
     }
-    settings = {
+    settings: dict[str, Any] = {
         "window_start": request.window[0],
         "window_middle": sum(request.window) / 2,
         "window_end": request.window[1],
@@ -153,13 +168,15 @@ def _empty_fab(factory: Factory, tables: Tables, request: Request, log_rows: int
         "ticks_per_time": _ticks_per_time(tables, request, starting_lots),
         "has_own_wafers": fab["starting_wafers"].any(),
         "log_size": log_rows,
+        "release_gap": 1 / (request.schedule.mean_rate or 1),
         "spares_late_lots": request.for_capacity,
         "drain": request.drain,
         "underway": request.underway,
         "steady": request.steady,
     }
+    run: Any = fab["run"]
     for name, value in settings.items():
-        fab["run"][name] = value
+        run[name] = value
     return fab
 
 

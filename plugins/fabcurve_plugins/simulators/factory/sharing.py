@@ -143,6 +143,6 @@ def _pools(speeds: Sequence[float], flows: Sequence[Flow]) -> list[tuple[list[fl
 
 def _is_fair(factory: Factory, pool: Pool, flows: Sequence[Flow]) -> bool:
     """Tell whether the pool's machines take lots as they came, and are bound to none."""
-    station = pool.station
+    rule = factory.built_in_rules[flows[0][0].station] if flows else "fifo"
     is_tied = any(visit.step.same_machine_as for visit, _ in flows)
-    return (station.rule or factory.rule) == "fifo" and not (pool.urgent or is_tied)
+    return rule == "fifo" and not (pool.urgent or is_tied)

@@ -6,13 +6,24 @@ import functools
 from abc import abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from attrs import astuple, evolve, frozen
 
-from fabcurve.plugin import LotLog, ModelInfo, Request, SetTimes, Simulator, located
+from fabcurve.plugin import (
+    Catalog,
+    LotLog,
+    ModelInfo,
+    Request,
+    SetTimes,
+    Simulator,
+    catalog_field,
+    located,
+)
 from fabcurve_plugins.simulators.factory.capacity import Workloads, bottleneck, workloads
 from fabcurve_plugins.simulators.factory.effort import RunLimit
 from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve_plugins.simulators.factory.policies.choosing import Policies, policies_of
 from fabcurve_plugins.simulators.factory.rare_events import cycle
 from fabcurve_plugins.simulators.factory.shifts import WEEK, read_moments
 from fabcurve_plugins.simulators.factory.station_infos import station_infos
@@ -22,6 +33,8 @@ from fabcurve_plugins.simulators.factory.timetables import Timetable
 
 @frozen(slots=False)
 class KernelSimulator(Simulator):
+    catalog: Catalog = catalog_field()
+
     @abstractmethod
     def read(self) -> tuple[Factory, list[Path], list[str]]:
         """The factory, the files that it came from, and lines that say what was read."""
@@ -38,6 +51,21 @@ class KernelSimulator(Simulator):
     @functools.cached_property
     def _workloads(self) -> Workloads:
         return workloads(self._read[0])
+
+    @functools.cached_property
+    def _policies(self) -> Policies:
+        factory, source = self._read[0], Path(self._limit.file)
+        busiest = int(self._workloads.least[: len(factory.station)].argmax())
+        changes = repr(getattr(self, "changes", "")).lower()
+        is_changed = "'rule'" in changes or "'gate'" in changes
+        with located(**({"key": "changes"} if is_changed else {"file": source})):
+            return policies_of(
+                factory, busiest, self.catalog, source if source.is_dir() else source.parent
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the rules. Another process loads their files for itself."""
+        return {key: one for key, one in vars(self).items() if key not in ("_policies", "_tables")}
 
     @functools.cached_property
     def _limit(self) -> RunLimit:
@@ -71,7 +99,14 @@ class KernelSimulator(Simulator):
             notes=tuple(filter(None, [factory.learned.summary])),
             doubts=tuple(f"When the model was learned: {one}" for one in factory.learned.doubts),
             schedule=factory.rate.schedule() if factory.rate else None,
-            files=tuple(files),
+            files=(*files, *self._policies.files),
+            digests=self._policies.digests,
+            rule_key='changes.station."*".rule'
+            if any(x.rule for x in factory.station)
+            else "changes.rule",
+            gate_key="changes.gate",
+            due_times={one.name: one.due for one in factory.product if one.due is not None},
+            has_limits=any(visit.step.limit for visit in factory.visits),
             compiles=True,
             declarative=True,
             understood=tuple(understood),
@@ -81,7 +116,14 @@ class KernelSimulator(Simulator):
     def with_mix(self, shares: Mapping[str, float]) -> Simulator:
         factory, *rest = self._read
         mixed = evolve(self)
-        known = {"_read": (factory.with_shares(shares), *rest), "_tables": self._tables}
+        known: dict[str, Any] = {
+            "_read": (factory.with_shares(shares), *rest),
+            "_tables": self._tables,
+        }
+        if factory.gate is None:
+            known["_policies"] = self._policies
+        else:  # the busiest station, at which a gate counts work, depends on the mix
+            del known["_tables"]
         vars(mixed).update(known)
         return mixed
 
@@ -91,6 +133,6 @@ class KernelSimulator(Simulator):
         self._limit.check(request)
         factory, is_dated = self._read[0], request.now is not None
         if is_dated not in self._tables:
-            self._tables[is_dated] = build_tables(factory, dated=is_dated)
+            self._tables[is_dated] = build_tables(factory, self._policies, dated=is_dated)
         with located(file=self._limit.file):
             return run_factory(factory, self._tables[is_dated], self._workloads, request)

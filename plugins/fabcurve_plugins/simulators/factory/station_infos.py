@@ -14,6 +14,7 @@ def station_infos(factory: Factory, loads: Workloads) -> dict[str, StationInfo]:
     least, visits, times = loads.least.tolist(), loads.visits.tolist(), loads.processing.tolist()
     foreseeing, infos = _foreseeing(factory), {}
     for place, station in enumerate(factory.station):
+        batches = [visit.batch for visit in factory.visits_at[place]] or [station.batch]
         infos[station.name] = StationInfo(
             machines=station.count,
             load=least[place],
@@ -22,6 +23,9 @@ def station_infos(factory: Factory, loads: Workloads) -> dict[str, StationInfo]:
             key=f"changes.station.{_as_key(station.name)}.machines",
             takes_maintenance=any(service.every for service in station.maintenance),
             names=tuple(station.names),
+            rule_key=f"changes.station.{_as_key(station.name)}.rule",
+            batch_key=f"changes.station.{_as_key(station.name)}.min_batch",
+            batch=(max(x.min for x in batches), max(x.max for x in batches)),
             foresees=station.name in foreseeing,
             is_irregular=place in loads.irregular,
         )
@@ -44,11 +48,7 @@ def _as_key(name: str) -> str:
 
 def _foreseeing(factory: Factory) -> set[str]:
     """Name the stations that rank lots by their drawn times. Batch stations go by the mean."""
-    by_time = {
-        place
-        for place, station in enumerate(factory.station)
-        if (station.rule or factory.rule) in ("spt", "lpt")
-    }
+    by_time = {place for place, rule in enumerate(factory.built_in_rules) if rule in ("spt", "lpt")}
     visits = [visit for visit in factory.visits if visit.station in by_time] if by_time else []
     batching = {visit.station for visit in visits if visit.batch.max > 1}
     varying = {visit.station for visit in visits if visit.time.moments()[1]}

@@ -13,8 +13,6 @@ from fabcurve.plugin import Distribution, Duration, InputError, option
 from fabcurve_plugins.simulators.factory.names import Places
 from fabcurve_plugins.simulators.factory.resources import Need
 
-Rule = Literal["fifo", "spt", "lpt", "edd", "cr"]
-
 MAX_MACHINES = 100_000
 _MAX_MAINTENANCE = 20
 _UP = 'failure.up.mean, with a failure.up.dist such as "exponential"'
@@ -152,6 +150,9 @@ class Station:
         default=None, help="The processing time of steps that give none."
     )
     batch: Batching = option(default=Batching(max=1), help="Lots processed together.")
+    min_batch: int | None = option(
+        default=None, help="Replaces the `min` of its batches, and of its steps' own.", at_least=1
+    )
     failure: Failure | None = option(default=None, help="Each machine's breakdowns.")
     maintenance: tuple[Maintenance, ...] = option(default=(), help="Each machine's maintenance.")
     open: tuple[str, ...] | None = option(default=None, help="Replaces the factory's shifts.")
@@ -159,7 +160,7 @@ class Station:
     needs: dict[str, Need] = option(
         default=attrs.Factory(dict), help='Resources that it holds, such as { operator = "load" }.'
     )
-    rule: Rule | None = option(default=None, help="Replaces the factory's dispatch rule.")
+    rule: Any = option(default=None, help="Replaces the factory's dispatch rule.")
     load_time: Duration = option(default=0.0, help="Before processing.", at_least=0)
     unload_time: Duration = option(default=0.0, help="After processing.", at_least=0)
     cascading: bool = option(default=False, help="Each machine holds two lots, one behind another.")

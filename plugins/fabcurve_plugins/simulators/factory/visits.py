@@ -121,6 +121,8 @@ def all_visits(stations: Sequence[Station], products: Sequence[Product]) -> Iter
 
 def _time_and_batch(step: Step, station: Station) -> tuple[Distribution, Batching]:
     time, batch = step.time or station.time, step.batch or station.batch
+    if station.min_batch:
+        batch = evolve(batch, min=min(station.min_batch, batch.max))
     if time is None:
         raise InputError(f'has no time. Give one here, or to station "{station.name}".')
     if step.interval and not station.cascading:

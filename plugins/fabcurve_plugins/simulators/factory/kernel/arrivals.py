@@ -8,16 +8,18 @@ from fabcurve_plugins.shared.lean import inlined, outlined, piece
 from fabcurve_plugins.simulators.factory.kernel.agenda import schedule
 from fabcurve_plugins.simulators.factory.kernel.causes import blocked_time
 from fabcurve_plugins.simulators.factory.kernel.model import (
-    FIFO,
+    EACH_STEP,
     GENERAL,
     LPT,
     MEASURE,
     NONE,
+    ON_ARRIVAL,
     SCRAP,
     SPT,
 )
 from fabcurve_plugins.simulators.factory.kernel.queues import count_overdue, mark_due, push
 from fabcurve_plugins.simulators.factory.kernel.routing import arrive, expire
+from fabcurve_plugins.simulators.factory.kernel.scoring import score
 from fabcurve_plugins.simulators.factory.kernel.slots import add_twin, free_slot, note_of
 from fabcurve_plugins.simulators.factory.kernel.state import (
     BATCH_DUE,
@@ -54,7 +56,9 @@ def join_queue(fab: Fab, slot: int) -> int:
         if is_up & (lot.arrived < min(machine.fails_at, machine.service_at)):
             lot.machine = place
             return slot
-    if GENERAL and station.rule != FIFO:
+    if station.is_sorted and station.rule >= ON_ARRIVAL:
+        lot.key = score(fab, station, slot, 0.0, station.rule == EACH_STEP)
+    elif station.is_sorted:
         # A batch's time is not known before the batch forms, so rank by the step's mean.
         time = step.mean if station.has_batches else lot.time * step.scale + step.extra
         lot.key = time if station.rule == SPT else -time if station.rule == LPT else lot.due

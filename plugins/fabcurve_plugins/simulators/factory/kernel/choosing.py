@@ -4,19 +4,28 @@ from __future__ import annotations
 
 import math
 
-from fabcurve_plugins.shared.lean import inlined, outlined
+from fabcurve_plugins.shared.lean import inlined, outlined, piece
 from fabcurve_plugins.simulators.factory.kernel.agenda import schedule
 from fabcurve_plugins.simulators.factory.kernel.calendars import next_open
 from fabcurve_plugins.simulators.factory.kernel.model import (
     CRITICAL_RATIO,
+    EACH_STEP,
     GENERAL,
     NONE,
     THROUGHOUT,
 )
 from fabcurve_plugins.simulators.factory.kernel.queues import goes_before
 from fabcurve_plugins.simulators.factory.kernel.resources import lacking
+from fabcurve_plugins.simulators.factory.kernel.scoring import score
 from fabcurve_plugins.simulators.factory.kernel.slots import new_slot
-from fabcurve_plugins.simulators.factory.kernel.state import OPENING, Fab, Machine, Queue, Station
+from fabcurve_plugins.simulators.factory.kernel.state import (
+    GONE,
+    OPENING,
+    Fab,
+    Machine,
+    Queue,
+    Station,
+)
 
 
 @inlined
@@ -89,6 +98,37 @@ def _is_staffed(fab: Fab, station: Station, step: int) -> bool:
 
 
 @inlined
+def _scored(fab: Fab, station: Station, machine: Machine, queue: Queue, slot: int) -> float:
+    setup = 0.0
+    if (queue.setup != 0) & (queue.setup != machine.setup):
+        setup = fab.steps[fab.lots[slot].step].setup_time
+        setup = setup if setup >= 0 else setup_time(fab, station, machine, queue.setup)
+    return score(fab, station, slot, setup, False)
+
+
+@piece
+def _best_score(fab: Fab, station: Station, machine: Machine, queue: Queue) -> float:
+    """Return the least score among the queue's most urgent lots, and put that lot at its head."""
+    lots, head = fab.lots, queue.head
+    least = _scored(fab, station, machine, queue, head)
+    if station.is_sorted:
+        return least
+    best, before_best, before, slot = head, NONE, head, lots[head].next
+    while slot != NONE and lots[slot].rank == lots[head].rank:
+        if not station.has_twins or lots[slot].status != GONE:
+            key = _scored(fab, station, machine, queue, slot)
+            if goes_before(lots[slot], key, lots[best], least):
+                best, before_best, least = slot, before, key
+        before, slot = slot, lots[slot].next
+    if best != head:
+        lots[before_best].next = lots[best].next
+        lots[best].next = head
+        queue.head = best
+        queue.tail = before_best if queue.tail == best else queue.tail
+    return least
+
+
+@inlined
 def best_lot(fab: Fab, station: Station, machine: Machine, family: int) -> int:
     """Return the lot that the machine prefers: of that family, or with NONE, of any that can go."""
     best, best_setup, best_key = NONE, 0.0, 0.0
@@ -117,6 +157,11 @@ def best_lot(fab: Fab, station: Station, machine: Machine, family: int) -> int:
         key, setup = lot.key, 0.0
         if GENERAL and station.rule == CRITICAL_RATIO:
             key = (lot.due - fab.run.now) / fab.steps[lot.step].work_left
+        elif GENERAL and station.rule >= EACH_STEP:
+            if best != NONE and lot.rank > fab.lots[best].rank:
+                continue
+            key = _best_score(fab, station, machine, queue)
+            lot = fab.lots[queue.head]
         if GENERAL and station.chooses_lot:
             setup = setup_time(fab, station, machine, queue.setup)
         if best == NONE:

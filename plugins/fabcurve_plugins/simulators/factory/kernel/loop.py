@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from fabcurve_plugins.shared.lean import inlined, lean_kernel, outlined
+from fabcurve_plugins.shared.lean import inlined, lean_kernel, outlined, piece
 from fabcurve_plugins.shared.records import Rows
 from fabcurve_plugins.simulators.factory.kernel.agenda import drop_next, next_event, turn_wheel
 from fabcurve_plugins.simulators.factory.kernel.arrivals import join_queue, ring_timer
@@ -18,6 +18,7 @@ from fabcurve_plugins.simulators.factory.kernel.outages import begin_outages, ca
 from fabcurve_plugins.simulators.factory.kernel.phases import attend, go_on, serve_line
 from fabcurve_plugins.simulators.factory.kernel.queues import mark_due, offer
 from fabcurve_plugins.simulators.factory.kernel.routing import arrive, carry, enter, move_on, send
+from fabcurve_plugins.simulators.factory.kernel.scoring import gate_opens
 from fabcurve_plugins.simulators.factory.kernel.starting import resume
 from fabcurve_plugins.simulators.factory.kernel.state import (
     ALARM,
@@ -25,6 +26,7 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
     AWAKE,
     CIRCLING,
     DONE,
+    FAULT,
     FINISH,
     FOR_BATCH,
     NEEDS_ROOM,
@@ -128,6 +130,15 @@ def _next_release(fab: Fab) -> float:
     return fab.release_times[run.released] if run.released < run.releases else math.inf
 
 
+@piece
+def _admit(fab: Fab, number: int) -> None:
+    """Let a released lot into the factory. Its due date counts from its release."""
+    entry = fab.products[fab.release_products[number]]
+    slot = enter(fab, entry, number, fab.release_streams[number])
+    fab.lots[slot].due = fab.release_times[number] + entry.due
+    send(fab, slot, NONE)
+
+
 @inlined
 def _is_over(fab: Fab) -> bool:
     """Past the window, tell whether nothing is left to wait for, or no lot can ever move again."""
@@ -153,10 +164,14 @@ def simulate(fab: Fab) -> int:
             else:
                 _happen(fab, event.kind, event.subject)
         while next_release == now and _has_room(fab):
-            entry = fab.products[fab.release_products[run.released]]
-            send(fab, enter(fab, entry, run.released, fab.release_streams[run.released]), NONE)
+            if not run.has_gate:
+                _admit(fab, run.released)
             run.released += 1
             next_release = _next_release(fab)
+        while run.has_gate and run.admitted < run.released and _has_room(fab) and gate_opens(fab):
+            fab.admissions[run.admitted] = now
+            _admit(fab, run.admitted)
+            run.admitted += 1
         if run.needs_a_look:
             if not _has_room(fab) or 2 * run.logged > run.log_size:
                 return NEEDS_ROOM
@@ -164,6 +179,8 @@ def simulate(fab: Fab) -> int:
                 return STALLED
             if run.reworks > _MOST_FUTILE + _MOST_REWORKS_PER_LOT * run.released:
                 return CIRCLING
+            if GENERAL and run.faulty_lot != NONE:
+                return FAULT
             run.needs_a_look = False
         passing = NONE
         while run.first_arrival != NONE:

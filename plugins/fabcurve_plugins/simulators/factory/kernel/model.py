@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fabcurve_plugins.shared.records import Record, Table, feature
+from fabcurve_plugins.shared.records import Count, Record, Table, feature
 
 NONE = -1
 
@@ -12,7 +12,10 @@ GENERAL = True
 """False in the plain variant, which leaves out the code for every field that is a `feature`."""
 
 RULES = ("fifo", "spt", "lpt", "edd", "cr")
-FIFO, SPT, LPT, EDD, CRITICAL_RATIO = range(len(RULES))
+FIFO, SPT, LPT, EDD, CRITICAL_RATIO, ON_ARRIVAL, EACH_STEP, EACH_LOT = range(len(RULES) + 3)
+"""A station's rule is built in, or else compiled apart. Such a one scores a lot once as it arrives;
+or also the first lot of each step whenever a machine chooses; or then every lot.
+"""
 
 FAMILIES = (
     "constant",
@@ -111,6 +114,28 @@ class Step(Record):
     """It notes the finish for which the lot has met this step's limit already."""
 
 
+class Ahead(Record):
+    """What lies ahead of a lot at a step, for rules and gates."""
+
+    route_work: float
+    steps: float
+    limit: float
+    """The time allowed by the limit that is running, which began at the note `limit_note`."""
+    limit_work: float
+    per_place: float
+    """One over the number of lots that the next `station` can hold."""
+    gate_work: float
+    limit_note: int = NONE
+    station: int = NONE
+
+
+class Policy(Record):
+    """A compiled rule or gate."""
+
+    address: Count
+    first_option: int
+
+
 class Trip(Record):
     """The transport from one location to another."""
 
@@ -160,6 +185,8 @@ class Model:
     """By origin, with NONE first, and then by destination."""
     products: Table[Entry]
     steps: Table[Step]
+    ahead: Table[Ahead]
+    """By step, if there are compiled rules or a gate."""
     qualified: Table[bool]
     """For each class of machines, a flag for each of its station's machines."""
     needs: Table[Need]

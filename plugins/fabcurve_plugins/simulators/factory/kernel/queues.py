@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fabcurve_plugins.shared.lean import inlined, outlined
-from fabcurve_plugins.simulators.factory.kernel.model import FIFO, GENERAL, NONE
+from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE
 from fabcurve_plugins.simulators.factory.kernel.slots import free_slot
 from fabcurve_plugins.simulators.factory.kernel.state import (
     AWAKE,
@@ -75,6 +75,10 @@ def _count(fab: Fab, station: Station, lot: Lot, change: int) -> None:
         queue.waiting += change
     fab.families[queue.family].waiting += change
     station.waiting += change
+    if fab.run.counts_work:
+        step = fab.steps[lot.step]
+        work = fab.waiting_work[step.station] + change * step.mean
+        fab.waiting_work[step.station] = work if station.waiting > 0 else 0.0
 
 
 @inlined
@@ -93,7 +97,7 @@ def push(fab: Fab, station: Station, slot: int) -> None:
     if queue.head == NONE:
         queue.head = queue.tail = slot
         link(fab, fab.run.first_queue_link + lot.queue, queue.ring)
-    elif GENERAL and station.rule != FIFO:
+    elif station.is_sorted:
         queue.head = _meld(fab, queue.head, slot)
     elif lots[queue.tail].rank <= lot.rank:
         lots[queue.tail].next = slot
@@ -126,7 +130,7 @@ def _drop_head(fab: Fab, station: Station, place: int) -> None:
     lot = fab.lots[queue.head]
     if queue.jumped == queue.head:
         queue.jumped = NONE
-    queue.head = _meld_siblings(fab, lot.child) if GENERAL and station.rule != FIFO else lot.next
+    queue.head = _meld_siblings(fab, lot.child) if station.is_sorted else lot.next
     if queue.head == NONE:
         unlink(fab, fab.run.first_queue_link + place)
 

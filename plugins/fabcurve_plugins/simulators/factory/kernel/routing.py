@@ -22,6 +22,7 @@ from fabcurve_plugins.simulators.factory.kernel.sampling import (
     subkey,
     uniform,
 )
+from fabcurve_plugins.simulators.factory.kernel.scoring import note_gate_work
 from fabcurve_plugins.simulators.factory.kernel.slots import (
     CHARGES,
     add_twin,
@@ -71,6 +72,8 @@ def enter(fab: Fab, entry: Entry, number: int, stream: int) -> int:
     if GENERAL:
         for note in range(run.notes):
             set_note(fab, slot, note, _NO_NOTE)
+    if run.has_gate:
+        note_gate_work(fab, slot, fab.ahead[entry.step].gate_work)
     for cause in range(CHARGES):
         fab.charges[(1 + slot) * CHARGES + cause] = 0.0
     return slot
@@ -97,6 +100,9 @@ def _leave(fab: Fab, slot: int, is_good: bool) -> None:
     if GENERAL:
         fab.scrapped[lot.number] = not is_good
         run.futile = 0
+    if run.has_gate:
+        note_gate_work(fab, slot, 0.0)
+        run.gate_work *= run.in_process > 0  # so that errors of rounding cannot add up
     if is_good & is_counted(fab, lot):
         for cause in range(CHARGES):
             fab.charges[cause] += fab.charges[(1 + slot) * CHARGES + cause]
@@ -124,6 +130,8 @@ def _send(fab: Fab, slot: int, origin: int) -> None:
         _leave(fab, slot, True)
     else:
         hold = 0.0
+        if fab.run.has_gate:
+            note_gate_work(fab, slot, fab.ahead[lot.step].gate_work)
         if GENERAL and step.hold_law != NONE and _happens(lot, _HOLD, step.hold_share):
             hold = draw_any(fab, fab.laws[step.hold_law], _key(lot, _HOLD_TIME))
             charge(fab, slot, HOLDS, hold)

@@ -11,6 +11,7 @@ from fabcurve_plugins.simulators.factory.kernel.model import (
     Calendar,
     Entry,
     Model,
+    Policy,
     Stop,
 )
 
@@ -28,7 +29,7 @@ MOVING, QUEUED, TIMER, OVERDUE, GONE = range(5)
 AWAKE, UNTIL_WOKEN, UNTIL_MENDED = range(3)
 """A machine that was found closed or down sleeps until an event, or until its outage ends."""
 
-DONE, NEEDS_ROOM, STALLED, CIRCLING = range(4)
+DONE, NEEDS_ROOM, STALLED, CIRCLING, FAULT = range(5)
 """Why the kernel returned."""
 
 CAUSES = ("processing", "setup", "transport", "holds", "batch", "resource", "repair", "shift")
@@ -69,6 +70,10 @@ class Station(Record):
     """It is gated, or its lots may have timers or wait in other queues too."""
     has_conditions: bool = feature(False)
     """It takes more for a lot to start here than a free machine and a large enough batch."""
+    is_sorted: bool = feature(False)
+    """Its queues are heaps by their lots' keys, and not lists by arrival."""
+    reads_release: bool
+    reads_limit: bool
     is_blocked: bool
     """A machine and a lot are ready, and lack a resource."""
     has_batches: bool
@@ -278,6 +283,25 @@ class Later(Record):
     next: int
 
 
+class Seen(Record):
+    """What a policy is told: the fields of a `WaitingLot`, in their order."""
+
+    released: float
+    arrived: float
+    due: float
+    priority: float
+    time: float
+    work_left: float
+    steps_left: float
+    setup_time: float
+    limit_due: float
+    next_work: float
+    next_wait: float
+    limit_work: float
+    work: float
+    even_release: float
+
+
 class Happening(Record):
     """A row of the log: an operation of a `lot` in the phase PROCESS, or else an outage."""
 
@@ -346,6 +370,20 @@ class Run(Record):
     logged: int
     log_size: int
     """It is 0 if no log is kept."""
+    counts_work: bool = feature(False)
+    """Some rule asks how much work waits at a station."""
+    has_gate: bool = feature(False)
+    gate: int
+    """The gate's place among the policies."""
+    gate_note: int
+    gate_work: float
+    admitted: int
+    """The number of releases that have passed the gate."""
+    release_gap: float
+    faulty_lot: int = NONE
+    """The number of the first lot for which a policy gave no number."""
+    faulty_station: int
+    fault_time: float
     has_own_wafers: bool = feature(False)
     """Some starting lots have another number of wafers than their product."""
     spares_late_lots: bool
@@ -370,6 +408,10 @@ class State:
     services: Table[Service]
     resources: Table[Resource]
     crews: Table[Crew]
+    waiting_work: Table[float]
+    """By station: the mean processing time of the lots that wait."""
+    seen: Table[Seen]
+    seen_at_fault: Table[Seen]
     wheel: Table[int]
     due_stations: Table[int]
 
@@ -385,7 +427,12 @@ class Fab(Model, State):
     starting_lots: Table[Entry]
     starting_wafers: Table[int]
     """By the starting lots' numbers. 0 stands for as many as the product has."""
+    starting_releases: Table[float]
     stops: Table[Stop]
+    policies: Table[Policy]
+    options: Table[float]
+    admissions: Table[float]
+    """When each release passed the gate."""
     lots: Table[Lot]
     notes: Table[float]
     """By slot: the machines that its lot is tied to, and when it finished steps with limits."""

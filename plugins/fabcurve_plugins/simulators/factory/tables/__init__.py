@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ from fabcurve_plugins.shared.records import Rows, rows_of, tables_of, uses_featu
 from fabcurve_plugins.simulators.factory.kernel.model import NONE
 from fabcurve_plugins.simulators.factory.kernel.state import SPOKES, Fab
 from fabcurve_plugins.simulators.factory.model import Factory
+from fabcurve_plugins.simulators.factory.policies.choosing import Policies
+from fabcurve_plugins.simulators.factory.tables.ahead import ahead_rows, set_rules
 from fabcurve_plugins.simulators.factory.tables.calendars import Calendars
 from fabcurve_plugins.simulators.factory.tables.crews import staff
 from fabcurve_plugins.simulators.factory.tables.queues import queue_rows
@@ -33,6 +36,7 @@ class Tables:
     arrays: dict[str, Rows]
     """By their names in the kernel's `Fab`. Those whose size depends on the run are not here."""
     calendars: Calendars
+    policies: Policies
     visits: list[Visit | None]
     """What each row of the steps stands for."""
     first_starts: Floats
@@ -48,11 +52,13 @@ class Tables:
         return uses_features(Fab, self.arrays)
 
 
-def build_tables(factory: Factory, *, dated: bool) -> Tables:
+def build_tables(factory: Factory, policies: Policies, *, dated: bool) -> Tables:
     """Closed days count only if the tables are for `dated` runs."""
     laws, calendars = Laws(), Calendars(factory, dated)
     steps, starts = step_rows(factory, laws)
     stations, machines, services = station_rows(factory, laws, calendars)
+    counts_work = set_rules(factory, policies, stations)
+    notes = 1 + max(step.get(note, NONE) for step in steps for note in NOTES)
     crews, needs, resources, users = staff(factory, steps, stations, calendars)
     families, queues, qualified = queue_rows(factory, steps, stations, machines)
     transport = _transport(factory, laws)
@@ -61,15 +67,24 @@ def build_tables(factory: Factory, *, dated: bool) -> Tables:
         "machines": len(machines),
         "locations": len(factory.locations),
         "first_queue_link": first_queue_link,
-        "notes": 1 + max(step.get(note, NONE) for step in steps for note in NOTES),
+        "notes": notes + (policies.gate is not None),
+        "counts_work": counts_work,
+        "has_gate": policies.gate is not None,
+        "gate": len(stations),
+        "gate_note": notes,
         "slots_per_lot": _slots_per_lot(factory, stations),
     }
     products = [
-        {"step": starts[owner], "rank": -product.priority, "due": product.due or 0}
+        {
+            "step": starts[owner],
+            "rank": -product.priority,
+            "due": math.inf if product.due is None else product.due,
+        }
         for product, owner in zip(factory.product, factory.owners, strict=True)
     ]
     rows = {"run": [run], "laws": laws.rows, "transport": transport, "products": products}
     rows |= {"steps": steps, "stations": stations, "machines": machines, "services": services}
+    rows |= {"ahead": ahead_rows(factory, policies, steps), "seen": [{}], "seen_at_fault": [{}]}
     rows |= {"families": families, "queues": queues}
     rows |= {"crews": crews, "needs": needs, "resources": resources}
     free = [
@@ -81,6 +96,7 @@ def build_tables(factory: Factory, *, dated: bool) -> Tables:
         "qualified": np.array(qualified, bool),
         "users": np.array(users, np.int32),
         "links": rings(first_queue_link + len(queues), free),
+        "waiting_work": np.zeros(len(stations)),
         "wheel": np.full(SPOKES, NONE, np.int32),
         "due_stations": np.empty(len(stations) + 1, np.int32),
     }
@@ -88,6 +104,7 @@ def build_tables(factory: Factory, *, dated: bool) -> Tables:
     return Tables(
         arrays=arrays,
         calendars=calendars,
+        policies=policies,
         visits=[step.get("visit") for step in steps],
         first_starts=first_starts(factory),
         spare_slots=_SLOTS_PER_MACHINE * staffed + len(crews),

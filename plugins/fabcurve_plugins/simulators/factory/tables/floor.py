@@ -47,6 +47,20 @@ def entries(factory: Factory, tables: Tables, floor: Sequence[FloorLot]) -> Rows
     return np.asarray(rows[[*running, *np.flatnonzero(rows["machine"] == NONE)]])
 
 
+def starting_releases(factory: Factory, floor: Sequence[FloorLot]) -> Rows:
+    """Return when each lot must have been released, to have its due date. Without one, it
+    is now.
+    """
+    allowed = (factory.product[factory.product_place(lot.product)].due for lot in floor)
+    times = [
+        lot.ready or 0
+        if None in (lot.due, time)
+        else min((lot.due or 0) - (time or 0), lot.ready or 0)
+        for lot, time in zip(floor, allowed, strict=True)
+    ]
+    return np.array(times, float)
+
+
 def _on_machines(
     factory: Factory, tables: Tables, floor: Sequence[FloorLot], rows: Rows
 ) -> list[int]:

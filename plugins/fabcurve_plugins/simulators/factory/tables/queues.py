@@ -7,7 +7,12 @@ from collections.abc import Sequence
 
 from fabcurve.plugin import InputError
 from fabcurve_plugins.simulators.factory.changeovers import Changeovers
-from fabcurve_plugins.simulators.factory.kernel.model import CRITICAL_RATIO, NONE
+from fabcurve_plugins.simulators.factory.kernel.model import (
+    CRITICAL_RATIO,
+    EACH_LOT,
+    EACH_STEP,
+    NONE,
+)
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.tables.rows import Row
 from fabcurve_plugins.simulators.factory.visits import Visit
@@ -40,7 +45,7 @@ def queue_rows(
         family = _family(families, visit, setup, qualified)
         _note_at_station(station, visit, step)
         # At one step, critical ratios rank as due dates do; between steps they change with time.
-        by_step = place * (station["rule"] == CRITICAL_RATIO)
+        by_step = place * (station["rule"] in (CRITICAL_RATIO, EACH_STEP))
         kind = (family, setup, qualified, step.get("crews"), by_step)
         rings = {"queue": [station]}
         if visit.step.same_machine_as:
@@ -51,7 +56,12 @@ def queue_rows(
                 queue = {"family": family, "setup": setup, "qualified": qualified}
                 queues += [queue | {"ring": owner["queues"]} for owner in owners]
         is_only = station.setdefault("only_queue", step["queue"]) == step["queue"]
-        if not is_only or station.get("has_conditions") or station["has_ties"]:
+        if (
+            not is_only
+            or station.get("has_conditions")
+            or station["has_ties"]
+            or station["rule"] == EACH_LOT
+        ):
             station["only_queue"] = NONE
         if len(queues) > _MAX_QUEUES:
             raise InputError(f"steps tied to machines need over {_MAX_QUEUES:,} queues.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import zlib
 
 from fabcurve_plugins.simulators.factory.changeovers import Changeovers
-from fabcurve_plugins.simulators.factory.kernel.model import RULES
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.stations import Failure, Station
 from fabcurve_plugins.simulators.factory.tables.calendars import Calendars
@@ -35,7 +34,6 @@ def station_rows(
                 "unload_time": station.unload_time,
                 "free": in_all + place,
                 "queues": in_all + count + place,
-                "rule": RULES.index(station.rule or factory.rule),
                 "places": 1 + station.cascading,
                 "first_machine": len(machines),
                 "first_setup": laws.keep(times.ravel().tolist()),

@@ -47,7 +47,7 @@ def step_rows(factory: Factory, laws: Laws) -> tuple[list[Row], dict[int, int]]:
 
 
 def _goes_by_time(factory: Factory, visit: Visit) -> bool:
-    return (factory.station[visit.station].rule or factory.rule) in ("spt", "lpt")
+    return factory.built_in_rules[visit.station] in ("spt", "lpt")
 
 
 def _row(factory: Factory, visit: Visit, start: int, laws: Laws) -> Row:

@@ -1,0 +1,3 @@
+"""A factory's dispatch rules and its gate: finding them, compiling them, and telling
+their faults.
+"""
