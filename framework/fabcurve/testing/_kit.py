@@ -16,6 +16,7 @@ from fabcurve._contracts.curve_parts import (
     DesignCriterion,
     DesignOptimizer,
 )
+from fabcurve._contracts.dispatching import DispatchRule, Gate
 from fabcurve._contracts.executors import Executor
 from fabcurve._contracts.learning import Learner
 from fabcurve._contracts.plan_parts import (
@@ -37,6 +38,7 @@ from fabcurve._studies.registry import KINDS, Entry, Registry
 from fabcurve.testing import (
     _choices,
     _curves,
+    _dispatching,
     _executors,
     _floors,
     _learning,
@@ -71,6 +73,8 @@ RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
     Objective: ("objective", _plans.OBJECTIVE_RULES),
     LogLayout: ("layout", _learning.LAYOUT_RULES),
     Learner: ("learner", _learning.LEARNER_RULES),
+    DispatchRule: ("rule", _dispatching.RULES),
+    Gate: ("gate", _dispatching.RULES),
     Executor: ("executor", _executors.RULES),
 }
 

@@ -11,8 +11,19 @@ from string import Template
 from fabcurve._errors import InputError, suggest
 from fabcurve._studies.registry import Registry
 
-KINDS = ("simulator", "metamodel", "criterion", "optimizer", "procedure", "search", "selection")
+KINDS = (
+    "simulator",
+    "metamodel",
+    "criterion",
+    "optimizer",
+    "procedure",
+    "search",
+    "selection",
+    "rule",
+    "gate",
+)
 
+_TABLES = {"search": "optimizer", "selection": "criterion"}
 _TEMPLATES = Path(__file__).parent
 
 
@@ -42,6 +53,9 @@ def write_project(folder: Path, kind: str) -> str:
         "known": 'result.best.decisions == {"machines": 3}'
         if kind in ("search", "selection")
         else "result.mean(0.5).high < result.mean(0.8).low",
+        "usage": f'any factory can say `{kind} = "{name}"`'
+        if kind in ("rule", "gate")
+        else f'any study can say `use = "{name}"` in its `[{_TABLES.get(kind, kind)}]` table',
         "Class": "".join(map(str.capitalize, words)) + kind.capitalize(),
     }
     files = {
@@ -52,6 +66,7 @@ def write_project(folder: Path, kind: str) -> str:
         f"src/{package}/__init__.py": f"{kind}.py",
         f"src/{package}/pipeline.toml": f"{kind}.toml",
     } | ({f"src/{package}/model.py": "model.py"} if kind == "simulator" else {})
+    files |= {f"src/{package}/fab.toml": "fab.toml"} if kind in ("rule", "gate") else {}
     try:
         for target, source in files.items():
             template = Template((_TEMPLATES / f"{source}.template").read_text(encoding="utf-8"))

@@ -109,7 +109,7 @@ def _change(new: Floats, old: Floats) -> Estimate:
 
 
 def _percent(change: Estimate) -> str:
-    return f"{change.value:+.1%} ± {100 * (change.high - change.value):.1f}"
+    return f"{100 * change.value:+.1f} ± {100 * (change.high - change.value):.1f}%"
 
 
 def _products(pool: Pool, winner: Candidate) -> list[dict[str, Any]]:
@@ -154,8 +154,8 @@ def _summary(
     paying = [f"{row['product']} ({row['mean_change'].value:+.0%})" for row in payers]
     return [
         f"Run it with {what}. {words.at_rate}{words.label} is then {figure}, against "
-        f"{words.text(mean_of(todays))} today, which is {_percent(_change(values, todays))} "
-        "points.",
+        f"{words.text(mean_of(todays))} today: a change of "
+        f"{_percent(_change(values, todays))}.",
         f"Lots of {listed(paying, 3)} take longer."
         if paying
         else "No product is shown to take longer." * (len(products) > 1),
@@ -178,7 +178,7 @@ def _notes(found: Tuned) -> list[str]:
         )
     if starved := list(dict.fromkeys(ways.starving.values())):
         notes.append(
-            f"{counted(len(ways.starving), 'way')} could not win, since lots of {listed(starved)} "
+            f"{counted(len(ways.starving), 'way')} could not win, since {listed(starved)} "
             f"would take over {ways.options.max_slowdown:.0%} longer than today, or their slowest "
             "twice that. `max_slowdown` sets that limit."
         )

@@ -33,7 +33,7 @@ class Ways(Trials):
         self._ways: list[Way] = []
         self._numbers = {"{}": TODAY}
         self.starving: dict[Candidate, str] = {}
-        """The product that each of these would starve."""
+        """The lots that each of these would starve, in words."""
 
     def add(self, way: Way) -> Candidate:
         if (key := json.dumps(way, sort_keys=True, default=repr)) not in self._numbers:
@@ -63,14 +63,14 @@ class Ways(Trials):
             for name in (name for name in todays if name in own):
                 (mean, tail), (todays_mean, todays_tail) = own[name], todays[name]
                 if mean > (1 + allowed) * todays_mean or tail > (1 + 2 * allowed) * todays_tail:
-                    self.starving[candidate] = name
+                    self.starving[candidate] = f"lots of {name}" if name else "lots"
                     self.set_aside[candidate] = "it would starve a product"
 
 
 def _by_product(summaries: Sequence[Mapping[str, Any]]) -> dict[str, tuple[float, float]]:
     """Return each product's mean cycle time, and that of its slow lots."""
     found = {}
-    each = [one.get("products") or {"all lots": one["all"]} for one in summaries if "all" in one]
+    each = [one.get("products") or {"": one["all"]} for one in summaries if "all" in one]
     for name in each[0] if each else ():
         rows = [(x["count"], x["mean"], x["variance"]) for one in each if (x := one[name])["count"]]
         counts, means, variances = np.transpose(rows) if rows else np.zeros((3, 1))
