@@ -27,7 +27,7 @@ from generated.direct import LongRun, draw_products, simulator_of
 from kernel import HVLM, RELEASED, TESTBED, commit, paired_ratio, timer
 from running import command, run_named
 
-HVLM_LOTS, GENERATED_LOTS = 4_000_000, 3_000_000
+HVLM_LOTS, GENERATED_LOTS = 6_000_000, 3_000_000
 OWN_RULES = """
 from attrs import frozen
 from fabcurve import plugin as fc
@@ -127,8 +127,18 @@ def limits():
 
 def tuned_hvlm(**objective):
     procedure, start = {"use": "optimize", "vary": ["rules", "batches"], **objective}, time.time()
-    result = fabcurve.run({"simulator": HVLM, "procedure": procedure, "max_lots": HVLM_LOTS})
-    print(f"{result.lots:,} lots, {time.time() - start:.0f} s", result.summary(), sep="\n")
+    result = fabcurve.run(
+        {"simulator": HVLM, "procedure": procedure, "max_lots": HVLM_LOTS},
+        out=f"runs/tuned-{objective.get('minimize', 'mean')}",
+    )
+    print(
+        f"{result.lots:,} lots, {time.time() - start:.0f} s",
+        result.status,
+        result.summary(),
+        result.best,
+        *result.warnings,
+        sep="\n",
+    )
     compare(Path(HVLM["folder"]), assigned_all(result.best.decisions).get("changes", {}))
 
 

@@ -16,7 +16,8 @@ GROUPS = {
     "Running studies": (fabcurve, "run load Result Estimate simulate Simulation compare Comparison"
                         " learn Learned FabcurveError InputError RunError"),
     "Any plugin": (fabcurve.plugin, "hookimpl option InputError RunError Floats Ints Flags"),
-    "Simulators": (fabcurve.plugin, ("Simulator Request LotLog ModelInfo StationInfo Streams "
+    "Simulators": (fabcurve.plugin, ("Simulator Request LotLog ModelInfo StationInfo InputInfo "
+    "Streams "
     "FloorLot Outage Stop NextMaintenance clock_changes Catalog catalog_field")),
     "Dispatch rules and gates": (fabcurve.plugin, "DispatchRule WaitingLot Gate AtGate"),
     "Procedures": (fabcurve.plugin, "Procedure Context Steps Need Batch Runs Schedule SetTimes"

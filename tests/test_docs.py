@@ -38,7 +38,8 @@ def test_every_factory_key_hook_and_component_is_in_the_manual():
             assert all(f"`{one}`" in line for one in list(inspect.signature(hook).parameters)[1:])
     manual = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     for entry in Registry().entries:
-        assert entry.kind == "example" or re.search(f'[`"]{entry.name}[`"]', manual), entry.name
+        name = re.sub(r"-\d+$", "-1", entry.name)
+        assert entry.kind == "example" or re.search(f'[`"]{name}[`"]', manual), entry.name
 
 
 def test_every_study_key_command_and_file_is_in_the_reference(tmp_path):

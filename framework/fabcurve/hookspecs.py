@@ -83,6 +83,12 @@ class Hooks:
         """Classes for a factory's `gate`."""
 
     @_hookspec
+    def fabcurve_problems(self) -> Mapping[str, Callable[[], Mapping[str, Any]]] | None:
+        """Test problems for `compare`. Each function returns a `simulator`, a `procedure`, and for
+        a search the decisions that are known to be `best`.
+        """
+
+    @_hookspec
     def fabcurve_examples(self) -> Mapping[str, Path] | None:
         """Pipelines: study files to run, extend or copy by name. Line one is a description."""
 

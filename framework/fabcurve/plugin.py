@@ -97,7 +97,14 @@ from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath
 from fabcurve._simulation.points import FloorLot, NextMaintenance, Outage, Stop
 from fabcurve._simulation.releases import Replay, Schedule, SetTimes, product_arrivals
 from fabcurve._simulation.runs import Batch, LeadIn, Replication, Runs
-from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, StationInfo
+from fabcurve._simulation.simulator import (
+    InputInfo,
+    LotLog,
+    ModelInfo,
+    Request,
+    Simulator,
+    StationInfo,
+)
 from fabcurve._simulation.streams import Streams
 from fabcurve._statistics.audit import Audit, audit_model
 from fabcurve._statistics.audit.drift import Drift, find_drift
@@ -174,6 +181,7 @@ __all__ = [
     "History",
     "Horizon",
     "InputError",
+    "InputInfo",
     "Ints",
     "Job",
     "JobError",

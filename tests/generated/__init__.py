@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import fabcurve
+from fabcurve_plugins.simulators.generated.factories import draw_factory
 from generated import curves, forecasts, mixes, plans, purchases, tuning
 from generated.draws import Draw
-from generated.factories import draw_factory
 from generated.files import write_factory
 from generated.plants import add_plant_features
 from generated.policies import add_policies

@@ -10,9 +10,9 @@ import numpy as np
 
 from fabcurve.plugin import Request, Schedule, Streams, read_options
 from fabcurve_plugins.procedures.today.floor import FloorOptions
+from fabcurve_plugins.simulators.generated.factories import draw_factory
 from generated.direct import draw_products, simulator_of
 from generated.draws import Draw, mean_of
-from generated.factories import draw_factory
 from generated.files import write_floor
 from generated.forecasts import draw_floor
 from generated.mornings import add_morning

@@ -1,53 +1,13 @@
-"""The random choices from which factories and questions are made."""
+"""Distributions as the manual defines them, for the judges."""
 
 import math
-import random
 
 import numpy as np
 from scipy.optimize import brentq
 
-# The commonest families are listed twice.
-FAMILIES = (
-    *("constant", "constant", "exponential", "exponential", "erlang", "gamma", "gamma"),
-    *("lognormal", "weibull", "uniform", "triangular", "empirical"),
-)
+from fabcurve_plugins.simulators.generated.draws import Draw, short
 
-
-def short(number):
-    """Round to three digits, as a person would type the number."""
-    return float(f"{number:.3g}")
-
-
-class Draw(random.Random):
-    def chance(self, share):
-        return self.random() < share
-
-    def between(self, low, high):
-        return short(self.uniform(low, high))
-
-    def some(self, items, least=1):
-        """Return a few of the items, in their own order."""
-        chosen = self.sample(range(len(items)), self.randint(min(least, len(items)), len(items)))
-        return [items[at] for at in sorted(chosen)]
-
-    def times(self, mean, variations=(0.1, 0.3, 0.5, 1.0)):
-        """Return a distribution of any family with about this mean."""
-        mean, variation = short(mean), self.choice(variations)
-        family = self.choice(FAMILIES)
-        if family == "constant":
-            return mean
-        if family == "exponential":
-            return {"dist": family, "mean": mean}
-        if family == "erlang":
-            return {"dist": family, "mean": mean, "k": self.choice([2, 4, 9])}
-        low, high = (short(mean * (1 + side * min(variation, 0.8))) for side in (-1, 1))
-        if family == "uniform":
-            return {"dist": family, "min": low, "max": high}
-        if family == "triangular":
-            return {"dist": family, "min": low, "mode": mean, "max": high}
-        if family == "empirical":
-            return {"dist": family, "values": [low, mean, mean, high]}
-        return {"dist": family, "mean": mean, "sd": short(mean * variation)}
+__all__ = ["Draw", "mean_of", "sample", "short"]
 
 
 def sample(law, generator, count):

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import fabcurve
+from fabcurve_plugins.simulators.generated.factories import draw_factory
 from generated.direct import rough_capacity
 from generated.draws import Draw, short
-from generated.factories import draw_factory
 from generated.files import write_factory
 from generated.plants import add_plant_features
 

@@ -2,8 +2,8 @@
 
 import math
 
+from fabcurve_plugins.simulators.generated.factories import SHIFTS
 from generated.draws import mean_of, short
-from generated.factories import SHIFTS
 
 SPEEDS = [0.5, 1, 1, 1.25, 2]
 NOW = ["2026-12-21 06:00", "2026-12-23 14:00", "2026-12-25 21:00"]

@@ -16,7 +16,7 @@ import numpy as np
 from attrs import field, frozen
 
 from fabcurve._api.results import Result, announce
-from fabcurve._api.run import run_study
+from fabcurve._api.run_study import run_study
 from fabcurve._contracts.learning import Draft, Learner
 from fabcurve._errors import FabcurveError, InputError, RunError, explain, located
 from fabcurve._history.reading import LogLayout, read_history
@@ -63,10 +63,13 @@ class Learned:
 
 
 @frozen
-class _Arguments:
+class LearnOptions:
     history: Path = option(help="The lot history.")
     states: Path | None = option(default=None, help="The machines' states.")
     format: TableFormat = option(default=TableFormat(), help="Settles what they leave open.")
+    until: Any = option(default=None, help="Rows after this date are kept for the check alone.")
+    layout: Any = option(default="usual", help="The plugin that reads the log.")
+    parts: dict[str, Any] = option(default=attrs.Factory(dict), help="Plugins that learn a part.")
 
 
 def learn(
@@ -89,21 +92,44 @@ def learn(
     is checked on the later ones, and the model that is written is then learned from all. `parts`
     replaces or adds learners, as in {"outages": "mine.py:Outages"}, or with None leaves one out.
     """
-    registry, folder = Registry(plugins), Path(out)
-    builder = Builder(registry, Path())
-    files = _log_files(Path(history), states, registry)
-    table = assigned_all(format or {})
-    given = read_options(_Arguments, files | {"format": table})
+    builder = Builder(Registry(plugins), Path())
+    given = _log_files(Path(history), states, builder.registry) | {
+        "format": assigned_all(format or {})
+    }
+    options = read_options(LearnOptions, given | {"layout": layout, "parts": dict(parts or {})})
+    options = attrs.evolve(options, until=until)
+    return learn_into(Path(out), options, builder, overwrite=overwrite, seed=seed, workers=workers)
+
+
+def chosen_layout(builder: Builder, layout: object) -> LogLayout:
+    table = dict(layout) if isinstance(layout, Mapping) else {"use": layout}
+    reader: LogLayout = builder.choose("layout", table, LogLayout).component
+    return reader
+
+
+def learn_into(
+    folder: Path,
+    given: LearnOptions,
+    builder: Builder,
+    *,
+    overwrite: bool,
+    seed: int,
+    workers: int | None,
+) -> Learned:
+    registry, until = builder.registry, given.until
     _check_room(folder, _OWN_FILES, given, overwrite)
-    learners = chosen_learners(builder, parts or {})
-    layout_table = dict(layout) if isinstance(layout, Mapping) else {"use": layout}
-    reader = builder.choose("layout", layout_table, LogLayout).component
+    learners, reader = chosen_learners(builder, given.parts), chosen_layout(builder, given.layout)
     log = read_history(given.history, reader, given.format, given.states)
     cut = _cut(log, until)
     seen = log.until(cut)
     _check_length(seen)
     draft = drafted(learners, seen)
-    procedure = files | {"format": table, "layout": layout_table}
+    procedure = {
+        "history": given.history,
+        "states": given.states,
+        "format": given.format,
+        "layout": reader,
+    }
     checked = functools.partial(_checked, registry=registry, seed=seed, workers=workers)
     later_rows = {"since": log.moment(cut), "is_learned": True}
     check = checked(files_of(learners, seen, draft), procedure | later_rows)
@@ -249,7 +275,7 @@ def _evidence(findings: Findings, log: History) -> dict[str, str]:
     }
 
 
-def _check_room(folder: Path, names: Iterable[str], given: _Arguments, overwrite: bool) -> None:
+def _check_room(folder: Path, names: Iterable[str], given: LearnOptions, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f'"{folder}" is a file. Name a folder.', key="out")
     inputs = {path.resolve() for path in (given.history, given.states) if path}

@@ -11,7 +11,18 @@ from typing import Annotated
 
 import typer
 
-from fabcurve._cli import authoring, catalog, compare, evaluate, learn, query, report, run, simulate
+from fabcurve._cli import (
+    authoring,
+    capacity,
+    catalog,
+    compare,
+    evaluate,
+    learn,
+    query,
+    report,
+    run,
+    simulate,
+)
 from fabcurve._cli.output import say, warn
 from fabcurve._errors import FabcurveError, InputError
 from fabcurve._studies.registry import Registry
@@ -26,6 +37,7 @@ for command in (
     run.run,
     learn.learn,
     query.query,
+    capacity.capacity,
     evaluate.evaluate,
     report.report,
     simulate.simulate,

@@ -124,6 +124,7 @@ def examples(
             show_json({"examples": about})
         else:
             show_table(["example", "about"], about.items(), left=2)
+            say(f"Test problems for `compare`: {', '.join(registry.names('problem'))}.")
             say("Run one with `fabcurve run NAME`, or copy it with `fabcurve examples NAME DIR`.")
         return
     entry = registry.find("example", name)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from fabcurve._errors import InputError
 from fabcurve._inputs.command import shell_line
 from fabcurve._loop.executing import Caller
 
@@ -34,3 +36,20 @@ def caller(
     command = shell_line(["fabcurve", *words, *options])
     advice = f"Finished replications are kept. To repeat this one: {command} --replay {{id}}"
     return Caller(advice=advice, replay=replay, may_run_here=False)
+
+
+def by_product(text: str | None, flag: str) -> dict[str, float] | None:
+    """Read an argument such as logic=0.3,power=0.7."""
+    if text is None:
+        return None
+    pairs = re.findall(r"\s*(.+?)\s*=\s*([-+.\deE]+)\s*%?\s*(?:[,;]|$)", text)
+    try:
+        found = {name: float(amount) for name, amount in pairs}
+    except ValueError:
+        found = {}
+    if len(found) != text.count("=") or not found or re.search(r"=\s*\d+,\d+\s*([,;]|$)", text):
+        raise InputError(
+            f"{flag} takes each product once, with decimals after a point, as in "
+            f'logic=0.3,power=0.7; not "{text}".'
+        )
+    return found

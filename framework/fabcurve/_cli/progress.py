@@ -57,6 +57,10 @@ class Progress:
             yield
 
     @hookimpl
+    def fabcurve_study_started(self) -> None:
+        self._answer, self._lots, self._lots_at_fit, self._batch_end = Answer(), 0, 0, 0
+
+    @hookimpl
     def fabcurve_batch_proposed(self, batch: Batch, lots: int) -> None:
         self._repeats = ""
         is_first = not self._batch_end
@@ -79,7 +83,8 @@ class Progress:
     @hookimpl
     def fabcurve_model_fitted(self, answer: Answer) -> None:
         self._answer, self._lots_at_fit = answer, self._lots
-        self._print()
+        if answer.leader is None:
+            self._print()
 
     def _print(self) -> None:
         self._printed = time.monotonic()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +9,7 @@ import typer
 
 from fabcurve._api import results
 from fabcurve._api.results import Result
-from fabcurve._cli.options import AsJson
+from fabcurve._cli.options import AsJson, by_product
 from fabcurve._cli.output import say, show_json, warn
 from fabcurve._errors import InputError, located
 from fabcurve._inputs.units import number
@@ -35,17 +34,29 @@ def query(
     per: Annotated[
         str | None, typer.Option(help='Their period, such as "1 week". [default: the time unit]')
     ] = None,
+    margins: Annotated[
+        str | None,
+        typer.Option(help="With --lead-time, ask for the mix that earns most: logic=5,power=3."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Read a cycle time or a load, with its 95% interval, from a finished study."""
+    """Read a cycle time, a load or the best mix, with its 95% interval, from a finished study."""
+    if margins is not None:
+        if lead_time is None or (load, mix, rates) != (None, None, None):
+            raise InputError(
+                "--margins takes a --lead-time, and finds the load and the mix itself."
+            )
+        earned = by_product(margins, "--margins") or {}
+        _show_best_mix(folder, earned, lead_time, percentile, product, per, as_json)
+        return
     if sum(one is not None for one in (load, lead_time, rates)) != 1:
         raise InputError("give either --load or --lead-time, or else --rates.")
     if rates is not None and mix is not None:
         raise InputError("--rates gives the mix too. Remove --mix.")
     if per is not None and rates is None:
         raise InputError("--per is the period of --rates. Give those too, or remove it.")
-    shares = _by_product(mix, "--mix") if rates is None else _by_product(rates, "--rates")
-    result = results.load(folder)
+    shares = by_product(mix, "--mix") if rates is None else by_product(rates, "--rates")
+    result = _loaded(folder)
     what = "the mean" if percentile is None else f"percentile {percentile:g} of"
     what += f" cycle time of {product}" if product else " cycle time"
     estimate: Estimate | None
@@ -81,20 +92,53 @@ def query(
         raise typer.Exit(1)
 
 
-def _by_product(text: str | None, flag: str) -> Mix:
-    if text is None:
-        return None
-    pairs = re.findall(r"\s*(.+?)\s*=\s*([-+.\deE]+)\s*%?\s*(?:[,;]|$)", text)
-    try:
-        found = {name: float(amount) for name, amount in pairs}
-    except ValueError:
-        found = {}
-    if len(found) != text.count("=") or not found or re.search(r"=\s*\d+,\d+\s*([,;]|$)", text):
-        raise InputError(
-            f"{flag} takes each product once, with decimals after a point, as in "
-            f'logic=0.3,power=0.7; not "{text}".'
+def _loaded(folder: Path) -> Result:
+    """Return the folder's result; or for a pipeline, that of its last stage with curves."""
+    result = results.load(folder)
+    names = reversed(result.own_findings.data.get("pipeline", ()))
+    return next((one for name in names if (one := results.load(folder / name)).curves), result)
+
+
+def _show_best_mix(
+    folder: Path,
+    margins: dict[str, float],
+    lead_time: str,
+    percentile: float | None,
+    product: str | None,
+    per: str | None,
+    as_json: bool,
+) -> None:
+    result = _loaded(folder)
+    with located(file=folder):
+        best = result.best_mix(margins, lead_time, percentile, product, per=per or 1)
+    what = "the mean" if percentile is None else f"percentile {percentile:g} of"
+    promise = f"{what} cycle time of {product or 'all lots'} within {lead_time}"
+    sentence = f"No mix and load in the fitted range keep {promise}."
+    facts: dict[str, object] = dict.fromkeys(("rates", *Estimate._fields))
+    if best:
+        scale, label = (
+            (1, f"lots in {per}") if per else (result.units.rate, result.units.rate_label)
         )
-    return found
+        starts = ", ".join(
+            f"{number(scale * rate, 3)} of {name}" for name, rate in best.rates.items()
+        )
+        value, low, high = (number(scale * one) for one in best.value)
+        sentence = (
+            f"Start {starts} ({label}). In that period they earn {value} (95% interval {low} to "
+            f"{high}), which is the most that keeps {promise}. The load is then {best.load:.3f}"
+            f"{f', and the bottleneck is {best.bottleneck}' * bool(best.bottleneck)}."
+        )
+        facts = {"rates": best.rates, **best.value._asdict()}
+        facts |= {"load": best.load, "bottleneck": best.bottleneck}
+    warnings = [*(best.edges if best else ()), *result.warnings]
+    if as_json:
+        about = {"time_unit": result.time_unit, "status": result.status, "message": sentence}
+        show_json(facts | about | {"warnings": warnings})
+    if not (as_json and best):
+        say(sentence, stderr=as_json)
+    warn(warnings)
+    if best is None:
+        raise typer.Exit(1)
 
 
 def _rate(result: Result, mix: Mix, load: float) -> str:

@@ -8,8 +8,10 @@ from pathlib import Path
 import attrs
 import typer
 
+from fabcurve._api.pipeline.file import read_pipeline
+from fabcurve._api.pipeline.running import run_pipeline
 from fabcurve._api.results import Result
-from fabcurve._api.run import run_study
+from fabcurve._api.run_study import run_study
 from fabcurve._cli.options import AsJson, Out, Replay, Seed, Sets, StudyArgument, Workers, caller
 from fabcurve._cli.output import (
     findings_as_json,
@@ -22,6 +24,8 @@ from fabcurve._cli.output import (
 )
 from fabcurve._cli.progress import watched
 from fabcurve._inputs.dotted_keys import parse_overrides
+from fabcurve._studies.layers import read_tables
+from fabcurve._studies.settings import is_pipeline
 from fabcurve._studies.study import read_study
 
 
@@ -34,15 +38,21 @@ def run(
     replay: Replay = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run a study. The same command again resumes it."""
+    """Run a study or a pipeline. The same command again resumes it."""
     with watched() as registry:
-        overrides = parse_overrides(sets or ())
-        checked = read_study(study, registry, seed=seed, workers=workers, overrides=overrides)
-        say_understood(checked.understood)
-        folder = out or Path("runs", checked.name)
-        asking = caller(["run", study], folder, checked.settings.seed, sets, replay)
-        result = run_study(checked, registry, folder, asking)
-    say_understood(one for one in result.understood if one not in checked.understood)
+        found, told = read_tables(study, registry, parse_overrides(sets or ())), set[str]()
+        folder = out or Path("runs", found.name)
+        if is_pipeline(found.tables):
+            pipeline = read_pipeline(found, registry, seed, workers)
+            asking = caller(["run", study], folder, pipeline.settings.seed, sets, replay)
+            result = run_pipeline(pipeline, folder, asking, lambda line: say(line, stderr=True))
+        else:
+            checked = read_study(found, registry, seed=seed, workers=workers)
+            say_understood(checked.understood)
+            told.update(checked.understood)
+            asking = caller(["run", study], folder, checked.settings.seed, sets, replay)
+            result = run_study(checked, registry, folder, asking)
+    say_understood(one for one in result.understood if one not in told)
     if as_json:
         left_out: tuple[str, ...] = ("curves", "stages", "study", "versions", "planning", "origin")
         left_out += ("own_findings", "stations", "best", "choices", "surface")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal
+from typing import ClassVar, Literal
 
 from attrs import field, frozen
 
@@ -42,6 +42,8 @@ class DecisionProblem:
 
 class DecisionSearch(ABC):
     """Looks for good factories. Subclass it as an attrs class, and register it as an optimizer."""
+
+    plugin_kind: ClassVar[tuple[str, str]] = ("optimizer", "")
 
     @abstractmethod
     def search(self, problem: DecisionProblem) -> Steps[Sequence[Candidate]]:

@@ -19,6 +19,8 @@ def placed(value: Any, folder: Path) -> Any:
         return refilled(value, {key: placed(item, folder) for key, item in value.items()})
     if isinstance(value, list):
         return [placed(item, folder) for item in value]
+    if isinstance(value, Path):
+        return folder.absolute() / value
     if type(value) is not str:
         return value
     text = Placed(value)

@@ -38,14 +38,14 @@ CLOSED_DAYS_LEFT_OUT = (
 
 
 @contextmanager
-def private_loop(study: Study) -> Iterator[Loop]:
-    """A loop that runs in this process, keeps nothing and tells no listener."""
+def private_loop(study: Study, listeners: Sequence[object] = ()) -> Iterator[Loop]:
+    """Yield a loop that runs in this process, keeps nothing, and tells only these listeners."""
 
     def run_here(jobs: Sequence[Any]) -> Iterator[list[tuple[int, Outcome]]]:
         yield [(place, study.replicator(job)) for place, job in enumerate(jobs)]
 
     with open_store(None, {}, {}) as store:
-        yield Loop(study, store, run_here, Registry(installed=False).hook)
+        yield Loop(study, store, run_here, Registry(listeners, installed=False).hook)
 
 
 def from_store_or_run(
@@ -146,7 +146,7 @@ class Loop:
             findings = attrs.evolve(findings, notes=(*findings.notes, CLOSED_DAYS_LEFT_OUT))
         if study.model.notes and has_results:
             findings = attrs.evolve(findings, notes=(*findings.notes, *study.model.notes))
-        warnings += study.model.doubts
+        warnings += [*study.model.doubts, *study.settings.caveats]
         return StudyRecord(
             name=study.name,
             status="short" if has_failed else answer.status,

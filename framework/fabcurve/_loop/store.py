@@ -30,6 +30,10 @@ Goal = tuple[float, frozenset[str]]
 """A precision, and the procedure's `extras` that must reach it too."""
 
 
+class OtherStudy(InputError):
+    """The folder holds the runs of another study, or of this one before an edit."""
+
+
 class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
@@ -192,13 +196,13 @@ def _check_same(stored: Mapping[str, Any], meta: Mapping[str, Any], folder: Path
         if isinstance(study, dict) and study.get("procedure", {}).get("use") == "curve":
             study["procedure"].pop("precise_sd", None)  # once part of a study's identity
     if changes := differences(stored["study"], meta["study"]):
-        raise InputError(
+        raise OtherStudy(
             f"holds a different study: {'; '.join(changes[:4])}. {_ELSEWHERE}", file=folder
         )
     before, now = stored["files"], meta["files"]
     before = without_litter(before) | {name: before[name] for name in now if name in before}
     if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
-        raise InputError(
+        raise OtherStudy(
             f"was run before {', '.join(changed[:4])} changed. {_ELSEWHERE}", file=folder
         )
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from attrs import Factory, frozen
 
@@ -58,5 +58,7 @@ class Answer:
     best: Choice | None = None
     front: Sequence[Choice] = ()
     """The choices that no other beats in both money and the objective."""
+    leader: Mapping[str, Any] | None = None
+    """In an answer so far, the decisions that a search would choose now, for progress curves."""
     surface: Surface | None = None
     """Over load and mix. The `curves` are then those at its usual mix."""

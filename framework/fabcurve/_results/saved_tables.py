@@ -1,4 +1,4 @@
-"""A planning study's own tables, kept with its result so that its components can be built again."""
+"""A study's own tables, kept with its result so that its components can be built again."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from typing import Any
 from attrs import field, frozen
 
 from fabcurve._errors import InputError
+from fabcurve._inputs.amendment import Amendment
 from fabcurve._inputs.litter import without_litter
 from fabcurve._inputs.placed_text import Placed, placed
 
-_TEXT, _OBJECT = "text in a folder", "Python object"
+_TEXT, _OBJECT, _AMENDING = "text in a folder", "Python object", "changes to a value"
 
 
 @frozen(kw_only=True)
@@ -28,6 +29,8 @@ class Origin:
         objects: list[object] = []
 
         def plain(value: Any) -> Any:
+            if isinstance(value, Amendment):
+                return {_AMENDING: plain([dict(value), value.original, value.is_dotted])}
             if isinstance(value, Mapping):
                 return {str(key): plain(item) for key, item in value.items()}
             if isinstance(value, list | tuple):
@@ -53,6 +56,9 @@ class Origin:
                 return value
             if _TEXT in value:
                 return placed(value[_TEXT][0], Path(value[_TEXT][1]))
+            if _AMENDING in value:
+                changes, original, is_dotted = restore(value[_AMENDING])
+                return Amendment(changes, original, is_dotted=is_dotted)
             if _OBJECT not in value:
                 return {name: restore(item) for name, item in value.items()}
             if not self.objects:

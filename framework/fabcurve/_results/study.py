@@ -27,6 +27,7 @@ from fabcurve._results.curves import (
 )
 from fabcurve._results.estimate import Estimate
 from fabcurve._results.findings import NO_FINDINGS, Findings
+from fabcurve._results.margins import BestMix, MixSearch, margins_by_product
 from fabcurve._results.mixes import part_weights
 from fabcurve._results.plan_findings import plan_findings
 from fabcurve._results.plans import Planning
@@ -143,10 +144,7 @@ class StudyRecord(Record):
         """The load when each product is released at so many lots `per` period. Scaled to sum to 1,
         the same `rates` are the `mix`.
         """
-        with located(key="per"):
-            if (period := parse_duration(str(per), self.time_unit)) <= 0:
-                raise InputError("must be above 0.")
-        queues = self._surface().queues
+        period, queues = self._period(per), self._surface().queues
         weights = part_weights(queues.parts, rates, "rates") / period
         if (load := float(queues.busy(weights).max())) >= 1:
             name = queues.bottleneck(weights)
@@ -156,6 +154,36 @@ class StudyRecord(Record):
                 key="rates",
             )
         return load
+
+    def best_mix(
+        self,
+        margins: Mapping[str, float],
+        lead_time: float | str,
+        percentile: float | None = None,
+        product: str | None = None,
+        *,
+        per: float | str = 1,
+    ) -> BestMix | None:
+        """Return the starts that earn most, at these margins of a good lot, within the lead time.
+
+        The lead time is for all lots together, or for the `product`. Only the fitted loads and
+        mixes are searched, and the answer is None if none of them keeps it.
+        """
+        surface, usual = self._surface(), self._usual_mix
+        self.highest_load(lead_time, percentile, product, mix=usual)  # which checks all three
+        with located(key="margins"):
+            by_product = margins_by_product(surface.queues.parts, margins)
+        limit, whose = (
+            parse_duration(str(lead_time), self.time_unit),
+            self._curves("mean", product, usual)[0].product,
+        )
+        return MixSearch(surface, by_product, limit, percentile, whose).best(self._period(per))
+
+    def _period(self, per: float | str) -> float:
+        with located(key="per"):
+            if (period := parse_duration(str(per), self.time_unit)) <= 0:
+                raise InputError("must be above 0.")
+        return period
 
     def _surface(self) -> Surface:
         if self.surface is None:

@@ -52,6 +52,26 @@ class StationInfo:
     """The option that sets how many lots a batch waits for."""
     batch: tuple[int, int] = field(default=(1, 1), repr=False)
     """That number today, and the most lots in a batch."""
+    most_load: float | None = field(default=None, repr=False)
+    """More than `load`, if setups or batches may take more than can be told without a run."""
+    load_shares: Mapping[str, float] = field(factory=dict, repr=False)
+    """The shares of its `load` that are "processing", "setups", "repairs" and "maintenance"."""
+
+
+@frozen(kw_only=True)
+class InputInfo:
+    """A number of a model, above 0, whose effect on cycle time can be studied."""
+
+    key: str
+    """The option that sets it, as `Runs.options` takes it."""
+    value: float
+    station: str = ""
+    """Where it acts, if at one station."""
+    share: float = 1.0
+    """About how many percent the load there rises when it rises by 1%. Negative if that falls."""
+    is_whole: bool = False
+    error: float = 0.0
+    """Its relative standard error, if it was learned from a log."""
 
 
 @frozen(kw_only=True)
@@ -103,6 +123,8 @@ class ModelInfo:
     """By product: the time from a lot's release to its due date, if it has one."""
     has_limits: bool = field(default=False, repr=False)
     """Its log tells, by station, the number of queue-time "limits" and the share "over_limit"."""
+    inputs: Mapping[str, InputInfo] = field(factory=dict, repr=False)
+    """By a name for people. `sensitivity` varies them."""
     rule_key: str = field(default="", repr=False)
     """The option that sets the dispatch rule of all stations."""
     gate_key: str = field(default="", repr=False)

@@ -14,6 +14,7 @@ from fabcurve._inputs.code import Code
 from fabcurve._inputs.command import Command
 from fabcurve._inputs.litter import files_in
 from fabcurve._inputs.options import option_fields
+from fabcurve._results.handover import file_digest
 from fabcurve._studies.registry import Entry
 from fabcurve._studies.study import Study
 
@@ -29,7 +30,7 @@ def describe_study(study: Study) -> dict[str, Any]:
         if kind != "executor":
             component = choice.component
             state = component if attrs.has(type(component)) else getattr(component, "__dict__", {})
-            options = _plain(state)
+            options = as_data(state)
             described[kind] = {"use": choice.entry.name, **options}
     return described
 
@@ -40,9 +41,7 @@ def fingerprint(study: Study) -> dict[str, str]:
     for path in dict.fromkeys(path.resolve() for path in study.paths):
         for file in files_in(path) if path.is_dir() else [path]:
             name = file.relative_to(path.parent).as_posix()
-            with file.open("rb") as content:
-                digest = hashlib.file_digest(content, "sha256").hexdigest()
-            digests[name] = digests.get(name, "") + digest
+            digests[name] = digests.get(name, "") + file_digest(file)
     return digests
 
 
@@ -70,18 +69,19 @@ def differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str =
     return found
 
 
-def _plain(value: Any) -> Any:
+def as_data(value: Any, *, may_change: bool = False) -> Any:
+    """Return it as plain data, less its defaults, and usually less the options that may change."""
     if attrs.has(type(value)) and not isinstance(value, Code | Command):
         return {
-            name: _plain(getattr(value, field.name))
+            name: as_data(getattr(value, field.name), may_change=may_change)
             for name, field in option_fields(type(value)).items()
             if not _is_default(getattr(value, field.name), field)
-            and not field.metadata.get("may_change")
+            and (may_change or not field.metadata.get("may_change"))
         }
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): as_data(item, may_change=may_change) for key, item in value.items()}
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [as_data(item, may_change=may_change) for item in value]
     if isinstance(value, Path):
         return value.name
     if hasattr(value, "tolist"):

@@ -16,6 +16,8 @@ from fabcurve._inputs.option_reader import normal_keys, read_options
 from fabcurve._inputs.options import option, option_fields
 from fabcurve._inputs.placed_text import placed
 from fabcurve._inputs.toml import read_toml
+from fabcurve._results.folder import STORE_FILE
+from fabcurve._results.handover import HANDOVER_FILE, read_handover
 from fabcurve._studies.registry import Registry
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -27,7 +29,7 @@ PARTS = ("simulator", "procedure", "metamodel", "criterion", "optimizer", "execu
 class Layering:
     """The keys that say how a file's tables are put together."""
 
-    extends: str | None = option(default=None, help="A study to start from: a name or a file.")
+    extends: str | None = option(default=None, help="A study to start from, or a finished run.")
     without: tuple[str, ...] = option(default=(), help="Dotted keys of that study to leave out.")
     disable: tuple[str, ...] = option(default=(), help="Plugins or distributions to switch off.")
 
@@ -131,6 +133,9 @@ def _extended(given: Table, registry: Registry, folder: Path, seen: list[Path]) 
 
 def _base(name: str, registry: Registry, folder: Path, seen: list[Path]) -> Table:
     try:
+        if any(os.path.isfile(folder / name / one) for one in (STORE_FILE, HANDOVER_FILE)):  # noqa: PTH113
+            handover = read_handover(folder / name)
+            return {"simulator": handover.simulator, "caveats": list(handover.caveats)}
         file, _ = find_study(name, registry, folder)
         if file.resolve() in seen and registry.named(name):
             file = Path(registry.find("example", name).value)

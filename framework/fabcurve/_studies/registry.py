@@ -33,10 +33,11 @@ _HOOKS = {
     "learner": "fabcurve_learners",
     "rule": "fabcurve_rules",
     "gate": "fabcurve_gates",
+    "problem": "fabcurve_problems",
     "example": "fabcurve_examples",
     "command": "fabcurve_commands",
 }
-KINDS = tuple(kind for kind in _HOOKS if kind not in ("example", "command"))
+KINDS = tuple(kind for kind in _HOOKS if kind not in ("problem", "example", "command"))
 """Of component."""
 THIS_PROGRAM = "this program"
 

@@ -26,6 +26,11 @@ class StudyFile:
     criterion: Table | None = option(default=None, help="Replaces the procedure's criterion.")
     optimizer: Table | None = option(default=None, help="Replaces the procedure's optimizer.")
     executor: Table | None = option(default=None, help="Where replications run.")
+    caveats: tuple[str, ...] = option(default=(), help="Sentences that become its warnings.")
+
+
+def is_pipeline(tables: Mapping[str, Any]) -> bool:
+    return "stage" in tables
 
 
 def is_comparison(tables: Mapping[str, Any]) -> bool:

@@ -20,7 +20,7 @@ from fabcurve._simulation.points import Variation
 from fabcurve._simulation.replicator import Replicator
 from fabcurve._simulation.simulator import ModelInfo, Simulator, describe
 from fabcurve._studies.components import Builder, Built
-from fabcurve._studies.layers import Source, read_tables
+from fabcurve._studies.layers import Source, Tables, read_tables
 from fabcurve._studies.registry import Entry, Registry
 from fabcurve._studies.settings import StudyFile, is_comparison
 
@@ -77,7 +77,7 @@ class Study:
 
 
 def read_study(
-    source: Source,
+    source: Source | Tables,
     registry: Registry,
     *,
     seed: int | None = None,
@@ -85,9 +85,10 @@ def read_study(
     overrides: Overrides | None = None,
     simulator_only: bool = False,
 ) -> Study:
-    found = read_tables(source, registry, overrides)
+    found = source if isinstance(source, Tables) else read_tables(source, registry, overrides)
     with located(file=found.file or "study"):
         tables = found.tables | ({} if seed is None else {"seed": seed})
+        tables.pop("stage", None)  # a pipeline's first factory can be simulated by itself
         if "station" in tables and "simulator" not in tables:
             raise InputError(
                 'this is a factory file. Name it in a study: [simulator] use = "factory", '

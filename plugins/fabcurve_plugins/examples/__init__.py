@@ -19,6 +19,9 @@ def fabcurve_examples() -> dict[str, Path]:
         | {
             "todays-lots": FOLDER / "three-products" / "forecast.toml",
             "plan-products": FOLDER / "three-products" / "plan.toml",
+            "log-to-curve": FOLDER / "tracking-log" / "pipeline.toml",
+            "what-matters": FOLDER / "wafer-fab" / "sensitivity.toml",
+            "buy-for-a-ramp": FOLDER / "wafer-fab" / "ramp.toml",
             "buy-machines": FOLDER / "wafer-fab" / "buy.toml",
             "compare-factories": FOLDER / "wafer-fab" / "variants.toml",
             "compare-methods": FOLDER / "methods" / "compare.toml",

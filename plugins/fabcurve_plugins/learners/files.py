@@ -24,6 +24,14 @@ _ROUTE_COLUMNS = (
     "time sd",
 )
 
+_OF_A_STATION = {
+    "station": "time",
+    "batches": "time",
+    "breakdowns": "failure",
+    "maintenance": "maintenance",
+}
+_OF_ALL = {"product": "lots", "transport": "transport", "holds": "hold", "rework": "rework"}
+
 _STUDY = """\
 # Cycle time against load, for the factory that was learned from its log.
 
@@ -89,10 +97,25 @@ def _factory(history: History, draft: Draft) -> Iterator[str]:
             yield from _lines(_as_text(own))
     if learned:
         yield (
-            "\n# Every study repeats this. Remove it once you have mended and validated the model."
+            "\n# Every study repeats the summary and the doubts. Remove those two once you have "
+            "mended\n# and validated the model. `sensitivity` tells from the rows how far it may "
+            "be off."
         )
         yield "[learned]"
-        yield from _lines(learned)
+        yield from _lines(learned | {"rows": _rows_by_part(draft)})
+
+
+def _rows_by_part(draft: Draft) -> dict[str, int]:
+    """Return how many rows the parts that vary by chance rest on. A batch counts once."""
+    rows: dict[str, int] = {}
+    for figure in draft.figures:
+        part, subject = figure["part"], figure["of"]
+        if part in _OF_A_STATION and subject in draft.stations:
+            key = f"station.{_key(_as_text(subject))}.{_OF_A_STATION[part]}"
+            rows[key] = min(figure["rows"], rows.get(key, figure["rows"]))
+        elif key := _OF_ALL.get(part, ""):
+            rows[key] = rows.get(key, 0) + figure["rows"]
+    return rows
 
 
 def _lines(table: Mapping[str, Any], start: str = "") -> Iterator[str]:

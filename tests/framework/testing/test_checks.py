@@ -64,7 +64,7 @@ from support import needs_dask, write
 BUILT_IN = [
     pytest.param(entry.name, marks=[needs_dask] if entry.name == "dask" else [])
     for entry in Registry().entries
-    if entry.kind != "example"
+    if entry.kind not in ("example", "problem")
 ]
 
 

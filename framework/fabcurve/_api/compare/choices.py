@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
+from fabcurve._api.compare.progress import Course, mean_with_band
 from fabcurve._api.compare.repeats import Names, job_errors
-from fabcurve._arrays import Floats
+from fabcurve._errors import RunError
 from fabcurve._loop.loop import private_loop
 from fabcurve._results.choice import Choice
 from fabcurve._results.estimate import Estimate
 from fabcurve._results.findings import Chart, Findings, Series
 from fabcurve._simulation.jobs import Outcome
-from fabcurve._statistics.pseudo_values import half_width
 from fabcurve._studies.code_digest import code_digest
 from fabcurve._studies.settings import StudyFile
 from fabcurve._studies.study import Study
+
+_ROUGHER_ON_THE_WAY = 3
 
 
 @frozen
@@ -33,6 +35,8 @@ class Appraisal:
     precision: float
     code: str
     """A digest of the procedure that appraises, unless that is built in."""
+    must_run: bool = True
+    """Otherwise a factory that has no steady state only goes unscored."""
     expected_lots: int = 10**9
 
     @property
@@ -52,7 +56,12 @@ class Appraisal:
         with job_errors(), private_loop(evolve(study, settings=settings)) as loop:
             procedure = study.component("procedure")
             context = loop.context(with_capacity=procedure.needs_capacity)
-            found = loop.drive(procedure.appraise(context, choice, self.precision))
+            try:
+                found = loop.drive(procedure.appraise(context, choice, self.precision))
+            except RunError:
+                if self.must_run:
+                    raise
+                found = None
         return Outcome(loop.lots, json.dumps(found))
 
 
@@ -61,19 +70,29 @@ def score_choices(
     results: Mapping[Names, Sequence[Mapping[str, Any]]],
     precision: float,
     outcomes: Callable[[Sequence[Any]], list[Outcome]],
-) -> Findings:
+    known_best: Mapping[str, Any] | None,
+) -> tuple[Findings, list[Course]]:
     """`results` are each method's repeats on one model."""
     first = next(iter(results))
     keys = sorted({_key(one) for repeats in results.values() for one in repeats})
     code = code_digest(studies[first], ["procedure"])
-    done = outcomes([Appraisal(first, key, precision, code) for key in keys])
-    truths = {key: Estimate(*json.loads(one.summary)) for key, one in zip(keys, done, strict=True)}
+    exact = {_as_key(known_best)} if known_best else set()
+    steps = (step for own in results.values() for one in own for step in one.get("progress", ()))
+    # Choices on the way are many, and only draw a curve, so they are appraised more roughly.
+    aims = {_as_key(step["decisions"]): _ROUGHER_ON_THE_WAY * precision for step in steps}
+    aims |= dict.fromkeys([*keys, *exact], precision)
+    done = outcomes([Appraisal(first, key, aim, code, key in keys) for key, aim in aims.items()])
+    figures_of = {key: json.loads(one.summary) for key, one in zip(aims, done, strict=True)}
+    truths = {key: Estimate(*one) for key, one in figures_of.items() if one}
     chosen = {
         _key(one): Choice(**one["best"] | {"objective": truths[_key(one)]})
         for repeats in results.values()
         for one in repeats
     }
-    rows = []
+    # A known best only ever sharpens the mark, so it counts as costing no less than any other.
+    dearest = max(one.spend for one in chosen.values())
+    marks = [*chosen.values(), *(_choice(key, truths[key], dearest) for key in exact & set(truths))]
+    rows, courses = [], list[Course]()
     for names, repeats in results.items():
         procedure, own = (
             studies[names].component("procedure"),
@@ -82,19 +101,50 @@ def score_choices(
         columns = {
             "true_value": [one.objective.value for one in own],
             "spend": [one.spend for one in own],
-            "within_tolerance": [
-                procedure.shortfall(one, list(chosen.values())) <= 1 for one in own
-            ],
+            "within_tolerance": [procedure.shortfall(one, marks) <= 1 for one in own],
             "coverage": [_holds(one["best"]["objective"], truths[_key(one)]) for one in repeats],
             **{key: [one[key] for one in repeats] for key in ("replications", "lots", "seconds")},
         }
-        figures = {key: _mean(np.array(values, dtype=float)) for key, values in columns.items()}
+        figures = {
+            key: mean_with_band(np.array(values, dtype=float)) for key, values in columns.items()
+        }
         rows.append({"model": names[0], "method": names[1], **figures})
-    return _findings(rows, len(keys))
+        effort = "lots" if repeats[0]["lots"] else "replications"
+        for place, one in enumerate(repeats):
+            way = [(x[effort], _as_key(x["decisions"])) for x in one.get("progress", ())]
+            path = [
+                (at, _choice(key, truths[key], own[place].spend))
+                for at, key in way
+                if key in truths
+            ]
+            shortfalls = [
+                (at, procedure.shortfall(x, marks)) for at, x in (*path, (one[effort], own[place]))
+            ]
+            scores = {key: float(values[place]) for key, values in columns.items()}
+            courses.append(
+                Course(
+                    model=names[0],
+                    method=names[1],
+                    repeat=one["repeat"],
+                    scores={"status": one["status"], "shortfall": shortfalls[-1][1], **scores},
+                    path=shortfalls,
+                    solved=1,
+                    labels=(effort, "shortfall, in tolerances"),
+                )
+            )
+    return _findings(rows, len(keys), is_known=bool(exact)), courses
+
+
+def _choice(key: str, truth: Estimate, spend: float) -> Choice:
+    return Choice(decisions=json.loads(key), machines={}, spend=spend, objective=truth)
+
+
+def _as_key(decisions: Mapping[str, Any]) -> str:
+    return json.dumps(decisions, sort_keys=True)
 
 
 def _key(repeat: Mapping[str, Any]) -> str:
-    return json.dumps(repeat["best"]["decisions"], sort_keys=True)
+    return _as_key(repeat["best"]["decisions"])
 
 
 def _holds(claimed: Mapping[str, float], truth: Estimate) -> bool:
@@ -103,12 +153,7 @@ def _holds(claimed: Mapping[str, float], truth: Estimate) -> bool:
     return bool(abs(claimed["value"] - truth.value) <= reach + 1e-9 * abs(truth.value))
 
 
-def _mean(values: Floats) -> Estimate:
-    mean, reach = float(values.mean()), half_width(values)
-    return Estimate(mean, mean - reach, mean + reach)
-
-
-def _findings(rows: Sequence[Mapping[str, Any]], choices: int) -> Findings:
+def _findings(rows: Sequence[Mapping[str, Any]], choices: int, *, is_known: bool) -> Findings:
     model, effort = rows[0]["model"], "lots" if rows[0]["lots"].value else "replications"
     best = max(rows, key=lambda row: (row["within_tolerance"].value, -row[effort].value))
     series = [
@@ -136,5 +181,6 @@ def _findings(rows: Sequence[Mapping[str, Any]], choices: int) -> Findings:
                 from_zero=False,
             )
         ],
-        notes=[f"On {model}, the best is that of all {choices:,} choices that were made."],
+        notes=[f"On {model}, the best is that of all {choices:,} choices that were made."]
+        * (not is_known),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,7 +24,7 @@ from fabcurve._studies.study import Study, build_study, choose_executor
 _PARTS = ("simulator", "procedure", "metamodel", "criterion", "optimizer")
 _FACTORIES_ALONE = ("load", "percentiles", "precision")
 _METHODS_ALONE = (
-    *("model", "repeats", "loads", "reference_precision"),
+    *("model", "problems", "solved_within", "repeats", "loads", "reference_precision"),
     *("procedure", "criterion", "optimizer"),
 )
 
@@ -48,6 +49,10 @@ class CompareFile(StudyFile):
     simulator: Table = option(default=attrs.Factory(dict), help="Shared by the alternatives.")
     method: tuple[Alternative, ...] = option(default=(), help="[[method]] tables to compare.")
     model: tuple[Alternative, ...] = option(default=(), help="[[model]] tables to try them on.")
+    problems: tuple[str, ...] = option(default=(), help='Or test problems, such as "network-*".')
+    solved_within: float = option(
+        default=0.03, help="A curve counts as solved once its worst error is this small.", above=0
+    )
     factory: tuple[Alternative, ...] = option(default=(), help="[[factory]] tables to compare.")
     product: str | None = option(default=None, help="Compare on this product, not on all lots.")
     repeats: int = option(default=30, help="Of each method.", at_least=2, at_most=100_000)
@@ -98,6 +103,8 @@ class ComparisonPlan:
     """By the names of the model and the method, or of the factory."""
     executor: Executor
     metamodel: CurveMetamodel | None
+    known_best: Mapping[str, Table]
+    """The decisions that a test problem knows to be best, by its name."""
 
     @property
     def understood(self) -> tuple[str, ...]:
@@ -118,11 +125,11 @@ def read_plan(
     with located(file=file or "comparison"):
         given = found.tables | ({} if seed is None else {"seed": seed})
         settings = read_options(CompareFile, given)
-        studies = {}
-        for layers in _combinations(settings):
+        studies, problems = {}, _problems(settings, registry)
+        for layers in _combinations(settings, list(problems)):
             kind, last = "factory" if settings.factory else "method", layers[-1]
             with located(key=f'{kind}["{last.name}"]'):
-                merged = _merged(settings, layers, builder)
+                merged = _merged(settings, problems.get(layers[0].name, {}), layers, builder)
                 study = build_study(merged, builder, name, file, simulator_only=kind == "factory")
             if settings.product is not None and settings.product not in study.model.products:
                 cure = suggest(settings.product, study.model.products)
@@ -144,10 +151,25 @@ def read_plan(
         studies=studies,
         executor=executor,
         metamodel=metamodel,
+        known_best={name: one["best"] for name, one in problems.items() if "best" in one},
     )
 
 
-def _combinations(settings: CompareFile) -> list[tuple[Alternative, ...]]:
+def _problems(settings: CompareFile, registry: Registry) -> dict[str, Mapping[str, Any]]:
+    if settings.problems and (settings.simulator or settings.model):
+        raise InputError(
+            "bring their own models. Remove [simulator] and [[model]].", key="problems"
+        )
+    known, found = registry.names("problem"), {}
+    for pattern in settings.problems:
+        with located(key="problems"):
+            for name in fnmatch.filter(known, pattern.strip().lower()) or [pattern]:
+                entry = registry.find("problem", name)
+                found[entry.name] = entry.value()
+    return found
+
+
+def _combinations(settings: CompareFile, problems: list[str]) -> list[tuple[Alternative, ...]]:
     for kind, unused in (("method", _PARTS[:1]), ("factory", _PARTS[1:])):
         for one in getattr(settings, kind):
             for part in unused:
@@ -160,14 +182,22 @@ def _combinations(settings: CompareFile) -> list[tuple[Alternative, ...]]:
         return [(factory,) for factory in settings.factory]
     use = normal_keys(settings.simulator).get("use")
     own = Alternative(name=str(use) if isinstance(use, str) else "model")
-    return [(model, method) for model in settings.model or (own,) for method in settings.method]
+    models = settings.model or [Alternative(name=name) for name in problems] or (own,)
+    return [(model, method) for model in models for method in settings.method]
 
 
-def _merged(settings: CompareFile, layers: tuple[Alternative, ...], builder: Builder) -> StudyFile:
+def _merged(
+    settings: CompareFile,
+    problem: Mapping[str, Any],
+    layers: tuple[Alternative, ...],
+    builder: Builder,
+) -> StudyFile:
     parts: dict[str, Any] = {}
     for part in _PARTS:
-        table = getattr(settings, part)
-        for changes in (getattr(layer, part) for layer in layers):
+        table, over = getattr(settings, part), [getattr(layer, part) for layer in layers]
+        if part in problem:
+            table, over = problem[part], [table, *over]
+        for changes in over:
             if changes is not None:
                 with located(key=part):
                     table = merged_part(part, table, changes, builder.registry, builder.folder)

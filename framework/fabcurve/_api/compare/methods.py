@@ -13,6 +13,7 @@ import numpy as np
 from attrs import evolve
 
 from fabcurve._api.compare.choices import score_choices
+from fabcurve._api.compare.progress import Course, progress_findings
 from fabcurve._api.compare.repeats import Names, Repeat
 from fabcurve._api.compare.session import Session
 from fabcurve._api.compare.truth import Truth, exact_truth, reference_truth
@@ -37,6 +38,7 @@ def compare_methods(session: Session) -> ComparisonRecord:
     plan = session.plan
     scores: list[Score] = []
     choices: list[Findings] = []
+    courses: list[Course] = []
     notes: list[str] = []
     warnings: list[str] = []
     for model in dict.fromkeys(names[0] for names in plan.studies):
@@ -49,7 +51,10 @@ def compare_methods(session: Session) -> ComparisonRecord:
                 plan.settings.reference_precision,
                 functools.partial(_outcomes, session),
             )
-            choices.append(score_choices(plan.studies, answered, precision, outcomes))
+            known = plan.known_best.get(model)
+            found, own_courses = score_choices(plan.studies, answered, precision, outcomes, known)
+            choices.append(found)
+            courses += own_courses
             continue
         loop, context = session.start(entrants[0])
         simulator, product = plan.studies[entrants[0]].component("simulator"), plan.settings.product
@@ -70,6 +75,7 @@ def compare_methods(session: Session) -> ComparisonRecord:
         notes += [f"{model}: {note}" for note in loop.notes]
         for names, own in answered.items():
             scores += _scores(names, own, truth, levels)
+            courses += [_course(names, one, truth, plan.settings.solved_within) for one in own]
     rows = [row for one in choices for row in one.tables["choices"]]
     return ComparisonRecord(
         name=plan.name,
@@ -81,7 +87,8 @@ def compare_methods(session: Session) -> ComparisonRecord:
         ),
         own_findings=evolve(
             sum(choices, Findings()), views=None, tables={"choices": rows} if rows else {}
-        ),
+        )
+        + progress_findings(courses),
         scores=tuple(scores),
     )
 
@@ -105,7 +112,9 @@ def _run_repeats(
     ]
     results: dict[Names, Repeats] = {names: [] for names in entrants}
     for job, outcome in zip(jobs, _outcomes(session, jobs), strict=True):
-        results[job.names].append(json.loads(outcome.summary) | {"lots": outcome.lots})
+        results[job.names].append(
+            json.loads(outcome.summary) | {"lots": outcome.lots, "repeat": job.number + 1}
+        )
     return results
 
 
@@ -134,6 +143,33 @@ def _shortfalls(names: Names, repeats: Repeats, answered: Repeats) -> Iterator[s
         yield f"{who} gave no answer in {len(repeats) - len(answered)} repeats, left unscored."
     if short := sum(one["status"] != "done" for one in answered):
         yield f"{who} ended short of its aim in {short} repeats, which are scored all the same."
+
+
+def _course(names: Names, repeat: Mapping[str, Any], truth: Truth, solved: float) -> Course:
+    """Score one repeat's curve of the mean, at the end and at each fit on the way."""
+    exact = np.array([truth[load][0] for load in repeat["loads"]])
+    value, low, high = np.array(repeat["estimates"]["mean"])
+
+    def errors(means: Floats) -> Floats:
+        return np.asarray(np.abs(means - exact) / np.where(exact > 0, exact, 1))
+
+    fits = [(one["lots"], one["means"]) for one in repeat.get("progress", ())]
+    scores = {
+        "status": repeat["status"],
+        "worst_error": errors(value).max(),
+        "mean_error": errors(value).mean(),
+        "coverage": np.mean((low <= exact * (1 + 1e-7)) & (exact * (1 - 1e-7) <= high)),
+        **{key: repeat[key] for key in ("lots", "seconds")},
+    }
+    return Course(
+        model=names[0],
+        method=names[1],
+        repeat=repeat["repeat"],
+        scores=scores,
+        path=[(lots, errors(means).max()) for lots, means in (*fits, (repeat["lots"], value))],
+        solved=solved,
+        labels=("lots", "worst relative error"),
+    )
 
 
 def _scores(names: Names, repeats: Repeats, truth: Truth, levels: list[float]) -> Iterator[Score]:

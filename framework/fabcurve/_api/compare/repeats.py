@@ -12,10 +12,13 @@ import attrs
 import numpy as np
 from attrs import frozen
 
-from fabcurve._errors import FabcurveError, JobError
+from fabcurve._errors import FabcurveError, InputError, JobError
 from fabcurve._loop.loop import private_loop
+from fabcurve._results.answer import Answer
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.jobs import Outcome
+from fabcurve._simulation.runs import Replication
+from fabcurve._studies.registry import hookimpl
 from fabcurve._studies.study import Study
 
 Names = tuple[str, ...]
@@ -54,6 +57,35 @@ def job_errors() -> Iterator[None]:
         raise JobError(str(error), may_pass=may_pass) from error
 
 
+class _Course:
+    """Listens to a study, and keeps each answer on the way with the effort until then."""
+
+    def __init__(self) -> None:
+        self.answers: list[tuple[int, int, Answer]] = []
+        self._lots = self._runs = 0
+
+    @hookimpl
+    def fabcurve_replication_finished(self, replication: Replication) -> None:
+        self._lots, self._runs = self._lots + replication.lots, self._runs + 1
+
+    @hookimpl
+    def fabcurve_model_fitted(self, answer: Answer) -> None:
+        self.answers.append((self._lots, self._runs, answer))
+
+
+def _so_far(answer: Answer, result: StudyRecord, repeat: Repeat) -> dict[str, Any]:
+    if (decisions := answer.best.decisions if answer.best else answer.leader) is not None:
+        return {"decisions": decisions}
+    if not (answer.curves and result.curves):
+        return {}
+    loads = _estimates(result, repeat)["loads"]
+    try:
+        then = attrs.evolve(result, curves=tuple(answer.curves), surface=None)
+        return {"means": np.array(then.mean(loads, repeat.product).value).tolist()}
+    except InputError:  # an early fit may not reach all the loads
+        return {}
+
+
 def run_repeat(study: Study, repeat: Repeat) -> Outcome:
     seed = (study.settings.seed << 32) + 1 + repeat.number
     study = attrs.evolve(
@@ -64,14 +96,20 @@ def run_repeat(study: Study, repeat: Repeat) -> Outcome:
     if repeat.capacity or study.model.compiles:
         study.replicator.warm_up()
     start = time.perf_counter()
-    with job_errors(), private_loop(study) as loop:
+    course = _Course()
+    with job_errors(), private_loop(study, [course]) as loop:
         result = loop.result()
-    summary = {
+    summary: dict[str, Any] = {
         "seconds": time.perf_counter() - start,
         "status": result.status,
         "design": "/".join(str(point.replications) for point in result.design),
         **_estimates(result, repeat),
     }
+    summary["progress"] = [
+        {"lots": lots, "replications": runs, **so_far}
+        for lots, runs, answer in course.answers
+        if (so_far := _so_far(answer, result, repeat))
+    ]
     return Outcome(result.lots, json.dumps(summary, allow_nan=False))
 
 

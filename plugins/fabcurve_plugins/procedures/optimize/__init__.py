@@ -79,9 +79,10 @@ class Optimize(OptimizeOptions):
         return [{key: value} for key, value in pairs if not isinstance(value, int | float)]
 
     def steps(self, context: Context) -> Steps[Answer]:
+        from fabcurve_plugins.procedures.optimize.ramp import plan_a_ramp
         from fabcurve_plugins.procedures.optimize.stages import optimize
 
-        return optimize(self, context)
+        return (plan_a_ramp if self.ramp else optimize)(self, context)
 
     def appraise(self, context: Context, best: Choice, precision: float) -> Steps[Estimate]:
         from fabcurve_plugins.procedures.optimize.stages import appraise

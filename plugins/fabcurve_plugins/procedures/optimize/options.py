@@ -11,6 +11,7 @@ from attrs import Factory, frozen
 from fabcurve.plugin import Chooser, Duration, InputError, TableFormat, option
 
 CYCLE_TIME, THROUGHPUT = "cycle_time", "throughput"
+_MOST_STAGES = 200
 OF_SERVICE = ("late", "sd", "over_limit")
 """Objectives that are worked out from the lots, unless the model has a figure of that name."""
 
@@ -19,6 +20,17 @@ OF_SERVICE = ("late", "sd", "over_limit")
 class Rate:
     lots: float = option(help="Lots released in each period.", above=0)
     per: Duration = option(help='The period, such as "1 week".', above=0)
+
+
+@frozen
+class Ramp:
+    lots: tuple[float, ...] = option(help="Lots released in each period, by stage.", above=0)
+    per: Duration = option(help='The period, such as "1 week".', above=0)
+    every: Duration | None = option(default=None, help="How long each stage lasts.", above=0)
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 < len(self.lots) <= _MOST_STAGES:
+            raise InputError(f"takes from 1 to {_MOST_STAGES} stages.", key="lots")
 
 
 @frozen
@@ -56,6 +68,10 @@ class OptimizeOptions(Chooser):
         help="Or a share of today's capacity, which may exceed 1.",
         above=0,
         at_most=1000,
+    )
+    ramp: Ramp | None = option(default=None, help="Or rates that follow each other.")
+    most: dict[str, int] = option(
+        default=Factory(dict), help="By priced station: the most machines that it has room for."
     )
     prices: dict[str, float] | Path = option(
         default=Factory(dict),
@@ -110,9 +126,17 @@ class OptimizeOptions(Chooser):
     )
 
     def __attrs_post_init__(self) -> None:
-        for key, other in (("rate", "load"), ("maximize", "minimize")):
+        for key, other in (
+            ("rate", "load"),
+            ("ramp", "rate"),
+            ("ramp", "load"),
+            ("maximize", "minimize"),
+        ):
             if getattr(self, key) is not None and getattr(self, other) is not None:
                 raise InputError(f"does not go with `{other}`. Remove one.", key=key)
+        if self.ramp and (self.vary or self.decision or not (self.prices and self.lead_time)):
+            cure = "Give `prices` and a `lead_time`, and neither `vary` nor a `decision`."
+            raise InputError(f"buys machines so as to keep a lead time. {cure}", key="ramp")
         if self.vary and self.maximize:
             raise InputError(
                 "chooses at a given rate, and so maximizes nothing. Remove one.", key="vary"

@@ -6,13 +6,14 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from fabcurve.plugin import Candidate, DecisionProblem, Floats, RunError, Steps
+from fabcurve.plugin import Answer, Candidate, DecisionProblem, Floats, RunError, Steps
 from fabcurve_plugins.procedures.optimize.lengths import Lengths, given_lengths, planned_runs
 from fabcurve_plugins.procedures.optimize.starting import stable_start
 from fabcurve_plugins.procedures.optimize.trials import OutOfEffort, Pool, Trials
 
 _SHARE_OF_EFFORT = 0.5
 _FIRST_PILOTED = 3
+_GROWTH_BETWEEN_LEADERS = 2  # of the runs, which spaces a progress curve evenly on a log scale
 
 
 class Search:
@@ -21,6 +22,7 @@ class Search:
     def __init__(self, trials: Trials) -> None:
         self._trials = trials
         self.pool: Pool | None = None
+        self._runs_when_told = 0
         self.planned = 0
         """Runs for the whole study."""
 
@@ -63,7 +65,14 @@ class Search:
             room = max(self.pool.runs_left() // count, 0)
             yield from self.pool.extend(dict.fromkeys(asked[:room], count), "searching")
             raise OutOfEffort
+        yield from self._tell_the_leader()
         return [self.pool.values(x, count) for x in asked]
+
+    def _tell_the_leader(self) -> Steps[None]:
+        runs = sum(map(len, self.pool.summaries.values())) if self.pool else 0
+        if runs >= _GROWTH_BETWEEN_LEADERS * self._runs_when_told and (scores := self.scores()):
+            self._runs_when_told = runs
+            yield Answer(leader=self._trials.decided(next(iter(scores))))
 
     def open_pool(self, candidates: Sequence[Candidate]) -> Steps[None]:
         trials = self._trials

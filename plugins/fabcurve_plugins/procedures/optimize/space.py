@@ -78,6 +78,9 @@ def build_space(
         _machines(name, price, options, model, rate)
         for name, price in read_prices(options)[0].items()
     ]
+    priced = [_spelling(str(one.station)) for one in decisions]
+    for typed in (one for one in options.most if _spelling(one) not in priced):
+        raise InputError(f"has no price. {suggest(typed, priced)}", key=f"most.{typed}")
     by_key = {_spelling(info.key): name for name, info in model.stations.items() if info.key}
     for place, given in enumerate(options.decision, 1):
         with located(key=f"decision[{place}]"):
@@ -115,6 +118,10 @@ def _spelling(key: str) -> str:
     return re.sub(r"""["']|^simulator\.""", "", key.strip().lower())
 
 
+def _room(options: OptimizeOptions, station: str) -> int | None:
+    return {_spelling(name): most for name, most in options.most.items()}.get(_spelling(station))
+
+
 def _machines(
     name: str, price: float, options: OptimizeOptions, model: ModelInfo, rate: float
 ) -> Decision:
@@ -146,6 +153,12 @@ def _machines(
             min(most, info.machines + math.floor(options.spend / price + 1e-9)),
             needed * (not info.is_irregular),
         )
+    if (room := _room(options, name)) is not None:
+        if room < info.machines:
+            raise InputError(
+                f"is below the {info.machines} of today. Raise it.", key=f"most.{name}"
+            )
+        most = min(most, room)
     return Decision(key=info.key, low=info.machines, high=most, price=price, station=station)
 
 
@@ -230,6 +243,7 @@ def caps(options: OptimizeOptions, space: DecisionSpace) -> dict[str, int]:
         str(one.station): int(one.high)
         for one in priced
         if options.spend is None or one.price * (one.high + 1 - one.low) <= options.spend
+        if one.high != _room(options, str(one.station))
     }
 
 

@@ -43,6 +43,8 @@ _MOST_CHOICES = 4  # a study chooses again when its winner proves not to have se
 
 
 def release_schedule(options: OptimizeOptions, context: Context) -> Steps[Schedule | None]:
+    if options.ramp:
+        return Schedule((max(options.ramp.lots) / options.ramp.per,))
     if options.rate:
         return Schedule((options.rate.lots / options.rate.per,))
     if options.load:
@@ -63,7 +65,7 @@ def optimize(options: OptimizeOptions, context: Context) -> Steps[Answer]:
             with located(key=f"rules[{number}]"):
                 context.model_at({context.model.rule_key: rule})
     if options.prices or options.decision:
-        bought = yield from _choose_a_factory(options, context)
+        bought = yield from choose_a_factory(options, context)
         if not (options.vary and bought.best):
             return bought
         yield evolve(bought, status="short")
@@ -91,7 +93,7 @@ def _joined(bought: Answer, tuned: Answer) -> Answer:
     )
 
 
-def _choose_a_factory(options: OptimizeOptions, context: Context) -> Steps[Answer]:
+def choose_a_factory(options: OptimizeOptions, context: Context) -> Steps[Answer]:
     model = context.model
     with located(key="procedure"):
         if options.load and model.capacity is None:

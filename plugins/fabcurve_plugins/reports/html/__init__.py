@@ -33,10 +33,12 @@ def _write(found: Result | Comparison, folder: Path | None, sections: Sequence[S
 
 @hookimpl
 def fabcurve_report_sections(subject: Result | Comparison) -> list[Section]:
-    from fabcurve_plugins.reports.html import curves, mix, plans
+    from fabcurve_plugins.reports.html import curves, mix, pages, plans
 
     if isinstance(subject, Comparison):
         return []
+    if "pipeline" in subject.own_findings.data:
+        return [Section(html=pages.filled("stages.html", rows=subject.tables["stages"]))]
     if subject.planning:
         return plans.sections(subject)
     if subject.surface:

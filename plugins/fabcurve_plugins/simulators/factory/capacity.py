@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve.plugin import Floats
-from fabcurve_plugins.simulators.factory.machine_work import Flow, Pool
+from fabcurve_plugins.simulators.factory.machine_work import Flow, Pool, load_shares
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.resource_work import ResourceWork
 from fabcurve_plugins.simulators.factory.sharing import Sharing, linked_stations
@@ -32,6 +32,8 @@ class Workloads:
     """More, where it depends on which lots meet, on closed hours, or on waits for resources."""
     irregular: frozenset[int]
     """Those whose load does not simply follow the number of their machines."""
+    shares: list[dict[str, float]]
+    """By station: what its load is made of."""
 
     @property
     def top(self) -> float:
@@ -80,6 +82,7 @@ def workloads(factory: Factory) -> Workloads:
             most[place] = pools[place][1].load(flows)[1]
         visits[place] = sum(flow for _, flow in taken[place])
         processing[place] = sum(one.mean / one.usual_speed * flow for one, flow in taken[place])
+    made_of = [load_shares(own[0], flows) for own, flows in zip(pools, taken, strict=True)]
     if factory.staffing:
         work = ResourceWork(factory, shares, urgent)
         first = len(factory.station)
@@ -91,7 +94,9 @@ def workloads(factory: Factory) -> Workloads:
         most[:] = math.inf  # how much rework a full factory makes is for simulation to tell
     if factory.gate is not None:
         most[:] = math.inf  # and so is how much a gate lets through
-    return Workloads(np.array(counts, float), visits, processing, least, most, frozenset(irregular))
+    return Workloads(
+        np.array(counts, float), visits, processing, least, most, frozenset(irregular), made_of
+    )
 
 
 def _pools(factory: Factory, place: int, urgent: float) -> tuple[Pool, Pool]:

@@ -61,6 +61,26 @@ class Pool:
         return least, most
 
 
+def load_shares(pool: Pool, flows: Sequence[Flow]) -> dict[str, float]:
+    """Return the shares of a station's load, by what takes its machines' time."""
+    station = pool.station
+    flows = [
+        (one if one.usual_speed == 1 else evolve(one, speed=one.usual_speed), x) for one, x in flows
+    ]
+    bare = _work(evolve(station, maintenance=()), flows)[0] if station.maintenance else None
+    work, setups = _work(station, flows)[0], setup_work(station, flows, pool.urgent)[0]
+    per_work = station.availability / (work + setups or 1)
+    repairs = 1 - station.failure.availability if station.failure else 0.0
+    by_wafers = 0.0 if bare is None else work - bare
+    return {
+        "processing": (work - by_wafers) * per_work,
+        "setups": setups * per_work,
+        "repairs": repairs,
+        "maintenance": max(1 - station.availability - repairs + by_wafers * per_work, 0.0)
+        * bool(station.maintenance),
+    }
+
+
 def at_speed(flows: Sequence[Flow], speed: float) -> list[Flow]:
     return [(evolve(visit, speed=speed), flow) for visit, flow in flows]
 

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 from attrs import evolve, frozen
 
 from fabcurve.plugin import (
@@ -50,6 +51,9 @@ class Matched:
 
     summary: str = option(default="", help="It becomes a note.")
     doubts: tuple[str, ...] = option(default=(), help="Each becomes a warning.")
+    rows: dict[str, int] = option(
+        default=attrs.Factory(dict), help="The rows that each part rests on, for `sensitivity`."
+    )
 
 
 @frozen(slots=False)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
 from attrs import astuple, evolve, frozen
 
 from fabcurve.plugin import (
@@ -19,12 +20,15 @@ from fabcurve.plugin import (
     Simulator,
     catalog_field,
     located,
+    option,
 )
 from fabcurve_plugins.simulators.factory.capacity import Workloads, bottleneck, workloads
 from fabcurve_plugins.simulators.factory.effort import RunLimit
+from fabcurve_plugins.simulators.factory.inputs import inputs_of
 from fabcurve_plugins.simulators.factory.model import Factory
 from fabcurve_plugins.simulators.factory.policies.choosing import Policies, policies_of
 from fabcurve_plugins.simulators.factory.rare_events import cycle
+from fabcurve_plugins.simulators.factory.scaling import read_factors, scaled
 from fabcurve_plugins.simulators.factory.shifts import WEEK, read_moments
 from fabcurve_plugins.simulators.factory.station_infos import station_infos
 from fabcurve_plugins.simulators.factory.tables import Tables, build_tables
@@ -33,7 +37,15 @@ from fabcurve_plugins.simulators.factory.timetables import Timetable
 
 @frozen(slots=False)
 class KernelSimulator(Simulator):
+    scale: dict[str, Any] = option(
+        default=attrs.Factory(dict),
+        help="Factors on times, such as { station.litho.time = 1.05, transport = 0.5 }.",
+    )
     catalog: Catalog = catalog_field()
+    _unscaled: dict[str, Any] = attrs.field(
+        factory=dict, kw_only=True, eq=False, repr=False, metadata={"is_option": False}
+    )
+    """What was last read. Variants that differ in `scale` alone share it, and so read no file."""
 
     @abstractmethod
     def read(self) -> tuple[Factory, list[Path], list[str]]:
@@ -41,7 +53,14 @@ class KernelSimulator(Simulator):
 
     @functools.cached_property
     def _read(self) -> tuple[Factory, list[Path], list[str]]:
-        return self.read()
+        if not self.scale:
+            return self.read()
+        if (key := repr(evolve(self, scale={}))) not in self._unscaled:
+            self._unscaled.clear()
+            self._unscaled[key] = self.read()
+        factory, files, understood = self._unscaled[key]
+        with located(key="scale"):
+            return scaled(factory, read_factors(factory, self.scale)), files, understood
 
     @functools.cached_property
     def _tables(self) -> dict[bool, Tables]:
@@ -76,6 +95,7 @@ class KernelSimulator(Simulator):
         factory, files, understood = self._read
         station, capacity = bottleneck(factory, self._workloads)
         timetables = {*factory.timetables, *factory.resource_timetables}
+        stations = station_infos(factory, self._workloads)
         moments = read_moments(factory.release.at) if factory.release.at else ()
         times = tuple(minute * factory.week / WEEK for minute in moments)
         return ModelInfo(
@@ -110,7 +130,8 @@ class KernelSimulator(Simulator):
             compiles=True,
             declarative=True,
             understood=tuple(understood),
-            stations=station_infos(factory, self._workloads),
+            stations=stations,
+            inputs=inputs_of(factory, stations, read_factors(factory, self.scale)),
         )
 
     def with_mix(self, shares: Mapping[str, float]) -> Simulator:

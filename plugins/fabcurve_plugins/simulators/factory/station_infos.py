@@ -20,12 +20,14 @@ def station_infos(factory: Factory, loads: Workloads) -> dict[str, StationInfo]:
             load=least[place],
             visits=visits[place],
             processing=times[place],
-            key=f"changes.station.{_as_key(station.name)}.machines",
+            key=f"changes.station.{as_key(station.name)}.machines",
             takes_maintenance=any(service.every for service in station.maintenance),
             names=tuple(station.names),
-            rule_key=f"changes.station.{_as_key(station.name)}.rule",
-            batch_key=f"changes.station.{_as_key(station.name)}.min_batch",
+            rule_key=f"changes.station.{as_key(station.name)}.rule",
+            batch_key=f"changes.station.{as_key(station.name)}.min_batch",
             batch=(max(x.min for x in batches), max(x.max for x in batches)),
+            most_load=_most_load(loads, place),
+            load_shares=loads.shares[place],
             foresees=station.name in foreseeing,
             is_irregular=place in loads.irregular,
         )
@@ -35,14 +37,19 @@ def station_infos(factory: Factory, loads: Workloads) -> dict[str, StationInfo]:
             load=least[place],
             visits=visits[place],
             processing=0.0,
-            key=f"changes.resource.{_as_key(resource.name)}.count",
+            key=f"changes.resource.{as_key(resource.name)}.count",
             is_irregular=place in loads.irregular,
             is_resource=True,
+            most_load=_most_load(loads, place),
         )
     return infos
 
 
-def _as_key(name: str) -> str:
+def _most_load(loads: Workloads, place: int) -> float | None:
+    return float(loads.most[place]) if loads.most[place] > (1 + 1e-9) * loads.least[place] else None
+
+
+def as_key(name: str) -> str:
     return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)
 
 

@@ -38,6 +38,7 @@ _MOST_IN_A_SENTENCE = 3
 class Tuned:
     ways: Ways
     tried: int = 0
+    untried: int = 0
     contest: tuple[Pool, list[Candidate]] | None = None
     winner: Candidate = TODAY
     gap: float | None = None
@@ -83,7 +84,7 @@ def answer_of(found: Tuned) -> Answer:
     )
     warnings = _warnings(found, pool, is_sure)
     return Answer(
-        status="done" if is_sure else "short",
+        status="done" if is_sure and not found.untried else "short",
         best=Choice(
             decisions=ways.decided(found.winner),
             machines={name: one.machines for name, one in ways.todays_model.stations.items()},
@@ -187,6 +188,9 @@ def _notes(found: Tuned) -> list[str]:
 
 def _warnings(found: Tuned, pool: Pool, is_sure: bool) -> list[str]:
     ways, warnings = found.ways, []
+    if found.untried:
+        untried = counted(found.untried, "rule")
+        warnings.append(f"The effort ran out with {untried} not yet tried. Raise max_lots.")
     if not is_sure:
         warnings.append(
             "The effort ran out before the choice was known to be within "

@@ -20,7 +20,7 @@ class Races:
     def scored(self, candidates: Sequence[Candidate], runs: int) -> Steps[dict[Candidate, float]]:
         """Return the mean of those that can be run in their first so many runs, the best first."""
         pool, wanted = self.pool, dict.fromkeys([TODAY, *candidates], runs)
-        while not (yield from pool.extend(wanted, "trying ways to run it")):
+        while not (yield from pool.extend(wanted, "trying ways to run it")) and wanted:
             wanted.popitem()
         self.ways.set_aside_the_starving(pool, candidates)
         ran = (x for x in candidates if pool.count(x) >= runs)

@@ -31,6 +31,8 @@ class Tuning:
         self.best = TODAY
         self.finalists: list[Candidate] = []
         self.single_rules: list[Candidate] = []
+        self.untried = 0
+        """The number of single rules for which no run was left."""
         self._rules: list[Any] = []
 
     def steps(self) -> Steps[None]:
@@ -123,6 +125,9 @@ class Tuning:
         key, rules = self._model.rule_key, self._rules_to_try()
         candidates = {self._ways.changed(self.best, {key: rule}): rule for rule in rules}
         ranked = yield from self._take_the_best(list(candidates), budget)
+        self.untried = sum(
+            not (self._pool.count(x) or x in self._ways.set_aside) for x in candidates
+        )
         self.single_rules = [one for one in ranked if one in candidates]
         # A rule that starves a product everywhere may still do good at one station.
         starving = [one for one in candidates if one in self._ways.starving]

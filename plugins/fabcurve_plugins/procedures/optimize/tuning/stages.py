@@ -19,6 +19,7 @@ from fabcurve_plugins.procedures.optimize.tuning.ways import TODAY, Way, Ways
 _SEARCH_SHARE, _FINAL_SHARE = 0.62, 0.4  # of the planned runs; and of those that the search leaves
 _MOST_OVER_PLAN = 3
 _MOST_FINALISTS, _RUNS_PER_FINALIST = 6, 12
+_AMPLE_RUNS, _BRIEFER = 200, 3  # with fewer runs to spend, each is made so many times shorter
 _RISK = 0.05
 _FEWEST_RUNS = 4
 
@@ -29,18 +30,28 @@ def tune(
     ways = Ways(options, context, schedule, fixed)
     if (lengths := (yield from ways.lengths(TODAY))) is None:
         return answer_of(Tuned(ways))
-    planned = min(planned_runs(ways.todays_model, lengths), ways.affordable_runs(lengths))
-    searched = Pool(ways, "tuning", lengths, _SEARCH_SHARE * planned)
+    brief, planned = (
+        lengths,
+        min(planned_runs(ways.todays_model, lengths), ways.affordable_runs(lengths)),
+    )
+    if planned < _AMPLE_RUNS and options.warmup is None and options.length is None:
+        # A ranking needs many runs more than it needs settled ones. The finalists get those.
+        lots, warmup = planned * lengths.lots, lengths.warmup
+        length = max(warmup, lengths.length / _BRIEFER)
+        lengths = Lengths(warmup, math.ceil(length), lengths.cycle)
+        brief = Lengths(math.ceil(warmup / _BRIEFER), math.ceil(length / _BRIEFER), lengths.cycle)
+        planned = lots / lengths.lots
+    searched = Pool(ways, "tuning", brief, _SEARCH_SHARE * planned * lengths.lots / brief.lots)
     search = Tuning(ways, searched)
     yield from search.steps()
     yield Answer(
         findings=Findings(title=TITLE, summary="The search has ended, and nothing is chosen yet.")
     )
     most = min(_MOST_OVER_PLAN * planned, ways.affordable_runs(lengths))
-    room = int(np.clip((1 - _FINAL_SHARE) * most / _RUNS_PER_FINALIST, 2, _MOST_FINALISTS))
+    room = int(np.clip((1 - _FINAL_SHARE) * most / _RUNS_PER_FINALIST, 3, _MOST_FINALISTS))
     others = [search.best, *search.single_rules[:1], *reversed(search.finalists)]
     listed = [one for one in dict.fromkeys([TODAY, *others]) if one not in ways.set_aside][:room]
-    found = Tuned(ways, tried=len(searched.summaries))
+    found = Tuned(ways, tried=len(searched.summaries), untried=search.untried)
     yield from _select(
         found, listed, Pool(ways, "choosing a way", lengths, (1 - _FINAL_SHARE) * most)
     )

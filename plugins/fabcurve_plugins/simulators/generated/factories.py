@@ -3,13 +3,19 @@
 Times are in hours, and are set so that the busiest stations are full at about a lot an hour.
 """
 
-from generated.draws import short
+from __future__ import annotations
+
+from typing import Any
+
+from fabcurve_plugins.simulators.generated.draws import Draw, short
+
+Table = dict[str, Any]
 
 SHIFTS = [["Mon-Fri 06:00-22:00"], ["Mon-Sat"], ["06:00-22:00"], ["Sun-Thu 22:00-14:00"]]
 RULES = ["fifo", "spt", "lpt", "edd", "cr"]
 
 
-def draw_factory(draw, least_products=1):
+def draw_factory(draw: Draw, least_products: int = 1) -> Table:
     names = "abcdef"[: draw.choice([1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 6])]
     products = _products(draw, names, max(draw.choice([1, 1, 2, 2, 3]), least_products))
     visited = {step["station"] for one in products for step in one.get("route", ())}
@@ -19,7 +25,7 @@ def draw_factory(draw, least_products=1):
         for name in names
         if name in visited
     ]
-    factory = {"time_unit": "h", "station": stations, "product": products}
+    factory: Table = {"time_unit": "h", "station": stations, "product": products}
     if draw.chance(0.3):
         factory["release"] = draw.choice(["constant", {"dist": "gamma", "mean": 1, "sd": 0.5}])
     if draw.chance(0.15):
@@ -38,8 +44,8 @@ def draw_factory(draw, least_products=1):
     return factory
 
 
-def _products(draw, stations, count):
-    products = []
+def _products(draw: Draw, stations: str, count: int) -> list[Table]:
+    products: list[Table] = []
     for number in range(1, count + 1):
         route = list(stations) if draw.chance(0.6) else draw.some(stations)
         if draw.chance(0.25):
@@ -67,7 +73,7 @@ def _products(draw, stations, count):
     return products
 
 
-def _add_detours(draw, route):
+def _add_detours(draw: Draw, route: list[Table]) -> None:
     for number, step in enumerate(route, 1):
         if number > 1 and draw.chance(0.06):
             step["sample"] = draw.choice([0.2, 0.5])
@@ -79,10 +85,10 @@ def _add_detours(draw, route):
             step["limit"] = {"since": number - 1, "time": 2}
 
 
-def _station(draw, name, products, load):
+def _station(draw: Draw, name: str, products: list[Table], load: float) -> Table:
     owners = [one for one in products if "route" in one]
     visits = [(one, step) for one in owners for step in one["route"] if step["station"] == name]
-    station = {"name": name, "machines": draw.choice([1, 1, 1, 2, 2, 3, 4])}
+    station: Table = {"name": name, "machines": draw.choice([1, 1, 1, 2, 2, 3, 4])}
     kind = draw.choices(["plain", "batch", "setups", "cascading"], [58, 20, 16, 6])[0]
     size = draw.choice([2, 3, 4, 6, 12]) if kind == "batch" else 1
     flow = sum(one["share"] for one, _ in visits) / sum(one["share"] for one in owners)
@@ -114,7 +120,7 @@ def _station(draw, name, products, load):
     return station
 
 
-def _add_batches(draw, station, steps, size, mean):
+def _add_batches(draw: Draw, station: Table, steps: list[Table], size: int, mean: float) -> None:
     least = draw.choice([1, 1, max(size // 2, 1), size if size <= 4 else 2])
     station["batch"] = {"min": least, "max": size, "mix": draw.choice(["any", "product", "step"])}
     if len(steps) > 1 and draw.chance(0.15):
@@ -123,12 +129,13 @@ def _add_batches(draw, station, steps, size, mean):
         steps[0] |= {"per": "lot", "time": draw.times(mean / size)}
 
 
-def _add_setups(draw, station, steps, mean):
+def _add_setups(draw: Draw, station: Table, steps: list[Table], mean: float) -> None:
     names = ["A", "B", "C"][: len(steps)]
     for number, step in enumerate(steps):
         step["setup"] = names[number % len(names)]
     times = [{"after": name, "time": short(mean * draw.uniform(0.1, 1))} for name in names]
-    station["setups"] = setups = {"times": times}
+    setups: Table = {"times": times}
+    station["setups"] = setups
     if len(names) > 1 and draw.chance(0.3):
         times.append({"before": "A", "after": "B", "time": short(1.5 * mean)})
     if draw.chance(0.15):
@@ -140,14 +147,14 @@ def _add_setups(draw, station, steps, mean):
             setups[key] = True
 
 
-def _tie_to_machines(draw, name, owners):
+def _tie_to_machines(draw: Draw, name: str, owners: list[Table]) -> None:
     for route in (one["route"] for one in owners):
         numbers = [n for n, step in enumerate(route, 1) if step["station"] == name]
         if len(numbers) > 1 and draw.chance(0.2):
             route[numbers[1] - 1]["same_machine_as"] = numbers[0]
 
 
-def _add_outages(draw, station, time_for_a_lot):
+def _add_outages(draw: Draw, station: Table, time_for_a_lot: float) -> None:
     if draw.chance(0.35):
         up = draw.choice([20, 50, 150])
         station["failure"] = {
@@ -162,11 +169,11 @@ def _add_outages(draw, station, time_for_a_lot):
         if draw.chance(0.3):
             service["wafers"] = short(25 * service.pop("every") / time_for_a_lot)
         if draw.chance(0.15):
-            service["first"] = short(service.get("every", service.get("wafers")) / 3)
+            service["first"] = short((service.get("every") or service["wafers"]) / 3)
         station["maintenance"] = [service]
 
 
-def _add_transport(draw, factory):
+def _add_transport(draw: Draw, factory: Table) -> None:
     for station in factory["station"]:
         station["location"] = draw.choice(["east", "west"])
     places = sorted({station["location"] for station in factory["station"]})
@@ -177,7 +184,7 @@ def _add_transport(draw, factory):
     ]
 
 
-def _add_long_wait(draw, factory):
+def _add_long_wait(draw: Draw, factory: Table) -> None:
     """Curing or an outside process takes far longer than any queue, and so can hide one."""
     time = draw.choice([24, 48, 120])
     station = {"name": "cure", "machines": 4 * time, "time": time, "open": ["daily"]}
