@@ -4,6 +4,7 @@ python benchmarks/robustness.py [kills] [overhead] [scaling] [dask]
 """
 
 import json
+import os
 import random
 import shutil
 import subprocess
@@ -39,6 +40,9 @@ STUDIES = {
         optimizer = { generations = 1, population = 4 }
         procedure.precision = 0.03
     """,
+    "pipeline": """
+        extends = "log-to-curve"
+    """,
     "curve": """
         simulator = { use = "queue" }
         procedure = { use = "curve", load = [0.5, 0.9], percentiles = [95], precision = 0.02 }
@@ -62,7 +66,8 @@ STUDIES = {
 def kills():
     """Each kill is of a new run, at a moment drawn evenly from the time that a whole one takes."""
     moments = random.Random(1)
-    for name, text in STUDIES.items():
+    for name in os.environ.get("STUDIES", ",".join(STUDIES)).split(","):
+        text = STUDIES[name]
         with tempfile.TemporaryDirectory() as folder:
             study, out = Path(folder, "study.toml"), Path(folder, "run")
             study.write_text(text)
@@ -75,7 +80,7 @@ def kills():
                 seconds, whole = time.perf_counter() - start, (out / "result.json").read_bytes()
             killed = equal = 0
             while killed < KILLS:
-                shutil.rmtree(out)
+                shutil.rmtree(out, ignore_errors=True)
                 with subprocess.Popen(command, **quiet) as process:
                     time.sleep(moments.uniform(0, seconds))
                     process.kill()

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import fabcurve
 from fabcurve_plugins.simulators.generated.factories import draw_factory
-from generated import curves, forecasts, mixes, plans, purchases, tuning
+from generated import curves, effects, forecasts, mixes, plans, purchases, tuning
 from generated.draws import Draw
 from generated.files import write_factory
 from generated.plants import add_plant_features
@@ -25,6 +25,7 @@ KINDS = {
     "mix": mixes,
     "optimize": purchases,
     "tuning": tuning,
+    "sensitivity": effects,
     "forecast": forecasts,
     "plan": plans,
 }

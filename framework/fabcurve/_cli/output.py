@@ -81,7 +81,7 @@ def models_print_to_stderr() -> Iterator[None]:
 
 
 def show_findings(findings: Findings) -> None:
-    say()
+    say(f"\n{findings.summary}\n" if findings.summary else "")
     for view in findings.shown("terminal"):
         if not view.rows:
             continue
@@ -92,7 +92,7 @@ def show_findings(findings: Findings) -> None:
         more = f"{len(view.rows) - _MOST_ROWS:,} more rows are in the report and the CSV file."
         for line in filter(None, [more * is_long, view.note]):
             say(f"{line}\n")
-    for line in filter(None, [findings.summary, *findings.notes]):
+    for line in findings.notes:
         say(line)
 
 

@@ -145,6 +145,8 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], most: int = 5) -> str:
     """Return names for a sentence, such as "A, B and C", or "A, B and 7 more"."""
+    if not names:
+        return ""
     *others, last = names if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
     return f"{', '.join(others)} and {last}" if others else last
 

@@ -46,9 +46,14 @@ class Effects:
     """The rough size of the effect of each input that was only moved in a group."""
 
     @property
+    def widths(self) -> dict[str, float]:
+        """Return each effect's half-width, as a share of the largest effect."""
+        largest = max(abs(one.value) for one in self.by_input.values()) or 1
+        return {key: (one.high - one.value) / largest for key, one in self.by_input.items()}
+
+    @property
     def precision(self) -> float:
-        largest = max(abs(one.value) for one in self.by_input.values())
-        return float(max(one.high - one.value for one in self.by_input.values()) / (largest or 1))
+        return max(self.widths.values())
 
 
 def answer_of(found: Effects) -> Answer:
@@ -72,8 +77,7 @@ def answer_of(found: Effects) -> Answer:
     findings = Findings(
         title=TITLE,
         summary=_summary(found, units, ranked),
-        figures={"cycle_time": found.cycle_time},
-        tables={"inputs": rows},
+        tables={"inputs": rows, "cycle_time": [_range("the simulation", found.cycle_time)]},
         charts=[Chart("The largest effects", "", "% more cycle time for 1% more of it", [bars])],
         views=[
             View(header, cells[:_MOST_SHOWN], only="terminal"),
@@ -118,6 +122,10 @@ def _summary(found: Effects, units: DisplayUnits, ranked: list[tuple[str, Estima
         + f"At {number(found.rate * units.rate, 3)} {units.rate_label}, that time is {today} "
         f"{units.time_label} today."
     )
+
+
+def _range(doubt: str, time: Estimate) -> dict[str, object]:
+    return {"allows_for": doubt, **time._asdict()}
 
 
 def _notes(found: Effects) -> list[str]:
@@ -167,8 +175,13 @@ def _finite_log(found: Effects, units: DisplayUnits) -> Findings:
         summary=f"Since the model was learned from a finite log, the true time may be from "
         f"{number(units.time * low, 3)} {end} {units.time_label}. More data would help most on "
         f"{keys[0]}, which causes {parts[keys[0]] / total:.0%} of that doubt.",
-        figures={"cycle_time_from_the_log": Estimate(time.value, low, high)},
-        tables={"log_errors": rows},
+        tables={
+            "log_errors": rows,
+            "cycle_time": [
+                _range("the simulation", time),
+                _range("the log too", Estimate(time.value, low, high)),
+            ],
+        },
         views=[
             View(["input", "known to", "share of the doubt"], cells, "What the log leaves in doubt")
         ],

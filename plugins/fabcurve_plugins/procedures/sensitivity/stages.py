@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from fabcurve.plugin import (
     Answer,
     Context,
     Findings,
+    Floats,
     InputInfo,
     Pilot,
     Runs,
@@ -40,10 +42,11 @@ _PLANNED_LOTS, _PLANNED_LOTS_UNCOMPILED = 25_000_000, 1_500_000
 _REACH, _WIDE_REACH = 0.12, 0.3
 _LONGEST_STEP, _STEP_OF_A_SPREAD = 0.08, 0.2
 _OF_THE_REACH = 0.4  # for each of a station's lesser inputs, which all move at once
-_FEWEST_COLUMNS, _MOST_COLUMNS, _BLOCKS_PLANNED = 16, 64, 14
-_FIRST_BLOCKS, _FEWEST_BLOCKS, _MOST_GROWTH = 20, 4, 4
+_FEWEST_COLUMNS, _MOST_COLUMNS, _BLOCKS_PLANNED = 16, 64, 24
+_FIRST_BLOCKS, _FEWEST_BLOCKS, _MOST_GROWTH = 30, 4, 6
+_NEARLY = 0.8  # of the aim: going on to here keeps a lucky narrow interval from ending the study
 _SHORTEST_RUN, _LARGE_WARMUP, _LARGE_WIP = 2000, 3000, 300
-_SHARE_FOR_SCREENING, _SHARE_FOR_TODAY = 0.3, 0.04
+_SHARE_FOR_SCREENING, _SHARE_FOR_TODAY, _MOST_SCREENING_BLOCKS = 0.3, 0.04, 8
 
 
 def rank_inputs(options: SensitivityOptions, context: Context) -> Steps[Answer]:
@@ -79,7 +82,7 @@ def rank_inputs(options: SensitivityOptions, context: Context) -> Steps[Answer]:
         min(columns, _MOST_COLUMNS),
         [n for n, one in inputs.items() if not one.is_whole],
     )
-    is_dear = planned < 4 * _BLOCKS_PLANNED * _FEWEST_COLUMNS * 2 and len(names) > columns
+    is_dear = planned < 2 * _BLOCKS_PLANNED * _FEWEST_COLUMNS * 2 and len(names) > columns
     loads = {name: _load_at(inputs[name], context, load) for name in names}
     found.steps = {n: _step(inputs[n], loads[n], _WIDE_REACH if is_dear else _REACH) for n in names}
     if len(names) > columns:
@@ -91,7 +94,9 @@ def rank_inputs(options: SensitivityOptions, context: Context) -> Steps[Answer]:
             n: guessed_effect(inputs[n], model, waits, loads[n], found.cycle_time.value)
             for n in names
         }
-        blocks = int(np.clip(_SHARE_FOR_SCREENING * planned / 8 / columns, 2, _FIRST_BLOCKS))
+        blocks = int(
+            np.clip(_SHARE_FOR_SCREENING * planned / 8 / columns, 2, _MOST_SCREENING_BLOCKS)
+        )
         for purpose in ("screening", "screening again")[: 1 + (planned > 40 * columns)]:
             sizes = yield from screened(
                 evolve(bench, runs=evolve(runs, warmup=runs.warmup // 2, length=runs.length // 3)),
@@ -163,27 +168,46 @@ def _step(info: InputInfo, load: float, reach: float) -> float:
 
 
 def _measure(found: Effects, context: Context, bench: Bench, names: list[str]) -> Steps[None]:
-    """Add blocks until each effect is precise. A count is raised by one, in runs of its own."""
-    counts = {name: one for name, one in bench.inputs.items() if one.is_whole}
-    groups = [{name: found.steps[name]} for name in names]
-    design = Factorial(bench, "effects", groups) if names else None
-    more = Points(bench, "one more", [{}, *({x.key: int(x.value) + 1} for x in counts.values())])
-    found.steps |= {name: math.log1p(1 / one.value) for name, one in counts.items()}
-    size = 2 * columns_for(len(names) or 1) + (len(counts) + 1) * bool(counts)
-    done, aim = 0, found.options.precision
-    blocks = int(np.clip(_runs_left(context, bench.runs) / size, _FEWEST_BLOCKS, _FIRST_BLOCKS))
-    while blocks > done:
-        changes: dict[str, np.ndarray] = {}
-        if design:
-            yield from design.extend(blocks, "measuring the effects")
-            changes |= zip(names, design.changes(), strict=True)
-        if counts:
-            yield from more.extend(blocks, "adding one to each count")
-            changes |= zip(counts, more.logarithms()[1:] - more.logarithms()[0], strict=True)
-        found.by_input = {name: mean_of(own / found.steps[name]) for name, own in changes.items()}
+    """Measure all, and then only those that are still rough, whose blocks are far smaller."""
+    names = [*names, *(name for name, one in bench.inputs.items() if one.is_whole)]
+    slopes, aim = {name: np.empty(0) for name in names}, found.options.precision
+    wanted = _FIRST_BLOCKS
+    for number in itertools.count(1):
+        affordable = int(_runs_left(context, bench.runs) / _runs_in_a_block(bench, names))
+        if (blocks := min(wanted, affordable)) < _FEWEST_BLOCKS and number > 1:
+            return
+        more = yield from _slopes(found, bench, names, max(blocks, _FEWEST_BLOCKS), number)
+        slopes |= {name: np.append(slopes[name], own) for name, own in more.items()}
+        found.by_input = {name: mean_of(own) for name, own in slopes.items()}
         yield evolve(answer_of(found), status="short")
-        done, growth = blocks, min(1.2 * (found.precision / aim) ** 2, _MOST_GROWTH)
-        if found.precision > aim:
-            blocks = min(
-                math.ceil(growth * done), done + int(_runs_left(context, bench.runs) / size)
-            )
+        if found.precision <= aim:
+            return
+        names = [name for name, width in found.widths.items() if width > _NEARLY * aim]
+        growth = {
+            name: min((found.widths[name] / _NEARLY / aim) ** 2, _MOST_GROWTH) for name in names
+        }
+        wanted = max(_FIRST_BLOCKS, *(math.ceil(len(slopes[n]) * (growth[n] - 1)) for n in names))
+
+
+def _runs_in_a_block(bench: Bench, names: list[str]) -> int:
+    counts = sum(bench.inputs[name].is_whole for name in names)
+    return 2 * columns_for(max(len(names) - counts, 1)) + (counts + 1) * bool(counts)
+
+
+def _slopes(
+    found: Effects, bench: Bench, names: list[str], blocks: int, number: int
+) -> Steps[dict[str, Floats]]:
+    """Return each input's effect in so many new blocks. A count is raised by one, by itself."""
+    counts = {name: bench.inputs[name] for name in names if bench.inputs[name].is_whole}
+    changes: dict[str, Floats] = {}
+    if groups := {name: {name: found.steps[name]} for name in names if name not in counts}:
+        design = Factorial(bench, f"effects {number}", list(groups.values()))
+        yield from design.extend(blocks, "measuring the effects")
+        changes |= zip(groups, design.changes(), strict=True)
+    if counts:
+        found.steps |= {name: math.log1p(1 / one.value) for name, one in counts.items()}
+        points = [{}, *({one.key: int(one.value) + 1} for one in counts.values())]
+        more = Points(bench, f"one more {number}", points)
+        yield from more.extend(blocks, "adding one to each count")
+        changes |= zip(counts, more.logarithms()[1:] - more.logarithms()[0], strict=True)
+    return {name: own / found.steps[name] for name, own in changes.items()}
