@@ -54,7 +54,10 @@ def test_a_study_runs(page, text, tmp_path, monkeypatch):
         tables.get("executor", {}).pop("address", None)  # a cluster on this machine stands in
         tables.get("executor", {}).pop("workers", None)
         small = {"extends": "plan-1"} if page.stem == "planning" else study()
-        whole = "extends" in tables or tables.keys() >= {"simulator", "procedure"}
+        if tables.get("extends") == "runs/buy":
+            bought = {"procedure.tolerance": 0.1, "procedure.spend": 10}
+            fabcurve.run("buy-machines", out="runs/buy", overrides=bought)
+        whole = tables.keys() & {"extends", "stage"} or tables.keys() >= {"simulator", "procedure"}
         found = fabcurve.run(tables if whole else small | tables)
     assert found.status == "done", found.warnings
 

@@ -124,6 +124,8 @@ class View:
     words: int = 1
     """How many columns, from the left, hold words and not figures."""
     only: Literal["terminal", "report"] | None = None
+    marked: int = 0
+    """How many rows, from the top, the report makes stand out."""
 
 
 @frozen(kw_only=True)

@@ -126,18 +126,18 @@ def _summary(planning: Planning, time_unit: str) -> str:
     what += f", from {planning.dates[0]} on" if planning.dates else ""
     sentences = [
         f"Release {what}. In simulation, that {'whole plan ' * bool(planning.demands)}has a mean "
-        f"cost of {number(scored.cost_mean.value, 3)} and a fill rate of "
-        f"{scored.fill_rate.value:.1%}, which is the share of demand on time in the average future."
+        f"cost of {scored.cells()[0]} and a fill rate of "
+        f"{scored.fill_rate_text()}, which is the share of demand on time in the average future."
     ]
     if scored.demand_served:
         sentences.append(
-            f"Counting lots over all futures, it serves {scored.demand_served.value:.1%} of the "
+            f"Counting lots over all futures, it serves {scored.demand_served.value:.2%} of the "
             "expected demand on time."
         )
     if len(scored.fill_rates) > 1:
         name, worst = min(scored.fill_rates.items(), key=lambda pair: pair[1].demand_served.value)
         sentences.append(
-            f"The worst served product is {name}, with a fill rate of {worst.fill_rate.value:.1%} "
-            f"and {worst.demand_served.value:.1%} of its expected demand."
+            f"The worst served product is {name}, with a fill rate of {worst.fill_rate.value:.2%} "
+            f"and {worst.demand_served.value:.2%} of its expected demand."
         )
     return " ".join(sentences)

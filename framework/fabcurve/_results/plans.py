@@ -18,6 +18,8 @@ _SERVED_TITLE = "demand served (%)"
 
 
 def _cell(figure: Estimate, scale: float) -> str:
+    if scale == 100:  # a share that just misses its target must not be rounded up to it
+        return f"{100 * figure.value:.2f} ± {100 * (figure.high - figure.value):.2f}"
     reach = max(figure.high - figure.value, figure.value - figure.low)
     return plus_minus(scale * figure.value, scale * reach)
 
@@ -57,6 +59,10 @@ class ScoredPlan:
     """The expected lots served when due, over the expected demand. Older run folders have None."""
     fill_rates: Mapping[str, FillRates] = field(factory=dict, kw_only=True, hash=False)
     """For a study by product, each one's `fill_rate` and `demand_served`."""
+
+    def fill_rate_text(self) -> str:
+        """Return the fill rate in percent, with the decimals that keep 98.98 apart from 99."""
+        return f"{self.fill_rate.value:.2%}"
 
     def releases_text(self) -> str:
         each = {name: ", ".join(f"{x:g}" for x in own) for name, own in self.by_product.items()}

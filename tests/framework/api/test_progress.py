@@ -76,7 +76,9 @@ def test_searches_are_scored_on_the_way_and_against_the_known_best():
         "reference_precision": 0.03,
         "max_lots": 400_000,
     }
-    found = fabcurve.compare(comparison | {"procedure": {"tolerance": 0.1, "load": 0.75}, "method": methods})
+    found = fabcurve.compare(
+        comparison | {"procedure": {"tolerance": 0.1, "load": 0.75}, "method": methods}
+    )
     first, *_, last = (row for row in found.tables["progress"] if row["method"] == "pattern")
     assert first["effort"] < min(
         row["lots"] for row in found.tables["repeats"] if row["method"] == "pattern"

@@ -77,6 +77,63 @@ def drawn(page, chart, name, axis="y"):
     return page.evaluate(script, [chart, name])[axis]
 
 
+def options_of(page, box):
+    return page.locator(f"#{box} option").all_inner_texts()
+
+
+def type_in(page, box, text):
+    page.focus(box)
+    page.keyboard.press("Control+A")
+    page.keyboard.press("Backspace")
+    page.keyboard.type(text)
+
+
+def assert_back_keeps_figures_with_their_inputs(page, box, figures):
+    """After Back, the page is as it was left or as it first opened, and never a blend of
+    the two.
+    """
+
+    def state():
+        return page.input_value(box), page.inner_text(figures)
+
+    left, url = state(), page.url
+    page.goto("about:blank")
+    page.go_back()
+    back = state()
+    page.goto("about:blank")
+    page.goto(url)
+    assert left != state()
+    assert back in (left, state())
+
+
+def test_the_load_box_takes_small_steps_and_percents_and_survives_back(open_report, curves):
+    page = open_report(curves[1])
+    type_in(page, "#load", "0.7")
+    page.keyboard.press("ArrowUp")
+    assert "at load 0.71" in page.inner_text("#readings")
+    type_in(page, "#load", "60")
+    assert "at load 0.6\t" in page.inner_text("#readings")
+    assert_back_keeps_figures_with_their_inputs(page, "#load", "#readings")
+
+
+def test_a_charts_figures_open_by_keyboard(open_report, curves):
+    result, page = curves[0], open_report(curves[1])
+    page.focus("#curves + details summary")
+    page.keyboard.press("Enter")
+    first = page.locator("#curves-figures tr").nth(1)
+    expected = [0.56, *(result.units.time * one for one in result.mean(0.56))]
+    assert numbers(first.inner_text()) == pytest.approx(expected, rel=1e-4)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_purchase_shows_todays_factory_and_every_alternative(open_report, tmp_path):
+    result = fabcurve.run("buy-machines", out=tmp_path, overrides={"procedure.tolerance": 0.05})
+    page = open_report(tmp_path)
+    assert page.locator("td", has_text="today's factory").count() == 1
+    table = page.locator("table", has=page.locator("th", has_text="as good"))
+    assert table.locator("tr").count() - 1 == len(result.tables["alternatives"]) > 5
+
+
 def test_moving_the_load_reads_what_query_does(open_report, curves, cli):
     result, folder = curves
     page, scale = open_report(folder), result.units.time
@@ -141,9 +198,8 @@ def test_clicking_a_plan_shows_what_evaluate_does(open_report, factory, cli, tmp
     described = {"simulator": factory, "procedure": procedure, "optimizer": {"generations": 1}}
     result = fabcurve.run(described, workers=1, out=tmp_path / "run")
     page, main = open_report(tmp_path / "run"), result.planning.main_plan
-    assert row(page, "scores", "mean cost") == numbers(
-        f"{main.predicted.cells()[0]} {main.simulated.cells()[0]}"
-    )
+    page.select_option("#other", index=0)
+    assert row(page, "scores", "mean cost") == numbers(main.simulated.cells()[0])
     point = page.locator("#front .scatterlayer .trace").first.locator(".point").first
     point.scroll_into_view_if_needed()
     box = point.bounding_box()
@@ -161,6 +217,16 @@ def test_clicking_a_plan_shows_what_evaluate_does(open_report, factory, cli, tmp
         value, reach = row(page, "scores", title)
         own = scale * (asked[key]["high"] - asked[key]["low"]) / 2
         assert abs(value - scale * asked[key]["value"]) <= 2 * (reach**2 + own**2) ** 0.5
+    assert download.value.suggested_filename.startswith(f"plan-{100 * listed.fill_rate.value:.2f}-")
+    page.select_option(
+        "#other",
+        label=next(
+            x for x in options_of(page, "other") if x.startswith(main.simulated.fill_rate_text())
+        ),
+    )
+    assert row(page, "scores", "fill rate")[2:] == numbers(main.simulated.cells()[2])
+    assert main.simulated.cells()[0] in page.inner_text(".answer")
+    assert_back_keeps_figures_with_their_inputs(page, "#plan", "#scores")
     page.select_option("#plan", index=page.locator("#plan option").count() - 1)
     assert drawn(page, "flows", "releases") != plan
     pd = pytest.importorskip("pandas")
@@ -257,6 +323,21 @@ def test_moving_the_mix_reads_what_query_does(open_report, tmp_path, count):
     assert page.evaluate("document.getElementById('map').data[0].type") == "heatmap"
     page.fill("#starts1", "1.19")
     assert "=1+1 cannot carry this: it needs 119%" in page.inner_text("#outside")
+    for at in range(count):
+        type_in(page, f"#starts{at}", "0")
+    assert "Nothing is released" in page.inner_text("#outside")
+    for at, starts in enumerate(mix.values()):
+        type_in(page, f"#starts{at}", str(starts))
+    assert row(page, "readings", "=1+1")[:6] == pytest.approx([60 * x for x in wanted], rel=6e-4)
+    assert float(page.input_value("#total-starts")) == pytest.approx(sum(mix.values()))
+    shares = ["20", "50", "30"] if count == 3 else ["35", "65"]
+    for at, share in enumerate(shares):
+        type_in(page, f"#share{at}", share)
+    type_in(page, "#load", "70")
+    assert [page.input_value(f"#share{at}") for at in range(count)] == shares
+    mean = result.mean(0.7, mix=dict(zip(names, map(float, shares), strict=True))).value
+    assert row(page, "readings", "all lots")[0] == pytest.approx(60 * mean, rel=6e-4)
+    assert_back_keeps_figures_with_their_inputs(page, "#share0", "#readings")
 
 
 def test_a_plan_by_product_and_a_forecast_show_their_figures(open_report, factory, tmp_path):
@@ -273,7 +354,14 @@ def test_a_plan_by_product_and_a_forecast_show_their_figures(open_report, factor
     page.select_option("#product", index=2)
     assert drawn(page, "flows", "releases") == pytest.approx(plan["=1+1"])
     procedure = {"use": "forecast", "lots": lots, "releases": {"=1+1": [9]}, "precision": 0.1}
-    fabcurve.run({"simulator": factory, "procedure": procedure}, workers=1, out=tmp_path / "lots")
+    result = fabcurve.run(
+        {"simulator": factory, "procedure": procedure}, workers=1, out=tmp_path / "lots"
+    )
     page = open_report(tmp_path / "lots")
-    page.locator("input[type=search]").first.fill("L17")
-    assert page.locator("table.view").first.locator("tr:visible").count() == 2
+    at_risk = sum(one["on_time"] < 0.9 for one in result.tables["lots"])
+    assert page.locator("tr.marked").count() == at_risk > 0
+    for typed, count in (("L17", 1), ("L17 L12", 2), ("l17, L12, L13", 3)):
+        type_in(page, "input[type=search] >> nth=0", typed)
+        assert page.locator("table.view").first.locator("tr:visible").count() == 1 + count
+    page.emulate_media(media="print")
+    assert "the 3 of 20 rows" in page.locator(".matches:visible").first.inner_text()

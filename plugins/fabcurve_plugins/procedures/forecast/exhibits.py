@@ -151,7 +151,10 @@ def _lot_view(rows: Sequence[Row], words: Words, held: Collection[str], only: An
         list(cells),
         zip(*cells.values(), strict=True),
         title="Lots, those at risk first",
-        note="A lot finishes between the earliest and the latest time in 9 cases of 10. "
+        marked=(marked := sum(map(bool, map(_risk, rows)))),
+        note=f"Marked as at risk or overdue: {marked:,} of {len(rows):,}. "
+        * (only == "report" and marked > 0)
+        + "A lot finishes between the earliest and the latest time in 9 cases of 10. "
         * (only == "report")
         + "Times are for a lot that is not scrapped. One that is, is not on time."
         * ("scrapped" in cells),
@@ -179,10 +182,11 @@ def order_views(rows: Sequence[Row], words: Words, title: str) -> list[View]:
         for row in (rows if by_scenario else _by_risk(rows))
     ]
     note = "An order is complete with its last lot. It keeps the promise in 19 cases of 20."
+    at_risk = 0 if by_scenario else sum(map(bool, map(_risk, rows)))
     words_first = len(by_scenario) + 2
     return [
         View(header, cells[:IN_TERMINAL], title, words=words_first, only="terminal"),
-        View(header, cells, title, note, words_first, only="report"),
+        View(header, cells, title, note, words_first, only="report", marked=at_risk),
     ] * bool(rows)
 
 

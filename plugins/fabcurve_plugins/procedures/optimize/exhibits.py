@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ from fabcurve_plugins.procedures.optimize.conclusion import Conclusion, mean_of
 from fabcurve_plugins.procedures.optimize.space import in_words, name_of
 from fabcurve_plugins.procedures.optimize.wording import Wording
 
-_MOST_STATIONS, _MOST_TRIED = 15, 400
+_MOST_STATIONS, _MOST_TRIED, _FEWEST_IN_TERMINAL = 15, 400, 5
 
 
 def exhibits(found: Conclusion, words: Wording) -> Findings:
@@ -21,11 +22,24 @@ def exhibits(found: Conclusion, words: Wording) -> Findings:
 
 
 def _today(found: Conclusion, words: Wording) -> Findings:
-    """The summary tells people of it, so this is for programs."""
-    today = found.today
+    assert found.winner is not None and found.final is not None
+    today, space, chosen = found.today, found.trials.space, found.final[1]
     carries = None if today.problem else today.objective is not None
     row = {"carries_rate": carries, "capacity": today.capacity, "objective": today.objective}
-    return Findings(tables={"today": [row]}, views=())
+    figure = words.text(today.objective) if today.objective else "cannot carry the rate"
+    cells = [
+        ["today's factory", "0", "could not be run" if today.problem else figure],
+        [in_words(space, found.winner), f"{space.spend(found.winner):,g}", words.text(chosen)],
+    ]
+    gain = (
+        found.trials.options.sign * (today.objective.value - chosen.value) if today.objective else 0
+    )
+    is_known = today.objective and math.isfinite(today.objective.high) and gain > 0
+    note = f"The choice gains about {words.plain(gain)} against today." if is_known else ""
+    view = View(
+        ["factory", "spend", words.name], cells, "Today, and the choice", note, only="report"
+    )
+    return Findings(tables={"today": [row]}, views=[view])
 
 
 def _decisions(found: Conclusion, words: Wording) -> Findings:
@@ -49,10 +63,10 @@ def _decisions(found: Conclusion, words: Wording) -> Findings:
             )
             cells.append([name_of(one), value, f"{spend:,g}", shown])
     width = 4 if found.fewer else 3 if any(one.price for one in space.decisions) else 2
-    header = ["decision", "choice", "spend", "the last one gains"][:width]
+    header = ["decision", "choice", "spend", "worse with one fewer by"][:width]
     note = (
-        'A gain is against the same factory with one less. "Needed": without it, the factory '
-        "cannot carry the rate." * bool(found.fewer)
+        'The last column compares the choice with the same factory less one of that kind. "Needed" '
+        "means that it could then not carry the rate." * bool(found.fewer)
     )
     return Findings(
         tables={"decisions": rows},
@@ -81,13 +95,17 @@ def _rivals(found: Conclusion, words: Wording) -> Findings:
         ]
         for x in ranked
     ]
-    view = View(
-        ["alternative", "spend", "worse by", "as good"],
-        cells[: max(sum(row[3] == "yes" for row in cells), 5)],
-        "The alternatives",
-        '"As good" means within the tolerance, as far as these runs show.',
-    )
-    return Findings(tables={"alternatives": rows}, views=[view])
+    header, title = ["alternative", "spend", "worse by", "as good"], "The alternatives"
+    note = 'An alternative is "as good" if these runs put it within the tolerance of the choice.'
+    few = max(sum(row[3] == "yes" for row in cells), _FEWEST_IN_TERMINAL)
+    more = f" These are the best {few} of {len(cells)}. The report has all." * (few < len(cells))
+    views = [
+        View(header, cells[:few], title, note + more, only="terminal"),
+        View(
+            header, cells, f"All {len(cells)} alternatives that were compared", note, only="report"
+        ),
+    ]
+    return Findings(tables={"alternatives": rows}, views=views)
 
 
 def _limit_trials(found: Conclusion, words: Wording) -> Findings:
@@ -130,7 +148,9 @@ def _front(found: Conclusion, words: Wording) -> Findings:
     near = [x for x, y in others.items() if x != found.winner and abs(y) < 3 * abs(words.typical)]
     near = sorted(near, key=lambda x: sign * others[x])[:_MOST_TRIED]
     heights = [words.scale * others[x] for x in near]
-    rough = Series("others, roughly", list(map(space.spend, near)), heights, style="points")
+    rough = Series(
+        "other choices, from a few runs each", list(map(space.spend, near)), heights, style="points"
+    )
     lines = [
         series("the front", found.front, "line") if found.front else rough,
         series("chosen", {found.winner: found.final[1]}, "points"),

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from fabcurve import Result
-from fabcurve.plugin import Band, Planning, ScoredPlan, Section, number
+from fabcurve.plugin import Band, Planning, ScoredPlan, Section
 from fabcurve_plugins.reports.csv_tables import as_csv
 from fabcurve_plugins.reports.html.pages import filled
 from fabcurve_plugins.reports.html.plots import Plot, colour, short
@@ -44,7 +44,7 @@ def _listed(planning: Planning) -> list[tuple[ScoredPlan, ScoredPlan | None]]:
     pairs: dict[object, tuple[ScoredPlan, ScoredPlan | None]]
     pairs = {one.releases_text(): (one, None) for one in planning.front}
     pairs |= {c.predicted.releases_text(): (c.predicted, c.simulated) for c in planning.chosen}
-    return sorted(pairs.values(), key=lambda pair: pair[0].fill_rate.value)
+    return sorted(pairs.values(), key=lambda pair: (pair[1] or pair[0]).fill_rate.value)
 
 
 def _products(planning: Planning) -> list[str]:
@@ -68,15 +68,21 @@ def _plan(
         | {name: own[at] for name, own in columns.items()}
         for at in range(len(planning.demand))
     ]
+    known = simulated or predicted  # a plan has one figure of each kind, which is the best known
+    figures, name = list(known.shown().values()), known.fill_rate_text()
+    cost = figures[0].partition(" ±")[0]
+    file = f"plan-{name.removesuffix('%')}-percent-cost-{cost.replace(',', '')}.csv"
     return {
-        "label": f"{predicted.fill_rate.value:.1%} on time, at {number(predicted.cost_mean.value)}",
-        "point": short([100 * predicted.fill_rate.value, predicted.cost_mean.value]),
+        "name": name,
+        "label": f"{name} on time, at {cost}{', simulated' * bool(simulated)}",
+        "file": file,
+        "point": short([100 * known.fill_rate.value, known.cost_mean.value]),
         "releases": [_totals(predicted), *(plan[name] for name in _products(planning))],
-        "command": "plan.csv" if planning.demands else ",".join(f"{x:g}" for x in plan[""]),
+        "command": file if planning.demands else ",".join(f"{x:g}" for x in plan[""]),
         "text": predicted.releases_text(),
-        "predicted": list(predicted.shown().values()),
-        "simulated": list(simulated.shown().values()) if simulated else None,
-        "service": _service(planning, simulated or predicted),
+        "figures": figures,
+        "simulated": bool(simulated),
+        "service": _service(planning, known),
         "warnings": [one for one in predicted.warnings if one not in planning.doubts],
         "bands": {name: attrs.astuple(band) for name, band in predicted.bands.items()},
         "csv": as_csv(rows),
@@ -100,7 +106,7 @@ def _service(planning: Planning, scored: ScoredPlan) -> list[list[str]]:
 def front_chart(planning: Planning) -> Plot:
     chart, listed = Plot("Fill rate (%)", "Mean cost"), _listed(planning)
     chart.layout["hovermode"] = "closest"
-    hover = "%{x:.1f}% at a cost of %{y:,.4r}<extra></extra>"
+    hover = "%{x:.2f}% at a cost of %{y:,.4r}<extra></extra>"
     chart.add(
         "by the metamodel",
         [100 * one.fill_rate.value for one, _ in listed],

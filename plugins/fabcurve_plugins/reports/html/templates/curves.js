@@ -47,7 +47,7 @@ function showLoad() {
 }
 
 function typeLoad() {
-  const typed = element("load").valueAsNumber;
+  const typed = asLoad(element("load").valueAsNumber);
   const distances = data.stops.map((load) => Math.abs(load - typed));
   const isKnown = typed >= data.stops[0] && typed <= data.stops.at(-1);
   element("outside").hidden = isKnown;

@@ -18,6 +18,7 @@ function bottleneck() {
 
 function trouble() {
   const off = parts.findIndex((part, at) => !inRange(part, state.shares[at]));
+  if (state.isEmpty) return "Nothing is released. Give some product a number above 0.";
   if (state.load >= 1) return `${bottleneck() ?? "The factory"} cannot carry this: it needs ${percent(state.load)} of its capacity.`;
   if (off >= 0) return `This study covers shares of ${parts[off].name} from ${percent(parts[off].low)} to ${percent(parts[off].high)}.`;
   return state.load >= span[0] - 1e-9 && state.load <= span[1] + 1e-9 ? "" : `This study covers loads from ${span[0]} to ${span[1]}.`;
@@ -31,21 +32,32 @@ function setShare(moved, share) {
   state.shares = state.shares.map((own, at) => (at === moved ? share : own + gap * room[at] / sum(room)));
 }
 
-function setStarts(moved, starts) {
-  const rate = state.load * capacityAt(state.shares);
-  const rates = state.shares.map((own, at) => (at === moved ? starts / units.rate : own * rate));
-  state.shares = rates.map((one) => one / sum(rates));
-  state.load = sum(rates) / capacityAt(state.shares);
+// Typed shares and starts are read from all their boxes, so that none changes under the user's hands.
+const typed = (kind) => parts.map((_, at) => Math.max(element(`${kind}${at}`).valueAsNumber || 0, 0));
+
+function setShares(weights) {
+  state.isEmpty = !sum(weights);
+  if (!state.isEmpty) state.shares = weights.map((one) => one / sum(weights));
 }
 
-function showControls(typing) {
+function setRate(starts) {
+  state.load = starts / units.rate / capacityAt(state.shares) || 1e-9;
+}
+
+function showControls(typing = "") {
   const capacity = capacityAt(state.shares) * units.rate;
-  const put = (id, value, decimals) => id === typing || (element(id).value = Number(value.toFixed(decimals)));
+  const kind = (id) => id.replace(/^(share|starts)\d+$/, "$1");
+  const put = (id, value, decimals) => kind(id) === kind(typing) || (element(id).value = Number(value.toFixed(decimals)));
   state.shares.forEach((share, at) => {
     put(`slide${at}`, share, 6);
     put(`share${at}`, 100 * share, 1);
     put(`starts${at}`, Number((share * state.load * capacity).toPrecision(4)), 9);
   });
+  const total = kind(typing) === "share" ? Number(sum(typed("share")).toFixed(1)) : 100;
+  element("total-share").value = total;
+  element("scaled").textContent = total && Math.abs(total - 100) > 0.25
+    ? `The shares add up to ${total}%, so the figures are for ${state.shares.map(percent).join(", ")}.` : "";
+  put("total-starts", Number((state.load * capacity).toPrecision(4)), 9);
   put("load", state.load, 3);
   put("slider", state.load, 3);
   element("rate").textContent = text(state.load * capacity);
@@ -134,17 +146,21 @@ function show(typing) {
 
 function listen(id, change) {
   element(id).addEventListener("input", ({ target }) => {
-    if (change && !(target.valueAsNumber >= 0)) return;
-    change?.(target.valueAsNumber);
+    if (change) state.isEmpty = false;
+    change?.(Math.max(target.valueAsNumber || 0, 0));
     show(id);
   });
 }
 
 parts.forEach((_, at) => {
   listen(`slide${at}`, (share) => setShare(at, share));
-  listen(`share${at}`, (share) => setShare(at, Math.min(share / 100, 1)));
-  listen(`starts${at}`, (starts) => setStarts(at, starts));
+  listen(`share${at}`, () => setShares(typed("share")));
+  listen(`starts${at}`, () => {
+    setShares(typed("starts"));
+    setRate(sum(typed("starts")));
+  });
 });
-for (const id of ["load", "slider"]) listen(id, (load) => (state.load = load || 1e-9));
+for (const id of ["load", "slider"]) listen(id, (load) => (state.load = asLoad(load) || 1e-9));
+listen("total-starts", setRate);
 for (const id of ["product", "figure", "lead-time"]) listen(id);
 show();

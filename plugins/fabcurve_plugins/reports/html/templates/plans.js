@@ -14,6 +14,8 @@ function filled(chart, plan) {
 
 function showPlan() {
   const plan = data.plans[element("plan").selectedIndex];
+  const other = data.plans[element("other").selectedIndex - 1];
+  const shown = other && other !== plan ? [plan, other] : [plan];
   const ring = {
     x: [plan.point[0]], y: [plan.point[1]], name: "selected", mode: "markers", hoverinfo: "skip",
     marker: { symbol: "circle-open", size: 22, color: "#222", line: { width: 2 } },
@@ -22,12 +24,16 @@ function showPlan() {
   draw("flows", filled(data.flows, plan));
   draw("levels", filled(data.levels, plan));
   if (data.products.length) {
-    const lines = data.products.map((name, at) => [name, ...plan.releases[at + 1]]);
+    const lines = data.products.flatMap((name, at) =>
+      shown.map((one) => [shown[1] ? `${name}, for ${one.name}` : name, ...one.releases[at + 1]]));
     fillTable("releases", ["period", ...data.demands[0].map((_, at) => at + 1)], lines);
-  } else element("releases").textContent = plan.text;
+  } else {
+    element("releases").textContent = plan.text;
+    element("other-releases").textContent = shown[1] ? `For ${other.name} on time, release ${other.text}` : "";
+  }
   const titles = JSON.parse(element("scores").dataset.titles);
-  const rows = titles.map((title, i) => [title, plan.predicted[i], plan.simulated?.[i] ?? "not run"]);
-  fillTable("scores", ["", "predicted", "simulated"], rows);
+  const rows = titles.map((title, i) => [title, ...shown.map((one) => one.figures[i])]);
+  fillTable("scores", ["", ...shown.map((one) => `${one.name}, ${one.simulated ? "simulated" : "predicted"}`)], rows);
   if (plan.service.length) {
     fillTable("service", plan.service[0], plan.service.slice(1));
     element("service-by").textContent = plan.simulated ? "simulated" : "predicted";
@@ -40,13 +46,15 @@ function showPlan() {
 
 function download() {
   const link = document.createElement("a");
-  link.href = `data:text/csv,${encodeURIComponent(data.plans[element("plan").selectedIndex].csv)}`;
-  link.download = "plan.csv";
+  const plan = data.plans[element("plan").selectedIndex];
+  link.href = `data:text/csv,${encodeURIComponent(plan.csv)}`;
+  link.download = plan.file;
   link.click();
 }
 
 element("plan").selectedIndex = data.first;
-element("plan").addEventListener("input", showPlan);
+element("other").selectedIndex = 1 + data.plans.findLastIndex((one, at) => one.simulated && at !== data.first);
+for (const id of ["plan", "other"]) element(id).addEventListener("input", showPlan);
 element("product")?.addEventListener("input", showPlan);
 element("download").addEventListener("click", download);
 showPlan();
