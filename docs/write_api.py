@@ -54,6 +54,17 @@ GROUPS = {
 }  # fmt: skip
 
 
+FIRST = {
+    "A simulator": "Simulator Request LotLog ModelInfo",
+    "A dispatch rule, or a gate": "DispatchRule WaitingLot Gate AtGate",
+    "A procedure": "Procedure Context Runs Batch CycleTimes Answer Findings",
+    "A metamodel of a curve": "CurveMetamodel Sample CurveFit",
+    "A design criterion, or its optimizer": "DesignCriterion Linearization DesignOptimizer",
+    "A search, or a selection": "DecisionSearch DecisionProblem Selection Contest",
+    "A log's layout, or a learner": "LogLayout Operations Learner Draft History",
+}
+
+
 def parsed(value):
     return ast.parse(inspect.getsource(inspect.getmodule(value))).body
 
@@ -110,6 +121,15 @@ def described(module, name):
 
 def page():
     parts = ["# API reference", "Written by `python docs/write_api.py`, from the docstrings."]
+    rows = [
+        f"| {kind} | {', '.join(f'[{x}](#{x.lower()})' for x in own.split())} |"
+        for kind, own in FIRST.items()
+    ]
+    parts += ["Most plugins need `hookimpl`, `option`, and only these few names:"]
+    parts += [
+        "\n".join(["| To write | Start with |", "|---|---|", *rows]),
+        "All names, by their use:",
+    ]
     links = [(title, re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")) for title in GROUPS]
     parts.append("\n".join(f"- [{title}](#{anchor})" for title, anchor in links))
     for title, (module, names) in GROUPS.items():

@@ -18,10 +18,10 @@ _SERVED_TITLE = "demand served (%)"
 
 
 def _cell(figure: Estimate, scale: float) -> str:
-    if scale == 100:  # a share that just misses its target must not be rounded up to it
-        return f"{100 * figure.value:.2f} ± {100 * (figure.high - figure.value):.2f}"
     reach = max(figure.high - figure.value, figure.value - figure.low)
-    return plus_minus(scale * figure.value, scale * reach)
+    if scale == 100:  # a share that just misses its target must not be rounded up to it
+        return f"{scale * figure.value:.2f} ± {scale * reach:.2f}"
+    return plus_minus(figure.value, reach)
 
 
 @frozen

@@ -29,11 +29,16 @@ def table(tmp_path):
         "name,time|,(h)|a,2",
         "name,time|name,[h]|a,2",
         "Tool,Time|group,h|a,2",
+        "name,time\uff08h\uff09|a,2",
         "name,time (h)|----,----|a,2||1 row selected.",
     ],
 )
 def test_a_header_may_take_two_rows(table, text):
     assert table(text).durations("time", "min").tolist() == [120]
+
+
+def test_a_name_is_the_same_however_its_accent_was_saved(table):
+    assert table("name|\u00e9tch|e\u0301tch").distinct("name")[0] == ["\u00e9tch"]
 
 
 def test_a_group_gives_its_unit_to_the_columns_below(table):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +19,9 @@ from fabcurve._inputs.tables.grid import MAX_CELLS, Grid
 _SEPARATORS = "\t;|,"
 _LINES_TO_JUDGE_BY = 200
 _NEVER_CLOSED = 'has a quote (") that is never closed. Close it, or remove it.'
+
+# A Mac may save a letter and its accent apart, so that one name would count as two.
+_LOOSE_ACCENT = re.compile(rb"[\xcc\xcd]|\xe1[\x84-\x87]|\xe3\x82[\x99\x9a]")
 
 
 def separators(data: bytes) -> list[str]:
@@ -40,6 +44,8 @@ def split(
     data: bytes, separator: str, path: Path, most_cells: int = MAX_CELLS
 ) -> tuple[Grid, Ints]:
     """Every row, and its line. `data` is UTF-8 whose lines all end with a line feed."""
+    if not data.isascii() and _LOOSE_ACCENT.search(data):
+        data = unicodedata.normalize("NFC", data.decode(errors="replace")).encode()
     quotes = np.empty(0, np.intp)
     if b'"' in data:
         quotes = np.flatnonzero(np.frombuffer(data, np.uint8) == ord('"'))

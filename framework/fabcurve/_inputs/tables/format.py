@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import unicodedata
 from typing import Literal
 
 from attrs import Factory, frozen
@@ -49,7 +50,7 @@ class TableFormat:
 
 
 def plain(name: str) -> str:
-    return re.sub(r"[\s_.,\-]+", "_", name.strip().lower())
+    return re.sub(r"[\s_.,\-]+", "_", unicodedata.normalize("NFKC", name).strip().lower())
 
 
 def without_unit(name: str) -> tuple[str, str]:
