@@ -381,7 +381,7 @@ def scenarios(_):
             "lots": [{"order": "new", "product": model.floor[0].product, "count": 20}],
         },
     ]
-    base, seconds = {"use": "forecast", "now": "2027-01-06 14:00"}, []
+    base, seconds = {"use": "forecast", "now": "2027-01-06 14:00", "precision": 0.06}, []
     fabcurve.simulate({"simulator": testbed("HVLM")}, length=1)  # which compiles the kernel
     for procedure in (base, base | {"scenario": what_ifs}):
         start = time.perf_counter()

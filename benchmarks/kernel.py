@@ -31,7 +31,7 @@ RELEASED = "5368af9"
 PINNED = "371179a"
 """The released kernel, with the corrections that came after the release."""
 PINNED_FACTORIES, JUDGED_FACTORIES = 400, 500
-PAIRS = 21
+PAIRS = int(os.environ.get("PAIRS", "21"))
 """Single timings differ by 10%, so the median of so many ratios is good to about 3%."""
 OPERATORS_UTILIZATION = 0.7
 

@@ -127,7 +127,7 @@ def _summary(planning: Planning, time_unit: str) -> str:
     sentences = [
         f"Release {what}. In simulation, that {'whole plan ' * bool(planning.demands)}has a mean "
         f"cost of {scored.cells()[0]} and a fill rate of "
-        f"{scored.fill_rate_text()}, which is the share of demand on time in the average future."
+        f"{scored.fill_rate.value:.2%}, which is the share of demand on time in the average future."
     ]
     if scored.demand_served:
         sentences.append(

@@ -60,10 +60,6 @@ class ScoredPlan:
     fill_rates: Mapping[str, FillRates] = field(factory=dict, kw_only=True, hash=False)
     """For a study by product, each one's `fill_rate` and `demand_served`."""
 
-    def fill_rate_text(self) -> str:
-        """Return the fill rate in percent, with the decimals that keep 98.98 apart from 99."""
-        return f"{self.fill_rate.value:.2%}"
-
     def releases_text(self) -> str:
         each = {name: ", ".join(f"{x:g}" for x in own) for name, own in self.by_product.items()}
         return "; ".join(f"{name} {text}".strip() for name, text in each.items())

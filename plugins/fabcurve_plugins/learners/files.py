@@ -113,7 +113,7 @@ def _rows_by_part(draft: Draft) -> dict[str, int]:
         if part in _OF_A_STATION and subject in draft.stations:
             key = f"station.{_key(_as_text(subject))}.{_OF_A_STATION[part]}"
             rows[key] = min(figure["rows"], rows.get(key, figure["rows"]))
-        elif key := _OF_ALL.get(part, ""):
+        elif (key := _OF_ALL.get(part, "")) and (key != "transport" or key in draft.top):
             rows[key] = rows.get(key, 0) + figure["rows"]
     return rows
 

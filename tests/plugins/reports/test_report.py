@@ -221,7 +221,9 @@ def test_clicking_a_plan_shows_what_evaluate_does(open_report, factory, cli, tmp
     page.select_option(
         "#other",
         label=next(
-            x for x in options_of(page, "other") if x.startswith(main.simulated.fill_rate_text())
+            x
+            for x in options_of(page, "other")
+            if x.startswith(f"{main.simulated.fill_rate.value:.2%}")
         ),
     )
     assert row(page, "scores", "fill rate")[2:] == numbers(main.simulated.cells()[2])

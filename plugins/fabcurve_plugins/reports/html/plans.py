@@ -69,7 +69,7 @@ def _plan(
         for at in range(len(planning.demand))
     ]
     known = simulated or predicted  # a plan has one figure of each kind, which is the best known
-    figures, name = list(known.shown().values()), known.fill_rate_text()
+    figures, name = list(known.shown().values()), f"{known.fill_rate.value:.2%}"
     cost = figures[0].partition(" ±")[0]
     file = f"plan-{name.removesuffix('%')}-percent-cost-{cost.replace(',', '')}.csv"
     return {
