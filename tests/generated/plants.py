@@ -32,7 +32,12 @@ def add_plant_features(draw, factory, eagerness=1.0):
     for route in routes:
         _options(draw, sometimes, stations, route)
     if len(stations) == 4:  # it changes no result, and so takes no random number
-        factory["learned"] = {"summary": "It matched its log.", "doubts": [], "rows": {}}
+        factory["learned"] = {
+            "summary": "It matched its log.",
+            "doubts": [],
+            "rows": {},
+            "misfit": 0,
+        }
     if sometimes(0.12):
         factory["release"] = {"at": draw.choice(MOMENTS)}
     for owner in (factory, draw.choice(stations), *factory.get("resource", ())[:1]):

@@ -132,14 +132,16 @@ def learn_into(
     }
     checked = functools.partial(_checked, registry=registry, seed=seed, workers=workers)
     later_rows = {"since": log.moment(cut), "is_learned": True}
-    check = checked(files_of(learners, seen, draft), procedure | later_rows)
+    longest = check = checked(files_of(learners, seen, draft), procedure | later_rows)
     if until is None:
         seen, draft = log, drafted(learners, log)
     if until is None and check.status == "done" and len(log.start) <= _MOST_ROWS_CHECKED_TWICE:
-        check = _with_second_look(check, checked(files_of(learners, log, draft), procedure))
+        longest = checked(files_of(learners, log, draft), procedure)
+        check = _with_second_look(check, longest)
     warnings = tuple(dict.fromkeys([*check.warnings, *log.doubts, *draft.doubts]))
     findings = learned_findings(check.own_findings, log, draft, is_from_all=until is None)
     draft.top["learned"] = {"summary": findings.summary, "doubts": list(warnings)}
+    draft.top["learned"]["misfit"] = round(_misfit(longest), 4)
     written = files_of(learners, seen, draft) | _evidence(findings, log)
     _check_room(folder, written, given, overwrite)
     check = attrs.evolve(
@@ -244,15 +246,20 @@ def _checked(
         return run_study(checked, registry, None, Caller())
 
 
+def _misfit(check: Result) -> float:
+    """Return the share by which the model's mean cycle time exceeded the log's, if it has one."""
+    times = check.own_findings.data.get("cycle_time") or {}
+    return (
+        float(times["model"] / times["actual"] - 1)
+        if times.get("model") and times["actual"]
+        else 0.0
+    )
+
+
 def _with_second_look(check: Result, on_all: Result) -> Result:
     """Add what the whole log shows. It can prove no model right, but is longer, and so sharper."""
-    times = on_all.own_findings.data["cycle_time"]
     faults = [one.detail for one in on_all.checks if one.outcome == "failed"]
-    if (
-        not faults
-        and times["model"]
-        and abs(error := times["model"] / times["actual"] - 1) > _TOLERANCE
-    ):
+    if not faults and abs(error := _misfit(on_all)) > _TOLERANCE:
         faults = [
             f"The model's mean cycle time is {error:+.0%} off, though chance can explain that."
         ]

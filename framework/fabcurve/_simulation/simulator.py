@@ -143,6 +143,8 @@ class ModelInfo:
     """Sentences that every study of it repeats, such as how well it matched the real factory."""
     doubts: tuple[str, ...] = field(default=(), repr=False)
     """The same as warnings."""
+    misfit: float = field(default=0.0, repr=False)
+    """If it was learned: the share by which its mean cycle time exceeded that of its log."""
 
 
 def _floats(values: Any) -> Floats:

@@ -159,7 +159,10 @@ def _finite_log(found: Effects, units: DisplayUnits) -> Findings:
     if not (total := sum(parts.values())):
         return Findings()
     time = found.cycle_time
-    reach = math.hypot(_NORMAL_95 * math.sqrt(total), time.high / time.value - 1)
+    # What was learned wrongly shows only in how far the model missed its own log. Half of that
+    # gap's square is taken to be the log's own chance, which the inputs' errors already hold.
+    misfit = found.model.misfit
+    reach = math.hypot(_NORMAL_95 * math.sqrt(total + misfit**2 / 2), time.high / time.value - 1)
     # A queue's time goes with 1 / (1 - load), so an error in the load is even on that scale.
     low, high = time.value / (1 + reach), time.value / (1 - reach) if reach < 1 else math.inf
     keys = sorted(filter(parts.get, parts), key=lambda key: -parts[key])
@@ -174,7 +177,7 @@ def _finite_log(found: Effects, units: DisplayUnits) -> Findings:
     return Findings(
         summary=f"Since the model was learned from a finite log, the true time may be from "
         f"{number(units.time * low, 3)} {end} {units.time_label}. More data would help most on "
-        f"{keys[0]}, which causes {parts[keys[0]] / total:.0%} of that doubt.",
+        f"{keys[0]}, which causes {parts[keys[0]] / total:.0%} of the doubt about its inputs.",
         tables={
             "log_errors": rows,
             "cycle_time": [
@@ -186,6 +189,9 @@ def _finite_log(found: Effects, units: DisplayUnits) -> Findings:
             View(["input", "known to", "share of the doubt"], cells, "What the log leaves in doubt")
         ],
         notes=[
-            "That range allows for chance in the log. It does not allow for what was not learned."
+            "That range allows for chance in the log"
+            + f", and for the {abs(misfit):.1%} by which the model missed the log's own mean"
+            * bool(misfit)
+            + ". Far from the log's load, what was not learned may matter more."
         ],
     )

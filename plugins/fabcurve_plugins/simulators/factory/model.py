@@ -51,6 +51,7 @@ class Matched:
 
     summary: str = option(default="", help="It becomes a note.")
     doubts: tuple[str, ...] = option(default=(), help="Each becomes a warning.")
+    misfit: float = option(default=0.0, help="Its mean cycle time over the log's, less 1.")
     rows: dict[str, int] = option(
         default=attrs.Factory(dict), help="The rows that each part rests on, for `sensitivity`."
     )

@@ -118,6 +118,7 @@ class KernelSimulator(Simulator):
             records=True,
             notes=tuple(filter(None, [factory.learned.summary])),
             doubts=tuple(f"When the model was learned: {one}" for one in factory.learned.doubts),
+            misfit=factory.learned.misfit,
             schedule=factory.rate.schedule() if factory.rate else None,
             files=(*files, *self._policies.files),
             digests=self._policies.digests,
