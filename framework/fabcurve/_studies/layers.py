@@ -133,7 +133,7 @@ def _extended(given: Table, registry: Registry, folder: Path, seen: list[Path]) 
 
 def _base(name: str, registry: Registry, folder: Path, seen: list[Path]) -> Table:
     try:
-        if any(os.path.isfile(folder / name / one) for one in (STORE_FILE, HANDOVER_FILE)):  # noqa: PTH113
+        if _is_a_run(folder / name):
             handover = read_handover(folder / name)
             return {"simulator": handover.simulator, "caveats": list(handover.caveats)}
         file, _ = find_study(name, registry, folder)
@@ -148,6 +148,15 @@ def _base(name: str, registry: Registry, folder: Path, seen: list[Path]) -> Tabl
             normal_keys(read_toml(file)), registry, file.parent, [*seen, file.resolve()]
         )
     return dict(placed(tables, file.parent))
+
+
+def _is_a_run(folder: Path) -> bool:
+    """A study's own folder stands for that study, even if it was also run into it."""
+    has_store, has_handover, has_study = (
+        os.path.isfile(folder / name)  # noqa: PTH113 - takes names that are too long
+        for name in (STORE_FILE, HANDOVER_FILE, "study.toml")
+    )
+    return not has_study if has_store else has_handover
 
 
 def _overridden(
