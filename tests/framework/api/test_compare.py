@@ -11,6 +11,8 @@ from fabcurve._studies.registry import Registry
 from fabcurve.plugin import Answer, Curve, Procedure, hookimpl, load_grid, option
 from support import EXAMPLES, registering, study, write
 
+pytestmark = pytest.mark.slow
+
 
 @frozen
 class Guess(Procedure):
@@ -40,7 +42,6 @@ def test_scores_are_those_worked_out_by_hand():
     assert near.absolute_range.value == pytest.approx(0.051 * (5 - 2))
 
 
-@pytest.mark.slow
 def test_a_reference_run_stands_in_for_theory(tmp_path):
     station = {"name": "a", "time": {"dist": "exponential", "mean": 1}}
     file = write(
@@ -52,7 +53,6 @@ def test_a_reference_run_stands_in_for_theory(tmp_path):
     assert "The truth for factory" in found.notes[0]
 
 
-@pytest.mark.slow
 def test_workers_change_no_score_and_more_repeats_resume(tmp_path):
     class Counter:
         first = None
@@ -100,7 +100,6 @@ def test_a_factory_that_is_the_same_as_another_gets_a_warning():
     assert warning.startswith('"again" gave exactly the same cycle times as "faster"')
 
 
-@pytest.mark.slow
 def test_the_intervals_of_differences_hold_about_95_percent():
     """One fast machine against two slow ones: M/M/1 and M/M/2 of the same capacity."""
     described, held = queues(two=2, one=1) | {"precision": 0.05}, []

@@ -9,6 +9,8 @@ import fabcurve
 from fabcurve._inputs.command import parse_command, shell_line
 from support import ROOT, WINDOWS, Recorder, assert_ends, study, write
 
+pytestmark = pytest.mark.slow
+
 MODEL = f"{ROOT}/tests/faulty_model.py:Machine"
 
 
@@ -96,7 +98,6 @@ threading.Thread(target=press, daemon=True).start()
 """
 
 
-@pytest.mark.slow
 def test_ctrl_c_stops_at_once_leaves_nothing_and_says_how_to_resume(tmp_path, notes, sound):
     described = faulty("hang", notes, times=1)
     process = start(tmp_path, described, CTRL_C)

@@ -6,6 +6,8 @@ import pytest
 import fabcurve
 from support import study
 
+pytestmark = pytest.mark.slow
+
 
 def test_two_workers_give_the_numbers_of_one(fab):
     described = study({"use": "factory", "file": fab / "kayton.toml"})

@@ -14,6 +14,8 @@ from fabcurve_plugins.tracking.journeys import Journeys
 from fabcurve_plugins.tracking.stations import stations_of
 from support import EXAMPLES
 
+pytestmark = pytest.mark.slow
+
 LOG = EXAMPLES / "tracking-log"
 CLEAN = list(csv.DictReader((LOG / "history.csv").read_text().splitlines()))[:2500]
 

@@ -12,6 +12,8 @@ from fabcurve import InputError
 from fabcurve.plugin import LotLog, ModelInfo, Simulator
 from support import EXAMPLES, study, write
 
+pytestmark = pytest.mark.slow
+
 # Single machines with exponential times. Each product has one to itself, and all share "d".
 TIMES = {"a": 1.0, "b": 1.2, "c": 0.9, "d": 0.3}
 RANGES = dict.fromkeys("xyz", (0.2, 0.6))
@@ -191,7 +193,6 @@ def test_a_study_of_one_mix_refuses_another():
         result.mean(0.6, mix={"lot": 1})
 
 
-@pytest.mark.slow
 def test_the_testbeds_parts_are_named_as_in_its_files(tmp_path):
     fab = shutil.copytree(EXAMPLES / "smt-format" / "fab", tmp_path / "fab")
     with pytest.raises(InputError, match=r"Did you mean \"part_1\""):
@@ -224,7 +225,6 @@ for row in csv.DictReader(open(sys.argv[2])):
 """
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["salabim", "command"])
 def test_it_works_on_your_own_model(tmp_path, kind):
     (file := tmp_path / "model.py").write_text(LINE if kind == "salabim" else PROGRAM)

@@ -10,6 +10,8 @@ import fabcurve
 from fabcurve import InputError
 from support import Recorder, write
 
+pytestmark = pytest.mark.slow
+
 # With ample machines, a product's output is its Poisson releases of a fixed time before.
 AMPLE = {
     "station": [{"name": "a", "time": 4, "machines": 30}, {"name": "b", "time": 8, "machines": 30}],
@@ -117,7 +119,6 @@ def test_next_weeks_floor_needs_no_new_training(planned, tmp_path):
     assert sum(now) < sum(before)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["nsga2", "clearing-functions"])
 def test_products_that_compete_are_predicted_as_simulated(tmp_path, optimizer):
     study = planning_study(tmp_path, SHARED, lots=15, cost={"wip": 1, "stock": 2}, precision=0.008)
@@ -129,7 +130,6 @@ def test_products_that_compete_are_predicted_as_simulated(tmp_path, optimizer):
         assert abs(a.value - b.value) < np.hypot(a.high - a.low, b.high - b.low)
 
 
-@pytest.mark.slow
 def test_demand_beyond_capacity_names_the_station_and_the_periods(tmp_path):
     products = {name: {"demand": {"mean": [20, 45]}} for name in "pq"}
     result = fabcurve.run(
@@ -139,7 +139,6 @@ def test_demand_beyond_capacity_names_the_station_and_the_periods(tmp_path):
     assert 'The station "a" cannot meet the demand due by period 2' in " ".join(result.warnings)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

@@ -7,6 +7,8 @@ import fabcurve
 from fabcurve.plugin import POISSON, Calendar, SetTimes
 from support import assert_agrees, assert_holds, at, erlang_wait, exponential
 
+pytestmark = pytest.mark.slow
+
 WEEK = 7 * 24 * 60
 
 

@@ -13,6 +13,8 @@ from fabcurve_plugins.procedures.release_plan import training
 from fabcurve_plugins.procedures.release_plan.ledger import Market
 from support import Recorder, edit, registering, write
 
+pytestmark = pytest.mark.slow
+
 PLAN = [30, 45, 25]
 FACTORY = {
     "station": [
@@ -107,7 +109,6 @@ def test_evaluate_from_the_command_line(cli, trained):
     assert cli("query", folder, "--load", 0.5).status == 2
 
 
-@pytest.mark.slow
 def test_the_simulators_score_agrees_with_theory_where_nothing_waits(tmp_path, brief_training):
     # With ample machines, output is the Poisson releases of a fixed time before.
     write(
@@ -174,7 +175,6 @@ def test_a_plugins_own_objective(plan_again):
     assert min(np.ptp(one.plan) for one in result.front) == 0
 
 
-@pytest.mark.slow
 def test_the_dissertations_metamodel_passes_validation_and_stays_finite(
     trained, tmp_path, monkeypatch
 ):
@@ -190,7 +190,6 @@ def test_the_dissertations_metamodel_passes_validation_and_stays_finite(
     assert "outside the trained range" in flooded.warnings[-1]
 
 
-@pytest.mark.slow
 def test_a_metamodel_that_fails_its_validation_says_so_everywhere(
     trained, tmp_path, brief_training
 ):

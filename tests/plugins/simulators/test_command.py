@@ -9,6 +9,8 @@ from fabcurve.plugin import read_options
 from fabcurve_plugins.simulators.command import CommandSimulator
 from support import EXAMPLES, WINDOWS, assert_ends, edit, request
 
+pytestmark = pytest.mark.slow
+
 HEAD = "import sys, csv\ntimes = [float(r['release']) for r in csv.DictReader(open(sys.argv[2]))]\n"
 
 
@@ -24,7 +26,6 @@ def program(tmp_path):
     return build
 
 
-@pytest.mark.slow
 def test_the_simpy_example_agrees_with_theory(tmp_path):
     shutil.copytree(EXAMPLES / "simpy-queue", tmp_path, dirs_exist_ok=True)
     edit(tmp_path / "study.toml", "precision = 0.05", "precision = 0.07")
