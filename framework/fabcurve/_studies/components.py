@@ -117,6 +117,7 @@ class Catalog:
     entries: tuple[Entry, ...] | None = None
     """Without them, those of the installed plugins."""
     folder: Path = Path()
+    _built: list[Entry] = attrs.field(factory=list, init=False, eq=False, repr=False)
 
     def build(self, given: object, base: Any, folder: Path, time_unit: str) -> FromCatalog:
         """Build a component from its name, class or table. A file is in the folder, or
@@ -131,9 +132,18 @@ class Catalog:
             base.plugin_kind[0], given, base, "", "a factory"
         )
         entry, kind = built.entry, type(built.component)
+        if entry in registry.entries and entry not in self._built:
+            self._built.append(entry)
         if entry.code or entry.distribution == "fabcurve":
             return FromCatalog(built.component, entry.code.files() if entry.code else (), {})
         return FromCatalog(built.component, (), {f'the code of "{entry.name}"': _digest(kind)})
+
+
+def with_named_plugins(simulator: Built) -> Built:
+    """Add the rules and gates that the simulator's files named, so that the run records them."""
+    catalog = getattr(simulator.component, "catalog", None)
+    named = catalog._built if isinstance(catalog, Catalog) else ()
+    return attrs.evolve(simulator, inner=(*simulator.inner, *named))
 
 
 def catalog_field() -> Any:

@@ -19,7 +19,7 @@ from fabcurve._inputs.options import paths_in
 from fabcurve._simulation.points import Variation
 from fabcurve._simulation.replicator import Replicator
 from fabcurve._simulation.simulator import ModelInfo, Simulator, describe
-from fabcurve._studies.components import Builder, Built
+from fabcurve._studies.components import Builder, Built, with_named_plugins
 from fabcurve._studies.layers import Source, Tables, read_tables
 from fabcurve._studies.registry import Entry, Registry
 from fabcurve._studies.settings import StudyFile, is_comparison
@@ -112,6 +112,7 @@ def build_study(
     choices = {"simulator": builder.choose("simulator", settings.simulator, Simulator)}
     with located(key="simulator"):
         model = describe(choices["simulator"].component)
+    choices["simulator"] = with_named_plugins(choices["simulator"])
     if not simulator_only:
         choices |= choose_method(builder, settings, model)
     return Study(

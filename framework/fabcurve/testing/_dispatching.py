@@ -18,7 +18,7 @@ _FACTORY = """
 [[station]]
 name = "a"
 time = { dist = "exponential", mean = 0.3 }
-setups.times = [{ after = "x", time = 0.1 }]
+setups.times = [{ after = "x", time = 0.1 }, { after = "y", time = 0.1 }]
 [[station]]
 name = "b"
 time = 0.8

@@ -29,7 +29,8 @@ def whole_keys(
 
 def any_load(options: OptimizeOptions) -> OptimizeOptions:
     """Return options under which a factory counts as valid even if it is overloaded."""
-    return evolve(options, maximize=THROUGHPUT, minimize=None, lead_time=None, percentile=None)
+    plain = evolve(options, minimize=None, lead_time=None, percentile=None, vary=(), rules=())
+    return evolve(plain, maximize=THROUGHPUT)
 
 
 def _takes_whole_numbers(trials: Trials, decision: Decision) -> Steps[bool]:
