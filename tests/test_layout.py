@@ -9,17 +9,9 @@ import fabcurve.plugin
 from support import ROOT
 
 ORDER = [
-    *(
-        "_errors",
-        "_arrays",
-        "_inputs",
-        "_history",
-        "_simulation",
-        "_results",
-        "_contracts",
-        "_statistics",
-    ),
-    *("hookspecs", "_studies", "_loop", "_api", "plugin", "testing", "_cli", "__main__"),
+    *("_errors", "_arrays", "_inputs", "_history", "_simulation", "_findings", "_kinds"),
+    *("_results", "_contracts", "_statistics", "hookspecs", "_studies", "_loop", "_migrations"),
+    *("_api", "plugin", "testing", "_cli", "__main__"),
 ]
 MODULES = {
     ".".join(path.relative_to(top).with_suffix("").parts).removesuffix(".__init__"): path

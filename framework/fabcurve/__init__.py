@@ -9,7 +9,7 @@ from fabcurve._api.results import Comparison, Result, load
 from fabcurve._api.run import run
 from fabcurve._api.simulate import Simulation, simulate
 from fabcurve._errors import FabcurveError, InputError, RunError
-from fabcurve._results.estimate import Estimate
+from fabcurve._findings.estimate import Estimate
 
 __all__ = [
     "Comparison",

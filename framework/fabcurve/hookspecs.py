@@ -17,10 +17,10 @@ from fabcurve._contracts.executors import Executor
 from fabcurve._contracts.learning import Learner
 from fabcurve._contracts.plan_parts import Demand, Objective
 from fabcurve._contracts.procedures import Procedure
+from fabcurve._findings.findings import Section
 from fabcurve._history.reading import LogLayout
+from fabcurve._kinds.comparisons.record import ComparisonRecord
 from fabcurve._results.answer import Answer
-from fabcurve._results.comparison import ComparisonRecord
-from fabcurve._results.findings import Section
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.runs import Batch, Replication
 from fabcurve._simulation.simulator import Simulator

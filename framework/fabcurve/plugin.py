@@ -53,6 +53,9 @@ from fabcurve._contracts.surface_parts import (
     SurfaceSamples,
 )
 from fabcurve._errors import InputError, JobError, RunError, explain, located, suggest
+from fabcurve._findings.estimate import Estimate
+from fabcurve._findings.findings import Chart, Findings, Section, Series, View
+from fabcurve._findings.status import Check
 from fabcurve._history.reading import LogLayout, read_history
 from fabcurve._history.records import Downtimes, History, Labels, Operations, SetAside
 from fabcurve._history.states import END_TITLES, MACHINE_TITLES, START_TITLES
@@ -81,16 +84,14 @@ from fabcurve._inputs.units import (
     parse_duration,
     plus_minus,
 )
-from fabcurve._results.answer import Answer, Check
-from fabcurve._results.choice import Choice
-from fabcurve._results.curves import Curve, DesignPoint, load_grid
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.findings import Chart, Findings, Section, Series, View
+from fabcurve._kinds.choice import Choice
+from fabcurve._kinds.curves.fitted import Curve, DesignPoint, load_grid
+from fabcurve._kinds.mix.parts import MixPart, product_shares
+from fabcurve._kinds.mix.queues import Queue, Queues, wait_terms
+from fabcurve._kinds.mix.surface import Layer, Sheet, Surface, spline_terms
+from fabcurve._kinds.plans.scores import Band, CheckedPlan, FillRates, Planning, ScoredPlan
+from fabcurve._results.answer import Answer
 from fabcurve._results.folder import write_atomically
-from fabcurve._results.mixes import MixPart, product_shares
-from fabcurve._results.plans import Band, CheckedPlan, FillRates, Planning, ScoredPlan
-from fabcurve._results.queues import Queue, Queues, wait_terms
-from fabcurve._results.surface import Layer, Sheet, Surface, spline_terms
 from fabcurve._simulation.clocks import clock_changes
 from fabcurve._simulation.jobs import Job, Outcome, Work
 from fabcurve._simulation.measures import Figures, Measure, Trace, WipPath

@@ -19,10 +19,10 @@ from fabcurve._inputs.distributions import Releases
 from fabcurve._inputs.option_reader import read_options
 from fabcurve._inputs.tables.format import TableFormat
 from fabcurve._inputs.tables.series import Periods, read_periods
+from fabcurve._kinds.plans.scores import Planning, ScoredPlan
 from fabcurve._loop.executing import Caller, executing
 from fabcurve._loop.loop import Loop
 from fabcurve._loop.store import open_store
-from fabcurve._results.plans import Planning, ScoredPlan
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.simulator import ModelInfo
 from fabcurve._studies.components import Builder

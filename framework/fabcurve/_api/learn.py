@@ -19,6 +19,7 @@ from fabcurve._api.results import Result, announce
 from fabcurve._api.run_study import run_study
 from fabcurve._contracts.learning import Draft, Learner
 from fabcurve._errors import FabcurveError, InputError, RunError, explain, located
+from fabcurve._findings.findings import Findings
 from fabcurve._history.reading import LogLayout, read_history
 from fabcurve._history.records import History
 from fabcurve._history.times import time_in
@@ -26,10 +27,9 @@ from fabcurve._inputs.dotted_keys import assigned_all
 from fabcurve._inputs.option_reader import read_options
 from fabcurve._inputs.options import option
 from fabcurve._inputs.tables.format import TableFormat
+from fabcurve._kinds.learned import learned_findings
 from fabcurve._loop.executing import Caller
-from fabcurve._results.findings import Findings
 from fabcurve._results.folder import write_atomically
-from fabcurve._results.learned import learned_findings
 from fabcurve._studies.components import Builder
 from fabcurve._studies.registry import Registry
 from fabcurve._studies.study import read_study

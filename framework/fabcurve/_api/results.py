@@ -13,9 +13,9 @@ from attrs import frozen
 
 from fabcurve._api.evaluate import PlanLike, evaluate
 from fabcurve._errors import InputError
-from fabcurve._results.comparison import ComparisonRecord
+from fabcurve._kinds.comparisons.record import ComparisonRecord
+from fabcurve._kinds.plans.scores import ScoredPlan
 from fabcurve._results.folder import load_finished, writing
-from fabcurve._results.plans import ScoredPlan
 from fabcurve._results.study import StudyRecord
 from fabcurve._studies.registry import Registry
 

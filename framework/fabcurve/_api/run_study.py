@@ -11,8 +11,9 @@ from fabcurve._contracts.procedures import Procedure
 from fabcurve._inputs.placed_text import placed
 from fabcurve._loop.executing import Caller, executing
 from fabcurve._loop.loop import Loop
-from fabcurve._loop.released_folders import inherited_runs, kept_result
-from fabcurve._loop.store import Goal, open_store
+from fabcurve._loop.store import Goal
+from fabcurve._migrations.m1_study_identity import open_run
+from fabcurve._migrations.m2_runs_before_the_audit import has_old_runs, inherited_runs, kept_result
 from fabcurve._results.folder import note_progress, save
 from fabcurve._results.handover import Handover, save_handover
 from fabcurve._results.study import StudyRecord
@@ -23,7 +24,7 @@ from fabcurve._studies.study import Study
 
 def run_study(study: Study, registry: Registry, folder: Path | None, caller: Caller) -> Result:
     described = describe_study(study)
-    with open_store(folder, described, fingerprint(study)) as store:
+    with open_run(folder, described, fingerprint(study)) as store:
         registry.hook.fabcurve_study_started(study=described, folder=folder)
         if kept := kept_result(study, store, folder):
             _hand_on(study, kept, folder)
@@ -35,6 +36,7 @@ def run_study(study: Study, registry: Registry, folder: Path | None, caller: Cal
                 goals,
                 inherited_runs(study, store, run_jobs),
                 (lambda so_far: note_progress(so_far, folder)) if folder else None,
+                is_inherited=has_old_runs(store),
             )
         if result.status == "done" and len(goals) > len(reached):
             store.note_goals(goals)

@@ -15,8 +15,8 @@ from fabcurve._cli.options import AsJson, Workers
 from fabcurve._cli.output import models_print_to_stderr, say_understood, show_json, show_table, warn
 from fabcurve._errors import InputError, located
 from fabcurve._inputs.dotted_keys import parse_overrides
-from fabcurve._results.plan_findings import product_views
-from fabcurve._results.plans import Planning
+from fabcurve._kinds.plans.exhibits import product_views
+from fabcurve._kinds.plans.scores import Planning
 
 
 def evaluate(

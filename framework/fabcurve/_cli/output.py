@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from fabcurve._results.findings import Findings
+from fabcurve._findings.findings import Findings
 
 _MOST_ROWS = 24
 

@@ -12,9 +12,9 @@ from fabcurve._api.results import Result
 from fabcurve._cli.options import AsJson, by_product
 from fabcurve._cli.output import say, show_json, warn
 from fabcurve._errors import InputError, located
+from fabcurve._findings.estimate import Estimate
 from fabcurve._inputs.units import number
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.study import Mix
+from fabcurve._kinds.curve_questions import Mix
 
 
 def query(

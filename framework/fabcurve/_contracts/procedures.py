@@ -10,10 +10,10 @@ from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
 from attrs import evolve, field, frozen
 
 from fabcurve._arrays import Floats
+from fabcurve._findings.estimate import Estimate
+from fabcurve._kinds.choice import Choice
+from fabcurve._kinds.plans.scores import Planning, ScoredPlan
 from fabcurve._results.answer import Answer
-from fabcurve._results.choice import Choice
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.plans import Planning, ScoredPlan
 from fabcurve._simulation.points import Variation
 from fabcurve._simulation.releases import Schedule
 from fabcurve._simulation.runs import Batch, Replication, Runs

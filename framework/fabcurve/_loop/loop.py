@@ -13,11 +13,12 @@ import attrs
 from fabcurve._contracts.executors import RunJobs
 from fabcurve._contracts.procedures import Context, Planner, Steps
 from fabcurve._errors import InputError, RunError, located
+from fabcurve._findings.findings import NO_FINDINGS
+from fabcurve._findings.status import Stage
 from fabcurve._loop.models import StudyModels
 from fabcurve._loop.station_tally import StationTally
 from fabcurve._loop.store import Goal, Store, open_store
-from fabcurve._results.answer import Answer, Stage
-from fabcurve._results.findings import NO_FINDINGS
+from fabcurve._results.answer import Answer
 from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.jobs import Job, Outcome
@@ -101,6 +102,8 @@ class Loop:
         goals: Sequence[Goal] = (),
         inherited: Sequence[Replication] = (),
         on_progress: Callable[[StudyRecord], None] | None = None,
+        *,
+        is_inherited: bool = False,
     ) -> StudyRecord:
         """The procedure's answer, or its best so far if a cap on effort comes first."""
         study, self._on_progress = self._study, on_progress
@@ -112,7 +115,7 @@ class Loop:
                     aims=tuple(aim for aim, _ in goals),
                     extras=tuple(extras for _, extras in goals),
                     inherited=inherited,
-                    is_inherited=self._store.has_released_rows,
+                    is_inherited=is_inherited,
                 )
                 answer: Answer = self.drive(study.component("procedure").steps(context))
             if not isinstance(answer, Answer):

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from fabcurve._arrays import Floats
-from fabcurve._results.causes import CauseTime
-from fabcurve._results.stations import StationTime
+from fabcurve._kinds.curves.causes import CauseTime
+from fabcurve._kinds.curves.stations import StationTime
 from fabcurve._simulation.runs import Runs
 from fabcurve._simulation.simulator import ModelInfo
 

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import json
 import sqlite3
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from fabcurve._errors import InputError, RunError
-from fabcurve._inputs.litter import without_litter
 from fabcurve._results.folder import COMPARISON_FILE, FORMAT, RESULT_FILE, STORE_FILE, check_format
 from fabcurve._simulation.jobs import Job, Outcome
 from fabcurve._studies.identity import differences
@@ -28,6 +26,8 @@ _ELSEWHERE = "It is left as it is. Choose another folder with --out, or delete t
 
 Goal = tuple[float, frozenset[str]]
 """A precision, and the procedure's `extras` that must reach it too."""
+Upgrade = Callable[[dict[str, Any]], None]
+"""Changes a stored study and its files, as read, to how today's release would describe them."""
 
 
 class OtherStudy(InputError):
@@ -36,21 +36,21 @@ class OtherStudy(InputError):
 
 class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+        self.connection = connection
         self._scope = ""
 
     def keep_apart(self, code: str) -> None:
         """From now on, see only the replications that were made with this digest of the code."""
-        if (first := self._meta("code")) is None:
-            with self._connection:
-                self._note(code=code)
+        if (first := self.meta("code")) is None:
+            with self.connection:
+                self.note(code=code)
         self._scope = "" if first in (None, code) else f"{code} "
 
     def _key(self, job: Job) -> tuple[str, str, int, str]:
         return self._scope + job.key[0], *job.key[1:]
 
     def find(self, job: Job) -> Outcome | None:
-        row = self._connection.execute(
+        row = self.connection.execute(
             "SELECT lots, summary FROM replication "
             "WHERE purpose = ? AND point = ? AND number = ? AND settings = ?",
             self._key(job),
@@ -59,55 +59,35 @@ class Store:
 
     def add(self, finished: Iterable[tuple[Job, Outcome]]) -> None:
         rows = [(*self._key(job), outcome.lots, outcome.summary) for job, outcome in finished]
-        with self._connection:
-            self._connection.executemany("REPLACE INTO replication VALUES (?, ?, ?, ?, ?, ?)", rows)
+        with self.connection:
+            self.connection.executemany("REPLACE INTO replication VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def reached_goals(self) -> list[Goal]:
         """Those at which the study has finished, in turn."""
-        goals = zip_longest(self._meta("aims") or (), self._meta("extras") or ())
+        goals = zip_longest(self.meta("aims") or (), self.meta("extras") or ())
         return [(aim, frozenset(extras or ())) for aim, extras in goals]
 
     def note_goals(self, goals: Sequence[Goal]) -> None:
-        with self._connection:
-            self._note(aims=[aim for aim, _ in goals], extras=[sorted(e) for _, e in goals])
+        with self.connection:
+            self.note(aims=[aim for aim, _ in goals], extras=[sorted(e) for _, e in goals])
 
-    @property
-    def is_released(self) -> bool:
-        """Written by the release that had no audit, and not added to since."""
-        return self._meta("extras") is None
-
-    @property
-    def has_released_rows(self) -> bool:
-        return bool(self._meta("released rows"))
-
-    def released_rows(self) -> list[tuple[tuple[str, str, int, str], Outcome]]:
-        """That release's replications, by their keys."""
-        last = sys.maxsize if self.is_released else self._meta("released rows") or 0
-        query = "SELECT * FROM replication WHERE rowid <= ? ORDER BY number, rowid"
-        return [(row[:4], Outcome(*row[4:])) for row in self._connection.execute(query, [last])]
-
-    def take_over(self, *, set_aside: bool) -> None:
-        """Replications that are set aside stay in the file, where no job finds them."""
-        [last] = self._connection.execute("SELECT max(rowid) FROM replication").fetchone()
-        with self._connection:
-            if set_aside:
-                self._connection.execute("UPDATE replication SET purpose = 'former ' || purpose")
-            self._note(extras=[], **{"released rows": 0 if set_aside else last})
-
-    def _meta(self, key: str) -> Any:
-        row = self._connection.execute("SELECT value FROM meta WHERE key = ?", [key]).fetchone()
+    def meta(self, key: str) -> Any:
+        row = self.connection.execute("SELECT value FROM meta WHERE key = ?", [key]).fetchone()
         return json.loads(row[0]) if row else None
 
-    def _note(self, **values: object) -> None:
+    def note(self, **values: object) -> None:
         rows = [(key, json.dumps(value)) for key, value in values.items()]
-        self._connection.executemany("REPLACE INTO meta VALUES (?, ?)", rows)
+        self.connection.executemany("REPLACE INTO meta VALUES (?, ?)", rows)
 
 
 @contextmanager
 def open_store(
-    folder: Path | None, study: Mapping[str, Any], files: Mapping[str, str]
+    folder: Path | None,
+    study: Mapping[str, Any],
+    files: Mapping[str, str],
+    upgrade: Upgrade = lambda stored: None,
 ) -> Iterator[Store]:
-    """The folder's store, locked against other runs. Without a folder, a temporary one."""
+    """Open the folder's store, locked against other runs. Without a folder, it is temporary."""
     if folder is not None:
         _prepare(folder)
     path = folder / STORE_FILE if folder else ""
@@ -117,7 +97,8 @@ def open_store(
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
             with connection:
                 connection.execute("BEGIN EXCLUSIVE")
-                _claim(connection, {"format": FORMAT, "study": study, "files": files}, folder)
+                meta = {"format": FORMAT, "study": study, "files": files}
+                _claim(connection, meta, folder, upgrade)
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = NORMAL")
             yield Store(connection)
@@ -174,7 +155,9 @@ def _sound_meta(connection: sqlite3.Connection, folder: Path) -> dict[str, Any]:
     return stored
 
 
-def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path | None) -> None:
+def _claim(
+    connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path | None, upgrade: Upgrade
+) -> None:
     if not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         for statement in _SCHEMA:
             connection.execute(statement)
@@ -183,6 +166,7 @@ def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path
         stored = _sound_meta(connection, folder)
         # A run that failed before its first replication leaves nothing to protect.
         if connection.execute("SELECT 1 FROM replication").fetchone():
+            upgrade(stored)
             _check_same(stored, meta, folder)
             return
     new_rows = [(key, json.dumps(value)) for key, value in {**meta, "extras": []}.items()]
@@ -192,15 +176,11 @@ def _claim(connection: sqlite3.Connection, meta: Mapping[str, Any], folder: Path
 def _check_same(stored: Mapping[str, Any], meta: Mapping[str, Any], folder: Path) -> None:
     if ("comparison" in stored["study"]) != ("comparison" in meta["study"]):
         raise InputError(f"holds a different kind of study. {_ELSEWHERE}", file=folder)
-    for study in (stored["study"], *stored["study"].values()):  # a comparison holds several
-        if isinstance(study, dict) and study.get("procedure", {}).get("use") == "curve":
-            study["procedure"].pop("precise_sd", None)  # once part of a study's identity
     if changes := differences(stored["study"], meta["study"]):
         raise OtherStudy(
             f"holds a different study: {'; '.join(changes[:4])}. {_ELSEWHERE}", file=folder
         )
     before, now = stored["files"], meta["files"]
-    before = without_litter(before) | {name: before[name] for name in now if name in before}
     if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
         raise OtherStudy(
             f"was run before {', '.join(changed[:4])} changed. {_ELSEWHERE}", file=folder

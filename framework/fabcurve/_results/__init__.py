@@ -1,1 +1,1 @@
-"""What a study found, as plain data, and its run folder."""
+"""A study's whole result, and the run folder's JSON."""

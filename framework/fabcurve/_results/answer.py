@@ -3,38 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 from attrs import Factory, frozen
 
-from fabcurve._results.choice import Choice
-from fabcurve._results.curves import Curve, DesignPoint
-from fabcurve._results.findings import Findings
-from fabcurve._results.plans import Planning
-from fabcurve._results.surface import Surface
-
-Status = Literal["done", "short", "unstable"]
-
-
-@frozen
-class Check:
-    """One of a study's attempts to prove itself wrong."""
-
-    name: str
-    outcome: Literal["passed", "mended", "incomplete", "failed"]
-    """The last two are warnings too, and a study with a failed check is never `done`."""
-    detail: str
-    """What was seen; and for a warning, the cure."""
-
-
-@frozen
-class Stage:
-    """The effort and the precision at one fit."""
-
-    name: str
-    replications: int
-    lots: int
-    precision: float | None
+from fabcurve._findings.findings import Findings
+from fabcurve._findings.status import Check, Status
+from fabcurve._kinds.choice import Choice
+from fabcurve._kinds.curves.fitted import Curve, DesignPoint
+from fabcurve._kinds.mix.surface import Surface
+from fabcurve._kinds.plans.scores import Planning
 
 
 @frozen(kw_only=True)

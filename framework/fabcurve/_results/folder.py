@@ -16,10 +16,10 @@ import attrs
 import cattrs
 
 from fabcurve._errors import InputError, RunError
+from fabcurve._findings.estimate import Estimate
 from fabcurve._inputs.command import shell_line
-from fabcurve._results.comparison import ComparisonRecord
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.plans import FillRates, Plan
+from fabcurve._kinds.comparisons.record import ComparisonRecord
+from fabcurve._kinds.plans.scores import FillRates, Plan
 from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
 

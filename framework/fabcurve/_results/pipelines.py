@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from fabcurve._results.findings import Findings, View
+from fabcurve._findings.findings import Findings, View
 from fabcurve._results.study import StudyRecord
 
 

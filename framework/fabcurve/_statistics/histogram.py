@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fabcurve._arrays import Floats
-from fabcurve._results.curves import logit
+from fabcurve._kinds.curves.fitted import logit
 
 # Quantiles are nearly straight against the logit, in tails that fall off exponentially.
 _LOGITS = np.linspace(-8.0, 9.0, 69)

@@ -10,9 +10,9 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._contracts.procedures import Chooser, Context
+from fabcurve._findings.estimate import Estimate
 from fabcurve._loop.loop import Loop
 from fabcurve._loop.store import open_store
-from fabcurve._results.estimate import Estimate
 from fabcurve._results.study import StudyRecord
 from fabcurve._simulation.jobs import Job, Outcome
 from fabcurve._simulation.runs import Batch

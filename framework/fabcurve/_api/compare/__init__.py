@@ -16,10 +16,10 @@ from fabcurve._api.compare.session import Dispatch, Session, joint_study
 from fabcurve._api.results import Comparison, announce
 from fabcurve._errors import located
 from fabcurve._inputs.dotted_keys import Overrides
+from fabcurve._kinds.comparisons.record import ComparisonRecord
 from fabcurve._loop.executing import Caller, executing
-from fabcurve._loop.released_folders import finished_before
-from fabcurve._loop.store import open_store
-from fabcurve._results.comparison import ComparisonRecord
+from fabcurve._migrations.m1_study_identity import open_run
+from fabcurve._migrations.m2_runs_before_the_audit import finished_before, set_old_repeats_aside
 from fabcurve._results.folder import note_progress, save
 from fabcurve._studies.code_digest import code_digest
 from fabcurve._studies.identity import describe_study, fingerprint
@@ -59,13 +59,12 @@ def run_plan(
         for names, study in plan.studies.items()
         for name, digest in fingerprint(study).items()
     }
-    with open_store(folder, described, files) as store:
+    with open_run(folder, described, files) as store:
         registry.hook.fabcurve_study_started(study=described, folder=folder)
         kept = finished_before(store, folder)
         if isinstance(kept, ComparisonRecord) and _still_holds(kept, plan):
             return announce(kept, folder, registry.hook)
-        if store.is_released:  # its repeats are of other methods than today's
-            store.take_over(set_aside=True)
+        set_old_repeats_aside(store)
         simulators = {code_digest(study, ["simulator"]) for study in plan.studies.values()}
         store.keep_apart("".join(sorted(simulators)))
         note_progress(ComparisonRecord(name=plan.name, status="short", warnings=()), folder)

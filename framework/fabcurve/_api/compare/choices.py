@@ -13,10 +13,10 @@ from attrs import evolve, frozen
 from fabcurve._api.compare.progress import Course, mean_with_band
 from fabcurve._api.compare.repeats import Names, job_errors
 from fabcurve._errors import RunError
+from fabcurve._findings.estimate import Estimate
+from fabcurve._findings.findings import Chart, Findings, Series
+from fabcurve._kinds.choice import Choice
 from fabcurve._loop.loop import private_loop
-from fabcurve._results.choice import Choice
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.findings import Chart, Findings, Series
 from fabcurve._simulation.jobs import Outcome
 from fabcurve._studies.code_digest import code_digest
 from fabcurve._studies.settings import StudyFile

@@ -12,10 +12,10 @@ from fabcurve._api.compare.file import ComparisonPlan
 from fabcurve._api.compare.session import Session
 from fabcurve._arrays import Floats
 from fabcurve._contracts.curve_parts import Sample
+from fabcurve._kinds.comparisons.factories import Variant
+from fabcurve._kinds.comparisons.record import ComparisonRecord
+from fabcurve._kinds.curves.fitted import Curve, load_grid, logit
 from fabcurve._loop.loop import CapReached
-from fabcurve._results.comparison import ComparisonRecord
-from fabcurve._results.curves import Curve, load_grid, logit
-from fabcurve._results.factory_variants import Variant
 from fabcurve._statistics.direct_runs import (
     FIRST_REPLICATIONS,
     DirectPoint,

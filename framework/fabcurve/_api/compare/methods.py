@@ -20,11 +20,11 @@ from fabcurve._api.compare.truth import Truth, exact_truth, reference_truth
 from fabcurve._arrays import Floats
 from fabcurve._contracts.procedures import Chooser
 from fabcurve._errors import RunError
+from fabcurve._findings.findings import Findings
+from fabcurve._kinds.comparisons.methods import Figure, LoadScore, Score
+from fabcurve._kinds.comparisons.record import ComparisonRecord
+from fabcurve._kinds.curves.fitted import percentile_label
 from fabcurve._loop.loop import from_store_or_run
-from fabcurve._results.comparison import ComparisonRecord
-from fabcurve._results.curves import percentile_label
-from fabcurve._results.findings import Findings
-from fabcurve._results.method_scores import Figure, LoadScore, Score
 from fabcurve._simulation.jobs import Job, Outcome
 from fabcurve._studies.code_digest import code_digest
 from fabcurve._studies.study import Study

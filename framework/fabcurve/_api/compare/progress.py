@@ -13,9 +13,9 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
+from fabcurve._findings.estimate import Estimate
+from fabcurve._findings.findings import Chart, Findings, Series, View
 from fabcurve._inputs.units import plus_minus
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.findings import Chart, Findings, Series, View
 from fabcurve._statistics.pseudo_values import half_width
 
 _POINTS = 40

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from fabcurve._contracts.procedures import Context, Steps
-from fabcurve._results.answer import Check
+from fabcurve._findings.status import Check
 from fabcurve._statistics.audit.independence import check_independence
 from fabcurve._statistics.audit.long_run import LongRuns
 from fabcurve._statistics.pilots import Pilot, pilots_by_cycle

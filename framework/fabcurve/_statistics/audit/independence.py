@@ -15,7 +15,7 @@ from attrs import frozen
 from fabcurve._arrays import Floats
 from fabcurve._contracts.procedures import Context, Steps
 from fabcurve._errors import RunError
-from fabcurve._results.answer import Check
+from fabcurve._findings.status import Check
 from fabcurve._simulation.measures import Measure, Summary, Trace
 from fabcurve._simulation.runs import Batch, Runs
 

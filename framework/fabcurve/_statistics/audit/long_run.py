@@ -11,8 +11,8 @@ from attrs import evolve, frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._contracts.procedures import Context, Steps
+from fabcurve._findings.status import Check
 from fabcurve._inputs.units import duration_text
-from fabcurve._results.answer import Check
 from fabcurve._simulation.measures import Measure, Summary, Trace
 from fabcurve._simulation.runs import Batch, Runs
 from fabcurve._statistics.audit.patterns import (

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fabcurve._results.answer import Check
+from fabcurve._findings.status import Check
 from fabcurve._simulation.log_checks import RATE_ADVICE
 from fabcurve._simulation.measures import Summary
 from fabcurve._simulation.simulator import ModelInfo

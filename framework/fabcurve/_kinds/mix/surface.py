@@ -15,9 +15,9 @@ from attrs import field, frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._errors import InputError
-from fabcurve._results.curves import Curve, Quantity, load_grid
-from fabcurve._results.mixes import outside, part_shares, product_shares
-from fabcurve._results.queues import Queues
+from fabcurve._kinds.curves.fitted import Curve, Quantity, load_grid
+from fabcurve._kinds.mix.parts import outside, part_shares, product_shares
+from fabcurve._kinds.mix.queues import Queues
 
 
 @frozen(kw_only=True)

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from attrs import frozen
 
+from fabcurve._findings.estimate import Estimate
+from fabcurve._findings.findings import Chart, Findings, Series, View
 from fabcurve._inputs.units import DisplayUnits, number, plus_minus
-from fabcurve._results.curves import Curve
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.findings import Chart, Findings, Series, View
+from fabcurve._kinds.curves.fitted import Curve
 
 
 @frozen(kw_only=True)

@@ -10,10 +10,10 @@ from attrs import frozen
 
 from fabcurve._arrays import Floats
 from fabcurve._errors import InputError, suggest
-from fabcurve._results.curves import last_within, load_grid, logit
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.mixes import MixPart, product_shares
-from fabcurve._results.surface import Surface
+from fabcurve._findings.estimate import Estimate
+from fabcurve._kinds.curves.fitted import last_within, load_grid, logit
+from fabcurve._kinds.mix.parts import MixPart, product_shares
+from fabcurve._kinds.mix.surface import Surface
 
 # The best mix usually lies on a crease between two bottlenecks, where gradients mislead. So each
 # round draws mixes like the best of the round before (the cross-entropy method).

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from fabcurve._findings.findings import Findings, Row, View
 from fabcurve._inputs.units import display_units, number
-from fabcurve._results.findings import Findings, Row, View
-from fabcurve._results.plans import CheckedPlan, Planning, ScoredPlan
+from fabcurve._kinds.plans.scores import CheckedPlan, Planning, ScoredPlan
 
 
 def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findings:

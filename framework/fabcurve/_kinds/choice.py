@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 from attrs import frozen
 
-from fabcurve._results.estimate import Estimate
+from fabcurve._findings.estimate import Estimate
 
 
 @frozen(kw_only=True)

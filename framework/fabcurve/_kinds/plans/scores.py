@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from attrs import field, frozen
 
+from fabcurve._findings.estimate import Estimate
 from fabcurve._inputs.units import plus_minus
-from fabcurve._results.estimate import Estimate
 from fabcurve._simulation.releases import SetTimes
 from fabcurve._simulation.runs import LeadIn
 

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 from attrs import evolve
 
+from fabcurve._findings.findings import Findings, View
 from fabcurve._history.records import History
-from fabcurve._results.findings import Findings, View
 
 _MOST_SHOWN = 400
 

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import frozen
 
 from fabcurve._arrays import Floats
-from fabcurve._results.mixes import MixPart, product_shares
+from fabcurve._kinds.mix.parts import MixPart, product_shares
 
 _FULLEST = 0.9995
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 from attrs import frozen
 
-from fabcurve._results.findings import NO_FINDINGS, Findings
+from fabcurve._findings.findings import NO_FINDINGS, Findings
 
 
 @frozen

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fabcurve._findings.estimate import Estimate
+from fabcurve._findings.findings import Findings, Row, View
+from fabcurve._findings.status import Stage
 from fabcurve._inputs.units import NO_UNIT, DisplayUnits, number, plus_minus
-from fabcurve._results.answer import Stage
-from fabcurve._results.curves import Curve, DesignPoint
-from fabcurve._results.estimate import Estimate
-from fabcurve._results.findings import Findings, Row, View
+from fabcurve._kinds.curves.fitted import Curve, DesignPoint
 
 _ROWS_PER_CURVE = 50
 _MOST_DESIGN_ROWS = 24  # more would push the answer off the screen

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 from attrs import field, frozen
 
+from fabcurve._findings.findings import Findings
+from fabcurve._findings.record import Record
+from fabcurve._findings.status import Status
 from fabcurve._inputs.units import DisplayUnits, display_units
-from fabcurve._results.answer import Status
-from fabcurve._results.factory_variants import Variant, variant_findings
-from fabcurve._results.findings import Findings
-from fabcurve._results.method_scores import Score, score_findings
-from fabcurve._results.record import Record
+from fabcurve._kinds.comparisons.factories import Variant, variant_findings
+from fabcurve._kinds.comparisons.methods import Score, score_findings
 
 
 @frozen(kw_only=True)

@@ -14,8 +14,8 @@ from attrs import Factory, field, frozen
 
 from fabcurve._arrays import as_tuple
 from fabcurve._errors import RunError
+from fabcurve._findings.estimate import Estimate
 from fabcurve._inputs.units import number, plus_minus
-from fabcurve._results.estimate import Estimate
 
 _MOST_ROWS = 1_000_000
 _FILE_NAME = re.compile(r"\w[\w -]{0,60}")

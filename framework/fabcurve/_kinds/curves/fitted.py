@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fabcurve._arrays import Floats
 from fabcurve._errors import InputError, RunError
-from fabcurve._results.estimate import Estimate
+from fabcurve._findings.estimate import Estimate
 
 Quantity = Literal["mean", "sd", "wip", "percentile", "yield"]
 

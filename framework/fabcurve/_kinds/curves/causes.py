@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
-from fabcurve._results.curves import Curve
-from fabcurve._results.findings import NO_FINDINGS, Findings
+from fabcurve._findings.findings import NO_FINDINGS, Findings
+from fabcurve._kinds.curves.fitted import Curve
 
 
 @frozen

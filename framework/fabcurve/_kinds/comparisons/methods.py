@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 import attrs
 from attrs import frozen
 
+from fabcurve._findings.findings import Chart, Findings, Row, Series, View
 from fabcurve._inputs.units import number
-from fabcurve._results.findings import Chart, Findings, Row, Series, View
 
 
 @frozen

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
-from fabcurve._results.findings import Findings
+from fabcurve._findings.findings import Findings
 
 
 class Record(ABC):

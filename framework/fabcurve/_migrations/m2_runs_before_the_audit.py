@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from pathlib import Path
 
 import attrs
@@ -10,21 +11,54 @@ import attrs
 from fabcurve._contracts.executors import RunJobs
 from fabcurve._contracts.procedures import Planner
 from fabcurve._errors import InputError
+from fabcurve._kinds.comparisons.record import ComparisonRecord
 from fabcurve._loop.loop import Loop
 from fabcurve._loop.store import Store
-from fabcurve._results.comparison import ComparisonRecord
 from fabcurve._results.folder import load_latest
 from fabcurve._results.saved_tables import Origin
 from fabcurve._results.study import StudyRecord
+from fabcurve._simulation.jobs import Outcome
 from fabcurve._simulation.runs import Replication, Runs
 from fabcurve._statistics.cycle_times import CycleTimes
 from fabcurve._studies.registry import Registry
 from fabcurve._studies.study import Study
 
+_LAST_OLD_ROW = "released rows"  # the key under which the store notes it
+
+
+def _is_untouched(store: Store) -> bool:
+    """Tell whether that release wrote the store, and none has added to it since."""
+    return store.meta("extras") is None
+
+
+def has_old_runs(store: Store) -> bool:
+    return bool(store.meta(_LAST_OLD_ROW))
+
+
+def _old_rows(store: Store) -> list[tuple[tuple[str, str, int, str], Outcome]]:
+    last = sys.maxsize if _is_untouched(store) else store.meta(_LAST_OLD_ROW) or 0
+    query = "SELECT * FROM replication WHERE rowid <= ? ORDER BY number, rowid"
+    return [(row[:4], Outcome(*row[4:])) for row in store.connection.execute(query, [last])]
+
+
+def _take_over(store: Store, *, set_aside: bool) -> None:
+    """Replications that are set aside stay in the file, where no job finds them."""
+    [last] = store.connection.execute("SELECT max(rowid) FROM replication").fetchone()
+    with store.connection:
+        if set_aside:
+            store.connection.execute("UPDATE replication SET purpose = 'former ' || purpose")
+        store.note(extras=[], **{_LAST_OLD_ROW: 0 if set_aside else last})
+
+
+def set_old_repeats_aside(store: Store) -> None:
+    """That release's comparisons hold repeats of other methods than today's."""
+    if _is_untouched(store):
+        _take_over(store, set_aside=True)
+
 
 def finished_before(store: Store, folder: Path | None) -> StudyRecord | ComparisonRecord | None:
-    """What such a folder found, if it finished and has not gone further since."""
-    if folder is None or not store.is_released:
+    """Return what such a folder found, if it finished and has not gone further since."""
+    if folder is None or not _is_untouched(store):
         return None
     try:
         found = load_latest(folder)
@@ -63,15 +97,15 @@ def _names_a_file(value: object) -> bool:
 
 
 def inherited_runs(study: Study, store: Store, run_jobs: RunJobs) -> list[Replication]:
-    """The folder's old runs. If the simulator has been corrected since, they are set aside."""
-    if store.is_released:
-        store.take_over(set_aside=not _still_repeats(study, store, run_jobs))
+    """Return the folder's old runs. They are set aside if the simulator was corrected since."""
+    if _is_untouched(store):
+        _take_over(store, set_aside=not _still_repeats(study, store, run_jobs))
     return _cycle_time_runs(store)
 
 
 def _cycle_time_runs(store: Store) -> list[Replication]:
     found = []
-    for (purpose, point, number, settings), outcome in store.released_rows():
+    for (purpose, point, number, settings), outcome in _old_rows(store):
         kind, options, warmup, length, tail, unit = json.loads(settings)
         if kind == "CycleTimes" and point.startswith("load ") and "common" not in options:
             runs = Runs(

@@ -1,0 +1,1 @@
+"""What any kind of study can show: figures, tables, charts and its status."""

@@ -1,0 +1,1 @@
+"""The results of single kinds of study. They are here so that a folder opens without plugins."""
