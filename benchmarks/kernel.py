@@ -25,9 +25,8 @@ sys.path.insert(0, str(ROOT / "tests"))
 import fabcurve  # noqa: E402
 from generated import comparing  # noqa: E402
 from generated.files import toml  # noqa: E402
-from running import command, run_named  # noqa: E402
+from running import RELEASED, command, commit, run_named  # noqa: E402
 
-RELEASED = "5368af9"
 PINNED = "371179a"
 """The released kernel, with the corrections that came after the release."""
 PINNED_FACTORIES, JUDGED_FACTORIES = 400, 500
@@ -53,17 +52,6 @@ for line in sys.stdin:
     run = fabcurve.simulate(study, **options)
     print(run.lot_steps / run.seconds, flush=True)
 """
-
-
-@contextlib.contextmanager
-def commit(name):
-    """Yield the environment in which Python imports that commit's code, and the code's folder."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "code.tar")
-        subprocess.run(["git", "archive", "-o", archive, name], cwd=ROOT, check=True)
-        shutil.unpack_archive(archive, folder)
-        parts = (str(Path(folder, part)) for part in ("framework", "plugins", "tests"))
-        yield {"PYTHONPATH": os.pathsep.join(parts)}, Path(folder)
 
 
 def python(*arguments, **environment):

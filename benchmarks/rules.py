@@ -24,8 +24,8 @@ from fabcurve.plugin import Request, Schedule, Streams
 from fabcurve_plugins.simulators.smt2020 import Smt2020
 from generated import draw_case, study_of, tuning
 from generated.direct import LongRun, draw_products, simulator_of
-from kernel import HVLM, RELEASED, TESTBED, commit, paired_ratio, timer
-from running import command, run_named
+from kernel import HVLM, TESTBED, paired_ratio, timer
+from running import RELEASED, command, commit, run_named
 
 HVLM_LOTS, GENERATED_LOTS = 6_000_000, 3_000_000
 OWN_RULES = """

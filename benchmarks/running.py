@@ -1,13 +1,31 @@
 """What the benchmarks share."""
 
+import contextlib
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
-ROUNDS = 5
+ROUNDS = int(os.environ.get("ROUNDS", "5"))
+RELEASED = "5368af9"
+
+
+@contextlib.contextmanager
+def commit(name):
+    """Yield the environment in which Python finds that commit installed, and its source."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive, source, installed = (Path(folder, part) for part in ("code.tar", "code", "site"))
+        subprocess.run(
+            ["git", "archive", "-o", archive, name], cwd=Path(__file__).parent.parent, check=True
+        )
+        shutil.unpack_archive(archive, source)
+        install = ["-m", "pip", "install", "--quiet", "--no-deps", "--target", installed, source]
+        subprocess.run([sys.executable, *install], check=True)
+        yield {"PYTHONPATH": f"{installed}{os.pathsep}{source / 'tests'}"}, source
 
 
 def run_named(*benchmarks, arguments=()):

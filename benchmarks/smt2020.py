@@ -5,8 +5,6 @@ python benchmarks/smt2020.py [reference] [lvhm] [speed] [released] [curves] [pla
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
 import time
 from functools import partial
@@ -20,10 +18,10 @@ from fabcurve.plugin import Calendar, Releases, Request, Schedule, Streams
 from fabcurve_plugins.metamodels.conserving import Conserving
 from fabcurve_plugins.simulators.smt2020 import Smt2020
 from planning import show_deviations, simulated
-from running import command, ratio, run_named
+from running import command, commit, ratio, run_named
 from speed import simpy_jobs_per_second, steps_per_second
 
-RELEASED = "1a69514"
+FIRST_RELEASE = "1a69514"
 DATA = Path(os.environ.get("FABCURVE_SMT2020", "."))
 HVLM, LVHM = (
     {"simulator": {"use": "smt2020", "folder": str(DATA / f"SMT2020_{name}")}}
@@ -89,24 +87,18 @@ def speed():
 
 
 def released():
-    """The same curve with the released commit and with this code, both compiled beforehand."""
-    with tempfile.TemporaryDirectory() as folder:
-        old, archive, study = (Path(folder, name) for name in ("old", "old.tar", "study.toml"))
-        root = Path(__file__).parent.parent
-        subprocess.run(
-            ["git", "archive", "--prefix=old/", "-o", archive, RELEASED], cwd=root, check=True
-        )
-        install = ["-m", "pip", "install", "--quiet", "--no-deps", "--target", old, archive]
-        subprocess.run([sys.executable, *install], check=True)
+    """The same curve with the first release and with this code, both compiled beforehand."""
+    with commit(FIRST_RELEASE) as (old, folder):
+        study = folder / "study.toml"
         study.write_text(
             'simulator.use = "smt2020"\nsimulator.folder = '
             f"{json.dumps(HVLM['simulator']['folder'])}\n"
             'procedure = { use = "curve", load = [0.7, 0.97], precision = 0.02, precise_sd '
             "= false }"
         )
-        for environment in ({}, {"PYTHONPATH": str(old)}):
+        for environment in ({}, old):
             command("simulate", study, "--length", 5, **environment)
-        then = command("run", study, PYTHONPATH=str(old))[0]
+        then = command("run", study, **old)[0]
         for extra in ("percentiles=[]", "percentiles=[95]"):
             now = command("run", study, "--set", f"procedure.{extra}")[0]
             print(f"{extra}: {now / then:.2f} of its mean alone ({now:.0f} s, {then:.0f} s)")

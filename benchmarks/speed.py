@@ -19,9 +19,15 @@ import fabcurve
 from fabcurve.plugin import hookimpl
 from fabcurve_plugins.examples import FOLDER, fabcurve_examples
 from fabcurve_plugins.optimizers.slsqp import Slsqp
-from running import ROUNDS, command, ratio, run_named
+from running import RELEASED, ROUNDS, command, commit, ratio, run_named
 
 MM1 = {"simulator": {"use": "queue"}}
+STARTS = {
+    "the first wafer-fab": "wafer-fab",
+    "the next": "wafer-fab",
+    "the first plan-products": "plan-products",
+    "the next plan-products": "plan-products",
+}
 LONG_STUDIES = (
     ("wafer-fab", "procedure.precision=0.006"),
     ("salabim-line",),
@@ -114,13 +120,20 @@ def in_units(*arguments, **environment):
 
 
 def start():
-    firsts, laters = [], []
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as cache:
-            first, *later = (in_units("run", "wafer-fab", NUMBA_CACHE_DIR=cache) for _ in range(3))
-        firsts, laters = [*firsts, first], laters + later
-    first, later = map(statistics.median, (firsts, laters))
-    print(f"wafer-fab: {first:.1f} units at first, then {later:.1f}")
+    """Time whole commands turn about with the released commit. The first run compiles."""
+    with commit(RELEASED) as (released, _):
+        seconds = {}
+        for _ in range(ROUNDS):
+            with tempfile.TemporaryDirectory() as cache:
+                for name, example in STARTS.items():
+                    pair = [
+                        command("run", example, NUMBA_CACHE_DIR=cache, **one)[0]
+                        for one in ({}, released)
+                    ]
+                    seconds.setdefault(name, []).append(pair)
+    for name, pairs in seconds.items():
+        now, then = (statistics.median(side) for side in zip(*pairs, strict=True))
+        print(f"{name}: {now / then:.2f} of the time of {RELEASED} ({now:.1f} s, {then:.1f} s)")
 
 
 def examples():

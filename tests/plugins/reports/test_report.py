@@ -1,6 +1,7 @@
 """The reports in a real browser, with the network off, against what the commands say."""
 
 import csv
+import functools
 import re
 import shutil
 from pathlib import Path
@@ -15,17 +16,39 @@ from support import study, write
 pytestmark = pytest.mark.slow
 
 NAMES = ["</script><b>x", "=1+1"]
+BROWSERS = {
+    "chromium": (["chromium", "chromium-browser", "chrome"], None),
+    "firefox": (["firefox", "firefox-esr"], "moz-firefox"),  # Mozilla's own build, not Playwright's
+}
+
+in_both_browsers = pytest.mark.parametrize("browser", BROWSERS, indirect=True, scope="function")
 
 
 @pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
-    if not found:
-        pytest.skip("needs Chromium on the PATH")
+def launch():
+    """Starts each browser once."""
     from playwright.sync_api import sync_playwright
 
+    @functools.cache
+    def launched(name):
+        programs, channel = BROWSERS[name]
+        if not (found := next(filter(None, map(shutil.which, programs)), None)):
+            pytest.skip(f"needs {name} on the PATH")
+        return getattr(playwright, name).launch(executable_path=found, channel=channel)
+
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found)
+        yield launched
+
+
+@pytest.fixture
+def browser(launch, request):
+    return launch(getattr(request, "param", "chromium"))
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    """A folder that outlasts a test, so that the second browser finds the study done."""
+    return tmp_path_factory.mktemp("runs")
 
 
 @pytest.fixture
@@ -98,7 +121,9 @@ def assert_back_keeps_figures_with_their_inputs(page, box, figures):
 
     left, url = state(), page.url
     page.goto("about:blank")
-    page.go_back()
+    page.evaluate("setTimeout(() => history.back())")  # a page that was kept whole loads no more
+    page.wait_for_selector(box, state="attached")
+    page.wait_for_function("document.readyState === 'complete'")
     back = state()
     page.goto("about:blank")
     page.goto(url)
@@ -106,6 +131,7 @@ def assert_back_keeps_figures_with_their_inputs(page, box, figures):
     assert back in (left, state())
 
 
+@in_both_browsers
 def test_the_load_box_takes_small_steps_and_percents_and_survives_back(open_report, curves):
     page = open_report(curves[1])
     type_in(page, "#load", "0.7")
@@ -116,6 +142,7 @@ def test_the_load_box_takes_small_steps_and_percents_and_survives_back(open_repo
     assert_back_keeps_figures_with_their_inputs(page, "#load", "#readings")
 
 
+@in_both_browsers
 def test_a_charts_figures_open_by_keyboard(open_report, curves):
     result, page = curves[0], open_report(curves[1])
     page.focus("#curves + details summary")
@@ -126,9 +153,10 @@ def test_a_charts_figures_open_by_keyboard(open_report, curves):
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
-def test_a_purchase_shows_todays_factory_and_every_alternative(open_report, tmp_path):
-    result = fabcurve.run("buy-machines", out=tmp_path, overrides={"procedure.tolerance": 0.05})
-    page = open_report(tmp_path)
+@in_both_browsers
+def test_a_purchase_shows_todays_factory_and_every_alternative(open_report, runs):
+    result = fabcurve.run("buy-machines", out=runs / "buy", overrides={"procedure.tolerance": 0.05})
+    page = open_report(runs / "buy")
     assert page.locator("td", has_text="today's factory").count() == 1
     table = page.locator("table", has=page.locator("th", has_text="as good"))
     assert table.locator("tr").count() - 1 == len(result.tables["alternatives"]) > 5
@@ -193,11 +221,12 @@ def test_names_stay_text(open_report, curves):
         assert {one["product"] for one in csv.DictReader(file)} == {"", NAMES[0], "'=1+1"}
 
 
-def test_clicking_a_plan_shows_what_evaluate_does(open_report, factory, cli, tmp_path):
+@in_both_browsers
+def test_clicking_a_plan_shows_what_evaluate_does(open_report, factory, cli, runs, tmp_path):
     procedure = ReleasePlan.check_options | {"use": "release-plan", "step": 10, "period": 60}
     described = {"simulator": factory, "procedure": procedure, "optimizer": {"generations": 1}}
-    result = fabcurve.run(described, workers=1, out=tmp_path / "run")
-    page, main = open_report(tmp_path / "run"), result.planning.main_plan
+    result = fabcurve.run(described, workers=1, out=runs / "front")
+    page, main = open_report(runs / "front"), result.planning.main_plan
     page.select_option("#other", index=0)
     assert row(page, "scores", "mean cost") == numbers(main.simulated.cells()[0])
     point = page.locator("#front .scatterlayer .trace").first.locator(".point").first
@@ -211,7 +240,7 @@ def test_clicking_a_plan_shows_what_evaluate_does(open_report, factory, cli, tmp
     with page.expect_download() as download:
         page.click("#download")
     download.value.save_as(tmp_path / "plan.csv")
-    asked = cli("evaluate", "run", "--plan", "plan.csv", "--json").json
+    asked = cli("evaluate", runs / "front", "--plan", "plan.csv", "--json").json
     assert asked["plan"] == plan
     for title, key, scale in (("mean cost", "cost_mean", 1), ("fill rate", "fill_rate", 100)):
         value, reach = row(page, "scores", title)
@@ -302,16 +331,20 @@ def test_a_notebook_gets_a_summary_a_figure_and_tables(curves):
     assert mean.y[0] == pytest.approx(result.mean(0.56, NAMES[1]).value, 1e-5)
 
 
-@pytest.mark.parametrize("count", [2, 3])
-def test_moving_the_mix_reads_what_query_does(open_report, tmp_path, count):
+@pytest.mark.parametrize(
+    ("browser", "count"), [("chromium", 2), ("chromium", 3), ("firefox", 3)], indirect=["browser"]
+)
+def test_moving_the_mix_reads_what_query_does(open_report, runs, count):
     names = [*NAMES, "plain"][:count]
     stations = [{"name": name, "time": {"dist": "exponential", "mean": 1}} for name in names]
     products = [{"name": name, "route": [name]} for name in names]
-    file = write(tmp_path / "f.toml", {"time_unit": "h", "station": stations, "product": products})
+    file = write(
+        runs / f"{count}.toml", {"time_unit": "h", "station": stations, "product": products}
+    )
     options = {"mix": {name: [0.2, 0.7] for name in names}, "percentiles": [90], "precision": 0.15}
     described = study({"use": "factory", "file": file}, use="curve", precise_sd=False, **options)
-    result, mix = fabcurve.run(described, workers=1, out=tmp_path / "run"), {}
-    page = open_report(tmp_path / "run")
+    result, mix = fabcurve.run(described, workers=1, out=runs / f"mix{count}"), {}
+    page = open_report(runs / f"mix{count}")
     for at, (name, starts) in enumerate(zip(names, (0.5, 0.7, 0.35), strict=False)):
         mix[name] = starts
         page.fill(f"#starts{at}", str(starts))
@@ -342,24 +375,25 @@ def test_moving_the_mix_reads_what_query_does(open_report, tmp_path, count):
     assert_back_keeps_figures_with_their_inputs(page, "#share0", "#readings")
 
 
-def test_a_plan_by_product_and_a_forecast_show_their_figures(open_report, factory, tmp_path):
-    lots = tmp_path / "floor.csv"
+@in_both_browsers
+def test_a_plan_by_product_and_a_forecast_show_their_figures(open_report, factory, runs):
+    lots = runs / "floor.csv"
     lots.write_text("lot,product,step,due\n" + "".join(f"L{n},=1+1,1,{n}\n" for n in range(20)))
     common = {"simulator": factory, "optimizer": {"generations": 1}}
     product = {name: {"releases": [1, 9], "demand": {"mean": [5, 6]}} for name in NAMES}
     options = {"step": 4, "period": 20, "precision": 0.05, "fill_rate": 0.8, "product": product}
     procedure = {"use": "release-plan", "start": {"lots": lots}, **options}
-    result = fabcurve.run(common | {"procedure": procedure}, workers=1, out=tmp_path / "plan")
-    page, plan = open_report(tmp_path / "plan"), result.planning.chosen[0].predicted.plan
+    result = fabcurve.run(common | {"procedure": procedure}, workers=1, out=runs / "plan")
+    page, plan = open_report(runs / "plan"), result.planning.chosen[0].predicted.plan
     service = result.planning.chosen[0].simulated.shown_by_product()["=1+1"]
     assert all(cell in page.inner_text("#service") for cell in service.values())
     page.select_option("#product", index=2)
     assert drawn(page, "flows", "releases") == pytest.approx(plan["=1+1"])
     procedure = {"use": "forecast", "lots": lots, "releases": {"=1+1": [9]}, "precision": 0.1}
     result = fabcurve.run(
-        {"simulator": factory, "procedure": procedure}, workers=1, out=tmp_path / "lots"
+        {"simulator": factory, "procedure": procedure}, workers=1, out=runs / "lots"
     )
-    page = open_report(tmp_path / "lots")
+    page = open_report(runs / "lots")
     at_risk = sum(one["on_time"] < 0.9 for one in result.tables["lots"])
     assert page.locator("tr.marked").count() == at_risk > 0
     for typed, count in (("L17", 1), ("L17 L12", 2), ("l17, L12, L13", 3)):
