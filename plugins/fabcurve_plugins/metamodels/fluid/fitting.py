@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -52,9 +52,10 @@ def predictor(fitted: Mapping[str, Any]) -> Callable[[Floats], Floats]:
 
     def predict(releases: Floats) -> Floats:
         features = _features(network, fitted["shifts"], releases, from_floor=True)
-        return np.asarray(
-            sum(own[:, np.newaxis] * x for own, x in zip(slopes.T, features, strict=True))
-        )
+        wip = np.zeros(releases.shape)
+        for own, feature in zip(slopes.T, features, strict=True):
+            wip += own[:, np.newaxis] * feature
+        return wip
 
     return predict
 
@@ -67,31 +68,28 @@ def _wip(network: Network, releases: Floats, from_floor: bool) -> tuple[Floats, 
 
 def _features(
     network: Network, shifts: Sequence[int], releases: Floats, *, from_floor: bool
-) -> list[Floats]:
-    """The fluid's WIP, and what it lacks: lead times that spread, priorities, batches that fill."""
+) -> Iterator[Floats]:
+    """Yield the fluid's WIP, and what it lacks: lead times that spread, priorities, and batches."""
     wip, output, in_hand = _wip(network, releases, from_floor)
-    steps, total = wip.shape[2], wip.sum(axis=1, keepdims=True)
-    padded = np.concatenate([0 * output[..., :1], output], axis=2)
-
-    def ago(values: Floats, shift: int) -> Floats:
-        return np.asarray(values[..., np.clip(np.arange(steps) - shift, 0, values.shape[2] - 1)])
-
-    rate = (output - ago(padded, shifts[0] - 1)) / shifts[0]
-    columns = [
-        np.ones(wip.shape),
-        wip,
-        np.sqrt(wip + 1),
-        total,
-        wip / (total + 1),
-        np.sqrt(np.abs(rate) + 1),
-    ]
+    total = wip.sum(axis=1, keepdims=True)
+    rate = _gain(output, shifts[0], 0) / shifts[0]
+    yield from (np.ones((1, 1, 1)), wip, np.sqrt(wip + 1), total, wip / (total + 1))
+    yield np.sqrt(np.abs(rate) + 1)
     for shift in shifts:
-        columns += [output - ago(padded, shift - 1), ago(wip, shift) - wip]
-    columns += [releases - ago(np.concatenate([0 * output[..., :1], releases], axis=2), 0)]
+        yield _gain(output, shift, 0)
+        yield -_gain(wip, shift, wip[..., :1])
+    yield _gain(releases, 1, 0)
     for held, slack in zip(in_hand.transpose(1, 0, 2), network.slack, strict=True):
         own = held[:, np.newaxis]
-        columns += [rate * own, rate * own / (own + 3 * slack), rate * own / (own + 20 * slack)]
-    return columns
+        pressure = rate * own
+        yield from (pressure, pressure / (own + 3 * slack), pressure / (own + 20 * slack))
+
+
+def _gain(values: Floats, steps: int, at_first: Floats | float) -> Floats:
+    """Return how much the values have grown over the last so many steps."""
+    gain = values - at_first
+    gain[..., steps:] = values[..., steps:] - values[..., :-steps]
+    return gain
 
 
 def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,11 @@ from fabcurve_plugins.shared.spare_cores import in_parts
 _MOST_STATIONS, _MOST_VISITS_AT_ONE = 8, 3
 _MOST_UNKNOWN = 3
 _TICKS_PER_VISIT, _MOST_TICKS = 1.0, 500
+_RUNS_TOGETHER = 32  # three times as fast as one by one; more gain nothing
+_CELLS_TOGETHER = 3_000_000  # 24 MB for each core
+_LEAST_RUNS_TO_SHARE = 16  # fewer are done before another thread has woken
+
+_Layout = tuple[int, Any, Floats, Floats, Floats, Floats]
 
 
 @frozen(kw_only=True, eq=False)
@@ -34,21 +41,44 @@ class Network:
     floor: Sequence[Sequence[float]]
 
     def run(self, releases: Floats, *, from_floor: bool) -> tuple[Floats, Floats]:
+        """Return the output so far and the stations' work in hand, by run."""
+        layout = self._with_floor if from_floor else self._layout([])
+        output = np.empty(releases.shape)
+        in_hand = np.empty((len(releases), len(self.slack), releases.shape[2]))
+        rows = releases.shape[2] * self.ticks + 1
+        widths = (len(self.leads), len(self.products), len(self.products), len(self.slack))
+        together = min(max(_CELLS_TOGETHER // (rows * sum(widths)), 1), _RUNS_TOGETHER)
+
+        def run(start: int, stop: int) -> None:
+            room = np.empty(rows * sum(widths) * min(together, stop - start))
+            for first in range(start, stop, together):
+                some = slice(first, min(first + together, stop))
+                given = np.ascontiguousarray(releases[some].transpose(1, 2, 0), dtype=float)
+                made, held = np.empty(given.shape), np.empty((len(self.slack), *given.shape[1:]))
+                flow(given, *layout, _tables(room, rows, widths, given.shape[2]), made, held)
+                output[some], in_hand[some] = made.transpose(2, 0, 1), held.transpose(2, 0, 1)
+
+        in_parts(run, len(releases), _LEAST_RUNS_TO_SHARE)
+        return output, in_hand / self.ticks
+
+    @functools.cached_property
+    def _with_floor(self) -> _Layout:
+        return self._layout(self.floor)
+
+    def _layout(self, floor: Sequence[Sequence[float]]) -> _Layout:
+        """Return the network as `flow` takes it, with these lots on their way at the start."""
         products, along = np.array(self.products), np.array(self.along)
         leads = self.ticks * np.array(self.leads)[products]
         gaps = np.diff(along, prepend=0)
         gaps = np.where(np.diff(products, prepend=-1), along, gaps)
-        sources = np.zeros((1 + from_floor * (int(leads.max()) + 2), len(products)))
-        for product, places in enumerate(self.floor if from_floor else ()):
+        sources = np.zeros((int(leads.max()) + 3 if floor else 1, len(products)))
+        for product, places in enumerate(floor):
             own = np.flatnonzero(products == product)
             ahead = own[np.searchsorted(along[own], np.array(places) - 1e-9)]
             times = 1 + np.maximum(along[ahead] - places, 0) * leads[ahead]
             np.add.at(sources, (times.astype(int), ahead), 1 - times % 1)
             np.add.at(sources, (times.astype(int) + 1, ahead), times % 1)
-        releases = np.ascontiguousarray(releases, dtype=float)
-        output = np.empty(releases.shape)
-        in_hand = np.empty((len(releases), len(self.slack), releases.shape[2]))
-        network = (
+        return (
             self.ticks,
             np.column_stack([products, self.stations]),
             self.ticks * np.array(self.work),
@@ -57,11 +87,17 @@ class Network:
             sources.cumsum(axis=0),
         )
 
-        def run(start: int, stop: int) -> None:
-            flow(releases[start:stop], *network, output[start:stop], in_hand[start:stop])
 
-        in_parts(run, len(releases), 2)
-        return output, in_hand / self.ticks
+def _tables(room: Floats, rows: int, widths: Sequence[int], runs: int) -> Any:
+    """Cut the room into tables whose first rows are zero. Fresh memory is slow to touch."""
+    ends = [rows * runs * width for width in accumulate(widths, initial=0)]
+    tables = tuple(
+        room[start:stop].reshape(rows, width, runs)
+        for (start, stop), width in zip(pairwise(ends), widths, strict=True)
+    )
+    for table in tables:
+        table[0] = 0
+    return tables
 
 
 def first_guess(line: Line, steps: int) -> Network:

@@ -26,33 +26,38 @@ _SETTLED_CELLS = 30_000_000  # unless settling those would take over a tenth of 
 @kernel
 def _settle(
     output: Counts,
-    demand: Floats,
+    futures: Floats,
+    stock: float,
     prices: Floats,
     between: float,
-    on_hand: Floats,
-    held: Floats,
-    late: Floats,
+    all_held: Floats,
+    all_late: Floats,
 ) -> None:
-    """Add up the cost of stock and the demand served late. The last axis is the path.
+    """Add up the cost of stock and the demand served late, by future. The last axis is the path.
 
     Stock is also charged `between` times at each end of a step, for the counts within it.
     """
-    spacing = len(output) // len(demand)
-    for step in range(len(output)):
-        made = output[step]
-        if between:
-            for path in range(len(on_hand)):
-                ends = max(on_hand[path], 0.0) + max(on_hand[path] + made[path], 0.0)
-                held[path] += between * prices[step] * ends
-        for path in range(len(on_hand)):
-            on_hand[path] += made[path]
-        if (step + 1) % spacing == 0:
-            due = demand[step // spacing]
-            for path in range(len(on_hand)):
-                on_hand[path] -= due[path]
-                late[path] += min(max(-on_hand[path], 0.0), due[path])
-        for path in range(len(on_hand)):
-            held[path] += prices[step] * max(on_hand[path], 0.0)
+    spacing, paths = len(output) // futures.shape[1], output.shape[1]
+    on_hand = np.empty(paths)
+    for future in range(len(futures)):
+        held, late = all_held[future], all_late[future]
+        for path in range(paths):
+            on_hand[path] = stock
+        for step in range(len(output)):
+            made = output[step]
+            if between:
+                for path in range(paths):
+                    ends = max(on_hand[path], 0.0) + max(on_hand[path] + made[path], 0.0)
+                    held[path] += between * prices[step] * ends
+            for path in range(paths):
+                on_hand[path] += made[path]
+            if (step + 1) % spacing == 0:
+                due = futures[future, step // spacing]
+                for path in range(paths):
+                    on_hand[path] -= due[path]
+                    late[path] += min(max(-on_hand[path], 0.0), due[path])
+            for path in range(paths):
+                held[path] += prices[step] * max(on_hand[path], 0.0)
 
 
 @frozen(kw_only=True, eq=False)
@@ -173,9 +178,7 @@ class Books:
         market, count, output = self.market, len(wip), np.ascontiguousarray(output.T)
         held, late = np.zeros((2, len(self.due), count))
         (wip_prices, prices), between = market.prices(len(output)), market.between(len(output))
-        for row, future in enumerate(self.due):
-            on_hand = np.full(count, float(market.stock))
-            _settle(output, future, prices, between, on_hand, held[row], late[row])
+        _settle(output, self.due, float(market.stock), prices, between, held, late)
         weights = (1 + between) * wip_prices + between * np.append(wip_prices[1:], 0)
         wip_cost = np.einsum("ij,j->i", wip, weights.astype(wip.dtype))
         return wip_cost[:, np.newaxis] + held.T, late.T

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -124,10 +124,17 @@ class Corrected:
 
         With a `shift` to correct them by, a run's figures do not depend on the other runs.
         """
-        means = _means(self._predict, self._fitted["yields"], self._fitted["start"], releases)
         if shift is None:
-            shift = self._shift_at(releases.mean(axis=0), means[:, 0].mean(axis=0))
+            return next(self.means_of_each(releases[np.newaxis]))
+        means = _means(self._predict, self._fitted["yields"], self._fitted["start"], releases)
         return np.asarray(means + shift)
+
+    def means_of_each(self, plans: Floats) -> Iterator[Floats]:
+        """Yield `means` for each plan's runs. The metamodel is quicker on many runs at once."""
+        runs, own = plans.reshape(-1, *plans.shape[2:]), self._fitted
+        all_means = _means(self._predict, own["yields"], own["start"], runs)
+        for releases, means in zip(plans, np.split(all_means, len(plans)), strict=True):
+            yield means + self._shift_at(releases.mean(axis=0), means[:, 0].mean(axis=0))
 
     def courses(self, releases: Floats, count: int) -> Courses:
         """With the noise of the runs whose WIP was most like this plan's, scaled to its own."""

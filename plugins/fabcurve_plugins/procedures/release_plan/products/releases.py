@@ -13,7 +13,7 @@ from fabcurve_plugins.procedures.release_plan.products.runs import Shop
 
 _LOTS_PER_BLOCK = 1_000_000  # 8 MB of release times
 _LOTS_KEPT = 16_000_000  # 128 MB; a sampler of more draws the rest again for each plan
-_SAMPLERS_SHARED, _LOTS_SHARED = 16, 1_000_000  # 128 MB between them
+_SAMPLERS_SHARED, _LOTS_SHARED = 10, 1_600_000  # 128 MB between them
 
 _Block = tuple[int, float, slice, Floats, Floats]
 """A planned product, the share of it, the paths, their release times, and where each starts."""

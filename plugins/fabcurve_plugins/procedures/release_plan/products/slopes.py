@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from itertools import chain, islice, starmap
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge
 
 _PROBE = 0.02  # of the range of releases
 _CELLS, _MOST_PAIRS = 400_000, 8
+_CELLS_TOGETHER = 100_000  # as many as the metamodel takes when it scores a plan
 _LEAST_PAIRS_FOR_VARIANCE = 3
 # Releases this far apart no longer meet in the same queues, unless an overload lasts as long.
 _PERIODS_APART, _LEADS_APART = 26, 6
@@ -34,23 +37,37 @@ class Slopes:
         is_random = judge.shop.calendar.release.moments()[1]
         noise = np.concatenate([noise, -noise]) if is_random else 0 * noise[:1]
 
-        def moments(probed: Floats) -> Floats:
-            so_far = judge.shop.expected(probed)
-            means = judge.model.means(so_far + noise * np.sqrt((so_far + 1) / (expected + 1)))
-            wip, good = means.mean(axis=0)
-            rows = [wip, good - self._yields * so_far, *[means[:, 1].var(axis=0)] * has_variance]
-            return _by_period(np.array(rows), periods)
+        def moments(plans: Iterator[Floats]) -> Iterator[Floats]:
+            together = max(_CELLS_TOGETHER // noise.size, 1)
+            while some := [judge.shop.expected(one) for one in islice(plans, together)]:
+                runs = [one + noise * np.sqrt((one + 1) / (expected + 1)) for one in some]
+                for so_far, means in zip(
+                    some, judge.model.means_of_each(np.array(runs)), strict=True
+                ):
+                    wip, good = means.mean(axis=0)
+                    variance = [means[:, 1].var(axis=0)] * has_variance
+                    yield _by_period(
+                        np.array([wip, good - self._yields * so_far, *variance]), periods
+                    )
+
+        def probed(product: int, first: int) -> Floats:
+            moved = plan.copy()
+            moved[product, first::apart] += sizes[product]
+            return moved
 
         apart = max(_PERIODS_APART, math.ceil(_LEADS_APART * lead))
         apart = periods if has_variance else min(apart, periods)
-        base, when = moments(plan), np.arange(periods)
+        probes, sizes = (
+            list(np.ndindex(products, apart)),
+            _PROBE * np.ptp(judge.bounds, axis=1) + 1e-6,
+        )
+        found = moments(chain([plan], starmap(probed, probes)))
+        base, when = next(found), np.arange(periods)
         # By period and probe: the response, and the release that it is put down to.
-        self._responses = np.empty((periods, products * apart, base.shape[1]), np.float32)
-        self._causes = np.empty((periods, products * apart), int)
-        for probe, (product, first) in enumerate(np.ndindex(products, apart)):
-            size, probed = _PROBE * np.ptp(judge.bounds[product]) + 1e-6, plan.copy()
-            probed[product, first::apart] += size
-            self._responses[:, probe] = (moments(probed) - base) / size
+        self._responses = np.empty((periods, len(probes), base.shape[1]), np.float32)
+        self._causes = np.empty((periods, len(probes)), int)
+        for probe, (product, first) in enumerate(probes):
+            self._responses[:, probe] = (next(found) - base) / sizes[product]
             latest = first + apart * (np.maximum(when - first, 0) // apart)
             self._causes[:, probe] = product * periods + latest
         self._rows = 2 + has_variance
