@@ -11,6 +11,11 @@ from follow_manual import BLOCK, PAGES
 from support import EXAMPLES, ROOT, needs_dask, study
 
 GUIDES = [path for path in sorted(ROOT.glob("docs/*.md")) if f"docs/{path.name}" not in PAGES]
+SMALL_PLAN = {
+    "extends": "plan-1",
+    "procedure": {"step": "12 h", "demand": {"mean": [76, 95, 88]}},
+    "optimizer": {"generations": 1},
+}
 
 
 def blocks(page):
@@ -53,7 +58,7 @@ def test_a_study_runs(page, text, tmp_path, monkeypatch):
             tables = {"simulator": {"use": "factory", "file": "factory.toml"}}
         tables.get("executor", {}).pop("address", None)  # a cluster on this machine stands in
         tables.get("executor", {}).pop("workers", None)
-        small = {"extends": "plan-1"} if page.stem == "planning" else study()
+        small = SMALL_PLAN if page.stem == "planning" else study()
         if tables.get("extends") == "runs/buy":
             bought = {"procedure.tolerance": 0.1, "procedure.spend": 10}
             fabcurve.run("buy-machines", out="runs/buy", overrides=bought)

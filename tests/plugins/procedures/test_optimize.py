@@ -131,7 +131,7 @@ def test_the_command_and_a_table_of_prices(line, cli, tmp_path):
     (tmp_path / "prices.csv").write_text("Tool group;Price (k);Vendor\nA;3,0;x\nb b;2;y\n")
     study = write(tmp_path / "s.toml", line(spend=5, prices="prices.csv"))
     ran = cli("run", study, "--workers", 1, "--json")
-    assert "prices.csv: 2 prices; left out: Vendor" in ran.err
+    assert "prices.csv: 2 prices; in k, as any `spend` must be; left out: Vendor" in ran.err
     assert ran.json["best"]["machines"] == {"a": 2, "b b": 2, "c.1": 3}
     assert ran.json["best"] == fabcurve.load("runs/s").best.as_json()
     assert "1 more a, 1 more b b" in (tmp_path / "runs/s/report.html").read_text("utf-8")

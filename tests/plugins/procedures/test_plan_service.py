@@ -89,7 +89,7 @@ def test_a_rare_big_order_parts_the_two_shares_and_either_may_be_the_target(
     assert_holds(scored.fill_rate, filled)
     assert_holds(scored.demand_served, served)
     assert (result.status, filled >= 0.93 - PRECISION, served < 0.85) == ("done", True, True)
-    assert f"{scored.demand_served.value:.1%} of the expected demand" in result.findings.summary
+    assert f"{scored.demand_served.value:.2%} of the expected demand" in result.findings.summary
     assert any("give `demand_served`" in warning for warning in result.warnings)
     for flags in ((), ("--simulate", "--workers", 1)):
         asked = cli("evaluate", out, "--plan", "main=" * by_product + "30", "--json", *flags).json

@@ -17,8 +17,15 @@ pytestmark = pytest.mark.slow
 
 NAMES = ["</script><b>x", "=1+1"]
 BROWSERS = {
-    "chromium": (["chromium", "chromium-browser", "chrome"], None),
-    "firefox": (["firefox", "firefox-esr"], "moz-firefox"),  # Mozilla's own build, not Playwright's
+    "chromium": (["chromium", "chromium-browser", "chrome"], {}),
+    # Mozilla's own build. Back must load the page anew, as it does once memory is short.
+    "firefox": (
+        ["firefox", "firefox-esr"],
+        {
+            "channel": "moz-firefox",
+            "firefox_user_prefs": {"browser.sessionhistory.max_total_viewers": 0},
+        },
+    ),
 }
 
 in_both_browsers = pytest.mark.parametrize("browser", BROWSERS, indirect=True, scope="function")
@@ -31,10 +38,10 @@ def launch():
 
     @functools.cache
     def launched(name):
-        programs, channel = BROWSERS[name]
+        programs, options = BROWSERS[name]
         if not (found := next(filter(None, map(shutil.which, programs)), None)):
             pytest.skip(f"needs {name} on the PATH")
-        return getattr(playwright, name).launch(executable_path=found, channel=channel)
+        return getattr(playwright, name).launch(executable_path=found, **options)
 
     with sync_playwright() as playwright:
         yield launched
@@ -121,9 +128,7 @@ def assert_back_keeps_figures_with_their_inputs(page, box, figures):
 
     left, url = state(), page.url
     page.goto("about:blank")
-    page.evaluate("setTimeout(() => history.back())")  # a page that was kept whole loads no more
-    page.wait_for_selector(box, state="attached")
-    page.wait_for_function("document.readyState === 'complete'")
+    page.go_back()
     back = state()
     page.goto("about:blank")
     page.goto(url)
@@ -347,16 +352,16 @@ def test_moving_the_mix_reads_what_query_does(open_report, runs, count):
     page = open_report(runs / f"mix{count}")
     for at, (name, starts) in enumerate(zip(names, (0.5, 0.7, 0.35), strict=False)):
         mix[name] = starts
-        page.fill(f"#starts{at}", str(starts))
+        type_in(page, f"#starts{at}", str(starts))
     load = result.load_of(mix)
     assert (result.units.rate_label, result.units.time_label) == ("lots/h", "min")
     wanted = [*result.mean(load, "=1+1", mix=mix), *result.percentile(90, load, "=1+1", mix=mix)]
     assert row(page, "readings", "=1+1")[:6] == pytest.approx([60 * x for x in wanted], rel=6e-4)
     assert "The bottleneck is =1+1." in page.inner_text("#limit")
-    page.fill("#lead-time", str(60 * result.mean(0.7, mix=mix).value))
+    type_in(page, "#lead-time", str(60 * result.mean(0.7, mix=mix).value))
     assert "load 0.700" in page.inner_text("#promise")
     assert page.evaluate("document.getElementById('map').data[0].type") == "heatmap"
-    page.fill("#starts1", "1.19")
+    type_in(page, "#starts1", "1.19")
     assert "=1+1 cannot carry this: it needs 119%" in page.inner_text("#outside")
     for at in range(count):
         type_in(page, f"#starts{at}", "0")
@@ -398,6 +403,6 @@ def test_a_plan_by_product_and_a_forecast_show_their_figures(open_report, factor
     assert page.locator("tr.marked").count() == at_risk > 0
     for typed, count in (("L17", 1), ("L17 L12", 2), ("l17, L12, L13", 3)):
         type_in(page, "input[type=search] >> nth=0", typed)
-        assert page.locator("table.view").first.locator("tr:visible").count() == 1 + count
+        assert page.locator(".matches + div").first.locator("tr:visible").count() == 1 + count
     page.emulate_media(media="print")
     assert "the 3 of 20 rows" in page.locator(".matches:visible").first.inner_text()
