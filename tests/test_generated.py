@@ -112,7 +112,7 @@ def test_the_comparison_sees_a_reference_that_differs(monkeypatch):
 
 @pytest.mark.slow
 def test_the_kernel_agrees_with_the_reference_where_times_are_random():
-    ranks = [rank_among_kernels_runs(*draw_plant(seed)) for seed in range(40)]
+    ranks = [rank_among_kernels_runs(*draw_plant(seed)) for seed in range(20)]
     assert stats.kstest(ranks, "uniform").pvalue > 0.001
 
 

@@ -233,7 +233,8 @@ def test_it_works_on_your_own_model(tmp_path, kind):
         "command": {"command": [sys.executable, "-S", str(file), "{seed}", "{releases}"]},
     }[kind]
     simulator = {"use": kind, "products": {"x": 1, "y": 1}, "capacity": 2 / 1.2, **own}
-    described = over_the_mix(simulator, {"x": (0.3, 0.7)}, load=[0.3, 0.6], precision=0.15)
+    brief = {"warmup": 60, "lots_per_replication": 400} if kind == "salabim" else {}
+    described = over_the_mix(simulator, {"x": (0.3, 0.7)}, load=[0.3, 0.6], precision=0.15, **brief)
     result, rates = fabcurve.run(described), {"x": 0.5, "y": 0.25}
     assert result.status == "done"
     assert_near(result.mean(result.load_of(rates), "x", mix={"x": 2, "y": 1}), 2)

@@ -1,9 +1,12 @@
 """`optimize` with `vary`, on one machine whose best rule theory knows."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import fabcurve
+from fabcurve_plugins.procedures.optimize.tuning.racing import Races
 from support import assert_holds, at, exponential, write
 
 MEANS, RATE = np.array([0.4, 1.6]), 0.8
@@ -35,6 +38,22 @@ def test_it_finds_the_best_rule_and_who_pays(tmp_path):
     ):
         assert abs(row["mean_change"] - exact) < row["mean_change_high"] - row["mean_change_low"]
     assert "Lots of slow" in result.summary()
+
+
+def test_rules_that_come_to_the_same_do_not_crowd_out_one_that_began_unluckily():
+    class Scripted(Races):
+        def scored(self, candidates, runs):
+            yield from ()
+            means = dict.fromkeys(candidates, 1.0) | {"good": 1.1 if runs < 5 else 0.9}
+            return dict(sorted(((x, means[x]) for x in candidates), key=lambda pair: pair[1]))
+
+        def is_better(self, *_):
+            return False
+
+    race = Scripted(SimpleNamespace(set_aside={}), None).ranked([*"abcdefg", "good"], 48)
+    with pytest.raises(StopIteration) as end:
+        next(race)
+    assert end.value.value[:2] == ["good", "a"]
 
 
 def test_a_rule_that_starves_a_product_does_not_win(tmp_path):

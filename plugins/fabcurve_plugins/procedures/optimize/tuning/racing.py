@@ -28,17 +28,24 @@ class Races:
         return dict(sorted(means.items(), key=lambda pair: pair[1]))
 
     def ranked(self, candidates: Sequence[Candidate], budget: float) -> Steps[list[Candidate]]:
-        """Return them with the best first, from about so many new runs."""
-        left, dropped = list(dict.fromkeys(candidates)), list[Candidate]()
+        """Return them with the best first, from about so many new runs.
+
+        Many rules come to the same in a given factory. Of those that score just alike, one goes on
+        and the others come last, so that they cannot crowd out a way that began unluckily.
+        """
+        left, dropped, twins = list(dict.fromkeys(candidates)), list[Candidate](), list[Candidate]()
         rounds, runs = max(math.ceil(math.log2(max(len(left), 2))), 1), 0
         while len(left) > 1 or not runs:
             runs = min(max(runs + int(budget / rounds / len(left)), runs + 1), _MOST_RUNS)
-            if not (order := list((yield from self.scored(left, runs)))):
+            if not (scores := (yield from self.scored(left, runs))):
                 break
-            kept = order[: math.ceil(len(order) / 2)]
+            first_with = {score: x for x, score in reversed(scores.items())}
+            order = [x for x, score in scores.items() if first_with[score] == x]
+            twins += [x for x in scores if x not in order]
+            kept = order[: math.ceil(len(scores) / 2)]
             kept = [x for x in kept if not self.is_better(kept[0], x, _SURELY)]
             left, dropped = kept, [x for x in order if x not in kept] + dropped
-        return [x for x in (*left, *dropped) if x not in self.ways.set_aside]
+        return [x for x in (*left, *dropped, *twins) if x not in self.ways.set_aside]
 
     def is_better(
         self, one: Candidate, other: Candidate, errors: float, share: float = 0.0

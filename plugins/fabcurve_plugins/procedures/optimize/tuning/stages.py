@@ -81,17 +81,23 @@ def _select(found: Tuned, listed: Sequence[Candidate], pool: Pool) -> Steps[None
     found.contest = pool, list(listed)
     if verdict is None:
         return
-    found.winner, found.gap = listed[verdict.winner], verdict.gap
-    # Nobody should change how a factory is run for a gain that may be chance.
-    if (
-        found.winner
-        and (gains := pool.gaps(TODAY, found.winner)) is not None
-        and mean_of(gains).low <= 0
-    ):
+    found.winner, found.gap = _proven(pool, listed, listed[verdict.winner]), verdict.gap
+    if (behind := pool.gaps(found.winner, listed[verdict.winner])) is not None and behind.any():
         todays = pool.values(TODAY)
         assert todays is not None
-        found.gap = max(verdict.gap, mean_of(gains).high / (abs(float(todays.mean())) or 1))
-        found.winner = TODAY
+        found.gap = max(verdict.gap, mean_of(behind).high / (abs(float(todays.mean())) or 1))
+
+
+def _proven(pool: Pool, listed: Sequence[Candidate], leader: Candidate) -> Candidate:
+    """Return the leader, or else the best way that surely beats today's, or else today's.
+
+    Nobody should change how a factory is run for a gain that may be chance.
+    """
+    gains = {x: mean_of(own) for x in listed if (own := pool.gaps(TODAY, x)) is not None}
+    sure = [x for x, gain in gains.items() if gain.low > 0]
+    if leader == TODAY or leader in sure or leader not in gains:
+        return leader
+    return max(sure, key=lambda x: gains[x].value, default=TODAY)
 
 
 def _measure(found: Tuned, lengths: Lengths, planned: float) -> Steps[None]:
