@@ -226,14 +226,15 @@ for row in csv.DictReader(open(sys.argv[2])):
 
 
 @pytest.mark.parametrize("kind", ["salabim", "command"])
-def test_it_works_on_your_own_model(tmp_path, kind):
+def test_it_works_on_your_own_model(tmp_path, kind, monkeypatch):
+    monkeypatch.setattr("fabcurve_plugins.procedures.curve.mix.capacity._LOTS", 4000)
     (file := tmp_path / "model.py").write_text(LINE if kind == "salabim" else PROGRAM)
     own = {
         "salabim": {"model": f"{file}:build"},
         "command": {"command": [sys.executable, "-S", str(file), "{seed}", "{releases}"]},
     }[kind]
     simulator = {"use": kind, "products": {"x": 1, "y": 1}, "capacity": 2 / 1.2, **own}
-    brief = {"warmup": 60, "lots_per_replication": 400} if kind == "salabim" else {}
+    brief = {"warmup": 60, "lots_per_replication": 400}
     described = over_the_mix(simulator, {"x": (0.3, 0.7)}, load=[0.3, 0.6], precision=0.15, **brief)
     result, rates = fabcurve.run(described), {"x": 0.5, "y": 0.25}
     assert result.status == "done"
