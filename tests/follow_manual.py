@@ -15,13 +15,13 @@ PAGES = ("README.md", "docs/tutorial.md", "docs/plugins.md", "docs/rules.md")
 BLOCK = re.compile(r"(?:`([\w.-]+\.\w+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
-def follow(page, folder):
+def follow(page, folder, leaving_out=("pip install",)):
     steps = 0
     for file, language, text in BLOCK.findall((ROOT / page).read_text()):
         if file:
             Path(folder, file).write_text(text)
         elif language in ("sh", "python"):
-            script = "\n".join(line for line in text.splitlines() if "pip install" not in line)
+            script = "\n".join(x for x in text.splitlines() if not any(map(x.count, leaving_out)))
             program = ["bash", "-ex"] if language == "sh" else [sys.executable]
             subprocess.run([*program, "-c", script], cwd=folder, check=True)
             steps += 1

@@ -1,38 +1,14 @@
 """Every table and study printed in the guides runs. follow_manual.py does the other pages."""
 
-import shutil
-import tomllib
-
 import pytest
 
 import fabcurve
 from fabcurve.plugin import read_periods
-from follow_manual import BLOCK, PAGES
-from support import EXAMPLES, ROOT, needs_dask, study
+from follow_manual import PAGES
+from guides import blocks, filled_in, is_comparison, lay_out
+from support import ROOT, needs_dask, study
 
 GUIDES = [path for path in sorted(ROOT.glob("docs/*.md")) if f"docs/{path.name}" not in PAGES]
-SMALL_PLAN = {
-    "extends": "plan-1",
-    "procedure": {"step": "12 h", "demand": {"mean": [76, 95, 88]}},
-    "optimizer": {"generations": 1},
-}
-
-
-def blocks(page):
-    return BLOCK.findall(page.read_text("utf-8"))
-
-
-def lay_out(page, folder):
-    """With the files that the page prints, and those of the examples that it speaks of."""
-    shutil.copy(EXAMPLES / "wafer-fab" / "kayton.toml", folder)
-    shutil.copy(EXAMPLES / "three-products" / "fab.toml", folder)
-    shutil.copy(EXAMPLES / "three-products" / "floor.csv", folder)
-    shutil.copy(EXAMPLES / "tracking-log" / "history.csv", folder)
-    shutil.copy(EXAMPLES / "simpy-queue" / "model.py", folder)
-    shutil.copytree(EXAMPLES / "smt-format" / "fab", folder / "SMT2020_HVLM")
-    for file, _, text in blocks(page):
-        if file:
-            (folder / file).write_text(text, "utf-8")
 
 
 @pytest.mark.slow
@@ -46,24 +22,18 @@ def lay_out(page, folder):
     ],
 )
 def test_a_study_runs(page, text, tmp_path, monkeypatch):
-    """What a block leaves out is filled in with something small."""
     lay_out(page, tmp_path)
     monkeypatch.chdir(tmp_path)
-    tables = tomllib.loads(text)
-    if "factory" in tables or "method" in tables:
+    tables = filled_in(page, text)
+    if is_comparison(tables):
         found = fabcurve.compare(tables | ({"repeats": 3} if "method" in tables else {}))
     else:
-        if "station" in tables:
-            (tmp_path / "factory.toml").write_text(text, "utf-8")
-            tables = {"simulator": {"use": "factory", "file": "factory.toml"}}
         tables.get("executor", {}).pop("address", None)  # a cluster on this machine stands in
         tables.get("executor", {}).pop("workers", None)
-        small = SMALL_PLAN if page.stem == "planning" else study()
         if tables.get("extends") == "runs/buy":
             bought = {"procedure.tolerance": 0.1, "procedure.spend": 10}
             fabcurve.run("buy-machines", out="runs/buy", overrides=bought)
-        whole = tables.keys() & {"extends", "stage"} or tables.keys() >= {"simulator", "procedure"}
-        found = fabcurve.run(tables if whole else small | tables)
+        found = fabcurve.run(tables)
     assert found.status == "done", found.warnings
 
 
