@@ -12,5 +12,5 @@ Flags = NDArray[np.bool_]
 
 
 def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
-    """For a converter: type checkers lose their way with `tuple` itself."""
+    """Make a tuple, for a converter: type checkers lose their way with `tuple` itself."""
     return tuple(items)

@@ -53,7 +53,7 @@ def located(*, key: str = "", file: str | Path = "") -> Iterator[None]:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """The cure for a name that is not known: the nearest one, or else the choices."""
+    """Return the cure for a name that is not known: the nearest one, or else the choices."""
     by_lower = {choice.lower(): choice for choice in known}
     near = difflib.get_close_matches(name.lower(), by_lower, n=1)
     if near:
@@ -65,7 +65,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def explain(error: BaseException) -> str:
-    """One line for an exception in somebody's model, with the place in their code."""
+    """Return one line for an exception in somebody's model, with the place in their code."""
     if isinstance(error, FabcurveError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)

@@ -36,65 +36,73 @@ class Hooks:
 
     @_hookspec
     def fabcurve_simulators(self) -> Mapping[str, type[Simulator]] | None:
-        """Classes for `use` in [simulator]."""
+        """Return classes for `use` in [simulator]."""
 
     @_hookspec
     def fabcurve_procedures(self) -> Mapping[str, type[Procedure]] | None:
-        """Classes for `use` in [procedure]."""
+        """Return classes for `use` in [procedure]."""
 
     @_hookspec
     def fabcurve_metamodels(self) -> Mapping[str, type] | None:
-        """Classes for `use` in [metamodel]. Each procedure says which base class it needs."""
+        """Return classes for `use` in [metamodel].
+
+        Each procedure says which base class it needs.
+        """
 
     @_hookspec
     def fabcurve_criteria(self) -> Mapping[str, type] | None:
-        """Classes for `use` in [criterion]."""
+        """Return classes for `use` in [criterion]."""
 
     @_hookspec
     def fabcurve_optimizers(self) -> Mapping[str, type] | None:
-        """Classes for `use` in [optimizer]."""
+        """Return classes for `use` in [optimizer]."""
 
     @_hookspec
     def fabcurve_demands(self) -> Mapping[str, type[Demand]] | None:
-        """Classes for `use` in a planning study's `demand`."""
+        """Return classes for `use` in a planning study's `demand`."""
 
     @_hookspec
     def fabcurve_objectives(self) -> Mapping[str, type[Objective]] | None:
-        """Classes for a planning study's `objectives`."""
+        """Return classes for a planning study's `objectives`."""
 
     @_hookspec
     def fabcurve_executors(self) -> Mapping[str, type[Executor]] | None:
-        """Classes for `use` in [executor]."""
+        """Return classes for `use` in [executor]."""
 
     @_hookspec
     def fabcurve_layouts(self) -> Mapping[str, type[LogLayout]] | None:
-        """Classes that read a lot history, for the `layout` of `learn` and `validate`."""
+        """Return classes that read a lot history, for the `layout` of `learn` and `validate`."""
 
     @_hookspec
     def fabcurve_learners(self) -> Mapping[str, type[Learner]] | None:
-        """Classes that each learn one part of a factory, for the `parts` of `learn`."""
+        """Return classes that each learn one part of a factory, for the `parts` of `learn`."""
 
     @_hookspec
     def fabcurve_rules(self) -> Mapping[str, type[DispatchRule]] | None:
-        """Classes for a factory's or a station's `rule`."""
+        """Return classes for a factory's or a station's `rule`."""
 
     @_hookspec
     def fabcurve_gates(self) -> Mapping[str, type[Gate]] | None:
-        """Classes for a factory's `gate`."""
+        """Return classes for a factory's `gate`."""
 
     @_hookspec
     def fabcurve_problems(self) -> Mapping[str, Callable[[], Mapping[str, Any]]] | None:
-        """Test problems for `compare`. Each function returns a `simulator`, a `procedure`, and for
-        a search the decisions that are known to be `best`.
+        """Return test problems for `compare`.
+
+        Each function returns a `simulator`, a `procedure`, and for a search the decisions that are
+        known to be `best`.
         """
 
     @_hookspec
     def fabcurve_examples(self) -> Mapping[str, Path] | None:
-        """Pipelines: study files to run, extend or copy by name. Line one is a description."""
+        """Return pipelines: study files to run, extend or copy by name.
+
+        Line one is a description.
+        """
 
     @_hookspec
     def fabcurve_commands(self) -> Mapping[str, Callable[..., None]] | None:
-        """Functions for `fabcurve NAME`. Their parameters are read as typer reads them."""
+        """Return functions for `fabcurve NAME`. Their parameters are read as typer reads them."""
 
     @_hookspec
     def fabcurve_study_started(self, study: Mapping[str, Any], folder: Path | None) -> None:
@@ -132,10 +140,10 @@ class Hooks:
     def fabcurve_report_sections(
         self, subject: StudyRecord | ComparisonRecord
     ) -> Sequence[Section] | None:
-        """Parts to add to the report."""
+        """Return parts to add to the report."""
 
     @_hookspec(firstresult=True)
     def fabcurve_figure(
         self, subject: StudyRecord | ComparisonRecord, product: str | None, by_rate: bool
     ) -> Any:
-        """The chart for `figure()`, or None to leave it to another plugin."""
+        """Return the chart for `figure()`, or None to leave it to another plugin."""

@@ -91,8 +91,9 @@ def evaluate(
 def read_plan_file(
     file: Path, format: Mapping[str, object] | None, planning: Planning | None
 ) -> tuple[Any, list[str]]:
-    """The plan, and lines on what was read. It is in a row or column for each product; or else in
-    one named "releases", or the only one.
+    """Return the plan, and lines on what was read.
+
+    It is in a row or column for each product; or else in one named "releases", or the only one.
     """
     with located(key="format"):
         settings = read_options(TableFormat, format or {})

@@ -37,7 +37,7 @@ class Result(StudyRecord):
         return evaluate(self, plan, simulate, workers, plugins, format)
 
     def figure(self, product: str | None = None, *, by_rate: bool = False) -> Any:
-        """The main chart, by plotly. Curves are drawn against load, or else release rate."""
+        """Return the main chart, by plotly. Curves are drawn against load, or else release rate."""
         has_other_charts = self.planning or (self.own_findings.charts and not self.curves)
         return _drawn(self, None if has_other_charts else self._shown(product)[0].product, by_rate)
 
@@ -50,7 +50,7 @@ class Comparison(ComparisonRecord):
     """`scores` if methods were compared, and `variants` if factories were."""
 
     def figure(self) -> Any:
-        """The alternatives overlaid, by plotly."""
+        """Return the alternatives overlaid, by plotly."""
         return _drawn(self, None, True)
 
     def _repr_html_(self) -> str:
@@ -58,7 +58,7 @@ class Comparison(ComparisonRecord):
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """The result in a run folder. Only `evaluate` and `figure` need any plugin."""
+    """Return the result in a run folder. Only `evaluate` and `figure` need any plugin."""
     found = load_finished(Path(folder))
     if not isinstance(found, StudyRecord):
         problem = "holds a comparison. Its figures are in report.html and the CSV files."

@@ -54,7 +54,7 @@ def _hand_on(study: Study, result: StudyRecord, folder: Path | None) -> None:
 
 
 def _goals(reached: list[Goal], procedure: Procedure) -> list[Goal]:
-    """The way that the folder has come, up to the first goal that is enough."""
+    """Return the way that the folder has come, up to the first goal that is enough."""
     wanted, extras = procedure.aim(), procedure.extras()
     if wanted is None:
         return []

@@ -71,7 +71,7 @@ class _Warnings(logging.Handler):
 
 
 def _with_plugins(arguments: list[str]) -> typer.Typer:
-    """A plugin's command never replaces a built-in one, nor harms it."""
+    """Add the plugins' commands. A plugin's command never replaces a built-in one, nor harms it."""
     own = typer.main.get_group(app).commands
     if arguments and arguments[0] in own:
         return app

@@ -30,7 +30,7 @@ Replay = Annotated[
 def caller(
     words: Sequence[str], folder: Path, seed: int, sets: Sequence[str] | None, replay: str | None
 ) -> Caller:
-    """`words` are the command and its file."""
+    """Describe who runs the study. `words` are the command and its file."""
     options = ["--out", str(folder), "--seed", str(seed)]
     options += [word for one in sets or () for word in ("--set", one)]
     command = shell_line(["fabcurve", *words, *options])

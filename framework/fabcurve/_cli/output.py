@@ -45,7 +45,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:
-    """The first `left` columns are text, and the rest are figures."""
+    """Print a table. The first `left` columns are text, and the rest are figures."""
     columns = [
         Column(plain(title), justify="left" if place < left else "right", overflow="fold")
         for place, title in enumerate(header)

@@ -21,7 +21,7 @@ _SECONDS_BETWEEN_LINES = 15
 
 @contextmanager
 def watched() -> Iterator[Registry]:
-    """The plugins, with progress shown on standard error for as long as the block runs."""
+    """Yield the plugins, with progress shown on standard error for as long as the block runs."""
     progress = Progress()
     try:
         with models_print_to_stderr(), progress.shown():
@@ -122,7 +122,10 @@ class Progress:
         return plain(" | ".join(parts))
 
     def _seconds_left(self) -> float | None:
-        """Precision goes with the square root of the effort, which foretells the total."""
+        """Estimate the time left.
+
+        Precision goes with the square root of the effort, which foretells the total.
+        """
         reached, target = self._answer.precision, self._answer.target
         if self._first_finish is None or not self._timed_lots:
             return None

@@ -84,10 +84,14 @@ class Selection(ABC):
 
     @abstractmethod
     def best(self, contest: Contest) -> Steps[Verdict | None]:
-        """None if there was no contender to pick, or no effort for a first look."""
+        """Pick the best contender, or return None if there was none to pick or no effort for a
+        first look.
+        """
 
     @abstractmethod
     def keeps(self, contest: Contest, limit: float) -> Steps[bool | None]:
-        """Of a single contender. True: its mean is within the limit. False: it is not within it
-        by the tolerance. None: the effort ran out.
+        """Test a single contender.
+
+        True: its mean is within the limit. False: it is not within it by the tolerance. None: the
+        effort ran out.
         """

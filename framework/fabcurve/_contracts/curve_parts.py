@@ -32,12 +32,13 @@ class Linearization:
     """The variance of a replication's figure, times the lots that it counts."""
 
     def rows(self, loads: Floats, lots: Floats) -> Floats:
-        """The gradient of each observation, over its standard error."""
+        """Return the gradient of each observation, over its standard error."""
         weights = np.sqrt(np.maximum(lots, 0) / self.noise(loads))
         return np.asarray(self.gradient(loads) * weights[:, np.newaxis])
 
     def information(self, loads: Floats, lots: Floats) -> tuple[Floats, Floats]:
-        """The information matrix of counting `lots` at `loads`: eigenvalues, and vectors as rows.
+        """Return the information matrix of counting `lots` at `loads`: eigenvalues, and vectors as
+        rows.
 
         The matrix itself is too ill-conditioned to form. A design that cannot estimate every
         parameter gets tiny eigenvalues, never zeros.
@@ -47,7 +48,9 @@ class Linearization:
         return roots**2 + (1e-13 * roots[0]) ** 2, vectors
 
     def variance(self, loads: Floats, lots: Floats, gradients: Floats) -> Floats:
-        """The variance, after counting `lots` at `loads`, of estimates with these gradients."""
+        """Return the variance, after counting `lots` at `loads`, of estimates with these
+        gradients.
+        """
         sizes, vectors = self.information(loads, lots)
         return np.asarray(np.sum((gradients @ vectors.T) ** 2 / sizes, axis=1))
 
@@ -57,14 +60,14 @@ class CurveFit(ABC):
 
     @abstractmethod
     def band(self, loads: Floats) -> tuple[Floats, Floats]:
-        """The curve, and the half-width of its 95% interval."""
+        """Return the curve, and the half-width of its 95% interval."""
 
     @abstractmethod
     def linearize(self, parameters: int | None = None) -> Linearization:
-        """The fitted model; or, if it can grow, the model with that many parameters."""
+        """Return the fitted model; or, if it can grow, the model with that many parameters."""
 
     def form_doubt(self, loads: Floats) -> Floats:
-        """The relative half-width that would remain if the samples had no noise."""
+        """Return the relative half-width that would remain if the samples had no noise."""
         return np.zeros(len(loads))
 
     @property
@@ -73,7 +76,7 @@ class CurveFit(ABC):
 
     @property
     def needs_more_points(self) -> bool:
-        """True if a further design point might reveal a further term."""
+        """Return True if a further design point might reveal a further term."""
         return False
 
 
@@ -82,7 +85,10 @@ class CurveMetamodel(ABC):
 
     @abstractmethod
     def fit(self, samples: Sequence[Sample]) -> CurveFit:
-        """Samples come in order of load: two or more, the outer ones with two or more values."""
+        """Fit a curve.
+
+        Samples come in order of load: two or more, the outer ones with two or more values.
+        """
 
 
 Score: TypeAlias = Callable[[Floats, Floats], float]
@@ -94,7 +100,7 @@ class DesignCriterion(ABC):
 
     @abstractmethod
     def scorer(self, model: Linearization, span: tuple[float, float]) -> Score:
-        """A smooth score for designs over the range of loads `span`, best on a log scale."""
+        """Return a smooth score for designs over the range of loads `span`, best on a log scale."""
 
 
 @frozen(kw_only=True, eq=False)
@@ -124,7 +130,7 @@ class DesignOptimizer(ABC):
 
     @abstractmethod
     def solve(self, problem: DesignProblem) -> Design:
-        """The feasible design with the lowest score."""
+        """Return the feasible design with the lowest score."""
 
 
 @frozen(kw_only=True, eq=False)
@@ -165,4 +171,4 @@ class AllocationCriterion(ABC):
 
     @abstractmethod
     def allocate(self, problem: AllocationProblem) -> Floats:
-        """Whole units, at least the floors, that cost at most the budget and the reserve."""
+        """Return whole units, at least the floors, that cost at most the budget and the reserve."""

@@ -37,17 +37,17 @@ class Decision:
     """Set if it is the number of that station's machines."""
 
     def value(self, number: float) -> Any:
-        """As the simulator takes it."""
+        """Return the value as the simulator takes it."""
         return self.values[int(number)] if self.values else int(number) if self.whole else number
 
     def amount(self, number: float) -> float:
-        """As limits and prices count it."""
+        """Return the value as limits and prices count it."""
         value = self.value(number)
         return float(value) if isinstance(value, int | float) else 0.0
 
     @property
     def ends(self) -> tuple[float, float]:
-        """The least and the greatest amount."""
+        """Return the least and the greatest amount."""
         amounts = list(map(self.amount, range(len(self.values)) or (self.low, self.high)))
         return min(amounts), max(amounts)
 
@@ -61,7 +61,9 @@ class Limit:
     high: float = math.inf
 
     def excess(self, amounts: Sequence[float]) -> float:
-        """Above `high`; negative below `low`; and otherwise 0."""
+        """Return how far it is above `high`, or below `low` as a negative number, and otherwise
+        0.
+        """
         total = sum(map(operator.mul, self.weights, amounts))
         over = total - min(max(total, self.low), self.high)
         return over if abs(over) > _SLACK * (1 + abs(total)) else 0.0
@@ -82,7 +84,7 @@ class DecisionSpace:
         return round(sum(d.price * (d.amount(x) - d.ends[0]) for d, x in pairs if d.price), 9)
 
     def within(self, spend: float) -> DecisionSpace:
-        """With a limit on money too."""
+        """Return the same space with a limit on money too."""
         floor = sum(one.price * one.ends[0] for one in self.decisions)
         money = Limit(tuple(one.price for one in self.decisions), high=floor + spend)
         return DecisionSpace(self.decisions, (*self.limits, money))
@@ -102,7 +104,10 @@ class DecisionSpace:
         return tuple(float(round(x) if d.whole else f"{x:.12g}") for d, x in kept)
 
     def nearest(self, target: Iterable[float], *, cheapest: bool = False) -> Candidate | None:
-        """The allowed candidate that is nearest, or the cheapest. None if none can be found."""
+        """Return the allowed candidate that is nearest, or the cheapest.
+
+        None if none can be found.
+        """
         wanted = self._rounded(target)
         if self.allows(wanted) and not cheapest:
             return wanted
@@ -137,7 +142,7 @@ class DecisionSpace:
         return candidate if self.allows(candidate) else None
 
     def random(self, generator: np.random.Generator) -> Candidate:
-        """Spread over the space, though not evenly where limits bind."""
+        """Draw a candidate from anywhere in the space, though not evenly where limits bind."""
         ends = np.array([(d.low - d.whole / 2, d.high + d.whole / 2) for d in self.decisions]).T
         for _ in range(20):
             if self.allows(drawn := self._rounded(generator.uniform(*ends))):
@@ -147,8 +152,8 @@ class DecisionSpace:
         return found
 
     def neighbours(self, candidate: Candidate, reach: float = 0.0) -> list[Candidate]:
-        """One decision moved by `reach` of its range, or by its least step. Where a limit is in
-        the way, another decision gives way.
+        """Return the candidates with one decision moved by `reach` of its range, or by its least
+        step. Where a limit is in the way, another decision gives way.
         """
         found: dict[Candidate, None] = {}
         for at, one in enumerate(self.decisions):
@@ -176,7 +181,7 @@ class DecisionSpace:
                             yield mended
 
     def listed(self, most: int) -> list[Candidate] | None:
-        """Every candidate, unless there are more than `most`."""
+        """Return every candidate, unless there are more than `most`."""
         if not all(one.whole for one in self.decisions):
             return None
         weights = np.array([one.weights for one in self.limits]).reshape(-1, len(self.decisions))

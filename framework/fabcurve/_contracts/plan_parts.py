@@ -79,7 +79,9 @@ class PlanMetamodel(ABC):
 
     @abstractmethod
     def fit(self, training: Sequence[tuple[Floats, Paths]], calendar: Calendar) -> dict[str, Any]:
-        """From plans and their simulated paths, which start empty, to data that JSON can hold."""
+        """Fit to plans and their simulated paths, which start empty, and return data that JSON can
+        hold.
+        """
 
     @abstractmethod
     def sampler(
@@ -91,7 +93,7 @@ class PlanMetamodel(ABC):
         most_lots: float,
         streams: Streams,
     ) -> Sampler:
-        """For `count` paths of plans that release at most `most_lots` in all."""
+        """Return a sampler for `count` paths of plans that release at most `most_lots` in all."""
 
 
 @frozen(kw_only=True, eq=False)
@@ -129,11 +131,14 @@ class ProductMetamodel(ABC):
 
     @abstractmethod
     def fit(self, line: Line, runs: Sequence[ProductRuns]) -> dict[str, Any]:
-        """Data that JSON can hold."""
+        """Return data that JSON can hold."""
 
     @abstractmethod
     def predictor(self, fitted: Mapping[str, Any]) -> Callable[[Floats], Floats]:
-        """From releases so far to WIP, from the floor on. It should be smooth in the releases."""
+        """Return a function from releases so far to WIP, from the floor on.
+
+        It should be smooth in the releases.
+        """
 
 
 class TimeSeries(ABC):
@@ -153,7 +158,7 @@ class TimeSeries(ABC):
 
     @abstractmethod
     def innovations(self, mean: Floats, variance: Floats, normals: Floats) -> Floats:
-        """The values at the same quantiles as the standard normals. A row is a step."""
+        """Return the values at the same quantiles as the standard normals. A row is a step."""
 
 
 @frozen(kw_only=True)
@@ -182,18 +187,23 @@ class Demand(ABC):
     @property
     @abstractmethod
     def shape(self) -> tuple[int, int]:
-        """The periods, and how often demand falls due in each: evenly, and last at its end."""
+        """Return the periods, and how often demand falls due in each: evenly, and last at its
+        end.
+        """
 
     @abstractmethod
     def sample(self, generator: np.random.Generator, count: int) -> Floats:
-        """A row for each of `count` futures, and a column for each due date. Never negative."""
+        """Return a row for each of `count` futures, and a column for each due date.
+
+        Never negative.
+        """
 
     def lined_up(self, use: DemandUse) -> Demand:
         """Return the demand of that product from that day on, if it knows of products or dates."""
         return self
 
     def understood(self) -> Sequence[str]:
-        """For the user: a line on what was read from each of its files."""
+        """Return a line for the user on what was read from each of its files."""
         return ()
 
     def doubts(self, period_in_days: float) -> Sequence[str]:
@@ -220,7 +230,7 @@ class Objective(ABC):
 
     @abstractmethod
     def value(self, outcomes: Outcomes) -> float:
-        """Lower is better."""
+        """Return the plan's score. Lower is better."""
 
 
 @frozen(kw_only=True, eq=False)
@@ -268,7 +278,7 @@ class PlanProblem:
 
     @property
     def product_bounds(self) -> Floats:
-        """A row for each product: the least and the most."""
+        """Return a row for each product: the least and the most."""
         return np.array([self.bounds], dtype=float) if self.limits is None else self.limits
 
 
@@ -282,4 +292,4 @@ class PlanOptimizer(ABC):
 
     @abstractmethod
     def solve(self, problem: PlanProblem) -> Floats:
-        """A row for each plan that no other found beats in every objective."""
+        """Return a row for each plan that no other found beats in every objective."""

@@ -73,8 +73,10 @@ class Context:
     def model_at(
         self, options: Mapping[str, Any] | None = None, mix: Mapping[str, float] | None = None
     ) -> ModelInfo:
-        """What the study's model is like with these, as `Runs` takes them. Nothing is simulated,
-        so the capacity may be None. Raises InputError if there is no such model.
+        """Tell what the study's model is like with these, as `Runs` takes them.
+
+        Nothing is simulated, so the capacity may be None. Raises InputError if there is no such
+        model.
         """
         assert self._models is not None
         return self._models.describe(Variation(options, mix))
@@ -85,7 +87,9 @@ class Context:
         mix: Mapping[str, float] | None = None,
         capacity: float | None = None,
     ) -> Steps[Context]:
-        """The context of that model, with its capacity found if need be. Use `yield from`.
+        """Return the context of that model, with its capacity found if need be.
+
+        Use `yield from`.
 
         A `capacity` that is given stands in for the true one, so that none is searched for.
         """
@@ -96,12 +100,17 @@ class Context:
         return evolve(self, model=model, capacity=found, variation=variation, assumed=capacity)
 
     def run(self, steps: Steps[T]) -> Steps[T]:
-        """For a context from `at`: steps such as `run_pilots`, with all their runs on its model."""
+        """Do steps such as `run_pilots`, with all their runs on the model of a context from
+        `at`.
+        """
         return on_variation(steps, self._variation, self._assumed)
 
 
 def on_variation(steps: Steps[T], variation: Variation, capacity: float | None = None) -> Steps[T]:
-    """Variations share their random numbers. The steps get back the very `Runs` that they gave."""
+    """Run the steps on a variation of the model.
+
+    Variations share their random numbers. The steps get back the very `Runs` that they gave.
+    """
 
     def move(runs: Runs) -> Runs:
         if capacity and runs.load:
@@ -132,30 +141,35 @@ class Procedure(ABC):
     """If the model does not tell it, it is found by simulation before the first step."""
 
     def needed(self) -> Mapping[str, Need]:
-        """The `needs`, where they depend on the options."""
+        """Return the `needs`, where they depend on the options."""
         return self.needs
 
     def check(self, model: ModelInfo) -> None:  # noqa: B027
         """Raise InputError if the options don't suit the model. Called before any simulation."""
 
     def understood(self) -> Sequence[str]:
-        """For the user: a line on what was read from each of the procedure's own files."""
+        """Return a line for the user on what was read from each of the procedure's own files."""
         return ()
 
     def variants(self) -> Iterable[Mapping[str, Any]]:
-        """Any `options` of its runs that may name files, so that those are part of the study."""
+        """Return any `options` of its runs that may name files, so that those are part of the
+        study.
+        """
         return ()
 
     def aim(self) -> float | None:
-        """The precision to reach, if the procedure follows the context's `aims`."""
+        """Return the precision to reach, if the procedure follows the context's `aims`."""
         return None
 
     def extras(self) -> frozenset[str]:
-        """Names for the optional figures that must reach the `aim` too."""
+        """Return names for the optional figures that must reach the `aim` too."""
         return frozenset()
 
     def most_lots(self) -> int | None:
-        """The procedure's own `budget`, if it has one. No batch is started that would exceed it."""
+        """Return the procedure's own `budget`, if it has one.
+
+        No batch is started that would exceed it.
+        """
         return None
 
     @abstractmethod
@@ -171,11 +185,14 @@ class Planner(Procedure):
 
     @abstractmethod
     def predict(self, context: Context, planning: Planning, plan: Floats) -> ScoredPlan:
-        """On the metamodel. The context's model tells only its time unit and its releases."""
+        """Score a plan on the metamodel.
+
+        The context's model tells only its time unit and its releases.
+        """
 
     @abstractmethod
     def simulate(self, context: Context, planning: Planning, plan: Floats) -> Steps[ScoredPlan]:
-        """On the simulator."""
+        """Score a plan on the simulator."""
 
 
 class Chooser(Procedure):
@@ -183,8 +200,8 @@ class Chooser(Procedure):
 
     @abstractmethod
     def appraise(self, context: Context, best: Choice, precision: float) -> Steps[Estimate]:
-        """That choice's true objective, from runs that chose nothing."""
+        """Return that choice's true objective, from runs that chose nothing."""
 
     @abstractmethod
     def shortfall(self, choice: Choice, others: Sequence[Choice]) -> float:
-        """How far it is behind the best of all these, as a multiple of the tolerance."""
+        """Return how far it is behind the best of all these, as a multiple of the tolerance."""

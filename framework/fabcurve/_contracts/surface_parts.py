@@ -30,10 +30,12 @@ class SurfaceFit(ABC):
 
     @abstractmethod
     def band(self, inputs: Floats) -> tuple[Floats, Floats]:
-        """The values, and the half-widths of their 95% intervals: a row for each quantity."""
+        """Return the values, and the half-widths of their 95% intervals: a row for each
+        quantity.
+        """
 
     def correlation(self, quantity: int, inputs: Floats, place: int) -> Floats:
-        """Of the fit's errors at all the inputs with that at one of them."""
+        """Return the correlation of the fit's errors at all the inputs with that at one of them."""
         apart = np.linalg.norm(inputs - inputs[place], axis=1)
         return np.asarray(np.exp(-3 * apart / (apart.max() or 1)))
 
@@ -43,7 +45,7 @@ class SurfaceMetamodel(ABC):
 
     @abstractmethod
     def fit(self, samples: SurfaceSamples) -> SurfaceFit:
-        """There may be fewer samples than inputs."""
+        """Fit a surface. There may be fewer samples than inputs."""
 
 
 @frozen(kw_only=True, eq=False)
@@ -66,4 +68,4 @@ class SurfaceCriterion(ABC):
 
     @abstractmethod
     def choose(self, problem: SurfaceProblem) -> Sequence[int]:
-        """From one to `most` places. One that is listed twice gets twice the effort."""
+        """Choose from one to `most` places. One that is listed twice gets twice the effort."""

@@ -24,7 +24,7 @@ Row: TypeAlias = dict[str, Any]
 
 
 def _plain(value: Any) -> Any:
-    """As JSON holds it. What is no number becomes None."""
+    """Return the value as JSON holds it. What is no number becomes None."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, str | int | None):
@@ -152,7 +152,7 @@ class Findings:
     """Further keys for `--json`."""
 
     def shown(self, where: Literal["terminal", "report"]) -> list[View]:
-        """The figures and the tables, for people."""
+        """Return the figures and the tables, for people."""
         cells = [(name, _cell(*estimate)) for name, estimate in self.figures.items()]
         figures = [View(["figure", "value"], cells)] if cells else []
         return [view for view in (*figures, *self._views()) if view.only in (None, where)]

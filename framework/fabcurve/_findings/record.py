@@ -16,18 +16,21 @@ class Record(ABC):
     @property
     @abstractmethod
     def findings(self) -> Findings:
-        """All that there is to show."""
+        """Return all that there is to show."""
 
     def summary(self) -> str:
-        """The answer in a sentence or two."""
+        """Return the answer in a sentence or two."""
         return self.findings.summary
 
     @property
     def tables(self) -> dict[str, list[dict[str, Any]]]:
-        """Rows of plain values, by the names of the CSV files. Each suits `pandas.DataFrame`."""
+        """Return rows of plain values, by the names of the CSV files.
+
+        Each suits `pandas.DataFrame`.
+        """
         return dict(self.findings.tables)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """The main figures, for people: the header, and the rows."""
+        """Return the main figures, for people: the header, and the rows."""
         views = self.findings.shown("terminal")
         return (list(views[0].header), list(map(list, views[0].rows))) if views else ([], [])

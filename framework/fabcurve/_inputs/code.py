@@ -49,12 +49,12 @@ class Code:
         return getattr(module, self.name)
 
     def files(self) -> tuple[Path, ...]:
-        """Its file, and the files near it that it imports, directly or not."""
+        """Return its file, and the files near it that it imports, directly or not."""
         path, root = self._locate()
         return imported_files(path, root) if path else ()
 
     def _locate(self) -> tuple[Path | None, Path]:
-        """Its file, if it has one, and the folder that its imports start from."""
+        """Return its file, if it has one, and the folder that its imports start from."""
         if self.source.endswith(".py"):
             path = (self.folder / self.source).resolve()
             if not path.is_file():
@@ -129,7 +129,7 @@ def imported_files(path: Path, root: Path) -> tuple[Path, ...]:
 
 
 def _imports(file: Path, root: Path) -> list[Path]:
-    """The files under `root` that a file imports. Installed libraries are not the model."""
+    """Return the files under `root` that a file imports. Installed libraries are not the model."""
     try:
         tree = ast.parse(file.read_bytes())
     except (SyntaxError, ValueError):
@@ -149,7 +149,7 @@ def _imports(file: Path, root: Path) -> list[Path]:
 
 
 def _module_files(root: Path, parts: list[str]) -> list[Path]:
-    """The files that importing a dotted name would run, outermost first."""
+    """Return the files that importing a dotted name would run, outermost first."""
     stems = [root.joinpath(*parts[:count]) for count in range(1, len(parts) + 1)]
     options = [path for stem in stems for path in (stem / "__init__.py", Path(f"{stem}.py"))]
     return [path for path in options if path.is_file()]

@@ -25,7 +25,7 @@ class Command:
         return shlex.join(self.words)
 
     def files(self) -> tuple[Path, ...]:
-        """Those that its words name by a relative path."""
+        """Return the files that its words name by a relative path."""
         paths = [self.folder / word for word in self.words if not Path(word).is_absolute()]
         return tuple(filter(os.path.isfile, paths))
 
@@ -49,12 +49,12 @@ def _split(line: str) -> list[str]:
 
 
 def shell_line(words: Iterable[str]) -> str:
-    """To paste into this system's shell."""
+    """Return the command as it could be pasted into this system's shell."""
     return " ".join(map(_windows_word if os.name == "nt" else shlex.quote, words))
 
 
 def _windows_word(word: str) -> str:
-    """Quoted in the way that cmd and PowerShell share."""
+    """Return the word quoted in the way that cmd and PowerShell share."""
     if re.fullmatch(r"[\w+=:./\\-]+", word):
         return word
     return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'

@@ -73,7 +73,9 @@ class Distribution:
         self.canonical()
 
     def canonical(self) -> tuple[Family, tuple[float, ...]]:
-        """The family and its usual parameters. Erlang is gamma, and no spread is constant.
+        """Return the family and its usual parameters.
+
+        Erlang is gamma, and no spread is constant.
 
         constant (value), exponential (mean), uniform (min, max), triangular (min, mode, max),
         gamma and weibull (shape, scale), lognormal (mu, sigma), empirical (the values).
@@ -99,7 +101,7 @@ class Distribution:
         return ("constant", limits[:1]) if limits[0] == limits[-1] else (self.dist, limits)
 
     def moments(self) -> tuple[float, float]:
-        """The mean and the standard deviation."""
+        """Return the mean and the standard deviation."""
         family, p = self.canonical()
         if self.mean is not None:
             spreads = {"constant": 0.0, "exponential": self.mean}
@@ -108,7 +110,7 @@ class Distribution:
         return mean, {"uniform": 3**-0.5, "triangular": 0.5}.get(family, 1.0) * sd
 
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
-        """Draws. A longer sample from the same stream starts with the shorter one."""
+        """Draw so many times. A longer sample from the same stream starts with the shorter one."""
         family, p = self.canonical()
         match family:
             case "constant":
@@ -172,7 +174,9 @@ def _from_moments(family: Family, mean: float, sd: float) -> tuple[Family, tuple
 
 
 def _weibull_shape(variation: float) -> float:
-    """By bisection: importing scipy's solvers would add half a second to every worker's start."""
+    """Find the shape by bisection: importing scipy's solvers would add half a second to every
+    worker's start.
+    """
     low, high = 0.05, 1e7
     for _ in range(60):
         shape = math.sqrt(low * high)

@@ -23,7 +23,10 @@ _INSIDE_A_LIST = "is inside a list. Set the whole list."
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
-    """From key=value. A value is TOML, or else text. Paths may start from the current folder."""
+    """Read settings of the form key=value.
+
+    A value is TOML, or else text. Paths may start from the current folder.
+    """
     overrides: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -44,7 +47,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def assigned_all(overrides: Overrides) -> Table:
-    """The table that has these dotted keys, and no others."""
+    """Return the table that has these dotted keys, and no others."""
     table: Table = {}
     for key, value in overrides.items():
         table = assigned(table, key_parts(key), value)
@@ -107,7 +110,7 @@ def assigned(table: Any, keys: tuple[str, ...], value: Any) -> Table:
 
 
 def _spelled(key: str, table: Mapping[str, Any]) -> str:
-    """As the table already spells it."""
+    """Return the key as the table already spells it."""
     alike = [other for other in table if normal_key(other) == normal_key(key)]
     return alike[0] if len(alike) == 1 else key
 

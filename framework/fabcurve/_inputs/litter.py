@@ -19,7 +19,7 @@ _LITTER = re.compile("|".join(map(fnmatch.translate, _NAMES)), re.IGNORECASE)
 
 
 def files_in(folder: Path) -> list[Path]:
-    """At any depth, less the litter."""
+    """List the files at any depth, less the litter."""
     return sorted(
         path
         for path in folder.rglob("*")
@@ -28,7 +28,10 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def without_litter(digests: Mapping[str, str]) -> dict[str, str]:
-    """Fingerprints once held litter too. Their names are "folder/file", or that "of" a variant."""
+    """Drop the litter from a fingerprint.
+
+    Fingerprints once held litter too. Their names are "folder/file", or that "of" a variant.
+    """
 
     def is_litter(name: str) -> bool:
         paths = [name, *(name[: of.start()] for of in re.finditer(" of ", name))]

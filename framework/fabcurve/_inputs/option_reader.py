@@ -53,13 +53,13 @@ def read_options(
 
 
 def with_options(component: T, changes: Mapping[str, Any], folder: Path, time_unit: str) -> T:
-    """A copy with other values for some options, whose keys may be dotted."""
+    """Return a copy with other values for some options, whose keys may be dotted."""
     reader = _Reader(folder, time_unit, is_component=True)
     return cast(T, reader.changed(component, assigned_all(changes)))
 
 
 def normal_keys(table: object) -> dict[str, Any]:
-    """The table with its keys in lower case, and underscores for hyphens and spaces."""
+    """Return the table with its keys in lower case, and underscores for hyphens and spaces."""
     if not isinstance(table, Mapping):
         raise _wrong_type("a table of keys and values", table)
     normal: dict[str, Any] = {}

@@ -84,7 +84,7 @@ def _numbers(key: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def option_fields(cls: type) -> dict[str, attrs.Attribute[Any]]:
-    """A class's options by name, with their types resolved."""
+    """Return a class's options by name, with their types resolved."""
     if not attrs.has(cls):
         return {}
     return {
@@ -103,7 +103,7 @@ def default_of(field: attrs.Attribute[Any]) -> Any:
 
 
 def paths_in(component: object) -> list[Path]:
-    """Those among its own options."""
+    """Return the paths among its own options."""
     values = [getattr(component, field.name) for field in option_fields(type(component)).values()]
     items = [item for value in values for item in (value if isinstance(value, tuple) else [value])]
     return [item for item in items if isinstance(item, Path)]

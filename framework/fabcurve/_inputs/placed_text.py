@@ -14,7 +14,9 @@ class Placed(str):
 
 
 def placed(value: Any, folder: Path) -> Any:
-    """The value, with all its text tied to the folder unless it is tied to another already."""
+    """Return the value, with all its text tied to the folder unless it is tied to another
+    already.
+    """
     if isinstance(value, Mapping):
         return refilled(value, {key: placed(item, folder) for key, item in value.items()})
     if isinstance(value, list):
@@ -29,6 +31,6 @@ def placed(value: Any, folder: Path) -> Any:
 
 
 def folder_of(value: object, otherwise: Path) -> Path:
-    """For a list, that of its first item."""
+    """Return the folder to which a text is tied; for a list, that of its first item."""
     first = value[0] if isinstance(value, list) and value else value
     return first.folder if isinstance(first, Placed) else otherwise

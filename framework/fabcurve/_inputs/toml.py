@@ -45,7 +45,7 @@ _HINTS = (
 
 
 def as_utf8(data: bytes, otherwise: str = "utf-8") -> bytes:
-    """From UTF-8, UTF-16, UTF-32 or else `otherwise`, with any line ends made line feeds.
+    """Convert from UTF-8, UTF-16, UTF-32 or else `otherwise`, with any line ends made line feeds.
 
     Bytes that cannot be read become U+FFFD.
     """
@@ -59,7 +59,7 @@ def as_utf8(data: bytes, otherwise: str = "utf-8") -> bytes:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The file's tables."""
+    """Return the file's tables."""
     text = as_utf8(read_bytes(path, MAX_BYTES)).decode()
     try:
         with located(file=path):
@@ -82,7 +82,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """As `tomllib.loads`, whose memory grows with the square of a key's parts, but with limits."""
+    """Parse as `tomllib.loads` does, whose memory grows with the square of a key's parts, but with
+    limits.
+    """
     bare = _TEXT_OR_COMMENT.sub(lambda found: "_" + "\n" * found[0].count("\n"), text)
     inner_parts = 0
     for key in _DOTTED.finditer(bare):

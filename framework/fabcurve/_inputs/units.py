@@ -50,7 +50,7 @@ def is_unit(word: str) -> bool:
 
 
 def parse_duration(text: str, time_unit: str) -> float:
-    """Text such as "90", "2 h", "1h30m" or "1:30:00", as a number of `time_unit`."""
+    """Read text such as "90", "2 h", "1h30m" or "1:30:00", as a number of `time_unit`."""
     if re.fullmatch(_AMOUNT, text.strip(), re.IGNORECASE):
         return _parse_amount(text.strip())
     if (time := sum_of_times(text, time_unit, _parse_amount)) is None:
@@ -61,7 +61,9 @@ def parse_duration(text: str, time_unit: str) -> float:
 def sum_of_times(
     text: str, time_unit: str, amount: Callable[[str], float | None], clock_unit: str = ""
 ) -> float | None:
-    """Amounts with units, then perhaps a clock's time, whose first part is in `clock_unit`."""
+    """Add up amounts with units, then perhaps a clock's time, whose first part is in
+    `clock_unit`.
+    """
     match = _TIMES.fullmatch(text.strip()) if len(text) < 200 else None
     if not match or not (match["parts"] or match["clock"]):
         return None
@@ -112,7 +114,7 @@ class DisplayUnits:
 
 
 def display_units(time_unit: str, typical_time: float) -> DisplayUnits:
-    """The units in which `typical_time` is a small number."""
+    """Return the units in which `typical_time` is a small number."""
     if time_unit not in _SECONDS:
         return DisplayUnits(1.0, "time units", 1.0, "lots per time unit")
     own = _SECONDS[time_unit]
@@ -124,7 +126,7 @@ def display_units(time_unit: str, typical_time: float) -> DisplayUnits:
 
 
 def duration_text(time: float, time_unit: str) -> str:
-    """Such as "7 days" or "15 weeks"."""
+    """Return a text such as "7 days" or "15 weeks"."""
     if time_unit in _SECONDS and (weeks := time * _SECONDS[time_unit] / _SECONDS["week"]) >= 5:
         return f"{weeks:,.0f} weeks"
     units = display_units(time_unit, time)
@@ -132,7 +134,9 @@ def duration_text(time: float, time_unit: str) -> str:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """A figure for people: about `digits` significant digits, and no exponent if it can help it."""
+    """Return a figure for people: about `digits` significant digits, and no exponent if it can help
+    it.
+    """
     if value == 0 or not 1e-5 < abs(value) < 1e12:
         return f"{value:.{digits}g}"
     decimals = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
@@ -152,7 +156,7 @@ def listed(names: Sequence[str], most: int = 5) -> str:
 
 
 def plus_minus(value: float, reach: float) -> str:
-    """A figure and its half-width, to the decimals that the half-width supports."""
+    """Return a figure and its half-width, to the decimals that the half-width supports."""
     finest = max(reach, 1e-4 * abs(value))
     if not 1e-7 < finest < 1e12:
         return f"{number(value)} ± {number(reach, 2)}"

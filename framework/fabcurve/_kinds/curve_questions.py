@@ -47,36 +47,38 @@ class CurveQuestions:
     surface: Surface | None
 
     def mean(self, load: ArrayLike, product: str | None = None, *, mix: Mix = None) -> Estimate:
-        """The mean cycle time at a load or an array of loads; without a product, over all lots.
+        """Return the mean cycle time at a load or an array of loads; without a product, over all
+        lots.
 
         A `mix` gives each product's weight. Without one, the model's own is meant.
         """
         return as_estimate(read_curve(self._curves("mean", product, mix)[0], load))
 
     def sd(self, load: ArrayLike, product: str | None = None, *, mix: Mix = None) -> Estimate:
-        """The standard deviation of cycle time."""
+        """Return the standard deviation of cycle time."""
         return as_estimate(read_curve(self._curves("sd", product, mix)[0], load))
 
     def wip(self, load: ArrayLike, product: str | None = None, *, mix: Mix = None) -> Estimate:
-        """The mean number of lots in the factory."""
+        """Return the mean number of lots in the factory."""
         return as_estimate(read_curve(self._curves("wip", product, mix)[0], load))
 
     def capacity_of(self, mix: Mix = None) -> float:
-        """The highest release rate at a mix."""
+        """Return the highest release rate at a mix."""
         if mix is None and not self.surface and self.capacity:
             return self.capacity
         surface = self._surface()
         return float(surface.queues.capacity(surface.shares(mix)))
 
     def bottleneck_of(self, mix: Mix = None) -> str | None:
-        """The station that sets the capacity at a mix, if the model tells its stations."""
+        """Return the station that sets the capacity at a mix, if the model tells its stations."""
         if mix is None and not self.surface:
             return self.bottleneck
         return self._surface().queues.bottleneck(self._surface().shares(mix))
 
     def load_of(self, rates: Mapping[str, float], per: float | str = 1) -> float:
-        """The load when each product is released at so many lots `per` period. Scaled to sum to 1,
-        the same `rates` are the `mix`.
+        """Return the load when each product is released at so many lots `per` period.
+
+        Scaled to sum to 1, the same `rates` are the `mix`.
         """
         period, queues = self._period(per), self._surface().queues
         weights = part_weights(queues.parts, rates, "rates") / period
@@ -130,7 +132,7 @@ class CurveQuestions:
     def good_share(
         self, load: ArrayLike, product: str | None = None, *, mix: Mix = None
     ) -> Estimate:
-        """The yield: the share of released lots that are not scrapped."""
+        """Return the yield: the share of released lots that are not scrapped."""
         mean = self._curves("mean", product, mix)[0]
         own = [c for c in self._of_product(mean.product, mix) if c.quantity == "yield"]
         return as_estimate(
@@ -145,7 +147,7 @@ class CurveQuestions:
         *,
         mix: Mix = None,
     ) -> Estimate | None:
-        """The highest load at which a percentile, or else the mean, is within the lead time.
+        """Return the highest load at which a percentile, or else the mean, is within the lead time.
 
         None if no load in the fitted range is. The answer and its interval stop at the range's
         ends: a `low` at the bottom may mean no load at all, and a `high` at the top may be higher.
@@ -173,7 +175,7 @@ class CurveQuestions:
     def percentile(
         self, percentile: float, load: ArrayLike, product: str | None = None, *, mix: Mix = None
     ) -> Estimate:
-        """A percentile (such as 95) of cycle time."""
+        """Return a percentile (such as 95) of cycle time."""
         if np.ndim(percentile) or isinstance(percentile, str | None):
             raise InputError(f"a percentile must be one number, such as 95, not {percentile!r}.")
         curves = sorted(self._curves("percentile", product, mix), key=lambda c: c.percentile or 0)

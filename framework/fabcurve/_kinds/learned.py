@@ -24,7 +24,10 @@ class _Account(Protocol):
 def learned_findings(
     check: Findings, log: History, draft: _Account, *, is_from_all: bool
 ) -> Findings:
-    """If the model written `is_from_all` the rows, the one that was checked was an earlier one."""
+    """Describe a learned model.
+
+    If the model written `is_from_all` the rows, the one that was checked was an earlier one.
+    """
     set_aside = [
         {"file": one.file, "reason": one.reason, "rows": len(one.lines)} for one in log.set_aside
     ]

@@ -59,7 +59,7 @@ def executing(
 
 
 def _replay(work: Work, job: Job) -> None:
-    """In this process, where a debugger can stop it."""
+    """Run the job again in this process, where a debugger can stop it."""
     try:
         work(job)
     except JobError as error:

@@ -52,7 +52,9 @@ def private_loop(study: Study, listeners: Sequence[object] = ()) -> Iterator[Loo
 def from_store_or_run(
     jobs: Sequence[Job], store: Store, run_jobs: RunJobs
 ) -> Iterator[tuple[dict[int, Outcome], bool]]:
-    """Outcomes by place: first those that were stored (True), then others as they are stored."""
+    """Yield outcomes by place: first those that were stored (True), then others as they are
+    stored.
+    """
     stored = {place: outcome for place, job in enumerate(jobs) if (outcome := store.find(job))}
     yield stored, True
     missing = [place for place in range(len(jobs)) if place not in stored]
@@ -105,7 +107,7 @@ class Loop:
         *,
         is_inherited: bool = False,
     ) -> StudyRecord:
-        """The procedure's answer, or its best so far if a cap on effort comes first."""
+        """Return the procedure's answer, or its best so far if a cap on effort comes first."""
         study, self._on_progress = self._study, on_progress
         self._tell_progress()
         try:
@@ -234,7 +236,7 @@ class Loop:
                 reply = self._simulate(self._within_cap(step))
 
     def _within_cap(self, batch: Batch) -> Batch:
-        """The batch, or the same share of each of its runs if the cap allows only that."""
+        """Return the batch, or the same share of each of its runs if the cap allows only that."""
         if self._cap:
             raise CapReached(self._cap)
         counts = [max(0, runs.numbers.stop - runs.numbers.start) for runs in batch.runs]
@@ -268,7 +270,7 @@ class Loop:
         return attrs.evolve(batch, runs=parts)
 
     def _simulate(self, batch: Batch) -> list[Replication]:
-        """The batch's replications in its own order, whichever finished first."""
+        """Return the batch's replications in its own order, whichever finished first."""
         self._stage = batch.stage
         jobs = [job for runs in batch.runs for job in self._jobs(runs)]
         self._hook.fabcurve_batch_proposed(batch=batch, lots=sum(j.expected_lots for j in jobs))
@@ -292,7 +294,7 @@ class Loop:
         return replication
 
     def _counted(self, answer: Answer) -> int:
-        """The replications behind an answer. Unless it tells, they are all that were run."""
+        """Return the replications behind an answer. Unless it tells, they are all that were run."""
         in_design = sum(point.replications for point in answer.design)
         return answer.replications or in_design or self.replications
 

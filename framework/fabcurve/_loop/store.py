@@ -63,7 +63,7 @@ class Store:
             self.connection.executemany("REPLACE INTO replication VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def reached_goals(self) -> list[Goal]:
-        """Those at which the study has finished, in turn."""
+        """Return the goals at which the study has finished, in turn."""
         goals = zip_longest(self.meta("aims") or (), self.meta("extras") or ())
         return [(aim, frozenset(extras or ())) for aim, extras in goals]
 

@@ -42,7 +42,10 @@ def _old_rows(store: Store) -> list[tuple[tuple[str, str, int, str], Outcome]]:
 
 
 def _take_over(store: Store, *, set_aside: bool) -> None:
-    """Replications that are set aside stay in the file, where no job finds them."""
+    """Take over an old folder's runs.
+
+    Replications that are set aside stay in the file, where no job finds them.
+    """
     [last] = store.connection.execute("SELECT max(rowid) FROM replication").fetchone()
     with store.connection:
         if set_aside:
@@ -51,7 +54,10 @@ def _take_over(store: Store, *, set_aside: bool) -> None:
 
 
 def set_old_repeats_aside(store: Store) -> None:
-    """That release's comparisons hold repeats of other methods than today's."""
+    """Set the old repeats aside.
+
+    That release's comparisons hold repeats of other methods than today's.
+    """
     if _is_untouched(store):
         _take_over(store, set_aside=True)
 
@@ -68,7 +74,10 @@ def finished_before(store: Store, folder: Path | None) -> StudyRecord | Comparis
 
 
 def kept_result(study: Study, store: Store, folder: Path | None) -> StudyRecord | None:
-    """A finished result stands, unless more is asked of it. Other procedures replay as before."""
+    """Return the stored result, if it stands.
+
+    A finished result stands, unless more is asked of it. Other procedures replay as before.
+    """
     found, choice = finished_before(store, folder), study.choices["procedure"]
     has_changed = choice.entry.distribution == "fabcurve"
     if not isinstance(found, StudyRecord) or not has_changed:

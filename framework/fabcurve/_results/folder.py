@@ -63,7 +63,7 @@ def write_atomically(path: Path, text: str | bytes) -> None:
 
 
 def _replace(path: Path, content: bytes) -> bool:
-    """False if the file is locked."""
+    """Replace the file, or return False if it is locked."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         partial.write_bytes(content)
@@ -96,7 +96,7 @@ def writing(folder: Path | None) -> Iterator[None]:
 
 
 def save(found: StudyRecord | ComparisonRecord, folder: Path | None) -> None:
-    """What a finished run found."""
+    """Save what a finished run found."""
     if folder is None:
         return
     with writing(folder):
@@ -106,7 +106,7 @@ def save(found: StudyRecord | ComparisonRecord, folder: Path | None) -> None:
 
 
 def note_progress(found: StudyRecord | ComparisonRecord, folder: Path | None) -> None:
-    """For `report`, until the folder has a finished result."""
+    """Keep the answer so far for `report`, until the folder has a finished result."""
     if folder is not None and not (folder / _file_of(found)).exists():
         so_far = attrs.evolve(found, status="short", warnings=(UNFINISHED, *found.warnings))
         with writing(folder):
@@ -136,7 +136,7 @@ def load_finished(folder: Path) -> StudyRecord | ComparisonRecord:
 
 
 def load_latest(folder: Path) -> StudyRecord | ComparisonRecord:
-    """What the folder's run found, or has found so far."""
+    """Return what the folder's run found, or has found so far."""
     return _read(folder, (RESULT_FILE, COMPARISON_FILE, PROGRESS_FILE))
 
 

@@ -47,7 +47,7 @@ class Origin:
         return cls(folder=str(folder), tables=plain(tables), files=files, objects=tuple(objects))
 
     def restored(self, key: str) -> Any:
-        """One of the tables, as the study gave it."""
+        """Return one of the tables, as the study gave it."""
 
         def restore(value: Any) -> Any:
             if isinstance(value, list):

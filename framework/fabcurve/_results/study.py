@@ -92,22 +92,24 @@ class StudyRecord(CurveQuestions, Record):
 
     @property
     def figures(self) -> Mapping[str, Estimate]:
-        """The procedure's own figures, by name."""
+        """Return the procedure's own figures, by name."""
         return self.own_findings.figures
 
     @property
     def front(self) -> tuple[Any, ...]:
-        """The plans that no other beats in every objective, by rising fill rate; or `choices`."""
+        """Return the plans that no other beats in every objective, by rising fill rate; or
+        `choices`.
+        """
         return self.planning.front if self.planning else self.choices
 
     @property
     def units(self) -> DisplayUnits:
-        """The units that tables and charts use."""
+        """Return the units that tables and charts use."""
         means = [point.mean for point in self.design if point.mean is not None]
         return display_units(self.time_unit, min(means, default=1 / (self.capacity or 1)))
 
     def table(self, product: str | None = None) -> tuple[list[str], list[list[str]]]:
-        """The main figures, for people: the header, and the rows."""
+        """Return the main figures, for people: the header, and the rows."""
         if not self.curves:
             return Record.table(self)
         view = curve_view(self._shown(product), self._shown_capacity, self.time_unit, self.units)

@@ -28,7 +28,7 @@ class Job(Protocol):
 
     @property
     def key(self) -> tuple[str, str, int, str]:
-        """Its identity in the store: purpose, point, number and settings."""
+        """Return its identity in the store: purpose, point, number and settings."""
 
 
 @frozen
@@ -77,13 +77,18 @@ class Work:
         self._doer.prepare()
 
     def failure(self, job: Job, reason: str, *, may_pass: bool = False) -> JobError:
-        """The error that stops the study. It names the job, the seed and how to repeat it."""
+        """Return the error that stops the study.
+
+        It names the job, the seed and how to repeat it.
+        """
         advice = self._advice.replace("{id}", job_id(job))
         message = f"{job.label} (seed {self._seed}) failed: {reason.rstrip()}\n{advice}"
         return JobError(message.rstrip(), reason, may_pass)
 
     def packed(self, *, with_files: bool) -> bytes:
-        """For `pickle.loads` in another process; `with_files`, one that shares no disk."""
+        """Pack the work for `pickle.loads` in another process; `with_files`, for one that shares no
+        disk.
+        """
         names = [str(one.alias) for one in attrs.fields(Work)]
         fields = dict(zip(names, attrs.astuple(self, recurse=False), strict=True))
         return pack(_Fields(fields), self._code, self._files if with_files else None)

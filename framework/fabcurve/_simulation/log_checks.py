@@ -60,13 +60,16 @@ def checked_log(log: LotLog, request: Request, model: ModelInfo) -> LotLog:
 
 
 def follows_releases(log: LotLog, request: Request) -> bool:
-    """False for a model that draws releases of its own."""
+    """Tell whether the model used the releases that it was given, and drew none of its own."""
     given = request.release_times
     return log.release is given or np.array_equal(log.release, given)
 
 
 def _check_rate(releases: Floats, request: Request) -> None:
-    """For gross errors. A small one shows only over many runs, and is left to the audit."""
+    """Check the release rate for gross errors.
+
+    A small one shows only over many runs, and is left to the audit.
+    """
     asked, end = request.release_times, request.window[1]
     if request.drain or np.searchsorted(asked, end) < _LOTS_FOR_A_RATE:
         return
@@ -82,7 +85,10 @@ def _check_rate(releases: Floats, request: Request) -> None:
 
 
 def _with_checked_scrap(log: LotLog) -> LotLog:
-    """`scrapped` is None if no lot was. One that has no time of leaving left at its release."""
+    """Check the log's scrap.
+
+    `scrapped` is None if no lot was. One that has no time of leaving left at its release.
+    """
     flags = np.asarray(log.scrapped)
     if flags.shape != log.finish.shape or not np.isin(flags, (0, 1)).all():
         raise BadLog("the lot log's `scrapped` needs one flag, True or False, for each lot.")
@@ -92,7 +98,7 @@ def _with_checked_scrap(log: LotLog) -> LotLog:
 
 
 def overdue_lots(trace: Trace) -> Ints:
-    """Unfinished lots from the first half that are twice as old as any that finished."""
+    """Return unfinished lots from the first half that are twice as old as any that finished."""
     log, products = trace.log, trace.log.product
     assert products is not None
     half = len(log.finish) // 2

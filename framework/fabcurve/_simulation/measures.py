@@ -39,7 +39,7 @@ class Measure(ABC):
 
     @abstractmethod
     def summarize(self, trace: Trace) -> Summary:
-        """Plain data that JSON can hold."""
+        """Return plain data that JSON can hold."""
 
 
 SCRAP_ADVICE = (
@@ -75,7 +75,7 @@ def wip_path(trace: Trace, steps: int) -> Floats:
 
 
 def _mean_count(events: Floats, edges: Floats) -> Floats:
-    """The time average, in each step, of the number of events so far."""
+    """Return the time average, in each step, of the number of events so far."""
     steps = len(edges) - 1
     position = events[events < edges[-1]] / edges[1]
     step = np.minimum(position.astype(np.intp), steps - 1)

@@ -23,7 +23,10 @@ MOST_BYTES = 500_000_000
 
 
 def pack(value: object, code: Sequence[Code], files: Iterable[Path] | None) -> bytes:
-    """With `files`, they and all other paths in the value are rebuilt under a temporary folder."""
+    """Pickle the value.
+
+    With `files`, they and all other paths in the value are rebuilt under a temporary folder.
+    """
     met: set[Path] | None = None if files is None else set()
     modules = [(one, one.module().__name__) for one in code]
     parts = _dumps(modules, met), _dumps(value, met)
@@ -54,7 +57,7 @@ def _dumps(value: object, met: set[Path] | None) -> bytes:
 
 
 def _mirrored(path: Path) -> str:
-    """Its place under the temporary folder. Neighbours stay neighbours."""
+    """Return its place under the temporary folder. Neighbours stay neighbours."""
     return Path(os.path.normpath(path)).as_posix().replace(":", "").lstrip("/")
 
 

@@ -65,7 +65,10 @@ class NextMaintenance:
 
 
 def plain_options(options: Mapping[str, Any] | None) -> dict[str, Any]:
-    """They are part of a replication's identity, so they must be data."""
+    """Check the options of a run.
+
+    They are part of a replication's identity, so they must be data.
+    """
 
     def plain(value: Any) -> Any:
         if not (isinstance(value, Path) or hasattr(value, "tolist")):
@@ -90,7 +93,10 @@ class Variation:
         return "".join(f" {word} {json.dumps(one, sort_keys=True)}" for word, one in parts if one)
 
     def shares(self, products: Iterable[str]) -> dict[str, float]:
-        """Of every product, summing to 1. One that the mix leaves out gets none."""
+        """Return the share of every product, summing to 1.
+
+        One that the mix leaves out gets none.
+        """
         names = {name.lower(): name for name in products}
         weights = dict.fromkeys(names.values(), 0.0)
         for name, weight in self.mix.items():

@@ -29,7 +29,7 @@ class Schedule:
 
     @classmethod
     def of_products(cls, rates: Floats, period: float) -> Schedule:
-        """From a row for each product."""
+        """Make a schedule from a row for each product."""
         own = np.array([[float(f"{rate:.9g}") for rate in row] for row in rates])
         return cls(tuple(own.sum(axis=0).tolist()), period, tuple(map(tuple, own.tolist())))
 
@@ -38,13 +38,13 @@ class Schedule:
         return sum(self.rates) / len(self.rates)
 
     def lots_by(self, time: float) -> float:
-        """The expected releases up to `time`."""
+        """Return the expected releases up to `time`."""
         times, lots = self._corners
         cycles, rest = divmod(time, times[-1])
         return float(cycles * lots[-1] + np.interp(rest, times, lots))
 
     def time_of(self, lots: Floats) -> Floats:
-        """The inverse of `lots_by`. May overwrite its argument."""
+        """Return the inverse of `lots_by`. This may overwrite its argument."""
         if len(self.rates) == 1:
             return np.multiply(lots, 1 / self.rates[0], out=lots)
         times, totals = self._corners
@@ -61,7 +61,7 @@ class Schedule:
 
 
 def release_times(schedule: Schedule, gaps: Distribution, streams: Streams, count: int) -> Floats:
-    """The first `count` release times. A longer list starts with the shorter one."""
+    """Return the first `count` release times. A longer list starts with the shorter one."""
     lots = gaps.sample(streams.generator("releases"), count)
     mean = gaps.moments()[0]
     if mean != 1:
@@ -138,8 +138,9 @@ class SetTimes:
 def product_arrivals(
     gaps: Distribution, generator: np.random.Generator, shape: tuple[int, int], turn: float
 ) -> Floats:
-    """Rows of a product's release times, at a rate of 1. At even gaps, products take their `turn`,
-    from 0 to 1.
+    """Return rows of a product's release times, at a rate of 1.
+
+    At even gaps, products take their `turn`, from 0 to 1.
     """
     mean, sd = gaps.moments()
     lots = np.cumsum(gaps.sample(generator, shape[0] * shape[1]).reshape(shape) / mean, axis=1)
@@ -149,8 +150,10 @@ def product_arrivals(
 def releases_by_product(
     schedule: Schedule, gaps: Distribution, streams: Streams, end: float
 ) -> tuple[Floats, Ints]:
-    """Times and products up to `end`. Each product has a stream of its own, so that a change to
-    one's rates leaves the others' releases as they are.
+    """Return times and products up to `end`.
+
+    Each product has a stream of its own, so that a change to one's rates leaves the others'
+    releases as they are.
     """
     each, count = [], len(schedule.by_product)
     for place, rates in enumerate(schedule.by_product):
@@ -169,7 +172,9 @@ def releases_by_product(
 def release_products(
     shares: Sequence[float], gaps: Distribution, streams: Streams, count: int
 ) -> Ints:
-    """Each lot's product: in even rotation if releases are constant, and at random if not."""
+    """Return each lot's product: in even rotation if releases are constant, and at random if
+    not.
+    """
     if len(shares) == 1:
         return np.zeros(count, dtype=np.int32)
     mix = np.asarray(shares, dtype=float) / sum(shares)

@@ -100,7 +100,7 @@ class Replicator(VariedModel):
         attrs.evolve(self, plain=False).trace(next(runs.jobs(None)))
 
     def trace(self, job: ReplicationJob) -> tuple[Trace, int]:
-        """The run, and the lots simulated for it.
+        """Return the run, and the lots simulated for it.
 
         Releases must go on until the counted lots finish, or the slow ones would meet an emptying
         factory. If they ran out too early, the same run is repeated with more.
@@ -156,7 +156,9 @@ class Replicator(VariedModel):
         return max(_LEAST_TAIL, job.expected_lots // 16, min(round(waits), 10**6))
 
     def _lead_in(self, job: ReplicationJob) -> tuple[Floats, float, int]:
-        """The releases before the schedule begins, when it does, and the lots simulated to tell."""
+        """Return the releases before the schedule begins, when it does, and the lots simulated to
+        tell.
+        """
         lead_in = job.runs.lead_in
         if lead_in is None or not lead_in.time:
             return np.empty(0), 0.0, 0

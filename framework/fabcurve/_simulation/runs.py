@@ -45,7 +45,10 @@ class LeadIn:
     """Begin the schedule early: after the step at which WIP comes nearest to this."""
 
     def nearest_step(self, wip: NDArray[Any]) -> NDArray[np.intp]:
-        """For each row of WIP by step. The first steps don't count: all their lots are new."""
+        """Return the nearest step for each row of WIP by step.
+
+        The first steps don't count: all their lots are new.
+        """
         first = wip.shape[-1] // 12
         return np.asarray(first + np.abs(wip[..., first:] - (self.wip or 0)).argmin(axis=-1))
 
@@ -108,7 +111,7 @@ class Runs:
 
     @functools.cached_property
     def point(self) -> str:
-        """The design point's name."""
+        """Return the design point's name."""
         start = floor_text(self.floor, [*self.down, *self.maintenance, *self.stops])
         return f"{self._releases}{Variation(self.options, self.mix)}{start}"
 
@@ -124,7 +127,7 @@ class Runs:
         return f"rates {rates} per {self.schedule.period:.12g}"
 
     def streams(self, seed: int, number: int) -> Streams:
-        """Those of one replication."""
+        """Return the streams of one replication."""
         point = self._releases if self.common == "rate" else "" if self.common else self.point
         return Streams(seed, self.purpose, point, number)
 

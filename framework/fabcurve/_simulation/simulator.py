@@ -249,15 +249,15 @@ class Simulator(ABC):
         return ModelInfo()
 
     def with_mix(self, shares: Mapping[str, float]) -> Simulator | None:
-        """The model at another mix, if its capacity or its controls are known there too."""
+        """Return the model at another mix, if its capacity or its controls are known there too."""
         return None
 
     def exact_mean(self, load: float) -> float | None:
-        """The steady-state mean cycle time, where theory has it."""
+        """Return the steady-state mean cycle time, where theory has it."""
         return None
 
     def exact_percentile(self, percentile: float, load: float) -> float | None:
-        """A steady-state percentile (0 to 100) of cycle time, where theory has it."""
+        """Return a steady-state percentile (0 to 100) of cycle time, where theory has it."""
         return None
 
 

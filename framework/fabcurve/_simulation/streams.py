@@ -23,11 +23,11 @@ class Streams:
     number: int
 
     def generator(self, name: str) -> np.random.Generator:
-        """The named stream, from its start."""
+        """Return the named stream, from its start."""
         return np.random.Generator(np.random.SFC64(self._sequence(name)))
 
     def seed(self, name: str) -> int:
-        """A plain 63-bit integer, for libraries that bring their own generator."""
+        """Return a plain 63-bit integer, for libraries that bring their own generator."""
         return int(self._sequence(name).generate_state(1, np.uint64)[0]) >> 1
 
     def _sequence(self, name: str) -> np.random.SeedSequence:

@@ -36,7 +36,7 @@ class VariedModel:
         return [*self.model.files, *paths_in(self.simulator)]
 
     def varied(self, variation: Variation) -> Self:
-        """Raises InputError if there is no such model."""
+        """Return the model with these changes, or raise InputError if there is no such model."""
         if not variation:
             return self
         if (key := str(variation)) not in self._varied:

@@ -57,7 +57,7 @@ class Output(Measure):
 
 
 def _at_full_pace(finish: Floats) -> tuple[int, float]:
-    """Lots and time, without the ends where lots trickle out at under half the pace."""
+    """Return lots and time, without the ends where lots trickle out at under half the pace."""
     finish = np.sort(finish)
     middle = finish[[finish.size // 10, finish.size // 2]]
     pace = (finish.size // 2 - finish.size // 10) / max(float(np.ptp(middle)), 1e-100)
@@ -68,7 +68,10 @@ def _at_full_pace(finish: Floats) -> tuple[int, float]:
 
 
 def _by_product(trace: Trace) -> Iterator[tuple[float, Flags]]:
-    """Each one's share and lots. Those that skip the bottleneck keep up with any overload."""
+    """Yield each product's share and lots.
+
+    Those that skip the bottleneck keep up with any overload.
+    """
     for place in range(len(trace.model.products) * (len(trace.model.products) > 1)):
         own = np.asarray(trace.log.product == place)
         if np.isfinite(trace.log.finish[own]).sum() >= _FEWEST_OF_A_PRODUCT:
@@ -109,7 +112,7 @@ class Capacity:
 
 
 def find_capacity(model: ModelInfo) -> Steps[Capacity]:
-    """By short runs, unless one that spans the calendar contradicts them."""
+    """Find the capacity by short runs, unless one that spans the calendar contradicts them."""
     found, length = yield from _by_short_runs()
     cycles = min(_CYCLES * model.cycle * found.rate, _LONGEST)
     if model.declarative and cycles < length / 50:  # the short runs spanned hundreds

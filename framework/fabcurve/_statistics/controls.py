@@ -28,7 +28,8 @@ _TAIL_RAMP = (0.67, 0.96)  # shares of the time
 
 
 def control_variates(trace: Trace) -> tuple[dict[str, float], list[list[float]]]:
-    """The simulator's own controls, and those of the releases if it used the ready-made ones.
+    """Return the simulator's own controls, and those of the releases if it used the ready-made
+    ones.
 
     And for `tail_control`, a row for each level of WIP: it, its share of the run, and its surprise.
     """
@@ -62,8 +63,10 @@ def control_variates(trace: Trace) -> tuple[dict[str, float], list[list[float]]]
 
 
 def tail_control(runs: Sequence[Sequence[Sequence[float]]]) -> Floats:
-    """For high percentiles. A surprise matters the more as WIP climbs to the level at which lots
-    are that slow, and beyond it no further.
+    """Return a control for high percentiles.
+
+    A surprise matters the more as WIP climbs to the level at which lots are that slow, and beyond
+    it no further.
     """
     owners = np.repeat(np.arange(len(runs)), list(map(len, runs)))
     levels, shares, sums = np.concatenate(runs).T

@@ -41,7 +41,7 @@ class DirectPoint:
         return cls(rate, max(warmup, math.ceil(length / 25)), math.ceil(length), cycle)
 
     def values(self, product: str | None, percentiles: Sequence[float]) -> Floats:
-        """Pseudo-values: a row for the mean, then one for each percentile."""
+        """Return pseudo-values: a row for the mean, then one for each percentile."""
         late = sum(one.get("late", 0) for one in self.summaries)
         if late > 1e-3 * self.length * len(self.summaries):
             raise RunError(f"at rate {self.rate:.4g}, {late:,} lots outlasted the releases.")
@@ -52,7 +52,7 @@ class DirectPoint:
 
 
 def audited_pilots(context: Context, loads: Sequence[float]) -> Steps[Audit]:
-    """A pilot for every load. Unless the model tells all, it is audited at the ends first."""
+    """Run a pilot for every load. Unless the model tells all, it is audited at the ends first."""
     audit = Audit(pilots=())
     if not context.model.declarative:
         audit = yield from audit_model(context, sorted({min(loads), max(loads)}))
@@ -91,7 +91,7 @@ def replicate(
 
 
 def relative_width(rows: Floats, levels: Floats) -> float:
-    """The worst half-width among the rows, each as a share of its level."""
+    """Return the worst half-width among the rows, each as a share of its level."""
     return max(half_width(row) / (level or 1.0) for row, level in zip(rows, levels, strict=True))
 
 

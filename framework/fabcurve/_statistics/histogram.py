@@ -47,12 +47,12 @@ class PooledHistogram:
         self._logits = logit(np.clip(shares, 1e-12, 1 - 1e-12))
 
     def shares_within(self, times: Floats) -> Floats:
-        """For each run, the share of its lots that took at most each time."""
+        """Return the share of each run's lots that took at most each time."""
         logits = np.array([np.interp(times, row, _FINE_LOGITS, -40, 40) for row in self._edges])
         return np.asarray(1 / (1 + np.exp(-logits)))
 
     def quantiles(self, shares: Floats) -> tuple[Floats, Floats]:
-        """The quantiles, and their slopes against the share."""
+        """Return the quantiles, and their slopes against the share."""
         below, middle, above = (
             np.interp(logit(shares) + step, self._logits, self._times)
             for step in (-_DENSITY_WINDOW, 0, _DENSITY_WINDOW)

@@ -15,12 +15,12 @@ _MOST_LOTS = 600_000
 
 
 def week_of(model: ModelInfo) -> float:
-    """0 for a model with no time unit."""
+    """Return the length of a week, or 0 for a model with no time unit."""
     return 0.0 if model.time_unit == NO_UNIT else parse_duration("1 week", model.time_unit)
 
 
 def calendar_lots(model: ModelInfo, rate: float) -> int:
-    """Three months where that is cheap, and one where it is bearable."""
+    """Return the lots of three months where that is cheap, and one where it is bearable."""
     if model.declarative:
         return _LEAST_LOTS
     if not (weekly := rate * week_of(model)):

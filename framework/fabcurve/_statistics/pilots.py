@@ -58,7 +58,7 @@ def run_pilots(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
 
 
 def pilots_by_cycle(context: Context, loads: Sequence[float]) -> Steps[list[Pilot]]:
-    """The same at less cost for a long cycle, whose own swings are neither memory nor noise."""
+    """Do the same at less cost for a long cycle, whose own swings are neither memory nor noise."""
 
     def lengths(cycle: float) -> list[int]:
         least = math.ceil(_CYCLES_PER_PILOT * cycle)
@@ -103,7 +103,9 @@ def _run(
 
 
 def judge_paths(context: Context, load: float, paths: Floats, lots: int) -> Pilot | None:
-    """What the `WipPath`s of runs of `lots` lots show; None if they are too short to tell."""
+    """Return what the `WipPath`s of runs of `lots` lots show; None if they are too short to
+    tell.
+    """
     growth, cycle = wip_growth(paths, lots), _cycle_lots(context, load)
     if lots < _CYCLES_PER_PILOT * cycle:
         return None
@@ -116,7 +118,7 @@ def judge_paths(context: Context, load: float, paths: Floats, lots: int) -> Pilo
 
 
 def wip_growth(paths: Floats, lots: float) -> float:
-    """WIP gained per lot released, if it grows markedly in every path, and 0 if not."""
+    """Return WIP gained per lot released, if it grows markedly in every path, and 0 if not."""
     _, second, third, last = (part.mean(axis=1) for part in np.array_split(paths, 4, axis=1))
     if np.all(last > 1.3 * second) and second.mean() < third.mean() < last.mean():
         return float((last - second).mean() / (lots / 2))
@@ -130,7 +132,7 @@ def _cycle_lots(context: Context, load: float) -> float:
 def settled(
     load: float, paths: Floats, length: int, cycle: float, *, by_cycle: bool = False
 ) -> Pilot | None:
-    """What WIP paths show, unless they are too short for their own memory."""
+    """Return what WIP paths show, unless they are too short for their own memory."""
     lots_per_step = length / paths.shape[1]
     width = cycle / lots_per_step if by_cycle and cycle > 4 * lots_per_step else 0
     if width:
@@ -164,7 +166,7 @@ def _moving_mean(path: Floats, width: float) -> Floats:
 
 
 def truncation_point(path: Floats) -> int:
-    """MSER (White 1997): the cut, in the first half, that leaves the least standard error.
+    """Return the cut, in the first half, that leaves the least standard error (MSER, White 1997).
 
     MSER also cuts off chance peaks, which are no bias in a run that starts empty. So the cut is at
     most twice the time that the path takes to first reach its later level.
@@ -176,7 +178,7 @@ def truncation_point(path: Floats) -> int:
 
 
 def correlation_time(paths: Floats) -> float:
-    """The integral of the autocorrelation, in steps, up to where it first falls to zero."""
+    """Return the integral of the autocorrelation, in steps, up to where it first falls to zero."""
     deviations = paths - paths.mean()
     total = float(np.sum(deviations**2))
     memory = 0.5

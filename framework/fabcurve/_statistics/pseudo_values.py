@@ -31,7 +31,7 @@ class PseudoValues:
 
 
 def half_width(values: Floats) -> float:
-    """Of the 95% interval for the mean of two or more independent values."""
+    """Return the half-width of the 95% interval for the mean of two or more independent values."""
     from scipy.special import stdtrit
 
     count = len(values)
@@ -39,7 +39,7 @@ def half_width(values: Floats) -> float:
 
 
 def product_parts(summaries: Sequence[Summary], product: str | None) -> list[Summary]:
-    """Each `CycleTimes` summary's part for one product, or for all lots."""
+    """Return each `CycleTimes` summary's part for one product, or for all lots."""
     return [
         one["products"][product] if product is not None and "products" in one else one["all"]
         for one in summaries
@@ -49,7 +49,10 @@ def product_parts(summaries: Sequence[Summary], product: str | None) -> list[Sum
 def pseudo_values(
     summaries: Sequence[Summary], product: str | None = None, percentiles: Sequence[float] = ()
 ) -> PseudoValues | None:
-    """From `CycleTimes` summaries, using any controls in them. None if under two have lots."""
+    """Return pseudo-values from `CycleTimes` summaries, using any controls in them.
+
+    Return None if under two have lots.
+    """
     parts = product_parts(summaries, product)
     if sum(part["count"] > 0 for part in parts) < 2:
         return None
@@ -77,7 +80,10 @@ def pseudo_values(
 
 
 def _is_possible(values: PseudoValues) -> bool:
-    """With few replications, a regression can extrapolate to a negative time."""
+    """Tell whether the estimates can be true.
+
+    With few replications, a regression can extrapolate to a negative time.
+    """
     rows = np.vstack([values.mean, values.sd, values.percentiles])
     return bool(np.isfinite(rows).all() and (rows.mean(axis=1) >= 0).all())
 
@@ -93,7 +99,7 @@ class _Regression:
         self._leverage = np.einsum("ij,ji->i", self._columns, self._solver)
 
     def jackknife(self, values: Floats) -> Floats:
-        """Pseudo-values of the intercept, for each row of values."""
+        """Return pseudo-values of the intercept, for each row of values."""
         residuals = values - values @ self._solver.T @ self._columns.T
         shifts = self.weights * residuals / np.maximum(1 - self._leverage, 1e-9)
         return np.asarray((values @ self.weights)[..., None] + (len(self.weights) - 1) * shifts)

@@ -20,7 +20,7 @@ from fabcurve._studies.study import Study
 
 
 def describe_study(study: Study) -> dict[str, Any]:
-    """The seed, and every option that differs from its default.
+    """Return the seed, and every option that differs from its default.
 
     Leaving defaults out lets a later release add options. The executor and the caps change no
     replication, and a study may move to another folder, so they and the paths are left out too.
@@ -36,7 +36,9 @@ def describe_study(study: Study) -> dict[str, Any]:
 
 
 def fingerprint(study: Study) -> dict[str, str]:
-    """A digest of each of the study's files, and of the code of a simulator that isn't built in."""
+    """Return a digest of each of the study's files, and of the code of a simulator that isn't built
+    in.
+    """
     digests = _simulator_digest(study.choices["simulator"].entry) | dict(study.model.digests)
     for path in dict.fromkeys(path.resolve() for path in study.paths):
         for file in files_in(path) if path.is_dir() else [path]:
@@ -58,7 +60,7 @@ def _simulator_digest(entry: Entry) -> dict[str, str]:
 
 
 def differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> list[str]:
-    """Each key that differs, with both values."""
+    """Return each key that differs, with both values."""
     found = []
     for key in {**stored, **new}:
         before, now = stored.get(key, "the default"), new.get(key, "the default")

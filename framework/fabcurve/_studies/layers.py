@@ -46,7 +46,10 @@ class Tables:
 
 
 def as_table(value: object) -> Table:
-    """A name, a class or an object by itself stands for a table that uses it."""
+    """Return the choice as a table.
+
+    A name, a class or an object by itself stands for a table that uses it.
+    """
     if isinstance(value, Mapping) and (original := original_of(value)) is not None:
         return {"use": original} | normal_keys(value)
     is_data = isinstance(value, Mapping | list | tuple | int | float)
@@ -72,7 +75,7 @@ def read_tables(source: Source, registry: Registry, overrides: Overrides | None 
 def find_study(
     source: str | os.PathLike[str], registry: Registry, folder: Path = Path()
 ) -> tuple[Path, str]:
-    """The file and the name of a study given as a file, its folder, or a registered name."""
+    """Return the file and the name of a study given as a file, its folder, or a registered name."""
     path = folder / source
     is_registered = any(entry.kind == "example" for entry in registry.named(str(source)))
     if os.path.isfile(path / "study.toml"):  # noqa: PTH113 - takes names that are too long
@@ -90,7 +93,10 @@ def find_study(
 def merged_part(
     kind: str, shared: Table | None, changes: Table, registry: Registry, folder: Path
 ) -> Table:
-    """A component chosen in place of another takes only the shared options that it has."""
+    """Merge a component's options.
+
+    A component chosen in place of another takes only the shared options that it has.
+    """
     shared, changes = normal_keys(shared or {}), normal_keys(changes)
     use = changes.get("use")
     if not isinstance(use, str | type | None):
@@ -151,7 +157,10 @@ def _base(name: str, registry: Registry, folder: Path, seen: list[Path]) -> Tabl
 
 
 def _is_a_run(folder: Path) -> bool:
-    """A study's own folder stands for that study, even if it was also run into it."""
+    """Tell whether a folder is a run.
+
+    A study's own folder stands for that study, even if it was also run into it.
+    """
     has_store, has_handover, has_study = (
         os.path.isfile(folder / name)  # noqa: PTH113 - takes names that are too long
         for name in (STORE_FILE, HANDOVER_FILE, "study.toml")

@@ -124,7 +124,7 @@ class Registry:
         return [entry.name for entry in self.entries if entry.kind == kind]
 
     def named(self, name: str) -> list[Entry]:
-        """Of any kind. The name may be given as "distribution/name"."""
+        """Return the entries of any kind. The name may be given as "distribution/name"."""
         wanted = _spelling(name)
         return [e for e in self.entries if wanted in (_spelling(e.name), _spelling(e.full_name))]
 
@@ -144,7 +144,7 @@ class Registry:
         return found[0]
 
     def resolve(self, kind: str, use: object, folder: Path) -> Entry:
-        """For a registered name, "file.py:Class", a class or an object."""
+        """Return the entry for a registered name, "file.py:Class", a class or an object."""
         if isinstance(use, str) and ":" in use:
             code = parse_code(use.strip(), folder_of(use, folder))
             return Entry(kind, str(code), code.load(), code.source, code=code)
@@ -155,7 +155,7 @@ class Registry:
         return registered[0] if registered else Entry(kind, cls.__name__, cls, THIS_PROGRAM)
 
     def absences(self) -> str:
-        """Sentences to add where a name was not found."""
+        """Return sentences to add where a name was not found."""
         failed = [f"{label} failed to load: {why}" for label, why in self.failures.items()]
         off = [f"{label} is switched off" for label in self.disabled]
         return "".join(f" The plugin {sentence}." for sentence in [*failed, *off][:8])

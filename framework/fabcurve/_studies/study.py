@@ -58,7 +58,7 @@ class Study:
 
     @functools.cached_property
     def paths(self) -> list[Path]:
-        """The files and folders that its components read, or were loaded from."""
+        """Return the files and folders that its components read, or were loaded from."""
         paths = list(self.model.files)
         for kind, choice in self.choices.items():
             if kind != "executor":
@@ -128,7 +128,7 @@ def build_study(
 def choose_method(
     builder: Builder, settings: StudyFile, model: ModelInfo, *, checked: bool = True
 ) -> dict[str, Built]:
-    """The procedure, and the components that it needs."""
+    """Return the procedure, and the components that it needs."""
     if settings.procedure is None:
         raise InputError(
             "is missing. Add a [procedure] table, or use `fabcurve simulate`.", key="procedure"

@@ -13,13 +13,18 @@ from fabcurve._studies.registry import Entry
 
 
 def essential_versions(entries: Iterable[Entry]) -> dict[str, str]:
-    """Of what decides a replication's numbers, and whether it can be unpickled."""
+    """Return the versions of what decides a replication's numbers, and whether it can be
+    unpickled.
+    """
     names = ["fabcurve", *(entry.distribution for entry in entries if entry.distribution), "numpy"]
     return {"python": platform.python_version()} | _installed(names)
 
 
 def library_versions(entries: Iterable[Entry]) -> dict[str, str]:
-    """Of what their distributions require. An extra counts if a component has its name."""
+    """Return the versions of what their distributions require.
+
+    An extra counts if a component has its name.
+    """
     wanted = {("fabcurve", ""), *((e.distribution, e.name) for e in entries if e.distribution)}
     return _installed(sorted({name for pair in wanted for name in _requirements(*pair)}))
 

@@ -57,7 +57,7 @@ def _mean(candidate: Candidate) -> float:
 def _search(
     subject: Subject, invalid: Candidate | None = None
 ) -> tuple[list[Candidate], list[Candidate]]:
-    """Those scored, and those returned."""
+    """Return the candidates that were scored, and those that the search returned."""
     counts: dict[Candidate, int] = {}
     noise = 0.02 * np.random.default_rng(1).standard_normal(_MOST_RUNS)
 

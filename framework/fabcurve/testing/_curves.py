@@ -21,7 +21,7 @@ _GRID = np.linspace(*_SPAN, 17)
 
 
 def _fit(subject: Subject, replications: int = 20, loads: Floats = _LOADS) -> CurveFit:
-    """To the means of M/M/1, with noise that grows as its does."""
+    """Fit to the means of M/M/1, with noise that grows as its does."""
     noise = np.random.default_rng(1).standard_normal((len(loads), replications))
     samples = [
         Sample(float(load), 1 / (1 - load) + 0.02 / (1 - load) ** 2 * row, 10_000)
@@ -149,7 +149,10 @@ ALLOCATION_RULES = (units_are_whole_and_above_the_floors, spends_the_budget_and_
 
 
 def _problem(new_points: int) -> DesignProblem:
-    """The best design has its new load at 0.8, and shares of 0.2, 0.5 and 0.3."""
+    """Return a problem whose answer is known.
+
+    The best design has its new load at 0.8, and shares of 0.2, 0.5 and 0.3.
+    """
 
     def score(loads: Floats, shares: Floats) -> float:
         best = np.array([0.2, 0.5, 0.3])[: len(shares)]

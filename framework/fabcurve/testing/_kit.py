@@ -108,7 +108,7 @@ def checks(
     skip: Iterable[str] = (),
     plugins: Iterable[object] = (),
 ) -> list[Check]:
-    """The checks for a registered name, a "file.py:Class", a class or an object.
+    """Return the checks for a registered name, a "file.py:Class", a class or an object.
 
     `options` are laid over the class's `check_options`, if it has any. Paths start from `folder`.
     """

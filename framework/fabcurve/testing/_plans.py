@@ -21,7 +21,7 @@ _PATHS = 256
 
 
 def _simulated(plan: Floats, count: int, random: np.random.Generator) -> Paths:
-    """M/M/1, from empty."""
+    """Simulate M/M/1, from empty."""
     means = np.repeat(plan / _CALENDAR.steps_per_period, _CALENDAR.steps_per_period)
     releases, edges = random.poisson(means, (count, len(means))), np.arange(len(means) + 1)
     output = np.empty_like(releases)

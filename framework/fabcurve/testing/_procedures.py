@@ -34,7 +34,7 @@ class _Trial:
 
 
 def _trial(subject: Subject, seed: int) -> _Trial:
-    """`seed` is the global one. The study's is always the same."""
+    """Run the procedure once. `seed` is the global one. The study's is always the same."""
     asked: list[Any] = []
     outcomes = subject.once("outcomes", dict)
 

@@ -14,7 +14,7 @@ _STEPS, _DELAYS = 30, (2, 4)
 
 
 def _runs(seed: int, count: int) -> tuple[Floats, Floats]:
-    """Releases so far and WIP, where each product takes a fixed time."""
+    """Return releases so far and WIP, where each product takes a fixed time."""
     generator = np.random.default_rng(seed)
     rates = np.repeat(generator.uniform(2, 12, (count, 2, _STEPS // 5)), 5, axis=2)
     releases = np.cumsum(generator.poisson(rates), axis=2, dtype=float)

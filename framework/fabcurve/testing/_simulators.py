@@ -40,7 +40,10 @@ def _schedule(subject: Subject, load: float = 0.6) -> Schedule:
 
 
 def request_for(subject: Subject, number: int = 0, load: float = 0.6) -> Request:
-    """The releases are the same whatever the number; the model's own streams are not."""
+    """Return a request for one run.
+
+    The releases are the same whatever the number; the model's own streams are not.
+    """
     model, schedule, streams = (
         model_of(subject),
         _schedule(subject, load),

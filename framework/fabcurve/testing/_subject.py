@@ -22,7 +22,7 @@ class Subject:
     _memory: dict[str, Any] = Factory(dict)
 
     def once(self, key: str, make: Callable[[], Any]) -> Any:
-        """For costly work that several checks look at."""
+        """Do costly work once, for the several checks that look at it."""
         if key not in self._memory:
             self._memory[key] = make()
         return self._memory[key]
@@ -50,7 +50,7 @@ def global_seed(seed: int) -> Iterator[None]:
 
 
 def twice(make: Callable[[], Any]) -> tuple[Any, Any]:
-    """Under different global random states."""
+    """Do the work twice, under different global random states."""
     with global_seed(1):
         first = make()
     with global_seed(2):

@@ -63,7 +63,7 @@ class Sequential(AllocationCriterion):
 
 
 def _noise(problem: AllocationProblem) -> Floats:
-    """Variances on the scale that is equalized. None is zero, so each can be divided by."""
+    """Return variances on the scale that is equalized. None is zero, so each can be divided by."""
     scale = np.maximum(problem.means, 1e-100) ** 2 if problem.relative else 1.0
     noise = problem.variances / scale
     return np.maximum(noise, 1e-12 * noise.max() or 1.0)
@@ -82,7 +82,7 @@ def _steadied(problem: AllocationProblem, noise: Floats) -> Floats:
 
 
 def equalize(problem: AllocationProblem, noise: Floats, tolerance: float = 0.0) -> Floats:
-    """Algorithm I: effort in proportion to t^2 S^2 m, until the allocation repeats itself."""
+    """Put effort in proportion to t^2 S^2 m, until the allocation repeats itself (algorithm I)."""
     units, seen = problem.floors, set()
     while units.tobytes() not in seen:
         seen.add(units.tobytes())
@@ -95,7 +95,7 @@ def equalize(problem: AllocationProblem, noise: Floats, tolerance: float = 0.0) 
 
 
 def reduce_to_budget(problem: AllocationProblem, units: Floats) -> Floats:
-    """Algorithm II: take from the lowest load that is above its floor, until it fits."""
+    """Take from the lowest load that is above its floor, until it fits (algorithm II)."""
     units = units.copy()
     for place, cost in enumerate(problem.costs):
         excess = units @ problem.costs - problem.budget - problem.reserve

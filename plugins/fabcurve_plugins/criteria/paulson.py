@@ -22,8 +22,10 @@ class Paulson(Selection):
     """Runs contenders until the leader is shown to be within the tolerance of each."""
 
     def best(self, contest: Contest) -> Steps[Verdict | None]:
-        """The winner itself must pass the test against each other. One that a former leader beat
-        comes back. So it is good enough even where several are close to the best.
+        """Pick the best contender.
+
+        The winner itself must pass the test against each other. One that a former leader beat comes
+        back. So it is good enough even where several are close to the best.
         """
         counts = dict.fromkeys(range(contest.size), contest.first)
         wanted, verdict, scale = dict(counts), None, 0.0
@@ -63,8 +65,10 @@ class Paulson(Selection):
 
 
 def _upper_bound(values: Floats, first: int, slope: float, risk: float) -> float:
-    """On the mean. A variance from few runs costs dearly, so half the risk is kept for a second
-    first stage. A later variance counts if it is larger, as after a rare long repair.
+    """Return an upper bound on the mean.
+
+    A variance from few runs costs dearly, so half the risk is kept for a second first stage. A
+    later variance counts if it is larger, as after a rare long repair.
     """
 
     def intercept(stage: int) -> float:

@@ -38,7 +38,10 @@ class ArGarch(Demand):
         return len(self.mean), self.per_period
 
     def sample(self, generator: np.random.Generator, count: int) -> Floats:
-        """Errors start at 0, and shocks at their usual size. Futures come in mirrored pairs."""
+        """Draw futures.
+
+        Errors start at 0, and shocks at their usual size. Futures come in mirrored pairs.
+        """
         means = np.repeat(self.mean, self.per_period) / self.per_period
         phi0, phi1, psi = self.garch
         pairs = (count + 1) // 2

@@ -78,7 +78,9 @@ class Scenarios(Demand):
         return self._table.shape[1] // self.per_period, self.per_period
 
     def sample(self, generator: np.random.Generator, count: int) -> Floats:
-        """In rotation, or by the golden ratio, so that each is used as often as it should be."""
+        """Take the scenarios in rotation, or by the golden ratio, so that each is used as often as
+        it should be.
+        """
         if (chances := self._read.chances) is None:
             return self._table[np.resize(generator.permutation(len(self._table)), count)]
         shares = (generator.random() + np.arange(count) * (5**0.5 - 1) / 2) % 1

@@ -28,7 +28,10 @@ class Worked(Protocol):
 
 
 def hidden_outages(shop: Worked) -> Downtimes:
-    """One that struck a lot in process is not among them. It stays in that operation's time."""
+    """Infer the outages that no record tells.
+
+    One that struck a lot in process is not among them. It stays in that operation's time.
+    """
     jobs = shop.jobs
     start, end = np.full((2, len(jobs.start)), np.nan)
     for station, own in enumerate(shop.at_station):

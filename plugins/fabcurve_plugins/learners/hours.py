@@ -57,7 +57,10 @@ class Hours:
 
 
 def closed_stretches(events: Floats, ready: Floats, end: Floats) -> Spans:
-    """`ready` and `end` tell when each visit's lot came and when it was through."""
+    """Find when the station was closed.
+
+    `ready` and `end` tell when each visit's lot came and when it was through.
+    """
     if not len(events) or np.ptp(events) < _LEAST_WEEKS * WEEK:
         return ()
     cells = round(WEEK / _GRID)

@@ -21,7 +21,10 @@ def rounded(value: float, digits: int = 4) -> float:
 
 
 def fitted(times: Floats, resolution: float = 0.0) -> Law:
-    """Queues depend on the mean and the spread above all. The skew picks the family."""
+    """Fit a law to the times.
+
+    Queues depend on the mean and the spread above all. The skew picks the family.
+    """
     mean = float(times.mean())
     # Each end of a time was rounded, and so adds a twelfth of the resolution's square.
     sd = math.sqrt(max(float(times.var(ddof=len(times) > 1)) - resolution**2 / 6, 0))

@@ -148,7 +148,10 @@ def _by_wafers(shop: Shop, downs: Downtimes, so_far: Floats, in_all: float) -> d
 
 
 def _interval(gaps: Floats, by_count: float, slack: float) -> float:
-    """The gaps tell it best, unless some outages were missed and the count says otherwise."""
+    """Estimate the interval between outages.
+
+    The gaps tell it best, unless some outages were missed and the count says otherwise.
+    """
     is_close = len(gaps) and abs(gaps.mean() - by_count) < by_count * max(slack, _NEAR_WHOLE_DAYS)
     return float(gaps.mean() if is_close else by_count)
 

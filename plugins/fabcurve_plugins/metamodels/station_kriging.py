@@ -101,8 +101,8 @@ class _Fit(SurfaceFit):
 
 
 def _evidence(kernel: Floats, values: Floats) -> tuple[float, float]:
-    """The logarithm of the likelihood over all scales, and the scale's posterior mean; for white
-    noise.
+    """Return the logarithm of the likelihood over all scales, and the scale's posterior mean; for
+    white noise.
     """
     sizes, vectors = np.linalg.eigh(kernel)
     spreads = 1 + _SCALES[:, np.newaxis] * np.maximum(sizes, 0)

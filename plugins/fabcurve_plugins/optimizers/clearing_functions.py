@@ -37,7 +37,9 @@ class ClearingFunctions(PlanOptimizer):
 
 
 def lagged(periods: int, lag: float) -> Floats:
-    """Turns each period's releases into those that are at least `lag` old at each period's end."""
+    """Return what turns each period's releases into those that are at least `lag` old at each
+    period's end.
+    """
     ends = np.arange(1.0, periods + 1)
     return np.asarray(np.clip(ends[:, np.newaxis] - lag - (ends - 1), 0, 1))
 
@@ -50,7 +52,9 @@ def _rises(periods: int) -> Any:
 
 
 def clearing_function(flow: Flow) -> tuple[Floats, Floats, Floats]:
-    """Each product's weight, and the slopes and intercepts of output against load in those."""
+    """Return each product's weight, and the slopes and intercepts of output against load in
+    those.
+    """
     from scipy.optimize import nnls
 
     usual = flow.output.mean(axis=(0, 2))
@@ -74,7 +78,10 @@ def clearing_function(flow: Flow) -> tuple[Floats, Floats, Floats]:
 
 
 def linear_plans(flow: Flow, bounds: Floats, safeties: tuple[float, ...] = SAFETIES) -> Floats:
-    """By safety stock, product and period. Safety stocks are multiples of the `spread`."""
+    """Return plans by safety stock, product and period.
+
+    Safety stocks are multiples of the `spread`.
+    """
     from scipy import sparse
 
     count, periods = flow.demand.shape

@@ -28,7 +28,7 @@ def is_spaced(problem: DesignProblem, loads: Floats) -> bool:
 
 
 def improve(problem: DesignProblem, start: Design, *, loads: bool, shares: bool) -> Design:
-    """SLSQP on the new loads, the shares, or both. Never returns worse than `start`."""
+    """Run SLSQP on the new loads, the shares, or both. The result is never worse than `start`."""
     fixed, spare = len(problem.fixed), 1 - problem.floors.sum()
     moving = problem.new_points if loads else 0
     shares = shares and spare > 1e-12
@@ -68,7 +68,7 @@ def _score(problem: DesignProblem, design: Design) -> float:
 
 
 def _clearances(problem: DesignProblem, loads: Floats, order_of: Floats) -> Floats:
-    """How far each new point exceeds the least gap from its neighbours."""
+    """Return how far each new point exceeds the least gap from its neighbours."""
     order = np.argsort(order_of)
     is_new = order >= len(problem.fixed)
     return np.asarray((np.diff(loads[order]) - problem.gap)[is_new[:-1] | is_new[1:]])

@@ -22,8 +22,10 @@ class Nsga2(PlanOptimizer):
     generations: int = option(default=10, help="Rounds of breeding.", at_least=1, at_most=10_000)
 
     def solve(self, problem: PlanProblem) -> Floats:
-        """The genes are the releases so far. Each period's stock depends mostly on that one
-        total, so plans can swap genes without spoiling the periods after.
+        """Search the plans.
+
+        The genes are the releases so far. Each period's stock depends mostly on that one total, so
+        plans can swap genes without spoiling the periods after.
         """
         from pymoo.algorithms.moo.nsga2 import NSGA2
         from pymoo.core.evaluator import Evaluator
@@ -64,7 +66,7 @@ def _totals(plans: Floats, bounds: Floats) -> Floats:
 
 
 def _plans_of(genes: Floats, bounds: Floats) -> Floats:
-    """The plans within the bounds that follow these running totals most closely."""
+    """Return the plans within the bounds that follow these running totals most closely."""
     totals = genes.reshape(len(genes), len(bounds), -1)
     plans = np.zeros(totals.shape)
     for period in range(totals.shape[2]):
@@ -73,7 +75,7 @@ def _plans_of(genes: Floats, bounds: Floats) -> Floats:
 
 
 def first_plans(problem: PlanProblem) -> Floats:
-    """A two-level fractional factorial, a Latin hypercube, and the problem's hints."""
+    """Return a two-level fractional factorial, a Latin hypercube, and the problem's hints."""
     if problem.limits is not None:  # among so many variables, a blind guess is never any good
         return np.unique(problem.hints, axis=0)
     low, high = problem.bounds
@@ -85,7 +87,7 @@ def first_plans(problem: PlanProblem) -> Floats:
 
 
 def fractional_factorial(factors: int) -> Floats:
-    """At most 64 rows of signs. For eight factors, the design of resolution V."""
+    """Return at most 64 rows of signs. For eight factors, the design of resolution V."""
     base = min(factors, _BASE_FACTORS)
     signs = np.array(list(product((-1.0, 1.0), repeat=base)))
     words: list[tuple[int, ...]] = [(0, 1, 2, 3), (0, 1, 4, 5)]

@@ -11,7 +11,10 @@ Parts = Mapping[str, Mapping[str, float]]
 
 
 def named_parts(names: Iterable[str], model: ModelInfo, key: str) -> Parts:
-    """A product takes along those of its part that are not named, such as its hot lots."""
+    """Group the products into the named parts.
+
+    A product takes along those of its part that are not named, such as its hot lots.
+    """
     spellings = {name.lower(): own[0] for name, own in model.parts.items()}
     spellings |= {name.lower(): name for name in model.products}
     leads: dict[str, str] = {}

@@ -40,7 +40,10 @@ def _write(found: Result | Comparison, folder: Path | None) -> None:
 
 
 def _about(found: Result | Comparison) -> list[dict[str, Any]]:
-    """The tables get passed on without the report, and must not lose its warnings."""
+    """Describe the study.
+
+    The tables get passed on without the report, and must not lose its warnings.
+    """
     lines = [("status", found.status), ("answer", found.summary())]
     lines += [("times in", found.time_unit)] if found.time_unit else []
     lines += [("warning", text) for text in found.warnings]

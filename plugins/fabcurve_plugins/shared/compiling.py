@@ -19,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def cached(function: F, **options: Any) -> F:
-    """Compiled once, and kept on disk if there is anywhere to keep it."""
+    """Compile the function once, and keep it on disk if there is anywhere to keep it."""
 
     def uncached() -> Any:
         return numba.njit(**options)(function)
@@ -42,7 +42,10 @@ def _caching(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 def _private_folder() -> Path | None:
-    """A cache is code that will be run, so nobody else may have had a hand in it."""
+    """Return a folder that only this user can write.
+
+    A cache is code that will be run, so nobody else may have had a hand in it.
+    """
     try:
         shared = Path(tempfile.gettempdir())
         if shared.name.startswith("fabcurve-worker-"):  # which goes when its worker does
@@ -59,5 +62,5 @@ def _private_folder() -> Path | None:
 
 
 def kernel(function: F) -> F:
-    """A function that Python calls: compiled once, and cached on disk."""
+    """Mark a function that Python calls, to be compiled once and cached on disk."""
     return cached(function, nogil=True, error_model="numpy")

@@ -33,7 +33,7 @@ class Family:
         )
 
     def wait(self) -> int:
-        """For the head's status. On Windows, Ctrl-C is noticed only between waits."""
+        """Wait for the head's status. On Windows, Ctrl-C is noticed only between waits."""
         while True:
             with suppress(subprocess.TimeoutExpired):
                 return self.head.wait(0.2 if sys.platform == "win32" else None)
@@ -49,7 +49,7 @@ class Family:
 
 
 def end_own_family() -> None:
-    """For a head to call. It does not return."""
+    """End the whole family, from its head. It does not return."""
     try:
         _end_members(os.environ[_OWN_MARK], os.getpid())
         _end_group(os.getpid())
@@ -64,7 +64,7 @@ def _end_group(leader: int) -> None:
 
 
 def _end_members(mark: str, head: int | None) -> None:
-    """Those that bear the mark, or descend from a living head; but not this process."""
+    """End the processes that bear the mark, or descend from a living head; but not this one."""
     import psutil
 
     me = psutil.Process()

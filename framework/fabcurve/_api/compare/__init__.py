@@ -96,7 +96,10 @@ def _still_holds(found: ComparisonRecord, plan: ComparisonPlan) -> bool:
 
 
 def _described(study: Study) -> dict[str, object]:
-    """A repeat is stored whole, so here the precision is part of a method's identity."""
+    """Describe the comparison for its folder.
+
+    A repeat is stored whole, so here the precision is part of a method's identity.
+    """
     described = describe_study(study)
     if "procedure" in study.choices and (aim := study.component("procedure").aim()):
         described["procedure"]["precision"] = aim

@@ -72,7 +72,7 @@ def score_choices(
     outcomes: Callable[[Sequence[Any]], list[Outcome]],
     known_best: Mapping[str, Any] | None,
 ) -> tuple[Findings, list[Course]]:
-    """`results` are each method's repeats on one model."""
+    """Score each method's choices. `results` are each method's repeats on one model."""
     first = next(iter(results))
     keys = sorted({_key(one) for repeats in results.values() for one in repeats})
     code = code_digest(studies[first], ["procedure"])
@@ -148,7 +148,10 @@ def _key(repeat: Mapping[str, Any]) -> str:
 
 
 def _holds(claimed: Mapping[str, float], truth: Estimate) -> bool:
-    """The truth's own noise widens the interval, as for any difference."""
+    """Tell whether the interval holds the truth.
+
+    The truth's own noise widens the interval, as for any difference.
+    """
     reach = math.hypot(claimed["high"] - claimed["value"], truth.high - truth.value)
     return bool(abs(claimed["value"] - truth.value) <= reach + 1e-9 * abs(truth.value))
 

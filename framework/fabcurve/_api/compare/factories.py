@@ -98,7 +98,9 @@ def compare_factories(session: Session) -> ComparisonRecord:
 
 
 def _worst_width(values: Sequence[Floats]) -> float:
-    """Of each factory's figures at one load, and of their differences from the first's."""
+    """Return the worst half-width of each factory's figures at one load, and of their differences
+    from the first's.
+    """
     first = values[0]
     own = [relative_width(rows, rows.mean(axis=1)) for rows in values]
     return max(own + [relative_width(rows - first, first.mean(axis=1)) for rows in values[1:]])

@@ -87,7 +87,10 @@ class CompareFile(StudyFile):
                 raise InputError(f"does not apply to this kind of comparison. {cure}", key=key)
 
     def identity(self) -> dict[str, Any]:
-        """More repeats or a tighter precision only add to what is stored, so they may change."""
+        """Return what must stay the same within a folder.
+
+        More repeats or a tighter precision only add to what is stored, so they may change.
+        """
         keys = ("load", "percentiles") if self.factory else ("loads",)
         return {"product": self.product} | {key: list(getattr(self, key)) for key in keys}
 

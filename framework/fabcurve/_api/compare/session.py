@@ -72,7 +72,7 @@ class Session:
     hook: Any
 
     def start(self, names: Names) -> tuple[Loop, Context]:
-        """A loop with caps of its own, and the context of that model."""
+        """Return a loop with caps of its own, and the context of that model."""
         own = self.plan.studies[names]
         # A method's own cap is for its repeats, not for the runs that it is judged by.
         settings = self.plan.settings if self.plan.settings.method else own.settings

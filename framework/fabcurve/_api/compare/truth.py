@@ -48,8 +48,9 @@ def reference_truth(
     product: str | None,
     precision: float,
 ) -> tuple[Truth, float, list[str]]:
-    """The truth from direct runs on streams of their own, its worst relative half-width, and
-    any doubts of the audit."""
+    """Return the truth from direct runs on streams of their own, its worst relative half-width, and
+    any doubts of the audit.
+    """
     audit = loop.drive(context.run(audited_pilots(context, loads)))
     pilots = audit.pilots
     if unstable := [pilot.unstable for pilot in pilots if pilot.unstable]:

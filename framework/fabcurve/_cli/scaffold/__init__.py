@@ -28,7 +28,7 @@ _TEMPLATES = Path(__file__).parent
 
 
 def write_project(folder: Path, kind: str) -> str:
-    """Gives the component's name."""
+    """Write the project, and return the component's name."""
     kind = kind.strip().lower()
     if kind not in KINDS:
         raise InputError(f'"{kind}" is not known. {suggest(kind, KINDS)}', key="--kind")

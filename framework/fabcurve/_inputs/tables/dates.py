@@ -52,7 +52,7 @@ def is_date(cell: str) -> bool:
 
 
 def from_serial(days: Floats) -> Floats:
-    """In seconds since 1970."""
+    """Return a spreadsheet's dates in seconds since 1970."""
     return (days - 25_569) * _DAY
 
 
@@ -95,7 +95,7 @@ class Dates:
         return "day-first" if self.has_points or (self.day[self.may_swap] > 12).any() else None
 
     def moments(self, order: DateOrder | None) -> Floats:
-        """In seconds since 1970; NaN where there is no such day."""
+        """Return the moments in seconds since 1970, with NaN where there is no such day."""
         swap = self.may_swap & (order == "month-first")
         month, day = np.where(swap, self.day, self.month), np.where(swap, self.month, self.day)
         months = np.nan_to_num(12 * (self.year - 1970) + month - 1).astype(np.intp)
@@ -107,7 +107,7 @@ class Dates:
 
 
 def _alike(shapes: np.ndarray[tuple[int, ...], np.dtype[np.bytes_]]) -> list[slice | Flags]:
-    """The rows of each shape. Past a thousand shapes, the column is not one of dates."""
+    """Return the rows of each shape. Past a thousand shapes, the column is not one of dates."""
     if len(shapes) and shapes.tobytes() == shapes[:1].tobytes() * len(shapes):
         return [slice(None)]
     numbers: dict[bytes, int] = {}

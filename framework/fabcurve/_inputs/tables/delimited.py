@@ -25,7 +25,9 @@ _LOOSE_ACCENT = re.compile(rb"[\xcc\xcd]|\xe1[\x84-\x87]|\xe3\x82[\x99\x9a]")
 
 
 def separators(data: bytes) -> list[str]:
-    """The likeliest first: it splits the most lines into equally many cells."""
+    """Return the possible separators, the likeliest first: it splits the most lines into equally
+    many cells.
+    """
     head = data[:1_000_000].decode(errors="replace")
     if told := re.match(r'"?sep=(.)"?[^\n]*\n', head, re.IGNORECASE):
         return sorted(_SEPARATORS, key=told[1].__ne__)
@@ -43,7 +45,7 @@ def separators(data: bytes) -> list[str]:
 def split(
     data: bytes, separator: str, path: Path, most_cells: int = MAX_CELLS
 ) -> tuple[Grid, Ints]:
-    """Every row, and its line. `data` is UTF-8 whose lines all end with a line feed."""
+    """Return every row, and its line. `data` is UTF-8 whose lines all end with a line feed."""
     if not data.isascii() and _LOOSE_ACCENT.search(data):
         data = unicodedata.normalize("NFC", data.decode(errors="replace")).encode()
     quotes = np.empty(0, np.intp)
@@ -61,7 +63,7 @@ def split(
 def _enclose_cells(
     data: bytes, quotes: np.ndarray[tuple[int], np.dtype[np.intp]], mark: str
 ) -> bool:
-    """Each pair is around a whole cell, on one line."""
+    """Tell whether each pair is around a whole cell, on one line."""
     codes, edges = np.frombuffer(data, np.uint8), (ord(mark), ord("\n"))
     return bool(
         len(quotes) % 2 == 0
@@ -72,7 +74,10 @@ def _enclose_cells(
 
 
 def _rows(data: bytes, separator: str, path: Path, lines: list[int]) -> Iterator[list[str]]:
-    """A cell may span lines. But one that swallows whole rows has lost its closing quote."""
+    """Yield the rows.
+
+    A cell may span lines. But one that swallows whole rows has lost its closing quote.
+    """
     # Only a quote that is never closed takes in the blank line added at the end.
     text = io.TextIOWrapper(io.BytesIO(data + b"\n"), "utf-8", newline="\n")
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)

@@ -54,7 +54,10 @@ def plain(name: str) -> str:
 
 
 def without_unit(name: str) -> tuple[str, str]:
-    """A `plain` name such as time_(min) as its two parts. The second is blank if there is none."""
+    """Return a `plain` name such as time_(min) as its two parts.
+
+    The second is blank if there is none.
+    """
     units = "s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days|weeks|pct|percent|lots|wafers"
     match = re.fullmatch(r"(.+?)_?[(\[]_?(?:in_)?([^()\[\]]*?)_?[)\]][_:]*", name)
     match = match or re.fullmatch(rf"(.+?)(?:_in_|_?/_?|_|(?=%))({units}|%)[_:]*", name)

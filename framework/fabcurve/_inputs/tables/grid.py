@@ -57,7 +57,10 @@ class Grid(Sequence[list[str]]):
         quotes: Any = (),
         most_cells: int = MAX_CELLS,
     ) -> Grid:
-        """`data` ends with a row's end. `quotes` are the places of pairs around whole cells."""
+        """Split the bytes into cells.
+
+        `data` ends with a row's end. `quotes` are the places of pairs around whole cells.
+        """
         if b"\xa0" in data:
             data = data.replace("\xa0".encode(), b"  ")
         blanks = set(b" \t\x1a\n") - {ord(separator), ord(row_end)}
@@ -90,13 +93,15 @@ class Grid(Sequence[list[str]]):
         return evolve(self, firsts=self.firsts[rows], widths=self.widths[rows])
 
     def spans(self, place: int) -> tuple[Ints, Ints]:
-        """The start and the length of each cell of a column."""
+        """Return the start and the length of each cell of a column."""
         cells = self.firsts.astype(np.intp) + place
         starts = self.starts.take(cells, mode="clip")
         return starts, (self.ends.take(cells, mode="clip") - starts) * (place < self.widths)
 
     def codes(self, place: int) -> tuple[Bytes, Flags]:
-        """A row of bytes for each cell, padded with zeros; and which cells are too long for it."""
+        """Return a row of bytes for each cell, padded with zeros; and which cells are too long for
+        it.
+        """
         starts, lengths = self.spans(place)
         count = max(math.ceil(min(lengths.max(initial=0), WIDEST) / 8), 1)
         whole = np.ndarray(len(self.data) - 7, "<u8", self.data, strides=(1,))
@@ -137,7 +142,7 @@ def as_strings(codes: Bytes) -> NDArray[np.bytes_]:
 
 
 def _places(codes: Bytes, first: int, second: int, most: int, block: int = 1 << 18) -> Ints:
-    """Of either byte. Blocks stay in the processor's cache."""
+    """Return the places of either byte. Blocks stay in the processor's cache."""
     found, count = [], 0
     for at in range(0, len(codes), block):
         part = codes[at : at + block]

@@ -146,7 +146,10 @@ class Columns:
         return found, doubts
 
     def _in_group(self, group: str, title: str) -> str:
-        """A group counts where it makes a known title, as "Hold" does above "until"."""
+        """Return the title within its group.
+
+        A group counts where it makes a known title, as "Hold" does above "until".
+        """
         joined = _joined(group, title)
         is_unit_of_group = without_unit(plain(joined))[1] == plain(title)
         return (
@@ -175,7 +178,10 @@ def _padded(cells: list[str], width: int) -> list[str]:
 
 
 def _groups(cells: list[str], width: int) -> list[str]:
-    """A title may span the blank cells to its right, as a merged cell does."""
+    """Return each column's group.
+
+    A title may span the blank cells to its right, as a merged cell does.
+    """
     left = ""
     return [left := cell or left for cell in _padded(cells, width)]
 

@@ -51,7 +51,7 @@ class Layout:
 
 
 def find_header(rows: list[list[str]]) -> int:
-    """Title rows may stand above it, but no rows of numbers."""
+    """Find the row of the header. Title rows may stand above it, but no rows of numbers."""
     place = first = first_wide_row(rows)
     width = max(map(len, rows[first:]))
     known = [
@@ -127,7 +127,7 @@ def _counts(texts: Sequence[str]) -> bool:
 
 
 def _periods_in(table: Table, name: str, title: Label | None) -> float:
-    """How many periods a column names. Under a heading that says so, they count for more."""
+    """Return how many periods a column names. Under a heading that says so, they count for more."""
     if title or role_of(name):
         return 0
     labels = {
@@ -165,7 +165,7 @@ def _title(table: Table, name: str) -> Cell:
 
 
 def _across(table: Table, names: list[str], titles: dict[str, Label | None]) -> Layout:
-    """Columns before the periods may name the rows."""
+    """Lay out a table whose periods go across. Columns before the periods may name the rows."""
     is_named = any(titles.values())
     first = next((at for at, name in enumerate(names) if titles[name]), len(names))
     heads = [
@@ -242,7 +242,7 @@ def _down(table: Table, names: list[str], downs: dict[str, float]) -> Layout:
 
 
 def _pivoted(table: Table, long: Layout, naming: str) -> Layout:
-    """From a row for each future and period."""
+    """Lay out a table that has a row for each future and period."""
     by_role = {role_of(line.name.text): line for line in long.lines}
     values = [line for line in long.lines if role_of(line.name.text) in ("lots", "future", "")]
     if len(values) != 1:

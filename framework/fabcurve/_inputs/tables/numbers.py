@@ -32,7 +32,7 @@ _NUMBERS = {
 
 
 def decimal_shown(cells: Iterable[str]) -> Decimal | None:
-    """The mark that some number can only have as its decimal mark, if there is just one."""
+    """Return the mark that some number can only have as its decimal mark, if there is just one."""
     shown = set()
     for cell in cells:
         if "." in cell or "," in cell:
@@ -43,7 +43,10 @@ def decimal_shown(cells: Iterable[str]) -> Decimal | None:
 
 
 def parse_number(cell: str, decimal: Decimal | None) -> float | None:
-    """None if it is no number. Without a known decimal mark, 1,500 and 1.500 are refused."""
+    """Read a number, or return None if it is none.
+
+    Without a known decimal mark, 1,500 and 1.500 are refused.
+    """
     cell = cell.replace("\u2212", "-")
     if decimal is None and UNCLEAR.fullmatch(cell):
         raise InputError(
@@ -63,7 +66,10 @@ def is_number(cell: str) -> bool:
 
 
 def plain_numbers(codes: Bytes, decimal: Decimal | None) -> Floats:
-    """In bulk, the cells with no more than digits, a sign, an exponent and that mark. Else NaN."""
+    """Read in bulk the cells with no more than digits, a sign, an exponent and that mark.
+
+    Others give NaN.
+    """
     mark = {"point": b".", "comma": b",", None: b"0"}[decimal]
     if len(codes) <= _BLOCK or codes.shape[1] > 24:
         return _by_the_library(codes, mark)
@@ -77,7 +83,10 @@ def plain_numbers(codes: Bytes, decimal: Decimal | None) -> Floats:
 
 
 def _by_digits(codes: Bytes, mark: int) -> Floats:
-    """Five times as fast, for digits and a mark alone. Past 15 digits, the last bit may differ."""
+    """Read cells that have digits and a mark alone, five times as fast.
+
+    Past 15 digits, the last bit may differ.
+    """
     places = np.ascontiguousarray(codes.T)
     digits, is_mark = places - np.uint8(ord("0")), places == mark
     is_digit = digits < 10

@@ -63,7 +63,7 @@ class Label:
 
     @property
     def is_known(self) -> bool:
-        """It can be nothing but a period."""
+        """Tell whether it can be nothing but a period."""
         return self.kind in (*_WORDS, "date", "weekday") or self.year is not None
 
 
@@ -85,7 +85,7 @@ class Order:
 
 
 def period_word(name: str) -> str:
-    """The kind of period that a `plain` header such as week_no names; or blank."""
+    """Return the kind of period that a `plain` header such as week_no names; or blank."""
     words = [word for word in re.findall(r"[^\W\d_]+", name) if word not in _FILLERS.split()]
     is_period = words and all(word in _KINDS for word in words) and not re.search(r"\d", name)
     return _KINDS[words[0]] if is_period and words != ["p"] else ""
@@ -113,7 +113,10 @@ def parse_label(text: str) -> Label | None:
 def in_order(
     texts: Sequence[str], kind: str, years: Sequence[int | None], dates: DateOrder | None
 ) -> Order:
-    """`kind` and `years` are what the table tells beside the labels, which must all parse."""
+    """Put the periods in order.
+
+    `kind` and `years` are what the table tells beside the labels, which must all parse.
+    """
     labels = [parse_label(text) or Label("") for text in texts]
     kinds = [label.kind for label in labels if label.kind]
     for place, label in enumerate(labels):
@@ -177,7 +180,10 @@ def _by_number(
 
 
 def _by_written_date(texts: Sequence[str], order: DateOrder | None, lacks_year: bool) -> Order:
-    """If only one order of day and month gives even steps, that settles it."""
+    """Order periods by their dates.
+
+    If only one order of day and month gives even steps, that settles it.
+    """
     if lacks_year:
         return _without_year(texts)
     dates = Dates.of(Grid.of([text] for text in texts).codes(0)[0])
@@ -203,7 +209,7 @@ def _by_written_date(texts: Sequence[str], order: DateOrder | None, lacks_year: 
 
 
 def _without_year(texts: Sequence[str]) -> Order:
-    """Such as 4-Jan. They may pass a New Year, and a leap day."""
+    """Order dates such as 4-Jan. They may pass a New Year, and a leap day."""
     dates = Dates.of(Grid.of([f"{text} 2000"] for text in texts).codes(0)[0])
     turns, error = np.cumsum(np.diff(dates.month, prepend=0) < -6), None
     for year in (2002, 2003, 2004):

@@ -42,7 +42,9 @@ def read_table(
     sheets: Sequence[str] = (),
     is_log: bool = False,
 ) -> Table:
-    """The rows below the header, from CSV or from a workbook. Blank rows are skipped.
+    """Return the rows below the header, from CSV or from a workbook.
+
+    Blank rows are skipped.
 
     The header is the first row with these columns, or else the first about as wide as the rest.
     It may go on in the row below, and have its units in the row above.
@@ -147,7 +149,7 @@ def _text(
 
 
 def _sheet(book: Workbook, format: TableFormat, find: FindHeader, sheets: Sequence[str]) -> _Source:
-    """The one named, or else the only one in sight that has such a table."""
+    """Return the one named, or else the only one in sight that has such a table."""
     names = book.visible
     if format.sheet is not None:
         names = [name for name in book.names if plain(name) == plain(format.sheet)]
@@ -156,7 +158,7 @@ def _sheet(book: Workbook, format: TableFormat, find: FindHeader, sheets: Sequen
     errors = [InputError("is empty. Give a header, and rows below it.")]
 
     def fitting() -> Iterator[tuple[_Source, bool]]:
-        """With whether it has rows below its header."""
+        """Yield each source that fits, and whether it has rows below its header."""
         for name in names:
             rows, exact, marks = book.sheet(name)
             lines = np.arange(1, len(rows) + 1, dtype=np.int32)
@@ -248,7 +250,7 @@ def _hidden(marks: Marks, lines: Ints, titles: list[str], header: list[str]) -> 
 
 
 def _unnamed(rows: Grid, place: int, name: str, format: TableFormat) -> str:
-    """Nothing for a column that is empty, or that counts the rows. Others need a name."""
+    """Return nothing for a column that is empty, or that counts the rows. Others need a name."""
     texts, name = rows.where(slice(1000)).texts(place), name or f"column_{place + 1}"
     counts = any(texts == [str(n + first) for n in range(len(texts))] for first in (0, 1))
     is_empty = not rows.spans(place)[1].any()

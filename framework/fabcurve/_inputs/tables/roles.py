@@ -34,7 +34,7 @@ _LOTS = (
 
 
 def role_of(name: str) -> Role:
-    """Blank if the name tells nothing."""
+    """Return the role that a name tells, or a blank."""
     stem = without_unit(plain(name))[0]
     words = re.findall(r"[^\W\d_]+", plain(name))
     for role, names in _BY_NAME.items():
@@ -49,7 +49,7 @@ def role_of(name: str) -> Role:
 
 
 def other_unit(name: str) -> str:
-    """The unit that the name gives, if that is not lots."""
+    """Return the unit that the name gives, if that is not lots."""
     found = re.search(
         r"wafers?|wspw|\bdies?\b|pcs|pieces|thousands?|\b000s?\b|[(\[]k\b|[%$€£]", name.lower()
     )

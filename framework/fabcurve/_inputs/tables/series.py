@@ -53,7 +53,7 @@ class NeedsPlan(InputError):
 
 
 def read_numbers(path: Path, format: TableFormat | None = None) -> Floats:
-    """The lots of `read_periods`, for a reader that has no use for probabilities."""
+    """Return the lots of `read_periods`, for a reader that has no use for probabilities."""
     found = read_periods(path, format)
     if found.chances is not None:
         cure = 'Leave them out with format.skip = ["probability"].'
@@ -190,7 +190,7 @@ class _Reading:
         return value
 
     def _futures(self) -> list[Line]:
-        """The lines that hold lots. Any other must be known for what it is."""
+        """Return the lines that hold lots. Any other must be known for what it is."""
         table, lines = self._table, self._layout.lines
         names = {without_unit(plain(line.name.text))[0]: line for line in lines}
         names |= {plain(line.name.text): line for line in lines}
@@ -271,7 +271,7 @@ class _Reading:
         return found
 
     def _roles(self) -> list[str]:
-        """Of each place along the lines."""
+        """Return the role of each place along the lines."""
         roles: list[str] = []
         for at, label in enumerate(self._layout.labels):
             role: str = role_of(label.text)
@@ -309,7 +309,7 @@ class _Reading:
             raise self._error(labels[error.place], error.problem) from None
 
     def _check_totals(self, lines: Sequence[Line], lots: Floats, roles: Sequence[str]) -> None:
-        """One that does not add up shows that periods are missing."""
+        """Check the totals. One that does not add up shows that periods are missing."""
         if roles.count("total") != 1:
             return
         name = self._layout.labels[roles.index("total")].text
@@ -326,7 +326,7 @@ class _Reading:
                 )
 
     def _check_none_derived(self, lines: Sequence[Line], lots: Floats, last: int) -> None:
-        """Sums under names that do not say so."""
+        """Refuse sums under names that do not say so."""
         if self._table.format.futures:
             return
         cure = "Remove it; or if it is lots, name the futures in format.futures."

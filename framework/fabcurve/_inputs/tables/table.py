@@ -74,7 +74,7 @@ class Table:
 
     @property
     def name(self) -> str:
-        """Of the file, and the sheet."""
+        """Return the name of the file, and the sheet."""
         return f"{self.path.name}, sheet {self.sheet}" if self.sheet else self.path.name
 
     def said(self, *clauses: str) -> str:
@@ -90,7 +90,7 @@ class Table:
         return evolve(kept, remarks=(*self.remarks, f"left out as a total: {names}"))
 
     def find(self, column: str) -> str | None:
-        """Its name in the header."""
+        """Return its name in the header."""
         if (name := plain(column)) in self.header:
             return name
         alike = [one for one in self.header if without_unit(one)[0] == name]
@@ -100,15 +100,15 @@ class Table:
         return self.find(column) is not None
 
     def unit(self, column: str) -> str:
-        """As in "Time (min)"; blank if the header gives none."""
+        """Return the column's unit, as in "Time (min)", or a blank if the header gives none."""
         return without_unit(self.header[self._place(column)])[1]
 
     def where(self, keep: Sequence[bool]) -> Table:
-        """With those rows alone."""
+        """Return the table with those rows alone."""
         return self.taken(np.flatnonzero(keep).tolist())
 
     def taken(self, rows: Sequence[int]) -> Table:
-        """With those rows, in that order."""
+        """Return the table with those rows, in that order."""
         return evolve(
             self,
             format=evolve(self.format, decimal=self._decimal),
@@ -125,7 +125,7 @@ class Table:
         return evolve(self, format=evolve(self.format, decimal=self._decimal), rows=rows)
 
     def place(self, row: int | None) -> str:
-        """A row's line, or with None the header's."""
+        """Return a row's line, or with None the header's."""
         line = self.header_line if row is None else self.lines[row]
         return f"sheet {self.sheet}, row {line}" if self.sheet else f"line {line}"
 
@@ -141,7 +141,9 @@ class Table:
         return self.rows.texts(self._place(column))
 
     def distinct(self, column: str) -> tuple[list[str], Ints]:
-        """The column's different texts, as they first come; and each row's place among them."""
+        """Return the column's different texts, as they first come; and each row's place among
+        them.
+        """
         codes, is_long = self.rows.codes(self._place(column))
         few = dict.fromkeys(as_strings(codes[:_ROWS_AS_FIRST_EVIDENCE]).tolist())
         if len(few) <= _FEW_TEXTS and not is_long.any():
@@ -157,7 +159,7 @@ class Table:
         return texts, np.fromiter(map(places.__getitem__, cells), np.int32, len(cells))
 
     def filled_down(self, column: str) -> list[str]:
-        """A blank repeats the text above it, as under a merged cell."""
+        """Return the column's texts. A blank repeats the text above it, as under a merged cell."""
         above = ""
         return [above := text or above for text in self.texts(column)]
 
@@ -166,8 +168,10 @@ class Table:
         return [t if v != v else v for v, t in zip(values, self.texts(column), strict=True)]
 
     def numbers(self, column: str, blank: float | None = None) -> Floats:
-        """Blank cells are an error, unless a value is given for them. If that is NaN, cells such
-        as NULL and #N/A count as blank.
+        """Read a column of numbers.
+
+        Blank cells are an error, unless a value is given for them. If that is NaN, cells such as
+        NULL and #N/A count as blank.
         """
         return self._read(column, self._number_in(column), blank, "a number. Write it like 1.5")
 
@@ -205,7 +209,7 @@ class Table:
         return np.asarray(bare.numbers(name) * scales)
 
     def shares(self, column: str, blank: float | None = None) -> Floats:
-        """From 0.85, from 85%, or from 85 under a header that says %."""
+        """Read shares from 0.85, from 85%, or from 85 under a header that says %."""
         number, in_percent = self._number_in(column), self.unit(column) in ("%", "pct", "percent")
 
         def read(cell: str) -> float | None:
@@ -223,7 +227,9 @@ class Table:
         return found
 
     def durations(self, column: str, time_unit: str, blank: float | None = None) -> Floats:
-        """In `time_unit`: from 1.5 h, 1h30m, 1:30:00, or a number in the header's unit if any."""
+        """Read times in `time_unit`: from 1.5 h, 1h30m, 1:30:00, or a number in the header's unit
+        if any.
+        """
         number, unit, name = self._number_in(column), self.unit(column), self.find(column) or ""
         if not unit and self.unit_column:
             cells = zip(self.texts(column), self.texts(self.unit_column), strict=True)
@@ -269,7 +275,10 @@ class Table:
         wanted: str = "",
         scale: float = 1.0,
     ) -> Floats:
-        """Plain numbers in bulk, times a `scale` other than 0. Unless `wanted`, others are NaN."""
+        """Read plain numbers in bulk, times a `scale` other than 0.
+
+        Unless `wanted`, others are NaN.
+        """
         place, values = self._place(column), np.full(len(self.rows), np.nan)
         if scale and (not self.exact or self._decimal != "comma"):
             codes, is_long = self.rows.codes(place)
@@ -289,7 +298,9 @@ class Table:
     def _number_in(self, column: str) -> Callable[[str], float | None]:
         @functools.cache
         def points_are_decimal() -> bool:
-            """As is usual among commas; but not in 950, 1.200 or in 3, 1.250."""
+            """Tell whether points mark decimals, as is usual among commas; but not in 950, 1.200 or
+            in 3, 1.250.
+            """
             texts = self.texts(column)
             whole = [len(text) for text in texts if text.isdigit() and text != "0"]
             padded = any(text.endswith("0") and UNCLEAR.fullmatch(text) for text in texts)
@@ -355,7 +366,7 @@ class Table:
         return found
 
     def dates(self, column: str) -> Floats:
-        """In seconds since 1970; NaN for a blank."""
+        """Read dates as seconds since 1970, with NaN for a blank."""
         if self._holds_serials(column):
             return from_serial(self.numbers(column, np.nan))
         place = self._place(column)

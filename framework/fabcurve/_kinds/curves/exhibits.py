@@ -24,7 +24,10 @@ def curve_findings(
     time_unit: str,
     units: DisplayUnits,
 ) -> Findings:
-    """The report has a section of its own for them, so their views are for the terminal."""
+    """Describe the curves.
+
+    The report has a section of its own for them, so their views are for the terminal.
+    """
     overall = [curve for curve in curves if curve.shown and curve.product is None]
     views = [curve_view(overall, capacity, time_unit, units)] if overall else []
     if 0 < len(design) <= _MOST_DESIGN_ROWS and not any(p.mix for p in design):

@@ -21,7 +21,7 @@ ROUNDING = 1e-9
 
 
 def _table(values: Any) -> tuple[float, ...]:
-    """Rounded to ten digits of the smallest, which keeps result files short."""
+    """Round to ten digits of the smallest, which keeps result files short."""
     table = np.asarray(values, dtype=float)
     if not np.isfinite(table).all():
         raise RunError("the fit gave a value that is not a number. Try another metamodel.")
@@ -41,7 +41,7 @@ def percentile_label(percentile: float) -> str:
 
 
 def load_grid(span: tuple[float, float]) -> Floats:
-    """The loads at which to tabulate a curve: denser where cycle time changes faster."""
+    """Return the loads at which to tabulate a curve: denser where cycle time changes faster."""
     grid = 1 / (1 + np.exp(-np.linspace(logit(span[0]), logit(span[1]), _GRID_POINTS)))
     grid[[0, -1]] = span
     return np.asarray(grid)
@@ -72,7 +72,9 @@ class Curve:
         return percentile_label(self.percentile)
 
     def round_loads(self, about: int) -> list[float]:
-        """For a table of about that many rows: both ends, and round loads between them."""
+        """Return loads for a table of about that many rows: both ends, and round loads between
+        them.
+        """
         if not self.continuous:
             return list(self.loads)
         low, high = self.loads[0], self.loads[-1]
@@ -82,7 +84,7 @@ class Curve:
         return [low, *inner[(inner > low + step / 4) & (inner < high - step / 4)].tolist(), high]
 
     def at(self, loads: Floats) -> Floats:
-        """Value, low and high. Cycle times are nearly straight in these coordinates."""
+        """Return the value, low and high. Cycle times are nearly straight in these coordinates."""
         table = np.array([self.value, self.low, self.high])
         scale = table[0] if table[0].min() > 0 else np.ones(len(self.loads))
         wanted, known = logit(loads), logit(self.loads)
@@ -132,7 +134,10 @@ def read_curve(curve: Curve, load: ArrayLike) -> Floats:
 
 
 def last_within(loads: Floats, times: Floats, limit: float) -> float:
-    """With batching, times may fall before they rise, so search from the top."""
+    """Return the highest load within the limit.
+
+    With batching, times may fall before they rise, so search from the top.
+    """
     within = np.flatnonzero(times <= limit)
     if not within.size:
         return float(loads[0])

@@ -36,8 +36,9 @@ class BestMix:
 
 
 def margins_by_product(parts: Sequence[MixPart], given: Mapping[str, float]) -> dict[str, float]:
-    """A part's name, or its first product's, stands for those of its products that are
-    not named.
+    """Return each product's margin.
+
+    A part's name, or its first product's, stands for those of its products that are not named.
     """
     names = {name.lower(): name for part in parts for name in (part.name, *part.products)}
     named = {}

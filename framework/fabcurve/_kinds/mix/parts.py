@@ -32,7 +32,7 @@ class MixPart:
 
 
 def part_shares(parts: Sequence[MixPart], mix: Mapping[str, float] | None) -> Floats:
-    """Summing to 1. None is the model's own mix."""
+    """Return each part's share, summing to 1. None is the model's own mix."""
     if mix is None:
         return np.array([part.own for part in parts])
     weights = part_weights(parts, mix, "mix")
@@ -82,7 +82,7 @@ def _check_proportions(part: MixPart, named: Mapping[str, float], key: str) -> N
 
 
 def outside(parts: Sequence[MixPart], shares: Floats) -> str:
-    """What is wrong with the shares; "" if they are in range."""
+    """Return what is wrong with the shares; "" if they are in range."""
     for part, share in zip(parts, shares, strict=True):
         if not part.low - _SLACK <= share <= part.high + _SLACK:
             return (
@@ -93,7 +93,7 @@ def outside(parts: Sequence[MixPart], shares: Floats) -> str:
 
 
 def product_shares(parts: Sequence[MixPart], shares: Floats) -> dict[str, Floats]:
-    """From one row of the parts' shares, or from many."""
+    """Return the products' shares from one row of the parts' shares, or from many."""
     return {
         name: shares[..., at] * own
         for at, part in enumerate(parts)

@@ -29,7 +29,9 @@ class Queue:
 
 
 def wait_terms(busy: Floats, machines: Floats | int) -> Floats:
-    """For a batch to fill, for a repair, and in a queue (Sakasegawa 1977), by utilization."""
+    """Return the waits for a batch to fill, for a repair, and in a queue (Sakasegawa 1977), by
+    utilization.
+    """
     crowding = busy ** (np.sqrt(2 * (machines + 1)) - 1)
     terms = 1 / (busy + 0.02), np.ones_like(busy), busy, busy / (1 - busy), crowding / (1 - busy)
     return np.stack(terms, axis=-1)
@@ -60,7 +62,7 @@ class Queues:
         return np.array([one.work for one in self.stations]).T
 
     def busy(self, shares: Floats) -> Floats:
-        """Each station's utilization at a release rate of 1."""
+        """Return each station's utilization at a release rate of 1."""
         if not self.bend_knots:
             return shares @ self._work
         total = shares.sum(axis=-1, keepdims=True)
@@ -84,13 +86,13 @@ class Queues:
         return np.asarray(np.einsum("pst,st->ps", terms, [one.wait for one in self.stations]))
 
     def gaps(self, places: Floats) -> Floats:
-        """About the time between two releases of each part."""
+        """Return about the time between two releases of each part."""
         rates = places[:, :1] * self.capacity(places[:, 1:])[:, np.newaxis]
         return np.asarray(1 / (rates * (places[:, 1:] + 0.02)))
 
     def spent(self, product: str | None, places: Floats) -> Floats:
-        """A lot's time besides waiting; that waiting for lots of its own part, as for a batch; and
-        then its time at each station.
+        """Return a lot's time besides waiting; that waiting for lots of its own part, as for a
+        batch; and then its time at each station.
         """
         shares = product_shares(self.parts, places[:, 1:])
         homes = [at for at, part in enumerate(self.parts) for _ in part.products]
@@ -109,8 +111,8 @@ class Queues:
     def inputs(
         self, product: str | None, watched: tuple[int, ...], places: Floats
     ) -> tuple[Floats, Floats]:
-        """The guess, and what its error may depend on: above all, the `watched` stations' shares
-        of it. Each input is scaled to move the logarithm of a cycle time about as much.
+        """Return the guess, and what its error may depend on: above all, the `watched` stations'
+        shares of it. Each input is scaled to move the logarithm of a cycle time about as much.
         """
         spent = self.spent(product, places)
         guess = spent.sum(axis=1)

@@ -50,7 +50,9 @@ class Sheet:
 
 
 def spline_terms(inputs: Floats, knots: Floats, length: float) -> Floats:
-    """A constant, the inputs less the first knot's, and a Matérn 3/2 kernel at each knot."""
+    """Return the terms: a constant, the inputs less the first knot's, and a Matérn 3/2 kernel at
+    each knot.
+    """
     inputs, knots = inputs - knots[0], knots - knots[0]
     squares = np.sum(inputs**2, axis=1)[:, None] + np.sum(knots**2, axis=1) - 2 * inputs @ knots.T
     apart = np.sqrt(np.maximum(squares, 0)) / length
@@ -79,7 +81,7 @@ class Surface:
         return shares
 
     def bands(self, sheet: Sheet, places: Floats) -> Floats:
-        """For each layer: the value, low and high at each place."""
+        """Return each layer's value, low and high at each place."""
         inputs = functools.partial(self.queues.inputs, sheet.product, sheet.watched)
         if sheet.product not in self._knot_inputs:
             self._knot_inputs[sheet.product] = inputs(np.array(self.knots))[1]
@@ -94,7 +96,7 @@ class Surface:
         return np.asarray(found)
 
     def slices(self, product: str | None, shares: Floats) -> list[Curve]:
-        """The product's curves at a mix. Each is worked out when it is read."""
+        """Return the product's curves at a mix. Each is worked out when it is read."""
         sheet = next((one for one in self.sheets if one.product == product), None)
         if sheet is None:
             return []
@@ -123,7 +125,7 @@ class Surface:
         return [*curves, curve(kinds.index("stay") if "stay" in kinds else 0, "wip")]
 
     def curves(self) -> list[Curve]:
-        """Tabulated, at the `usual` mix."""
+        """Tabulate the curves at the `usual` mix."""
         loads, found = load_grid(self.loads), []
         for sheet in self.sheets:
             for one in self.slices(sheet.product, np.array(self.usual)):

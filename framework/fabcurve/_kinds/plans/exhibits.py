@@ -10,7 +10,10 @@ from fabcurve._kinds.plans.scores import CheckedPlan, Planning, ScoredPlan
 
 
 def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findings:
-    """The report has a section of its own for them, so their view is for the terminal."""
+    """Describe the plans.
+
+    The report has a section of its own for them, so their view is for the terminal.
+    """
     rows = []
     for check in planning.chosen:
         rows.append([check.name, "metamodel", *check.predicted.shown().values()])
@@ -48,7 +51,7 @@ def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findin
 
 
 def _releases(planning: Planning) -> dict[str, list[Row]]:
-    """The main plan by product, as `evaluate` reads it."""
+    """Return the main plan by product, as `evaluate` reads it."""
     if not (planning.demands and planning.main_plan):
         return {}
     plan, periods = planning.main_plan.predicted.by_product, range(len(planning.demand))

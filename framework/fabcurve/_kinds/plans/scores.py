@@ -66,21 +66,23 @@ class ScoredPlan:
 
     @property
     def by_product(self) -> Mapping[str, tuple[float, ...]]:
-        """A plan for all products together has the name ""."""
+        """Return each product's releases. A plan for all products together has the name ""."""
         return self.plan if isinstance(self.plan, Mapping) else {"": self.plan}
 
     def cells(self) -> list[str]:
-        """For people, under `HEADER`."""
+        """Return the figures for people, under `HEADER`."""
         figures = ((self.cost_mean, 1), (self.cost_sd, 1), (self.fill_rate, 100))
         return [_cell(figure, scale) for figure, scale in figures]
 
     def shown(self) -> dict[str, str]:
-        """For people, by title: the `cells`, and the share of expected demand if it is known."""
+        """Return the `cells` by title, for people, and the share of expected demand if it is
+        known.
+        """
         served = {_SERVED_TITLE: _cell(self.demand_served, 100)} if self.demand_served else {}
         return dict(zip(self.HEADER, self.cells(), strict=True)) | served
 
     def shown_by_product(self) -> dict[str, dict[str, str]]:
-        """For people, by product and title: the `fill_rates`."""
+        """Return the `fill_rates` by product and title, for people."""
         return {
             name: {self.HEADER[2]: _cell(filled, 100), _SERVED_TITLE: _cell(served, 100)}
             for name, (filled, served) in self.fill_rates.items()
@@ -140,5 +142,5 @@ class Planning:
 
     @property
     def main_plan(self) -> CheckedPlan | None:
-        """Of the chosen, the nearest to a fill rate of 95%."""
+        """Return the chosen plan that is nearest to a fill rate of 95%."""
         return min(self.chosen, key=lambda c: abs(c.predicted.fill_rate.value - 0.95), default=None)

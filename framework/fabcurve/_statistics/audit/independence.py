@@ -74,7 +74,9 @@ def check_independence(context: Context, lowest_load: float) -> Steps[Check]:
 
 
 def share_chance(first: Floats, second: Floats) -> bool:
-    """In their lots' changes from one to the next, or in which lots are the very slowest."""
+    """Tell whether runs share their chance: in their lots' changes from one to the next, or in
+    which lots are the very slowest.
+    """
     from scipy.stats import rankdata
 
     count = len(first)
@@ -88,7 +90,7 @@ def share_chance(first: Floats, second: Floats) -> bool:
 
 
 def _likeness(first: Floats, second: Floats) -> tuple[float, float]:
-    """Their correlation as they are, and the greatest at any clear offset."""
+    """Return their correlation as they are, and the greatest at any clear offset."""
     count, scale = len(first), float(first.std() * second.std())
     if not scale:
         return 0.0, 0.0

@@ -112,7 +112,10 @@ class LongRuns:
         return max(lots // 2 if self._context.model.declarative else lots, calendar)
 
     def _run(self, lengths: dict[float, int]) -> Steps[list[_Run]]:
-        """A model may not be made for such runs. Then it gets the longest that it can take."""
+        """Make the long runs.
+
+        A model may not be made for such runs. Then it gets the longest that it can take.
+        """
         lengths, found = dict(lengths), dict[float, _Run]()
         while runs := [_long_run(x, lots) for x, lots in lengths.items() if x not in found]:
             for one in (yield Batch("auditing with long runs", runs)):
@@ -127,7 +130,7 @@ class LongRuns:
         return [found[load] for load in lengths]
 
     def _judge(self, place: int, run: _Run) -> str:
-        """Adopt what the run shows clearly. Returns what only a longer one can clear up."""
+        """Adopt what the run shows clearly. Return what only a longer one can clear up."""
         pilot, is_told = self.pilots[place], self._context.model.declarative
         path = run.after(pilot.warmup)
         # Near capacity, ordinary congestion can look like a stop.
@@ -170,7 +173,10 @@ class LongRuns:
             self._found.insert(0, f"{kind} every {self._text(cycle)}")
 
     def _look_sparsely(self) -> Steps[None]:
-        """A stop of the whole line shows at any load, and few lots can span months."""
+        """Look for rare stops at a light load.
+
+        A stop of the whole line shows at any load, and few lots can span months.
+        """
         load = float(f"{_SPARSE_LOTS / (WEEKS * self._week * self._context.capacity):.3g}")
         [run] = yield from self._run({min(load, self.pilots[0].load): _SPARSE_LOTS})
         if pattern := find_pattern(run.after(_SPARSE_LOTS / 100), stops=True):
@@ -216,7 +222,7 @@ def _long_run(load: float, lots: int) -> Runs:
 
 
 def _differs(pilot: Pilot, run: _Run, path: Floats) -> bool:
-    """Whether the long run's WIP is off the pilots', by more than their noise explains."""
+    """Tell whether the long run's WIP is off the pilots', by more than their noise explains."""
     if not pilot.wip:
         return bool(path.any())
     error = math.sqrt(pilot.noise * (1 / pilot.lots + 1 / run.lots))

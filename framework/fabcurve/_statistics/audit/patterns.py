@@ -27,7 +27,9 @@ class Pattern:
 
 
 def find_pattern(path: Floats, *, stops: bool) -> Pattern | None:
-    """The slowest: a monthly stop hides behind the weekends until whole weeks are averaged."""
+    """Return the slowest pattern: a monthly stop hides behind the weekends until whole weeks are
+    averaged.
+    """
     period = find_period(path)
     if period is None:
         count = count_stops(path) if stops else 0
@@ -46,7 +48,9 @@ def block_means(path: Floats, width: float) -> Floats:
 
 
 def find_period(path: Floats) -> float | None:
-    """The shortest lag at whose multiples the path is about as much like itself as at any."""
+    """Return the shortest lag at whose multiples the path is about as much like itself as at
+    any.
+    """
     from scipy.signal import find_peaks
 
     count, deviations = len(path), path - path.mean()
@@ -69,7 +73,7 @@ def find_period(path: Floats) -> float | None:
 
 
 def _comb(correlations: Floats, peak: int, width: int) -> tuple[float, float]:
-    """The lag, refined by its multiples; and the correlation that most of those reach."""
+    """Return the lag, refined by its multiples; and the correlation that most of those reach."""
     lag, heights, reach = float(peak), [correlations[peak]], max(min(peak // 10, width), 1)
     while (middle := round((len(heights) + 1) * lag)) + reach < len(correlations):
         near = correlations[middle - reach : middle + reach + 1]
@@ -79,7 +83,9 @@ def _comb(correlations: Floats, peak: int, width: int) -> tuple[float, float]:
 
 
 def count_stops(path: Floats) -> int:
-    """Episodes far beyond the tail of ordinary queueing, which falls off exponentially."""
+    """Count the episodes far beyond the tail of ordinary queueing, which falls off
+    exponentially.
+    """
     low, median, high = np.quantile(path, [0.25, 0.5, 0.75])
     limit = median + max(1.5 * (high - low) * (math.log(len(path)) + 6), 0.05 * median)
     episode = np.cumsum(path <= high + (high - low))
@@ -89,7 +95,7 @@ def count_stops(path: Floats) -> int:
 
 
 def trend(path: Floats) -> float:
-    """The change from start to end, as a share of the mean; 0 unless it is beyond chance."""
+    """Return the change from start to end, as a share of the mean; 0 unless it is beyond chance."""
     blocks = block_means(path, len(path) / min(_BLOCKS, len(path)))
     if len(blocks) < 6:
         return 0.0

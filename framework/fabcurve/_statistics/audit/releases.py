@@ -23,7 +23,9 @@ _LEAST_MIX_SLIP = 0.01
 def check_releases(
     model: ModelInfo, summaries: Sequence[Summary], mixes: Sequence[Mapping[str, float]] = ()
 ) -> Check:
-    """From the `CycleTimes` summaries of all of a study's runs, and their mixes if those vary."""
+    """Check the releases from the `CycleTimes` summaries of all of a study's runs, and their mixes
+    if those vary.
+    """
     released = [one.get("stays", one) for one in summaries]
     counts = np.array([one["all"]["count"] for one in released], dtype=float)
     asked = [one.get("asked", count) for one, count in zip(summaries, counts, strict=True)]
@@ -49,7 +51,9 @@ def check_releases(
 
 
 def _sure_gap(tops: ArrayLike, bottoms: ArrayLike, expected: float, least: float) -> float:
-    """The ratio of the sums less what was expected; 0 if that is small, or could be chance."""
+    """Return the ratio of the sums less what was expected; 0 if that is small, or could be
+    chance.
+    """
     top, bottom = np.asarray(tops, dtype=float), np.asarray(bottoms, dtype=float)
     if len(top) < _LEAST_RUNS or not bottom.sum():
         return 0.0

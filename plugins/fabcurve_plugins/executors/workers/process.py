@@ -55,7 +55,7 @@ class Process:
             self._process.stdin.flush()
 
     def receive(self, *, timed: bool) -> Any:
-        """Its next reply, or a `JobError` if it died or ran past the time limit."""
+        """Return its next reply, or a `JobError` if it died or ran past the time limit."""
         assert self._process.stdout is not None
         self._deadline = time.monotonic() + ((self._time_limit if timed else None) or math.inf)
         try:

@@ -67,7 +67,7 @@ def fit(training: Sequence[Paths]) -> dict[str, Any]:
 
 
 def _most_mature(releases: Array, available: Array, age: int) -> float:
-    """The WIP of at least that age that is hardly ever exceeded."""
+    """Return the WIP of at least that age that is hardly ever exceeded."""
     so_far = np.cumsum(releases, axis=1)
     young = so_far - np.pad(so_far, ((0, 0), (age, 0)))[:, : so_far.shape[1]]
     return max(float(np.quantile(available - young, 0.998).round()), 0.0)
@@ -82,7 +82,9 @@ def _features(memory: Memory, releases: Array, output: Array) -> Array:
 
 
 def _light_lead_time(training: Sequence[Paths]) -> float:
-    """In steps, by Little's law, in the least congested tenth of the training."""
+    """Return the lead time in steps, by Little's law, in the least congested tenth of the
+    training.
+    """
     wip, output = (
         np.array(
             [
@@ -97,7 +99,7 @@ def _light_lead_time(training: Sequence[Paths]) -> float:
 
 
 def _regress(features: Array, output: Floats) -> Floats:
-    """Least squares, with a faint ridge: within a regime, some features hardly vary."""
+    """Fit by least squares, with a faint ridge: within a regime, some features hardly vary."""
     x = features[:, 1:].astype(float)
     centre = x.mean(axis=0)
     x -= centre
@@ -108,7 +110,7 @@ def _regress(features: Array, output: Floats) -> Floats:
 
 
 def _distributions(means: Floats, output: Floats) -> tuple[float, float, Array]:
-    """How often each output was seen, for evenly spaced ranges of the predicted mean."""
+    """Return how often each output was seen, for evenly spaced ranges of the predicted mean."""
     size = int(np.clip(len(output) // _STEPS_PER_MEAN, 4, _MOST_MEANS))
     low, high = means.min(), means.max()
     rows_per_lot = size / max(high - low, 1e-6)
@@ -123,7 +125,7 @@ def _distributions(means: Floats, output: Floats) -> tuple[float, float, Array]:
 
 
 def _correction(places: Floats, available: Array, output: Floats, counts: Array) -> float:
-    """The shift, in rows, that gives a regime its observed mean output.
+    """Return the shift, in rows, that gives a regime its observed mean output.
 
     The distributions are shared by all regimes. Left alone, their slight misfit would change the
     capacity, and that error adds up step by step.

@@ -101,7 +101,7 @@ def _remember(memory: Memory, lanes: Lanes, now: int) -> None:
 
 @_lean  # type: ignore[untyped-decorator]
 def tabulate(memory: Memory, lanes: Lanes, releases: Array, output: Array, features: Array) -> None:
-    """The features before each step's output, for up to `LANES` paths that start empty."""
+    """Fill in the features before each step's output, for up to `LANES` paths that start empty."""
     count, steps = releases.shape
     for step in range(steps):
         now = memory.ages[-1] + 1 + step

@@ -21,7 +21,8 @@ _POWERS = polynomial.polyvander(_CORRELATIONS, _TERMS)[:, 1:].T
 
 
 def normal_correlations(one: Series, other: Series, covariance: Floats) -> tuple[Floats, Flags]:
-    """By step: the correlation of the normals behind the innovations, and whether it suffices.
+    """Return each step's correlation of the normals behind the innovations, and whether it
+    suffices.
 
     Mehler's formula turns the integral (G.1) into a power series in that correlation.
     """
@@ -39,7 +40,7 @@ def normal_correlations(one: Series, other: Series, covariance: Floats) -> tuple
 def _match(
     one: Floats, other: Floats, wanted: Floats, table: Floats, choices: Floats
 ) -> tuple[Floats, Floats]:
-    """(F.25) to (F.28). `cross` holds the covariances of the two series' recent values."""
+    """Solve (F.25) to (F.28). `cross` holds the covariances of the two series' recent values."""
     size = max(one.shape[1], other.shape[1]) + 1
     cross, correlations, reached = np.zeros((size, size)), np.zeros_like(wanted), wanted.copy()
     for t in range(len(wanted)):

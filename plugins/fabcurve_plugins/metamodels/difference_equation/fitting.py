@@ -46,7 +46,9 @@ def fit(training: Sequence[Paths], wip_lags: int, output_lags: int) -> dict[str,
 
 
 def _moments(paths: Paths, wip_lags: int, output_lags: int) -> Floats:
-    """A row for each step. With the mean WIP, they give the vector (3.1).
+    """Return a row for each step.
+
+    With the mean WIP, they give the vector (3.1).
 
     They are the mean output, the change in WIP's variance, the covariance of WIP and output, the
     variance of WIP's change over each lag, and output's covariance at each lag from 0.
@@ -72,7 +74,7 @@ def _moments(paths: Paths, wip_lags: int, output_lags: int) -> Floats:
 
 
 def _eliminate(terms: Floats, values: Floats) -> Floats:
-    """Least squares with backward elimination. The constant stays; dropped terms get 0."""
+    """Fit by least squares with backward elimination. The constant stays; dropped terms get 0."""
     gram, moment = terms.T @ terms, terms.T @ values
     gram += 1e-10 * np.diag(np.diag(gram) + 1)
     kept = list(range(len(gram)))

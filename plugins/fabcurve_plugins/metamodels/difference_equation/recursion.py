@@ -50,7 +50,7 @@ def _terms(
 
 @kernel
 def observed_terms(scales: Scales, releases: Floats, mean: Floats, variance: Floats) -> Floats:
-    """The terms of each step, from the WIP that was seen before it."""
+    """Return the terms of each step, from the WIP that was seen before it."""
     terms, rates, measures = np.empty((len(releases), TERMS)), np.zeros(3), np.empty(MEASURES + 1)
     for t in range(len(releases)):
         rates[0] = releases[t]
@@ -62,7 +62,7 @@ def observed_terms(scales: Scales, releases: Floats, mean: Floats, variance: Flo
 def advance(
     scales: Scales, coefficients: Floats, limits: Floats, releases: Floats, state: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """By step: the mean of WIP, its variance, and the terms.
+    """Return each step's mean WIP, its variance, and the terms.
 
     The first two rows of `coefficients` and `limits` are the mean output's and the variance's
     change's. `state` is the mean, the variance and three rates; it is left at the last step's.

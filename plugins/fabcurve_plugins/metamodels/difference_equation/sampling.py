@@ -26,7 +26,9 @@ class PairSampler:
     def __call__(
         self, moments: tuple[Moments, Moments], covariance: Floats
     ) -> tuple[Floats, Floats, list[str]]:
-        """Each series by step and path, and warnings about moments that were out of reach."""
+        """Return each series by step and path, and warnings about moments that were out of
+        reach.
+        """
         wip, output = map(fit_series, self._families, moments)
         if self._normals.shape[1] != len(covariance):
             generator = self._streams.generator("processing")
@@ -104,7 +106,7 @@ class PathSampler:
 
 
 def _earlier(values: Floats, lags: int) -> Floats:
-    """A column for each lag. The first value stands for those before it."""
+    """Return a column for each lag. The first value stands for those before it."""
     steps = np.arange(len(values))[:, np.newaxis] - np.arange(1, lags + 1)
     return np.asarray(values[np.maximum(steps, 0)])
 

@@ -25,7 +25,7 @@ _MOST_TESTED = 2000
 def steady_stretches(
     training: Sequence[tuple[Floats, Paths]], steps_per_period: int
 ) -> dict[str, list[Floats]]:
-    """Of each level's later steps, the half in which mean WIP drifts least."""
+    """Return the half of each level's later steps in which mean WIP drifts least."""
     found = []
     for plan, paths in training:
         edges = steps_per_period * np.flatnonzero(np.diff(plan, prepend=-1, append=-1))
@@ -39,7 +39,7 @@ def steady_stretches(
 
 
 def order(stretches: Sequence[Floats], most: int) -> int:
-    """The last lag whose partial autocorrelation counts."""
+    """Return the last lag whose partial autocorrelation counts."""
     correlations, size = _autocorrelations(stretches, most)
     least = max(stats.norm.isf(_LEVEL / most) / np.sqrt(size), _LEAST_CORRELATION)
     partial = [_yule_walker(correlations[: lag + 1])[0][-1] for lag in range(1, most + 1)]
@@ -47,7 +47,7 @@ def order(stretches: Sequence[Floats], most: int) -> int:
 
 
 def choose_family(stretches: Sequence[Floats], lags: int) -> str:
-    """N-AR if the data are normal; else N-SINAR if a weight is negative; else N-INAR.
+    """Return N-AR if the data are normal; else N-SINAR if a weight is negative; else N-INAR.
 
     N-AR stands in where thinning alone would add more variance than the data have.
     """
@@ -69,7 +69,7 @@ def choose_family(stretches: Sequence[Floats], lags: int) -> str:
 
 
 def _autocorrelations(stretches: Sequence[Floats], lags: int) -> tuple[Floats, int]:
-    """From lag 0 on, over all stretches; and the number of values."""
+    """Return the autocorrelations from lag 0 on, over all stretches, and the number of values."""
     products, pairs = np.zeros((2, lags + 1))
     for stretch in stretches:
         centred = stretch - stretch.mean(axis=0)
@@ -83,7 +83,7 @@ def _autocorrelations(stretches: Sequence[Floats], lags: int) -> tuple[Floats, i
 
 
 def _yule_walker(correlations: Floats) -> tuple[Floats, Floats]:
-    """The weights, and their variances times the number of values."""
+    """Return the weights, and their variances times the number of values."""
     inverse = np.linalg.pinv(linalg.toeplitz(correlations[:-1]))
     weights = inverse @ correlations[1:]
     return weights, np.abs((1 - weights @ correlations[1:]) * np.diag(inverse))

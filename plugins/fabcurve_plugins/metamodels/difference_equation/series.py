@@ -38,7 +38,10 @@ class Series(NamedTuple):
 
 
 def fit_series(family: TimeSeries, moments: Moments) -> Series:
-    """The means are always met. Variances and covariances come as near as the family allows."""
+    """Fit a series to the moments.
+
+    The means are always met. Variances and covariances come as near as the family allows.
+    """
     low, high = family.thinning or (0, 0)
     weights, innovations, reached = _fit(*moments, low, high, *map(float, family.dispersion))
     misses = np.abs(reached - moments.covariances)
@@ -49,7 +52,7 @@ def fit_series(family: TimeSeries, moments: Moments) -> Series:
 
 
 def draw_series(series: Series, normals: Floats, uniforms: Floats) -> Floats:
-    """Values by step and path. The uniforms are by step, lag and path; N-AR needs none."""
+    """Return values by step and path. The uniforms are by step, lag and path; N-AR needs none."""
     values = np.array(series.family.innovations(series.mean, series.variance, normals), float)
     _carry_over(values, series.weights, uniforms, *series.family.thinning or (0, 0))
     return values
@@ -99,7 +102,7 @@ def _fit(
 
 @kernel
 def _solve(past: Floats, wanted: Floats, weights: Floats, size: int, low: int, high: int) -> None:
-    """(F.19) by elimination; then by coordinate descent, if a weight is out of its range."""
+    """Solve (F.19) by elimination; then by coordinate descent, if a weight is out of its range."""
     rows = np.empty((size, size + 1))
     for i in range(size):
         for j in range(size):
@@ -124,7 +127,7 @@ def _solve(past: Floats, wanted: Floats, weights: Floats, size: int, low: int, h
 
 @kernel
 def _mean_size(mean: float, variance: float) -> float:
-    """E|Z| for a whole number Z, taken as a rounded normal value."""
+    """Return E|Z| for a whole number Z, taken as a rounded normal value."""
     scale, size = math.sqrt(2 * max(variance - 1 / 12, 1e-9)), mean
     for below in range(int(4 * scale - mean) + 1):
         size += math.erfc((mean + below + 0.5) / scale)
@@ -147,7 +150,7 @@ def _carry_over(values: Floats, weights: Floats, uniforms: Floats, low: int, hig
 
 @kernel
 def _binomial(trials: float, chance: float, uniform: float) -> float:
-    """By inversion, so that nearby plans get nearby draws."""
+    """Draw by inversion, so that nearby plans get nearby draws."""
     is_flipped = chance > 0.5
     chance, uniform = (1 - chance, 1 - uniform) if is_flipped else (chance, uniform)
     if chance <= 0:

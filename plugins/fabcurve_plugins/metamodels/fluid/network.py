@@ -121,7 +121,10 @@ def first_guess(line: Line, steps: int) -> Network:
 
 
 def _progress(route: Sequence[tuple[int, float]]) -> Floats:
-    """Before each step, and after the last. Each step counts for something."""
+    """Return the share of the route that is done before each step, and after the last.
+
+    Each step counts for something.
+    """
     times = np.array([time for _, time in route])
     totals = np.cumsum([0, *(times + 0.3 * times.mean() + 1e-100)])
     return np.asarray(totals / totals[-1])
@@ -135,7 +138,9 @@ def _by_time(line: Line, product: int) -> Floats:
 
 
 def _told_visits(line: Line) -> list[list[tuple[int, float, float]]]:
-    """At the stations that come nearest to limiting the factory, under mixes like the usual."""
+    """Return the visits at the stations that come nearest to limiting the factory, under mixes like
+    the usual.
+    """
     mixes = line.rates * np.random.default_rng(0).lognormal(0, 0.3, (500, len(line.rates)))
     busy = mixes @ line.work.T
     nearness = np.mean((busy / busy.max(axis=1, keepdims=True)) ** 12, axis=0)
@@ -161,7 +166,10 @@ def _told_visits(line: Line) -> list[list[tuple[int, float, float]]]:
 
 
 def _unknown_visits(line: Line) -> list[list[tuple[int, float, float]]]:
-    """Each product comes twice to each of a few stations. The fit finds how much it uses them."""
+    """Guess the visits.
+
+    Each product comes twice to each of a few stations. The fit finds how much it uses them.
+    """
     count = min(len(line.rates), _MOST_UNKNOWN)
     order = list(range(count)) * 2
     return [

@@ -48,7 +48,9 @@ class KrigingFit(CurveFit):
     _kept: slice | np.ndarray[tuple[int], np.dtype[np.intp]] = slice(None)
 
     def _links(self, loads: Floats) -> Floats:
-        """For each hyperparameter and load: covariances with the design points, then the trend."""
+        """Return, for each hyperparameter and load, the covariances with the design points and then
+        the trend.
+        """
         distance = np.abs(special.logit(loads)[:, None] - special.logit(self._loads))
         r = 5**0.5 * distance / _SCALES[self._kept, None, None]
         matern = _AMPLITUDES[self._kept, None, None] ** 2 * (1 + r + r * r / 3) * np.exp(-r)
@@ -56,7 +58,7 @@ class KrigingFit(CurveFit):
         return np.concatenate([matern, np.broadcast_to(trend, (len(r), *trend.shape))], axis=2)
 
     def _invert(self, noise: Floats) -> tuple[Floats, Floats]:
-        """The inverse of the kriging equations, and their log determinant."""
+        """Return the inverse of the kriging equations, and their log determinant."""
         count, links = len(noise), self._links(self._loads)
         system = np.zeros((len(links), count + 2, count + 2))
         system[:, :count] = links
@@ -86,7 +88,10 @@ class KrigingFit(CurveFit):
         return np.asarray(_Z * np.sqrt(self._chances @ variances))
 
     def linearize(self, parameters: int | None = None) -> Linearization:
-        """The parameters are the curve's values at evenly spread loads, joined by a spline."""
+        """Linearize the fit.
+
+        The parameters are the curve's values at evenly spread loads, joined by a spline.
+        """
         from scipy.interpolate import CubicSpline
 
         known = special.logit(self._loads)

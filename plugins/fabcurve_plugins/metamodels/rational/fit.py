@@ -30,7 +30,10 @@ class Data:
 
     @classmethod
     def of(cls, samples: Sequence[Sample], q: float | None = None) -> Data:
-        """A given q may be wrong, so it guides only designs. The variances seen set the weights."""
+        """Collect the samples.
+
+        A given q may be wrong, so it guides only designs. The variances seen set the weights.
+        """
         loads = np.array([sample.load for sample in samples])
         means = np.array([sample.values.mean() for sample in samples])
         counts = np.array([len(sample.values) for sample in samples])
@@ -51,13 +54,16 @@ class Data:
         return cls(loads, means, weights * counts, float(weights @ squares), int(counts.sum()), q)
 
     def terms(self, loads: Floats, order: int, exponent: float) -> Floats:
-        """Chebyshev polynomials stand in for powers, which are nearly collinear."""
+        """Return the model's terms.
+
+        Chebyshev polynomials stand in for powers, which are nearly collinear.
+        """
         low, high = self.loads[0], self.loads[-1]
         polynomials = chebyshev.chebvander((2 * loads - low - high) / (high - low), order)
         return np.asarray(polynomials * (1 - loads[:, np.newaxis]) ** -exponent)
 
     def solve(self, order: int, exponent: float) -> tuple[Floats, Floats]:
-        """The best coefficients for an exponent, and the weighted residuals."""
+        """Return the best coefficients for an exponent, and the weighted residuals."""
         root = np.sqrt(self.weights)
         rows = self.terms(self.loads, order, exponent) * root[:, np.newaxis]
         coefficients = np.asarray(np.linalg.lstsq(rows, self.means * root)[0], dtype=float)
@@ -129,7 +135,9 @@ class RationalFit(CurveFit):
 
     @property
     def _is_singular(self) -> bool:
-        """With a parameter for each load, a best fit that still misses has a singular gradient.
+        """Tell whether the gradient is singular.
+
+        With a parameter for each load, a best fit that still misses has a singular gradient.
 
         Errors between the loads would be unbounded, so one more term stands in for the exponent.
         """
@@ -138,11 +146,11 @@ class RationalFit(CurveFit):
 
     @property
     def _size(self) -> float:
-        """Scales the exponent's column like the others, whatever the time unit."""
+        """Scale the exponent's column like the others, whatever the time unit."""
         return float(np.abs(self.coefficients).max()) or 1.0
 
     def band(self, loads: Floats) -> tuple[Floats, Floats]:
-        """The interval (29)."""
+        """Return the interval (29)."""
         gradient = self.linearize().gradient
         rows = gradient(self.data.loads) * np.sqrt(self.data.weights)[:, np.newaxis]
         leverage = np.sum((gradient(loads) @ np.linalg.pinv(rows, rcond=1e-13)) ** 2, axis=1)
@@ -151,7 +159,10 @@ class RationalFit(CurveFit):
 
 
 def fit_order(data: Data, order: int, start: float) -> RationalFit:
-    """Least squares, from a starting exponent. For a given exponent the problem is linear."""
+    """Fit by least squares, from a starting exponent.
+
+    For a given exponent the problem is linear.
+    """
     size = float(np.sqrt(data.weights @ data.means**2)) or 1.0
 
     def residuals(exponent: Floats) -> Floats:
@@ -174,7 +185,7 @@ def fit_with_exponent(data: Data, order: int, exponent: float) -> RationalFit:
 
 
 def chance_of_gain(smaller: RationalFit, larger: RationalFit) -> float:
-    """The p-value of the extra sum of squares that one more term explains."""
+    """Return the p-value of the extra sum of squares that one more term explains."""
     if larger.freedom < 1:
         return 1.0
     gain = max(smaller.squared_error - larger.squared_error, 0)

@@ -13,7 +13,10 @@ _REACH = 9.0  # no standard normal value is further from 0
 
 
 def from_normals(mean: Floats, variance: Floats, normals: Floats) -> Floats:
-    """The counts at the same quantiles as the normal values. All have a row for each step."""
+    """Return the counts at the same quantiles as the normal values.
+
+    All have a row for each step.
+    """
     counts, chances = distribution(mean, variance)
     edges = special.ndtri(np.minimum(np.cumsum(chances, axis=1), 1)).clip(-_REACH, _REACH)
     edges[:, -1] = _REACH
@@ -23,7 +26,7 @@ def from_normals(mean: Floats, variance: Floats, normals: Floats) -> Floats:
 
 
 def distribution(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Counts and their chances, a row for each mean."""
+    """Return counts and their chances, a row for each mean."""
     mean, variance = (np.maximum(x, 1e-9)[:, np.newaxis] for x in (mean, variance))
     sd, ratio = np.sqrt(variance), np.sqrt(mean / variance)
     width = math.ceil(np.max(np.minimum(mean, 7 * sd) + 8 * sd + 3 / ratio**2)) + 4
@@ -37,7 +40,7 @@ def distribution(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 
 def _tilted(logs: Floats, offsets: Floats, variance: Floats) -> Floats:
-    """Cutting off a tail shifts the moments. This is the nearest distribution that keeps them."""
+    """Return the nearest distribution that keeps the moments, which cutting off a tail shifts."""
     scaled = offsets / np.sqrt(variance + 1)
     terms = np.stack([scaled, scaled**2 - variance / (variance + 1)], axis=1)
     for _ in range(60):

@@ -93,7 +93,9 @@ class _Purchases:
     def best(
         self, effects: Floats | None = None, within: float = math.inf, but: Sequence[Candidate] = ()
     ) -> Candidate | None:
-        """The least cycle time; or the cheapest whose cycle time is `within`."""
+        """Return the candidate with the least cycle time, or the cheapest whose cycle time is
+        `within`.
+        """
         problem, model, start = self._problem, self.model, self._problem.start
         effects = model.effects if effects is None else effects
         unit = abs(model.level) + sum(own[-1] for own in model.waits.values())
@@ -150,7 +152,7 @@ class _Purchases:
         return list(dict.fromkeys(filter(None, found))) or list(self.model.seen)[:1]
 
     def is_news(self, candidate: Candidate, seen: Mapping[Candidate, Floats]) -> bool:
-        """It has a count at some station that no run has had, and that matters."""
+        """Tell whether it has a count at some station that no run has had, and that matters."""
         terms, zone = (
             self.model.terms(candidate),
             self._problem.tolerance * self.model.predicted(candidate),
@@ -159,7 +161,9 @@ class _Purchases:
         return bool(nearest.sum() > zone / 4)
 
     def _front(self, most: int) -> list[Candidate]:
-        """From the cheapest to one that money cannot better, at even ratios of cycle time."""
+        """Return candidates from the cheapest to one that money cannot better, at even ratios of
+        cycle time.
+        """
         ends = [self.best(within=1e300), self.best()]
         if ends[0] is None or ends[1] is None:
             return []

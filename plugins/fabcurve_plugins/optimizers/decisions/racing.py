@@ -18,7 +18,7 @@ _LAST_RUNS = 32
 def race(
     problem: DecisionProblem, candidates: Iterable[Candidate], count: int
 ) -> Steps[dict[Candidate, Floats]]:
-    """Double the runs up to `count`, less those clearly behind. The rest, the best first."""
+    """Double the runs up to `count`, less those clearly behind. Return the rest, the best first."""
     left, runs = list(dict.fromkeys(candidates)), min(FIRST_RUNS, count)
     while True:
         scores = zip(left, (yield from problem.score(left, runs)), strict=True)

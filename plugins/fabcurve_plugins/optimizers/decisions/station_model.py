@@ -15,7 +15,9 @@ _NEGLIGIBLE = 1e-5  # of the raw processing time
 
 
 def erlang_waits(work: float, counts: Floats) -> Floats:
-    """The M/M/c wait, in service times, of `work` machines' worth on each count of machines."""
+    """Return the M/M/c wait, in service times, of `work` machines' worth on each count of
+    machines.
+    """
     from scipy.special import gammaincc, gammaln
 
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -45,7 +47,7 @@ class StationModel:
         )
 
     def _station(self, at: int) -> Floats:
-        """A lot's wait there, for each count."""
+        """Return a lot's wait there, for each count."""
         info, counts = self._problem.stations[self._names[at]], self._counts[at]
         tiny, work = _NEGLIGIBLE * self._raw, info.load * info.machines
         prior = np.log(0.5 * info.processing * erlang_waits(work, counts) + tiny)
@@ -105,7 +107,7 @@ class StationModel:
         self.level, self._spread = score - self.effects @ centre, spread
 
     def drawn_effects(self, random: np.random.Generator) -> Floats:
-        """As they might be, for all that the runs have shown."""
+        """Draw the effects as they might be, for all that the runs have shown."""
         return np.maximum(
             random.multivariate_normal(self.effects, self._spread, method="eigh"), 0.05
         )

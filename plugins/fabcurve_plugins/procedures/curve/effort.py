@@ -70,7 +70,7 @@ def _by_criterion(
 
 
 def _design_model(drivers: list[Series]) -> Linearization:
-    """The curve in relative terms, as noisy at each load as its noisiest quantity there."""
+    """Return the curve in relative terms, as noisy at each load as its noisiest quantity there."""
     first = drivers[0]
     assert isinstance(first.fit, CurveFit)
     shape = first.fit.linearize(len(first.samples))

@@ -50,7 +50,7 @@ class Series:
         return upper_factors(self.samples, self.tail)
 
     def band(self, loads: Floats) -> Floats:
-        """Value, low and high."""
+        """Return the value, low and high."""
         if (key := loads.tobytes()) not in self._bands:
             self._bands[key] = self._band(loads)
         return self._bands[key]
@@ -88,11 +88,11 @@ class CurveSet:
         self.series = [one for product in experiment.products for one in self._fit(product)]
 
     def drivers(self, with_sd: bool) -> list[Series]:
-        """Those that must reach the precision."""
+        """Return the series that must reach the precision."""
         return [one for one in self.series if one.matters and (with_sd or one.quantity != "sd")]
 
     def widths(self, with_sd: bool) -> Floats:
-        """At each `judged` load, the worst relative half-width among the drivers."""
+        """Return the worst relative half-width among the drivers, at each `judged` load."""
         each = [one.widths(self.judged) for one in self.drivers(with_sd)]
         return np.asarray(np.max([np.zeros(len(self.judged)), *each], axis=0))
 
@@ -174,7 +174,10 @@ class CurveSet:
         return curve if one.quantity == "sd" else at_least(curve, self._floor(one))
 
     def _floor(self, one: Series) -> float:
-        """A lucky lot beats the mean processing time, so a percentile may too."""
+        """Return the least that the series can be.
+
+        A lucky lot beats the mean processing time, so a percentile may too.
+        """
         raw = raw_processing_time(self._experiment.context, one.product)
         return raw if one.quantity == "mean" else min(raw, self._least_time(one.product))
 
@@ -183,7 +186,9 @@ class CurveSet:
         return float(min(part.get("min", np.inf) for part in product_parts(summaries, product)))
 
     def imprecise_products(self, precision: float) -> list[str]:
-        """A warning for each product that did not drive the precision, and falls short of it."""
+        """Return a warning for each product that did not drive the precision, and falls short of
+        it.
+        """
         return [
             f'The precision was not aimed at "{one.product}", whose mean has {worst:.1%}.'
             for one in self.series

@@ -7,7 +7,10 @@ from fabcurve_plugins.procedures.curve.options import AuditedOptions
 
 
 def goals(options: AuditedOptions, context: Context) -> list[tuple[float, bool]]:
-    """The standard deviation comes last in each, so that it can be turned on or off."""
+    """List the precisions to reach in turn.
+
+    The standard deviation comes last in each, so that it can be turned on or off.
+    """
     aims = context.aims or [options.precision]
     extras = context.extras or [options.extras()] * len(aims)
     return [
@@ -18,6 +21,9 @@ def goals(options: AuditedOptions, context: Context) -> list[tuple[float, bool]]
 
 
 def has_stalled(history: list[tuple[float, float]], lots: float, width: float) -> bool:
-    """Records this step. Thirty times the effort should narrow a band by far more than 1.5."""
+    """Record this step, and tell whether more effort has stopped helping.
+
+    Thirty times the effort should narrow a band by far more than 1.5.
+    """
     history.append((lots, width))
     return any(lots > 30 * earlier and width > wider / 1.5 for earlier, wider in history)

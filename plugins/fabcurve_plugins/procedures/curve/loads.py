@@ -48,7 +48,7 @@ class FitTrials:
         return np.array([point.load for point in self._experiment.points])
 
     def _midpoints(self, wanted: ArrayLike) -> list[float]:
-        """Of the wanted gaps between loads, while there is room for more."""
+        """Return the middles of the wanted gaps between loads, while there is room for more."""
         places, middles = logit(self._loads), self._middles()
         roomy = np.diff(places) > 2 * _CLOSEST_SPACING
         if self.jagged:
@@ -61,21 +61,23 @@ class FitTrials:
         return np.asarray(np.round(expit((places[:-1] + places[1:]) / 2), 5))
 
     def most_doubtful_load(self, drivers: Sequence[Series], above: float = -1) -> list[float]:
-        """Among loads about as doubtful as any, the lowest: it is the cheapest to simulate."""
+        """Return the lowest of the loads that are about as doubtful as any: it is the cheapest to
+        simulate.
+        """
         middles = self._middles()
         smooth = [one.fit for one in drivers if isinstance(one.fit, CurveFit)]
         doubts = np.max([0 * middles, *(fit.form_doubt(middles) for fit in smooth)], axis=0)
         return self._midpoints((doubts >= 0.8 * doubts.max()) & (doubts.max() > above))[:1]
 
     def rough_loads(self, drivers: Sequence[Series], precision: float) -> list[float]:
-        """In the gaps where a jagged curve's bends take up much of the precision."""
+        """Return loads in the gaps where a jagged curve's bends take up much of the precision."""
         rough = np.zeros(len(self._loads) - 1, dtype=bool)
         for fit in (one.fit for one in drivers if isinstance(one.fit, JaggedFit)):
             rough |= fit.doubts > precision / 2 * np.minimum(fit.values[:-1], fit.values[1:])
         return self._midpoints(rough)
 
     def is_quiet(self, curves: CurveSet) -> bool:
-        """So quiet that a few runs will do at each further load."""
+        """Tell whether the model is so quiet that a few runs will do at each further load."""
         return all(self._quiet_gaps(curves, _QUIET))
 
     def _quiet_gaps(self, curves: CurveSet, noise: float) -> list[bool]:
@@ -86,7 +88,10 @@ class FitTrials:
         return list(np.logical_and(quiet[:-1], quiet[1:]))
 
     def _suspect_gaps(self, curves: CurveSet) -> list[bool]:
-        """With little chance, a curve can do anything between two loads, and looking is cheap."""
+        """Tell which gaps to look into.
+
+        With little chance, a curve can do anything between two loads, and looking is cheap.
+        """
         model = self._experiment.context.model
         gap, spread = model.release.moments()
         noise = _QUIET_IF_PACED if spread < gap / 2 else _QUIET
@@ -133,7 +138,7 @@ class FitTrials:
         return [Check(_NAME, "mended" if self.jagged or missed else "passed", detail)]
 
     def jumps(self, drivers: Sequence[Series], precision: float) -> list[str]:
-        """A warning of the narrow gaps in which the band is wider than the precision."""
+        """Return a warning of the narrow gaps in which the band is wider than the precision."""
         middles = self._middles()[np.diff(self._loads) <= NARROWEST_GAP]
         widths = np.max([0 * middles, *(one.widths(middles) for one in drivers)], axis=0)
         if not (places := dict.fromkeys(f"{load:.3f}" for load in middles[widths > precision])):
@@ -145,7 +150,10 @@ class FitTrials:
 
 
 def _surprises(old: Series, new: Series, load: float, is_close: bool) -> bool:
-    """Between close loads a smooth curve leaves no doubt of its form, so that is no excuse."""
+    """Tell whether a new load missed the fit.
+
+    Between close loads a smooth curve leaves no doubt of its form, so that is no excuse.
+    """
     values, at = next(one.values for one in new.samples if one.load == load), np.array([load])
     value, _, high = old.band(at)[:, 0]
     reach = high - value

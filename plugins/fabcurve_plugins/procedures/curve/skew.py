@@ -26,7 +26,7 @@ _SKEWED_FOR_PERCENTILES = 7
 
 
 def tail_doubt(points: Sequence[Point]) -> float:
-    """The relative error of the third moment of the waits, at the load where it is least.
+    """Return the relative error of the third moment of the waits, at the load where it is least.
 
     A mean's variance goes with that moment. If a few runs decide it at every load, then longer
     hold-ups are still to come. That matters little if the simulator's own controls tell of them.
@@ -46,7 +46,7 @@ def tail_doubt(points: Sequence[Point]) -> float:
 
 
 def upper_factors(samples: Sequence[Sample], tail: float) -> Floats:
-    """How much further each load's interval reaches up than down.
+    """Return how much further each load's interval reaches up than down.
 
     The estimate's own skewness would do, if it were known. But samples understate skewness, and
     the more so the greater it is. Runs too quiet to show any get that of all the loads.
@@ -58,7 +58,10 @@ def upper_factors(samples: Sequence[Sample], tail: float) -> Floats:
 
 
 def skew_check(samples: Sequence[Sample], tail: float, *, is_final: bool) -> Check:
-    """Of the mean. Short of the precision, there has been less chance to see the tail."""
+    """Check whether the tail of the waits spoils the mean.
+
+    Short of the precision, there has been less chance to see the tail.
+    """
     skew, factor = _pooled(samples), upper_factors(samples, tail).max()
     if tail > _UNSAMPLED_TAIL or skew > (_BEYOND_SAMPLING if is_final else _MARKED):
         return Check(

@@ -57,7 +57,7 @@ class CurveRun:
         return attrs.evolve(self._answer(), status="done")
 
     def _refine(self, precision: float, with_sd: bool) -> Steps[str]:
-        """Until the precision is reached. Returns the reason if it cannot be."""
+        """Add runs until the precision is reached. Return the reason if it cannot be."""
         experiment, trials = self.experiment, self.trials
         history: list[tuple[float, float]] = []
         while (reached := float((widths := self.curves.widths(with_sd)).max())) > precision:

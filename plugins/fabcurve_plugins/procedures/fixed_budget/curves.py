@@ -14,7 +14,10 @@ from fabcurve_plugins.procedures.steady_state.mean_curves import wip_curve
 
 
 def product_curves(context: Context, loads: Sequence[Load], product: str | None) -> list[Curve]:
-    """The mean, WIP, and the yield if lots are scrapped. None at all if a load has too few lots."""
+    """Return the mean, WIP, and the yield if lots are scrapped.
+
+    There are none if a load has too few lots.
+    """
 
     def curve(by_load: Sequence[Floats], most: float = np.inf) -> Curve:
         value, reach = np.array([(values.mean(), half_width(values)) for values in by_load]).T
@@ -37,7 +40,7 @@ def product_curves(context: Context, loads: Sequence[Load], product: str | None)
 
 
 def _good_shares(summaries: Sequence[dict[str, Any]], product: str | None) -> Floats:
-    """The yield, linearized so that each run has its share of the error."""
+    """Return the yield, linearized so that each run has its share of the error."""
     good, every = (
         np.array([part["count"] for part in product_parts(some, product)])
         for some in (summaries, [one.get("stays", one) for one in summaries])

@@ -104,18 +104,18 @@ class BudgetOptions(Procedure):
 
     @property
     def pilots(self) -> int:
-        """The most that any load has."""
+        """Return the most pilots that any load has."""
         return max(self.pilot_counts().values())
 
     def pilot_counts(self) -> dict[float, int]:
-        """By load, the values before the budget is shared out: replications, or batches."""
+        """Return each load's count of replications, or batches, before the budget is shared out."""
         if self.batch_means and self.replications:
             return dict.fromkeys(self.loads, self.replications)
         counts = self.pilot_replications or (self.min_replications,) * len(self.loads)
         return {x: min(n, self.replications or n) for x, n in zip(self.loads, counts, strict=True)}
 
     def pilot_lengths(self, budget: int) -> dict[float, int]:
-        """By load, in rising order."""
+        """Return the pilots' lengths by load, in rising order."""
         runs = _RUNS_FOR_EACH_LOAD
         if self.replications:
             runs = max(round(self.pilots / _PILOT_SHARE), 2 * self.replications)

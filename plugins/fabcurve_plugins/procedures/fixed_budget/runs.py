@@ -68,7 +68,7 @@ class Load:
 
     @property
     def batches(self) -> int:
-        """In each run."""
+        """Return the batches in each run."""
         return self.measure.batches
 
     @property
@@ -77,7 +77,9 @@ class Load:
 
     @property
     def tail(self) -> int:
-        """The last lots of a run keep the factory loaded while the counted ones finish."""
+        """Return the number of last lots of a run, which keep the factory loaded while the counted
+        ones finish.
+        """
         total = self.lots * self.batches
         return min(max(int(_TAIL_SHARE * total), _SHORTEST_TAIL), total // 10)
 

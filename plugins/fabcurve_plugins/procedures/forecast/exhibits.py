@@ -79,7 +79,7 @@ def lot_findings(case: Case, table: FinishTable, words: Words) -> Findings:
 
 
 def _by_risk(rows: Sequence[Row]) -> list[Row]:
-    """One with no due date is at no risk."""
+    """Sort the lots by their risk of being late. One with no due date is at no risk."""
     return sorted(rows, key=lambda row: (np.nan_to_num(row["on_time"], nan=2), row["p50"]))
 
 

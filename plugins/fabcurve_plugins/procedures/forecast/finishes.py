@@ -30,7 +30,10 @@ class FinishTable:
         self.on_time = np.where(np.isnan(dues), np.nan, self.is_in_time.mean(axis=0))
 
     def quantile(self, share: float | Floats) -> Floats:
-        """Among the runs in which the lot was good. A fresh run is below it that often."""
+        """Return the quantile among the runs in which the lot was good.
+
+        A fresh run is below it that often.
+        """
         places = np.clip(share * (self.good + 1) - 1, 0, np.maximum(self.good - 1, 0))
         below, above = (
             self._ordered[pick(places).astype(int), range(len(self.lots))]

@@ -90,7 +90,7 @@ class ForecastOptions(FloorOptions, Procedure):
         return self.period or parse_duration("1 week", model.time_unit)
 
     def rates(self, model: ModelInfo) -> Floats | None:
-        """A row for each product of the model; None for the model's own."""
+        """Return a row of rates for each product of the model, or None for the model's own."""
         period = self.period_of(model)
         if self.releases is None and model.schedule is None:
             example = f"{{ {next(iter(model.products))} = [60, 60] }}"

@@ -125,7 +125,9 @@ def output_findings(model: ModelInfo, output: Floats, period: float, clock: Cloc
 
 
 def _mean_queue(lots: Floats) -> Estimate:
-    """Queues are mostly short and now and then long, so the interval reaches further up.
+    """Estimate a mean queue.
+
+    Queues are mostly short and now and then long, so the interval reaches further up.
 
     It is that of a mean whose variance grows in proportion to it, as a count's does.
     """

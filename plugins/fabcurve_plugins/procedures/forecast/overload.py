@@ -17,7 +17,7 @@ _EFFECT = "Queues grow for as long as that lasts, so new lots take ever longer."
 
 
 def overload_warnings(context: Context, rates: Floats, lead_time: float) -> Steps[list[str]]:
-    """The `rates` have a row for each product, and a column for each period."""
+    """Warn of overloads. The `rates` have a row for each product, and a column for each period."""
     if not rates.any():
         return []
     loads, names = _told_loads(context, rates)

@@ -181,7 +181,7 @@ def _doubts(found: Conclusion, words: Wording, estimate: Estimate) -> list[str]:
 
 
 def _guarantee(found: Conclusion, words: Wording, estimate: Estimate) -> tuple[str, list[str]]:
-    """What has been shown, if anything; and warnings."""
+    """Return what has been shown, if anything, and the warnings."""
     options, more = found.trials.options, "Raise the tolerance, max_lots or max_replications."
     tolerance = f"{100 * options.tolerance:g}%"
     if limit := options.lead_time:

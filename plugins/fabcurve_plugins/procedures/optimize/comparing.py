@@ -59,7 +59,10 @@ def _how_much_longer(trials: Trials, pool: Pool, winner: Candidate, other: Candi
 def _compare(
     found: Conclusion, pool: Pool, others: Sequence[Candidate], count: int, *, is_long_enough: bool
 ) -> Steps[None]:
-    """Runs that are too short for a factory flatter it, and so give a lower bound alone."""
+    """Compare the finalists.
+
+    Runs that are too short for a factory flatter it, and so give a lower bound alone.
+    """
     assert found.winner is not None
     wanted = dict.fromkeys([found.winner, *others], count)
     if not (others and (yield from pool.extend(wanted, "comparing"))):

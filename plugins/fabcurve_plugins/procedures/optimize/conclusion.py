@@ -58,11 +58,11 @@ class Conclusion:
 
     @property
     def first(self) -> int:
-        """The runs that each finalist begins with."""
+        """Return the runs that each finalist begins with."""
         return 6 if self.search.planned < 400 else 10 if self.search.planned < 3000 else 20
 
     def error(self, candidate: Candidate) -> float:
-        """The standard error of its score in the search."""
+        """Return the standard error of its score in the search."""
         values = self.search.pool.values(candidate) if self.search.pool else None
         return 0.0 if values is None else float(values.std(ddof=1) / math.sqrt(len(values)))
 

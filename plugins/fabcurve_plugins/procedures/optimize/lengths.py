@@ -39,13 +39,13 @@ class Lengths:
 
 
 def planned_runs(model: ModelInfo, lengths: Lengths) -> int:
-    """What a user would think a fair effort. The guarantee takes more if it must."""
+    """Return what a user would think a fair effort. The guarantee takes more if it must."""
     lots = _PLANNED_LOTS if model.compiles else _PLANNED_LOTS_UNCOMPILED
     return int(np.clip(lots / lengths.lots, _FEWEST_PLANNED, _MOST_PLANNED))
 
 
 def given_lengths(options: OptimizeOptions, model: ModelInfo, rate: float) -> Lengths | None:
-    """Those that need no pilots."""
+    """Return the lengths that need no pilots."""
     if not rate:
         return Lengths(
             options.warmup or 0,
@@ -66,7 +66,9 @@ def piloted_lengths(
     audited: bool,
     cycle: float,
 ) -> Steps[tuple[Lengths | str, Sequence[Check]]]:
-    """Or the reason that there is no steady state; and the checks of any audit."""
+    """Return the lengths, or the reason that there is no steady state; and the checks of any
+    audit.
+    """
     model = context.model_at(decided)
     there = yield from context.at(decided, capacity=model.capacity or rate / _ASSUMED_LOAD)
     there, load = (

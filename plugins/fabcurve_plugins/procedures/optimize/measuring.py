@@ -22,7 +22,9 @@ def measured(
     precision: float,
     share: float = MOST_OVER_PLAN,
 ) -> Steps[tuple[Pool, Estimate] | None]:
-    """Its objective, from runs that chose nothing: at most that `share` of those planned."""
+    """Measure its objective, from runs that chose nothing: at most that `share` of those
+    planned.
+    """
     while lengths := (yield from trials.lengths(candidate)):
         planned = planned_runs(trials.context.model, lengths)
         pool = Pool(trials, purpose, lengths, share * planned)
@@ -63,7 +65,7 @@ def measure_front(found: Conclusion, listed: Sequence[Candidate]) -> Steps[None]
 
 
 def _perhaps_unbeaten(found: Conclusion) -> list[Candidate]:
-    """By rising spend: those that no cheaper one is surely about as good as."""
+    """Return, by rising spend, those that no cheaper one is surely about as good as."""
     tried, front, ceiling = found.tried, [], math.inf
     for x in sorted(tried, key=lambda x: (found.trials.space.spend(x), tried[x])):
         margin = found.trials.options.tolerance / 2 * abs(tried[x])
@@ -76,7 +78,7 @@ def _perhaps_unbeaten(found: Conclusion) -> list[Candidate]:
 
 
 def unbeaten(space: DecisionSpace, scores: Mapping[Candidate, float]) -> list[Candidate]:
-    """By rising spend."""
+    """Return the unbeaten candidates by rising spend."""
     from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
     every = sorted(scores, key=lambda x: (space.spend(x), scores[x]))

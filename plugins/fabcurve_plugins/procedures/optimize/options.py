@@ -171,5 +171,5 @@ class OptimizeOptions(Chooser):
 
     @property
     def sign(self) -> int:
-        """It turns the objective into a score, of which less is better."""
+        """Return what turns the objective into a score, of which less is better."""
         return -1 if self.maximize else 1

@@ -29,7 +29,7 @@ class Search:
     def run(
         self, problem_of: Callable[..., DecisionProblem], spares: Sequence[Candidate]
     ) -> Steps[list[Candidate]]:
-        """The searcher's finalists."""
+        """Return the searcher's finalists."""
         self._spares = spares
         if self._trials.load(spares[0]) is None:
             yield from self.open_pool(spares)
@@ -94,7 +94,9 @@ class Search:
             yield from self.pool.extend(dict.fromkeys(found, 2), "searching")
 
     def scores(self) -> dict[Candidate, float]:
-        """By the pairing with the one that ran most, and a little against those that ran little."""
+        """Score them by the pairing with the one that ran most, and a little against those that ran
+        little.
+        """
         pool = self.pool
         values = {
             x: own

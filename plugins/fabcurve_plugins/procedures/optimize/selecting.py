@@ -70,7 +70,10 @@ def select_best(found: Conclusion, listed: Sequence[Candidate]) -> Steps[None]:
 def _contenders(
     found: Conclusion, leader: Candidate, ranked: Sequence[Candidate], pool: Pool
 ) -> list[Candidate]:
-    """All, if they are few. Otherwise the search's best, and the leader's neighbours."""
+    """Return all candidates, if they are few.
+
+    Otherwise return the search's best, and the leader's neighbours.
+    """
     room = int(
         np.clip(
             min(found.search.planned / 4, pool.runs_left() / 3) / found.first,
@@ -108,7 +111,7 @@ def contest_of(
 
 
 def fresh_pool(found: Conclusion, purpose: str, lengths: Lengths) -> Pool:
-    """It leaves enough to measure the winner."""
+    """Return a pool of fresh runs. It leaves enough to measure the winner."""
     most = MOST_OVER_PLAN * planned_runs(found.trials.context.model, lengths)
     return Pool(
         found.trials, purpose, lengths, min(most, 0.88 * found.trials.affordable_runs(lengths))

@@ -42,7 +42,7 @@ _ALIASES = {
 
 
 def read_prices(options: OptimizeOptions) -> tuple[dict[str, float], list[str]]:
-    """By station; and a line on what was read."""
+    """Return the prices by station, and a line on what was read."""
     if not isinstance(options.prices, Path):
         return options.prices, []
     table = read_table(
@@ -70,7 +70,9 @@ def read_prices(options: OptimizeOptions) -> tuple[dict[str, float], list[str]]:
 def build_space(
     options: OptimizeOptions, model: ModelInfo, rate: float, whole: Collection[str] = ()
 ) -> DecisionSpace:
-    """Without the limit on money. Raises InputError for a station or a limit that cannot be.
+    """Return the decisions, without the limit on money.
+
+    Raise InputError for a station or a limit that cannot be.
 
     The keys in `whole` take whole numbers, however their ranges are written.
     """
@@ -205,7 +207,7 @@ def _limit(given: LimitOptions, decisions: Sequence[Decision]) -> Limit:
 def carrying(
     space: DecisionSpace, model: ModelInfo, rate: float, spend: float | None
 ) -> DecisionSpace:
-    """Where all decisions are on machines: only the factories that can carry the rate."""
+    """Keep only the factories that can carry the rate, where all decisions are on machines."""
     if not all(one.station for one in space.decisions):
         return space
     places, limits = {one.station: at for at, one in enumerate(space.decisions)}, list(space.limits)
@@ -252,7 +254,7 @@ def name_of(decision: Decision) -> str:
 
 
 def in_words(space: DecisionSpace, candidate: Candidate) -> str:
-    """Such as "2 more litho, rule = spt"."""
+    """Return a text such as "2 more litho, rule = spt"."""
     parts = []
     for one, x in zip(space.decisions, candidate, strict=True):
         if not (one.station and one.price):

@@ -53,7 +53,7 @@ def release_schedule(options: OptimizeOptions, context: Context) -> Steps[Schedu
 
 
 def check_keys(options: OptimizeOptions, context: Context) -> None:
-    """Before any simulation, even the search for today's capacity."""
+    """Check the keys before any simulation, even the search for today's capacity."""
     starts(Trials(any_load(options), context, build_space(options, context.model, 0), None), None)
 
 

@@ -21,7 +21,9 @@ _PROBES, _MOST_STEPS = 12, 30
 
 
 def starts(trials: Trials, money: float | None) -> list[Candidate]:
-    """Some that are not known to be invalid or too small, the likeliest to be stable first."""
+    """Return some candidates that are not known to be invalid or too small, the likeliest to be
+    stable first.
+    """
     space, random = trials.space, np.random.default_rng(trials.context.seed)
     within = space if money is None else space.within(money)
     cheapest = space.nearest((one.low for one in space.decisions), cheapest=True)
@@ -132,7 +134,9 @@ def _near(space: DecisionSpace, centre: Candidate) -> list[Candidate]:
 
 
 def stable_start(trials: Trials, firsts: Sequence[Candidate]) -> Steps[Candidate | None]:
-    """Of a model that tells no capacity: the quickest in short runs, by steps if none is stable."""
+    """For a model that tells no capacity, find the quickest in short runs, by steps if none is
+    stable.
+    """
     times: dict[Candidate, float] = {}
     piloted = {x for x in firsts if x in trials.set_aside}
     for _ in range(_MOST_STEPS):
@@ -151,7 +155,9 @@ def stable_start(trials: Trials, firsts: Sequence[Candidate]) -> Steps[Candidate
 
 
 def least_that_carries(trials: Trials, unlimited: DecisionSpace) -> Steps[Candidate | None]:
-    """Of a model that tells no capacity, once the money has proved too little."""
+    """For a model that tells no capacity, find the least that carries the rate, once the money has
+    proved too little.
+    """
     random, within = np.random.default_rng(trials.context.seed), trials.space
     every = unlimited.listed(_MOST_LISTED) or [unlimited.random(random) for _ in range(_TRIES)]
     dearer = sorted(

@@ -74,7 +74,7 @@ class Trials:
 
     @property
     def overloaded(self) -> set[Candidate]:
-        """Those that were set aside for having no steady state."""
+        """Return the candidates that were set aside for having no steady state."""
         return {x for x, why in self.set_aside.items() if why in (_OVER, _GROWING, UNSETTLED)}
 
     def decided(self, candidate: Candidate) -> dict[str, Any]:
@@ -84,7 +84,7 @@ class Trials:
         return self.context.model_at(self.decided(candidate))
 
     def load(self, candidate: Candidate) -> float | None:
-        """The release rate over the capacity, as far as the model tells."""
+        """Return the release rate over the capacity, as far as the model tells."""
         model = self.model(candidate)
         loads = [self.rate * one.load for one in model.stations.values()]
         return self.rate / model.capacity if model.capacity else max(loads, default=None)
@@ -102,8 +102,9 @@ class Trials:
         return candidate not in self.set_aside
 
     def probe(self, candidates: Sequence[Candidate]) -> Steps[dict[Candidate, float]]:
-        """Mean cycle times in two short runs. Pilots are dear on a factory that is too small, and
-        one that fails would stop them.
+        """Return mean cycle times in two short runs.
+
+        Pilots are dear on a factory that is too small, and one that fails would stop them.
         """
         yield from self._probes.extend(dict.fromkeys(candidates, 2), "trying some factories")
         runs = {x: self._probes.summaries.get(x, [{}]) for x in candidates}
@@ -119,8 +120,8 @@ class Trials:
         )
 
     def lengths(self, candidate: Candidate) -> Steps[Lengths | None]:
-        """Its own; or, if the capacities of both are known, those of a factory that is about as
-        loaded. None if it is set aside.
+        """Return its own lengths; or, if the capacities of both are known, those of a factory that
+        is about as loaded. Return None if it is set aside.
         """
         if not self.is_viable(candidate):
             return None
@@ -164,7 +165,7 @@ class Trials:
         return True
 
     def affordable_runs(self, lengths: Lengths) -> float:
-        """Under the study's caps."""
+        """Return how many runs fit under the study's caps."""
         context = self.context
         by_lots = (context.max_lots - context.lots_simulated()) / lengths.lots
         return min(by_lots, context.max_replications - context.replications_simulated())
@@ -198,7 +199,7 @@ class Pool:
         return len(self.summaries.get(candidate, ()))
 
     def extend(self, wanted: Mapping[Candidate, int], stage: str) -> Steps[bool]:
-        """False, with nothing run, if that is more than is left."""
+        """Make the runs, or return False with nothing run if that is more than is left."""
         trials, options = self.trials, self.trials.options
         missing = {
             x: range(self.count(x), n)
@@ -236,7 +237,10 @@ class Pool:
         return True
 
     def _may_be_probed(self, candidate: Candidate) -> bool:
-        """How slow an unstable factory is still shows which way a stable one lies."""
+        """Tell whether it is worth a short run.
+
+        How slow an unstable factory is still shows which way a stable one lies.
+        """
         return self.purpose == "probe" and self.trials.set_aside[candidate] == UNSETTLED
 
     def _fault(self, candidate: Candidate) -> str:
@@ -258,7 +262,7 @@ class Pool:
     def values(
         self, candidate: Candidate, count: int | None = None, controls: bool = False
     ) -> Floats | None:
-        """Scores, by replication. Control variates would spoil the pairing of a few runs."""
+        """Return scores, by replication. Control variates would spoil the pairing of a few runs."""
         if candidate in self.trials.set_aside or not self.count(candidate) or count == 0:
             return None
         summaries = self.summaries[candidate][:count]
@@ -268,7 +272,7 @@ class Pool:
         return self._values[key]
 
     def gaps(self, one: Candidate, other: Candidate) -> Floats | None:
-        """The first's scores less the other's, in the replications that both have."""
+        """Return the first's scores less the other's, in the replications that both have."""
         ours, theirs = self.values(one, self.count(other)), self.values(other, self.count(one))
         return None if ours is None or theirs is None else ours - theirs
 

@@ -24,7 +24,10 @@ _HALVINGS = 11
 
 
 def anchored(judge: Judge) -> Steps[Judge]:
-    """The metamodel's lead-in rate is scaled if its starting WIP is surely not the simulator's."""
+    """Return a judge that starts as the simulator does.
+
+    The metamodel's lead-in rate is scaled if its starting WIP is surely not the simulator's.
+    """
     if judge.lead_in.wip is not None or not judge.lead_in.time:
         return judge
     plan = np.array([judge.lead_in.rate * judge.calendar.period])

@@ -38,7 +38,10 @@ def flow_of(
     work: Floats,
     calendar: Calendar,
 ) -> Flow:
-    """`floor` and `work` are as in a `Line`, and the `calendar` is that of the runs."""
+    """Describe the factory's flow.
+
+    `floor` and `work` are as in a `Line`, and the `calendar` is that of the runs.
+    """
     gap, gap_sd = calendar.release.moments()
     dispersion, periods, steps = (gap_sd / gap) ** 2, options.periods, calendar.steps_per_period
     gone = runs.releases - runs.wip
@@ -79,7 +82,9 @@ def flow_of(
 
 
 def _light_lead(released: Floats, gone: Floats) -> float:
-    """In steps: the lower quartile of the lots' times in the factory, as if they left in order."""
+    """Return the lower quartile of the lots' times in the factory, in steps, as if they left in
+    order.
+    """
     steps, times = np.arange(released.shape[1] + 1), []
     released, gone = released[:: len(gone) // 200 + 1], gone[:: len(gone) // 200 + 1]
     for came, left in zip(
@@ -95,7 +100,7 @@ def _light_lead(released: Floats, gone: Floats) -> float:
 
 
 def overloads(flow: Flow, stations: Sequence[str], capacity: float) -> list[str]:
-    """A warning if the demand so far needs more than a station can do by then."""
+    """Return a warning if the demand so far needs more than a station can do by then."""
     work = flow.work if len(flow.work) else np.full((1, len(flow.lead)), 1 / capacity)
     owed = (
         np.maximum(flow.demand.cumsum(axis=1) - flow.stock[:, np.newaxis], 0)

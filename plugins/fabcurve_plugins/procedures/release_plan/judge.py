@@ -106,7 +106,9 @@ class Judge:
         return 1 - float(self.scrap["share"]) if self.scrap else 1.0
 
     def rougher(self) -> Judge:
-        """For predictions that will stand beside the simulator's, which are rougher still."""
+        """Return a judge for predictions that will stand beside the simulator's, which are rougher
+        still.
+        """
         return evolve(self, precision=2 * self.precision)
 
     def sampler(self, purpose: str, number: int, count: int, most_lots: float) -> Sampler:
@@ -151,7 +153,7 @@ class Judge:
         return evolve(self.scored(plan, tallies, list(warnings)), bands=bands)
 
     def scored(self, plan: Floats, tallies: Sequence[Tally], doubts: Sequence[str]) -> ScoredPlan:
-        """A prediction, with the reasons to doubt it."""
+        """Return a prediction, with the reasons to doubt it."""
         low, high = self.trained
         outside = np.flatnonzero((plan < low - 1e-9) | (plan > high + 1e-9)) + 1
         warnings = [*self.doubts, *doubts]

@@ -94,7 +94,7 @@ class Market:
 
     @functools.cached_property
     def pool_errors(self) -> Floats:
-        """By part of the pool and due date: how far that part's mean is from `expected`."""
+        """Return how far each part of the pool has its mean from `expected`, by due date."""
         size = 2 * (len(self.futures) // (2 * POOL_PARTS))  # even, to keep mirrored pairs whole
         if self.source is None or not size:
             return np.zeros((POOL_PARTS, len(self.expected)))
@@ -189,7 +189,10 @@ class Books:
         return cost, 1 - late / self.total
 
     def tally(self, plan: Floats, paths: Paths, gaps: Distribution) -> Tally:
-        """The controls are how far releases and demand so far are ahead of their expectations."""
+        """Tally the paths.
+
+        The controls are how far releases and demand so far are ahead of their expectations.
+        """
         cost, late = self.cost_and_late(paths.output, paths.wip)
         periods = np.unique(np.linspace(0, len(plan) - 1, _CONTROLS).astype(int))
 

@@ -159,12 +159,15 @@ class PlanOptions(Planner):
 
     @property
     def is_by_product(self) -> bool:
-        """Today's lots take the same method as several products."""
+        """Tell whether the plan goes by product.
+
+        Today's lots take the same method as several products.
+        """
         return bool(self.product) or self.start.lots is not None
 
     @functools.cached_property
     def planned(self) -> dict[str, Planned]:
-        """By product; or for all together, under the name ""."""
+        """Return what is planned by product; or for all together, under the name ""."""
         if self.product and (self.demand or self.start.stock):
             key = "demand" if self.demand else "start.stock"
             raise InputError("belongs to each product. Move it to their tables.", key=key)
@@ -224,7 +227,7 @@ class PlanOptions(Planner):
 
     @property
     def due_dates(self) -> int:
-        """Over the whole plan, and all products."""
+        """Count the due dates over the whole plan, and all products."""
         return self.periods * sum(one.demand.shape[1] for one in self.planned.values())
 
     def __attrs_post_init__(self) -> None:

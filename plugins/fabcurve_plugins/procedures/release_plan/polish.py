@@ -22,7 +22,9 @@ Score = Callable[[Floats], Floats]
 
 
 def polished(plans: Floats, score: Score, bounds: tuple[float, float]) -> Floats:
-    """The plans, with those of high service replaced by a few better ones and plans between."""
+    """Return the plans, with those of high service replaced by a few better ones and plans
+    between.
+    """
     values = score(plans)
     rows = sorted(
         {int(np.abs(values[:, 1] - short).argmin()) for short in _SHORTFALLS},
@@ -55,7 +57,9 @@ def polished(plans: Floats, score: Score, bounds: tuple[float, float]) -> Floats
 
 
 def _descend(starts: Floats, score: Score, price: float, bounds: tuple[float, float]) -> Floats:
-    """Moving releases into the next period changes little but that one's stock, so the second
+    """Improve the plan by Newton's steps.
+
+    Moving releases into the next period changes little but that one's stock, so the second
     derivatives across such moves can be ignored.
     """
     periods = starts.shape[1]

@@ -20,14 +20,14 @@ _AGES = np.array([0.25, 0.5, 1.0, 1.5])  # in lead times
 
 
 def with_scrap_as_output(paths: Paths) -> Paths:
-    """Metamodels count on WIP to change by releases less output."""
+    """Count scrap as output. Metamodels count on WIP to change by releases less output."""
     if paths.scrapped is None:
         return paths
     return evolve(paths, output=paths.output + paths.scrapped, scrapped=None)
 
 
 def fit_scrap(training: Sequence[tuple[Floats, Paths]], lead: float) -> dict[str, Any] | None:
-    """None if no lot was scrapped. `lead` is the lead time in steps."""
+    """Fit the scrap, or return None if no lot was scrapped. `lead` is the lead time in steps."""
     if all(paths.scrapped is None for _, paths in training):
         return None
     if not any(paths.output.any() for _, paths in training):
@@ -48,7 +48,9 @@ def fit_scrap(training: Sequence[tuple[Floats, Paths]], lead: float) -> dict[str
 
 
 def _share(training: Sequence[Paths]) -> float:
-    """Of the lots that left, less the scrap that came of a growth in WIP, as at the start."""
+    """Return scrap's share of the lots that left, less the scrap that came of a growth in WIP, as
+    at the start.
+    """
     totals = []
     for paths in training:
         later, whole = paths.wip.shape[1] // 5, with_scrap_as_output(paths)
@@ -60,7 +62,9 @@ def _share(training: Sequence[Paths]) -> float:
 
 
 def _young(plan: Floats, steps: int, ages: Sequence[int], earlier: float) -> Floats:
-    """By step and age: the expected releases younger than that, less what there were at time 0."""
+    """Return, by step and age, the expected releases younger than that, less what there were at
+    time 0.
+    """
     per_period = steps // len(plan)
     so_far = np.cumsum(np.repeat(plan / per_period - earlier, per_period))
     return np.column_stack([so_far - np.pad(so_far, (age, 0))[:steps] for age in ages])
@@ -89,7 +93,7 @@ class GoodLots:
         return evolve(paths, output=paths.output - scrapped, scrapped=scrapped)
 
     def _draw(self, lots: int, count: int) -> None:
-        """By number of lots and path, the scrap among them. A longer table starts the same."""
+        """Draw the scrap among each number of lots, by path. A longer table starts the same."""
         if lots > len(self._chance):
             draws = self._streams.generator("scrap").random((lots + lots // 4, count), np.float32)
             draws[0] = 1
@@ -98,7 +102,10 @@ class GoodLots:
 
 @kernel
 def _scrapped(left: Counts, lots: Any, chance: Counts) -> Counts:
-    """No more than left in the step. What is over waits for the next."""
+    """Return each step's scrap, which is no more than left in it.
+
+    What is over waits for the next.
+    """
     found, so_far = np.empty_like(left), np.zeros(left.shape[1])
     for step in range(len(left)):
         for path in range(len(so_far)):

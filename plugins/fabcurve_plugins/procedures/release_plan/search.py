@@ -56,7 +56,10 @@ def find_front(
     lead: float,
     training: Training,
 ) -> tuple[list[ScoredPlan], Floats]:
-    """The plans, by rising fill rate, and each one's first objective. `lead` is in periods."""
+    """Return the plans, by rising fill rate, and each one's first objective.
+
+    `lead` is in periods.
+    """
     objectives, periods, market = objectives_of(options), options.periods, judge.market
     most_lots = periods * options.planned[""].releases[1]
     steps, cells = periods * options.steps_per_period, judge.path_cells(periods, most_lots)
@@ -133,7 +136,7 @@ def _values(
 
 
 def unbeaten(values: Floats) -> list[int]:
-    """The rows that no other is at least as low as everywhere, and lower somewhere."""
+    """Return the rows that no other is at least as low as everywhere, and lower somewhere."""
     return [
         row
         for row, own in enumerate(values)
@@ -142,14 +145,17 @@ def unbeaten(values: Floats) -> list[int]:
 
 
 def rounded(plans: Floats, bounds: tuple[float, float]) -> Floats:
-    """To whole lots, or finer for a narrow range. Totals are rounded, so errors don't add up."""
+    """Round to whole lots, or finer for a narrow range.
+
+    Totals are rounded, so errors don't add up.
+    """
     decimals = max(0, math.ceil(-math.log10((bounds[1] - bounds[0]) / 50)))
     totals = np.round(np.cumsum(plans, axis=-1), decimals)
     return np.clip(np.round(np.diff(totals, prepend=0), decimals), *bounds)
 
 
 def _following_demand(options: PlanOptions, judge: Judge, capacity: float, lead: float) -> Floats:
-    """Plans that stay a lead time ahead of demand, each with another safety stock."""
+    """Return plans that stay a lead time ahead of demand, each with another safety stock."""
     periods, (low, high) = options.periods, options.planned[""].releases
     futures = judge.market.futures[:4096]
     so_far = np.cumsum(futures.reshape(len(futures), periods, -1).sum(axis=2), axis=1)

@@ -17,7 +17,9 @@ _FEWEST_STARTS = 12  # to choose from, for one with a given WIP
 
 
 def stops_by_the_clock(training: Sequence[Paths]) -> bool:
-    """Whether output dips at the same time under all plans, which no chance stop would make it."""
+    """Tell whether output dips at the same time under all plans, which no chance stop would make
+    it.
+    """
     steps = training[0].output.shape[1]
     output = np.array([paths.output[:, steps // 5 :].mean(axis=0) for paths in training], float)
     while output.shape[1] >= _FEWEST_SPANS:
@@ -30,7 +32,9 @@ def stops_by_the_clock(training: Sequence[Paths]) -> bool:
 
 
 def calendar_cycle(model: ModelInfo, stops: bool) -> float:
-    """The time after which the model's calendar repeats; 0 if it has none, or that is unknown."""
+    """Return the time after which the model's calendar repeats; 0 if it has none, or that is
+    unknown.
+    """
     if model.time_unit == NO_UNIT:
         return model.cycle if stops else 0.0
     week = parse_duration("1 week", model.time_unit)

@@ -55,7 +55,7 @@ def simulate_plans(
     *,
     common: bool = False,
 ) -> Steps[list[Paths | None]]:
-    """Each plan's paths with those numbers; None where there are no numbers."""
+    """Return each plan's paths with those numbers; None where there are no numbers."""
     runs = [
         Runs(
             purpose=stage,

@@ -164,7 +164,9 @@ def _lead_in(
     hold: int,
     cycle: float,
 ) -> Steps[tuple[LeadIn, list[str]]]:
-    """How the factory gets to its starting state, and a warning if training never went there."""
+    """Return how the factory gets to its starting state, and a warning if training never went
+    there.
+    """
     start, step, period = options.start, calendar.step, calendar.period
     if not (start.wip or start.releases_per_period):
         return LeadIn(rate=0.0, time=0.0, step=step), []

@@ -34,7 +34,7 @@ class Target:
 
     @property
     def place(self) -> int:
-        """Among a plan's figures."""
+        """Return its place among a plan's figures."""
         pair = 0 if self.product is None else 1 + self.product
         return FIRST_SHARE + 2 * pair + self.of_expected
 

@@ -31,7 +31,9 @@ Training = list[tuple[Floats, Paths]]
 def training_plans(
     bounds: tuple[float, float], capacity: float, hold: int, seed: int
 ) -> list[Floats]:
-    """The five-level design, then wider plans: an optimizer goes to swings and long overloads."""
+    """Return the five-level design, then wider plans: an optimizer goes to swings and long
+    overloads.
+    """
     low, high = bounds
     random = Streams(seed, "training", "", 0).generator("plans")
     stable = max(min(high, 0.95 * capacity), low)
@@ -67,7 +69,7 @@ class Trainer:
         self.is_complete = False
 
     def extend(self, lots: float) -> Steps[None]:
-        """Up to about so many lots in all."""
+        """Train up to about so many lots in all."""
         if not self.training:
             runs = int(np.clip(_FIRST_LOTS / self._lots.mean(), *_FIRST_RUNS))
             first = yield from self._simulate(
@@ -90,14 +92,20 @@ class Trainer:
 
 
 def _variation(paths: Paths) -> float:
-    """Where WIP varies most. Each level is pooled, since a few runs make single steps erratic."""
+    """Return the variation of WIP where it varies most.
+
+    Each level is pooled, since a few runs make single steps erratic.
+    """
     parts = np.array_split(paths.wip, _LEVELS, axis=1)
     widest = max(parts, key=lambda part: part.var(axis=0, ddof=1).mean())
     return math.sqrt(widest.var(axis=0, ddof=1).mean()) / max(float(widest.mean()), 1e-9)
 
 
 def validate(judge: Judge, capacity: float, hold: int, cycle: float) -> Steps[list[CheckedPlan]]:
-    """Each plan meets a demand of its own, so that the errors hold whatever the user's demand."""
+    """Check the metamodel on unseen plans.
+
+    Each plan meets a demand of its own, so that the errors hold whatever the user's demand.
+    """
     low, high = judge.trained
     random = Streams(judge.seed, "validation", "", 0).generator("plans")
     near = float(np.clip(0.95 * capacity, low, high))

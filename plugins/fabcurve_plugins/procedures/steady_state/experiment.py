@@ -48,7 +48,7 @@ class Unstable(Exception):
 
 
 def steady_pilots(context: Context, loads: Sequence[float], where: str = "") -> Steps[list[Pilot]]:
-    """For use inside `unless_unstable`."""
+    """Run pilots, inside `unless_unstable`."""
     pilots = yield from run_pilots(context, loads)
     return _if_steady([evolve(p, unstable=p.unstable and where + p.unstable) for p in pilots])
 
@@ -81,7 +81,7 @@ class Point:
 
     @property
     def counted(self) -> int:
-        """Lots, over all replications."""
+        """Return the counted lots, over all replications."""
         return sum(one.get("stays", one)["all"]["count"] for one in self.summaries)
 
     @property
@@ -107,14 +107,17 @@ class Experiment:
     _found_cycle: float = 0.0
 
     def audit(self, ends: Sequence[float]) -> Steps[None]:
-        """Before any other run, inside `unless_unstable`."""
+        """Audit the model before any other run, inside `unless_unstable`."""
         audit = yield from audit_model(self.context, ends)
         self._audited = {pilot.load: pilot for pilot in _if_steady(audit.pilots)}
         self._found_cycle = audit.cycle
         self.model_checks += audit.checks
 
     def on(self, context: Context) -> Experiment:
-        """For a variation of the model. It shares the audit and the warnings."""
+        """Return an experiment for a variation of the model.
+
+        It shares the audit and the warnings.
+        """
         return evolve(self, context=context, points=[])
 
     @property
@@ -123,7 +126,7 @@ class Experiment:
         return [*self.model_checks, check_releases(self.context.model, summaries)]
 
     def pilots(self, loads: Sequence[float]) -> Steps[list[Pilot]]:
-        """After an audit, those at the ends tell enough about the loads between."""
+        """Run pilots. After an audit, those at the ends tell enough about the loads between."""
         if not self._audited:
             return (yield from steady_pilots(self.context, loads))
         return [self._audited.get(load) or self._between(load) for load in loads]
@@ -151,8 +154,9 @@ class Experiment:
         return [*self._warnings, *(warning for some in late for warning in some)]
 
     def add_point(self, pilot: Pilot, wanted_length: float, *, warmups: float = 10) -> Point:
-        """A load with no replications yet. Its runs count `wanted_length` lots, if that is sound
-        and at least so many `warmups`.
+        """Add a load with no replications yet.
+
+        Its runs count `wanted_length` lots, if that is sound and at least so many `warmups`.
         """
         options, rate = self.options, pilot.load * self.context.capacity
         if self.context.model.independent_lots:
@@ -211,14 +215,14 @@ class Experiment:
             point.warmup = max(point.warmup, _round_up(point.length / _LENGTH_PER_WARMUP))
 
     def _rounded(self, load: float, lots: float) -> int:
-        """Whole cycles, or the share of weekends would vary from run to run."""
+        """Round to whole cycles, or the share of weekends would vary from run to run."""
         cycle = self.cycle_lots(load)
         if self._audited and cycle > lots / _LENGTH_PER_WARMUP / 2:
             return math.ceil(cycle * max(round(lots / cycle), 1))
         return _round_up(lots)
 
     def runs(self, point: Point, count: int) -> Runs:
-        """Those that bring the point up to a count."""
+        """Return the runs that bring the point up to a count."""
         return Runs(
             purpose="curve",
             load=point.load,
@@ -242,7 +246,7 @@ class Experiment:
             by_load[replication.runs.load].summaries.append(replication.summary)
 
     def samples(self, product: str | None) -> list[Sample]:
-        """The loads with two or more values; none at all unless both ends are among them."""
+        """Return the loads with two or more values; none at all unless both ends are among them."""
         samples = [point.sample(product) for point in self.points]
         if min(len(samples[0].values), len(samples[-1].values)) < 2:
             return []
@@ -250,7 +254,7 @@ class Experiment:
 
     @property
     def products(self) -> list[str | None]:
-        """Those that get curves of their own, after None for all lots."""
+        """Return the products that get curves of their own, after None for all lots."""
         names = list(self.context.model.products)
         return [None, *names] if len(names) > 1 else [None]
 
@@ -283,11 +287,11 @@ def late_lots_warning(load: float, summaries: Sequence[Mapping[str, Any]]) -> li
 
 
 def lots_needed(pilot: Pilot, precision: float) -> float:
-    """About how many lots one load needs by itself."""
+    """Return about how many lots one load needs by itself."""
     return pilot.noise * (1.96 / precision) ** 2
 
 
 def _round_up(lots: float) -> int:
-    """To two digits."""
+    """Round up to two digits."""
     unit: int = 10 ** max(len(str(math.ceil(lots))) - 2, 0)
     return math.ceil(lots / unit) * unit

@@ -39,7 +39,9 @@ def fit_mean(experiment: Experiment, product: str | None) -> CurveFit:
 
 
 def mean_curves(experiment: Experiment, span: tuple[float, float]) -> tuple[list[Curve], list[str]]:
-    """A curve over all lots and one for each product; and a warning for each that has none."""
+    """Return a curve over all lots and one for each product; and a warning for each that has
+    none.
+    """
     loads = load_grid(span)
     curves, warnings = [], []
     for product in experiment.products:
@@ -58,7 +60,10 @@ def mean_curves(experiment: Experiment, span: tuple[float, float]) -> tuple[list
 
 
 def raw_processing_time(context: Context, product: str | None) -> float:
-    """0 if the model doesn't tell it. Scrap could shift the mix, so all lots get the least."""
+    """Return the raw processing time, or 0 if the model doesn't tell it.
+
+    Scrap could shift the mix, so all lots get the least.
+    """
     times = context.model.processing_times
     return times.get(product, 0.0) if product else min(times.values(), default=0.0)
 
@@ -69,12 +74,12 @@ def at_least(curve: Curve, floor: float) -> Curve:
 
 
 def with_scrap(summaries: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """As if of every lot's stay, good or not."""
+    """Return the summaries as if they were of every lot's stay, good or not."""
     return [one | one.get("stays", {}) for one in summaries]
 
 
 def good_shares(summaries: Sequence[dict[str, Any]], product: str | None) -> Floats:
-    """Pseudo-values of the yield."""
+    """Return pseudo-values of the yield."""
     good, every = (
         np.array([part["count"] for part in product_parts(some, product)])
         for some in (summaries, with_scrap(summaries))
@@ -84,7 +89,7 @@ def good_shares(summaries: Sequence[dict[str, Any]], product: str | None) -> Flo
 
 
 def flow_curves(experiment: Experiment, mean: Curve) -> list[Curve]:
-    """WIP, and the yield if lots are scrapped. Scrap is WIP too, for as long as it stays."""
+    """Return WIP, and the yield if lots are scrapped. Scrap is WIP too, for as long as it stays."""
     points = [point for point in experiment.points if point.count > 1]
     if not any("stays" in one for point in points for one in point.summaries):
         return [wip_curve(experiment.context, mean)]
@@ -104,7 +109,7 @@ def flow_curves(experiment: Experiment, mean: Curve) -> list[Curve]:
 
 
 def wip_curve(context: Context, mean: Curve) -> Curve:
-    """Little's law."""
+    """Return the curve of WIP, by Little's law."""
     share = context.model.products[mean.product] if mean.product else 1
     rates = share * context.capacity * np.array(mean.loads)
     value, low, high = rates * [mean.value, mean.low, mean.high]
@@ -112,7 +117,7 @@ def wip_curve(context: Context, mean: Curve) -> Curve:
 
 
 def misses(fit: CurveFit, samples: Sequence[Sample], precision: float) -> list[str]:
-    """A warning for each simulated mean that the fit misses by enough to matter."""
+    """Return a warning for each simulated mean that the fit misses by enough to matter."""
     values, reaches = fit.band(np.array([sample.load for sample in samples]))
     return [
         f"The curve misses the simulated mean at load {sample.load:g} by {miss / mean:.1%}, "

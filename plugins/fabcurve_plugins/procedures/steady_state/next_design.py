@@ -60,7 +60,10 @@ def extend(
 
 
 def further_lots(experiment: Experiment, needed: float, reached: float, precision: float) -> float:
-    """The papers' estimate ignores effort already misplaced, and can ask for none while short."""
+    """Return the lots to add.
+
+    The papers' estimate ignores effort already misplaced, and can ask for none while short.
+    """
     spent = counted_lots(experiment).sum()
     return float(max(needed - spent, _LEAST_STEP * spent if reached > precision else 0))
 
@@ -72,7 +75,7 @@ def scorer(experiment: Experiment, model: Linearization) -> Score:
 
 
 def best_shares(experiment: Experiment, score: Score, loads: Floats) -> Floats:
-    """As if nothing had been simulated yet."""
+    """Return the best shares, as if nothing had been simulated yet."""
     return _solve(experiment, score, loads, 0 * loads, 0).shares
 
 
@@ -97,7 +100,7 @@ def _solve(
 
 
 def augment(experiment: Experiment, score: Score, extra_lots: float, new_points: int = 0) -> Design:
-    """The best design that keeps what has been simulated. Its shares are counted lots."""
+    """Return the best design that keeps what has been simulated. Its shares are counted lots."""
     lengths = [point.length for point in experiment.points]
     lengths += [min(lengths)] * new_points
     spent = np.append(counted_lots(experiment), np.zeros(new_points))

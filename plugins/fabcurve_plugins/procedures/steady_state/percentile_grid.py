@@ -16,7 +16,7 @@ _WIDEST_STEP = 0.2  # in the logit; a straight line over it is off by about 0.1%
 
 
 def percentile_levels(asked: Sequence[float]) -> list[float]:
-    """Those asked for, and enough between them to interpolate."""
+    """Return the percentiles that were asked for, and enough between them to interpolate."""
     levels = sorted(set(asked))
     for low, high in pairwise(levels.copy()):
         start, end = logit(low / 100), logit(high / 100)

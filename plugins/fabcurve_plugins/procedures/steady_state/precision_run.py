@@ -24,7 +24,10 @@ class PrecisionRun(ABC, Generic[Options]):
         self.experiment = Experiment(options, context, measure)
 
     def steps(self) -> Steps[Answer]:
-        """A model that tells all about itself is run as in the papers, with no audit."""
+        """Run the study.
+
+        A model that tells all about itself is run as in the papers, with no audit.
+        """
         is_told = self.experiment.context.model.declarative
         return unless_unstable(self._stages() if is_told else self._audited_stages())
 
@@ -37,7 +40,7 @@ class PrecisionRun(ABC, Generic[Options]):
     def _stages(self) -> Steps[Answer]: ...
 
     def _is_done(self, reached: float) -> bool:
-        """Moves on from any aim that has been reached."""
+        """Move on from any aim that has been reached, and tell whether none is left."""
         while self._later_aims and reached <= self.options.precision:
             self.options = attrs.evolve(self.options, precision=self._later_aims.pop(0))
         return reached <= self.options.precision

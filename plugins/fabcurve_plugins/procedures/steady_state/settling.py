@@ -70,7 +70,10 @@ class Settling:
         return True
 
     def _follows_others(self, experiment: Experiment, point: Point) -> bool:
-        """A slow start at one load is likely at those near it, even where noise hides it."""
+        """Tell whether to take a neighbour's longer warm-up.
+
+        A slow start at one load is likely at those near it, even where noise hides it.
+        """
         needs = (
             warmup * min((1 - load) / (1 - point.load), 1) ** 2
             for load, warmup in self._warmups.items()

@@ -82,7 +82,10 @@ class Reading:
 
 
 def _with_hold_codes(table: Table) -> Table:
-    """Where nothing else tells of holds, a lot that has a reason for one is on hold."""
+    """Mark the lots on hold.
+
+    Where nothing else tells of holds, a lot that has a reason for one is on hold.
+    """
     codes = [name for name in table.header if re.fullmatch(r"hold_?(code|reason)", name)]
     if not codes or table.has("hold") or table.has("status"):
         return table
@@ -195,7 +198,7 @@ class _Lots:
         return [one if one in model.products else known[one.lower()] for one in self._typed]
 
     def _steps(self, products: Sequence[str], starts_later: Sequence[bool]) -> list[int]:
-        """A lot that is yet to start needs no step."""
+        """Read each lot's step. A lot that is yet to start needs no step."""
         table = self._table
         given = [table.texts(name) for name in ("step", "operation") if table.has(name)]
         is_told = [
@@ -281,7 +284,10 @@ class _Lots:
         return [None if math.isnan(count) else int(count) for count in counts.tolist()]
 
     def _machines(self) -> list[str | None]:
-        """A lot that waits may name its last machine or its station, which tell nothing."""
+        """Read each lot's machine.
+
+        A lot that waits may name its last machine or its station, which tell nothing.
+        """
         texts, stations = self._table.texts("machine"), self._model.stations
         if "machine" not in self._model.honours:
             return [None] * len(texts)

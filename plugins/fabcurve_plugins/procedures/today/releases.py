@@ -15,7 +15,7 @@ _MOST_PERIODS = 1000
 
 
 def shares_of(parts: Parts, model: ModelInfo) -> Floats:
-    """A row for each part, and a column for each product of the model."""
+    """Return a row for each part, and a column for each product of the model."""
     return np.array([[own.get(name, 0.0) for name in model.products] for own in parts.values()])
 
 
@@ -43,7 +43,9 @@ def schedule_of(plan: Floats, shares: Floats, period: float) -> Schedule:
 
 
 def leavers(trace: Trace) -> tuple[Floats, Any, Any]:
-    """Of the lots that were released or on the floor: finishes, products, and flags for scrap."""
+    """Return the finishes, products and flags for scrap of the lots that were released or on the
+    floor.
+    """
     log, floor = trace.log, trace.request.floor
     assert log.product is not None
     places = {name: at for at, name in enumerate(trace.model.products)}
@@ -56,7 +58,7 @@ def leavers(trace: Trace) -> tuple[Floats, Any, Any]:
 
 
 def so_far(times: Floats, products: Any, count: int, edges: Floats) -> Any:
-    """For each product, how many of the times have come by each edge."""
+    """Count, for each product, how many of the times have come by each edge."""
     # The margin keeps an event that falls exactly on an edge before it.
     places = np.searchsorted(edges * (1 + 1e-12), times)
     counts = np.bincount(products * (len(edges) + 1) + places, minlength=count * (len(edges) + 1))

@@ -66,7 +66,10 @@ def _from_floors(actual: Actual, on_machines: bool) -> Steps[list[dict[str, Any]
 
 
 def _scores(real: Floats, forecast: Floats) -> dict[str, Any]:
-    """A lot that was not out by the horizon counts as out just then, in history and runs."""
+    """Score a forecast.
+
+    A lot that was not out by the horizon counts as out just then, in history and runs.
+    """
     low, high = np.nanquantile(forecast, [0.05, 0.95], axis=0, method="weibull")
     return {
         "lots": len(real),

@@ -61,7 +61,7 @@ def _row(figures: Compared, place: Any, start: str = "") -> dict[str, float]:
 
 
 def _products(verdict: Verdict) -> list[dict[str, Any]]:
-    """The model's products, without a row for all lots together."""
+    """Return the model's products, without a row for all lots together."""
     mean, tails = verdict.found["mean"], verdict.found["percentiles"]
     return [
         {"product": name}

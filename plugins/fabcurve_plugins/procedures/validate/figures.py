@@ -140,7 +140,7 @@ def _plain(values: Floats) -> Any:
 
 
 def _visits(rows: Mapping[str, Any], stations: Sequence[str]) -> Visits:
-    """Each lot's rows come in their order."""
+    """Collect the visits. Each lot's rows come in their order."""
     lot, station = (rows[name].astype(int) for name in ("lot_number", "station_number"))
     order = by_group(lot, lot.max(initial=0) + 1)
     end = rows["end"][order]

@@ -63,7 +63,10 @@ class Compared:
 def compared(
     actual: Mapping[str, Any], runs: Sequence[Mapping[str, Any]], widening: float
 ) -> dict[str, Compared]:
-    """`widening` multiplies the variance, for a model that has chance errors of its own."""
+    """Compare history with the runs.
+
+    `widening` multiplies the variance, for a model that has chance errors of its own.
+    """
     found = {
         key: Compared.of(own, [run[key] for run in runs], widening) for key, own in actual.items()
     }

@@ -126,7 +126,10 @@ class Verdict:
         return figures.is_outside(_CHANCE_OF_THE_OTHERS) & (np.abs(figures.error) > limit)
 
     def _station_check(self) -> list[Check]:
-        """Errors that cancel do not pass. Without a history, a model's visits lack transport."""
+        """Check the stations one by one.
+
+        Errors that cancel do not pass. Without a history, a model's visits lack transport.
+        """
         if not (self.actual.model.records and np.isfinite(self.found["visit"].model).any()):
             return []
         is_large = self.station_differs & (np.abs(self.explains) > self.tolerance * self.mean)

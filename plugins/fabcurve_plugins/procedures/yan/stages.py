@@ -45,7 +45,7 @@ class YanRun(PrecisionRun[YanOptions]):
         yield from next_design.extend(experiment, stage, score, extra, new_points, self.options)
 
     def _increment(self, fit: CurveFit) -> float:
-        """The further lots to count, by (31) and (33) of appendix A.3."""
+        """Return the further lots to count, by (31) and (33) of appendix A.3."""
         experiment, options = self.experiment, self.options
         aim = max(options.precision, self._precision(fit) / options.caution)
         model, loads = fit.linearize(), next_design.loads_of(experiment)

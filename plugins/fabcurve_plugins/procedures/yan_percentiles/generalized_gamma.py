@@ -24,7 +24,7 @@ class GeneralizedGamma:
     q: Floats
 
     def log_moments(self) -> Floats:
-        """Rows for the first, second and third moment."""
+        """Return rows for the first, second and third moment."""
         return np.array([r * self.mu + _cumulant(r * self.sigma, self.q) for r in (1, 2, 3)])
 
     def quantile(self, share: float) -> Floats:
@@ -38,7 +38,7 @@ class GeneralizedGamma:
         return np.asarray(np.exp(self.mu + self.sigma * w))
 
     def sensitivity(self, share: float) -> Floats:
-        """For each distribution, the quantile's derivatives in the three raw moments."""
+        """Return each distribution's derivatives of the quantile in the three raw moments."""
         moments, quantiles = [], []
         for step in np.diag([1e-4, 1e-4, 2e-3]):
             up, down = (
@@ -53,7 +53,7 @@ class GeneralizedGamma:
 
 
 def match_moments(moments: Floats) -> tuple[GeneralizedGamma, np.typing.NDArray[np.bool_]]:
-    """From rows of raw moments with a positive variance; and where all three could be met.
+    """Match rows of raw moments with a positive variance, and tell where all three could be met.
 
     Elsewhere the mean and variance are met, with the nearest skewness that the family has.
     """
@@ -77,7 +77,10 @@ def _skew(sigma: Floats, q: Floats) -> Floats:
 
 
 def _sigma_for(spread: Floats, q: Floats) -> tuple[Floats, np.typing.NDArray[np.bool_]]:
-    """Newton's method on logarithms. For negative Q, the third moment exists only up to a limit."""
+    """Solve by Newton's method on logarithms.
+
+    For negative Q, the third moment exists only up to a limit.
+    """
     limit = 0.33 / np.maximum(-q, 1e-9)
     sigma = np.minimum(np.sqrt(spread / (1 + q * q)), limit)
     for _ in range(6):
@@ -89,7 +92,7 @@ def _sigma_for(spread: Floats, q: Floats) -> tuple[Floats, np.typing.NDArray[np.
 
 
 def _cumulant(s: Floats, q: Floats) -> Floats:
-    """log E[exp(s W)], in a form that keeps its digits as Q nears 0."""
+    """Return log E[exp(s W)], in a form that keeps its digits as Q nears 0."""
     t = np.maximum(s * q, -1 + 1e-12)
     is_small = np.abs(t) < 1e-3
     safe = np.where(is_small, 1.0, t)

@@ -22,7 +22,7 @@ _MOST_VARIANCE_MISFIT = 0.4  # on a log scale: about 20% in the standard deviati
 
 
 def raw_moments(parts: Sequence[dict[str, Any]]) -> Floats:
-    """Rows for the three moments of (1), and a column for each replication that has lots."""
+    """Return rows for the three moments of (1), and a column for each replication that has lots."""
     central = [(part["mean"], part["variance"], part["third"]) for part in parts if part["count"]]
     return _raw(*np.array(central, dtype=float).reshape(-1, 3).T)
 
@@ -88,7 +88,9 @@ class MomentCurves:
         self._mean = mean
 
     def percentile(self, level: float) -> tuple[Floats, Floats]:
-        """The percentile on the grid, and its derivatives in the raw moments, a row a load."""
+        """Return the percentile on the grid, and its derivatives in the raw moments, a row a
+        load.
+        """
         by_shifted, t0 = self._law.sensitivity(level / 100), self._start
         # The moments of T - t0 are binomial sums of the moments of T.
         slopes = np.zeros_like(by_shifted)
@@ -101,7 +103,7 @@ class MomentCurves:
         return np.where(self._is_constant, self._mean, t0 + self._law.quantile(level / 100)), slopes
 
     def standard_errors(self, slopes: Floats) -> Floats:
-        """The delta method, with the covariances (38) and (41)."""
+        """Apply the delta method, with the covariances (38) and (41)."""
         effects = []
         for row, fit in enumerate(self.fits):
             model = fit.linearize()
@@ -115,7 +117,9 @@ class MomentCurves:
         )
 
     def design_model(self, level: float, points: int | None) -> Linearization:
-        """The percentile as design sees it: with `points`, by appendix A.5; else as now fitted."""
+        """Return the percentile as design sees it: with `points`, by appendix A.5; else as now
+        fitted.
+        """
         values, slopes = self.percentile(level)
         models = [fit.linearize() for fit in self.fits]
         if points:
@@ -132,7 +136,7 @@ class MomentCurves:
 
 
 def _correlation(values: Floats) -> Floats:
-    """Equation (40). Moments that do not vary count as uncorrelated."""
+    """Return the correlation of equation (40). Moments that do not vary count as uncorrelated."""
     deviations = values - values.mean(axis=1, keepdims=True)
     sizes = np.linalg.norm(deviations, axis=1, keepdims=True)
     units = deviations / np.where(sizes > 0, sizes, 1)

@@ -20,7 +20,7 @@ class _FittedApart(Linearization):
     """Each moment's rows for one lot at each load, and its share of three independent noises."""
 
     def information(self, loads: Floats, lots: Floats) -> tuple[Floats, Floats]:
-        """The inverse of the covariances (47)."""
+        """Return the inverse of the covariances (47)."""
         roots = np.sqrt(np.maximum(lots, 1e-14 * lots.max()))[:, np.newaxis]
         effects = []
         for rows, mixing in self.per_lot(tuple(loads)):
@@ -32,7 +32,7 @@ class _FittedApart(Linearization):
 
 
 def full_polynomial(moment: Linearization, ends: Floats, points: int) -> Linearization:
-    """Model (51): a term for each point, over a known power of (1 - x).
+    """Return the model (51): a term for each point, over a known power of (1 - x).
 
     The power is the one that joins the curve's ends. A fitted one trades off against the
     polynomial, so it can be far steeper than the curve, and by another amount for each moment.
@@ -55,7 +55,9 @@ def percentile_design(
     slopes: Floats,
     correlations: Callable[[Floats], Floats],
 ) -> Linearization:
-    """From the percentile on the grid, and its derivatives in the three moments."""
+    """Build the design's model from the percentile on the grid, and its derivatives in the three
+    moments.
+    """
     # The moments differ by orders of magnitude, so give their parameters one size.
     scales = [float(np.abs(moment.rows(grid, 1 + 0 * grid)).max()) for moment in moments]
 

@@ -66,7 +66,7 @@ class YanPercentilesRun(PrecisionRun[YanPercentilesOptions]):
         return MomentCurves(self.experiment, product, self.grid, bound)
 
     def _increment(self, curves: MomentCurves, level: float, reached: float, points: int) -> float:
-        """The further lots to count, by (55) and (56) of appendix A.6."""
+        """Return the further lots to count, by (55) and (56) of appendix A.6."""
         experiment, options = self.experiment, self.options
         loads = next_design.loads_of(experiment)
         if len(loads) < points:

@@ -12,7 +12,10 @@ from fabcurve_plugins.reports.html.plots import plot_of, short
 
 
 def cause_data(result: Result, stops: Floats) -> dict[str, Any] | None:
-    """Between the simulated loads, the waits keep their shares of what the curve leaves them."""
+    """Return the split by cause, for the page.
+
+    Between the simulated loads, the waits keep their shares of what the curve leaves them.
+    """
     rows = result.tables.get("causes")
     if not rows:
         return None

@@ -74,7 +74,9 @@ def _readings(result: Result, curve: Curve, loads: Floats) -> dict[str, Any]:
 
 
 def _promises(result: Result, product: str | None, grid: Floats) -> dict[str, Any]:
-    """Times by load: of the mean, and of percentiles close enough for straight lines between."""
+    """Return times by load: of the mean, and of percentiles close enough for straight lines
+    between.
+    """
 
     def table(rows: Any) -> list[list[float]]:
         return [short(row * result.units.time, 5) for row in rows]

@@ -40,7 +40,7 @@ def sections(result: Result) -> list[Section]:
 
 
 def _listed(planning: Planning) -> list[tuple[ScoredPlan, ScoredPlan | None]]:
-    """Each plan as predicted and, if it was chosen, as simulated; by rising fill rate."""
+    """Return each plan as predicted and, if it was chosen, as simulated; by rising fill rate."""
     pairs: dict[object, tuple[ScoredPlan, ScoredPlan | None]]
     pairs = {one.releases_text(): (one, None) for one in planning.front}
     pairs |= {c.predicted.releases_text(): (c.predicted, c.simulated) for c in planning.chosen}

@@ -22,7 +22,7 @@ def colour(place: int) -> str:
 
 
 def short(values: ArrayLike, digits: int = 6) -> list[Any]:
-    """Rounded, which keeps the page small."""
+    """Round the values, which keeps the page small."""
     return [_short(value, digits) for value in np.ravel(values).tolist()]
 
 
@@ -68,7 +68,7 @@ class Plot:
         self.add(name, x, y, mode=mode, line=line, legendgroup=str(place), **style)
 
     def add_band(self, place: int, name: str, x: ArrayLike, band: ArrayLike) -> None:
-        """A line with its interval. `band` has three rows: value, low and high."""
+        """Draw a line with its interval. `band` has three rows: value, low and high."""
         value, low, high = np.asarray(band)
         self.add(
             "",

@@ -15,7 +15,10 @@ _LOADS = 33
 
 
 def station_data(result: Result) -> dict[str, Any] | None:
-    """Between the simulated loads, each wait follows the mean curve's own shape."""
+    """Return the stations' figures, for the page.
+
+    Between the simulated loads, each wait follows the mean curve's own shape.
+    """
     mean = result.curves[0]
     loads = sorted(
         {one.load for one in result.stations if mean.loads[0] <= one.load <= mean.loads[-1]}

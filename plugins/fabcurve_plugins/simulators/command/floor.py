@@ -37,7 +37,7 @@ def write_floor(
 
 
 def with_floor(log: LotLog, request: Request, path: Path, scale: float) -> LotLog:
-    """A lot with no row has not finished."""
+    """Add the floor's lots to the log. A lot with no row has not finished."""
     log, count = evolve(log, took_down=True), len(request.floor)
     if not count:
         return log

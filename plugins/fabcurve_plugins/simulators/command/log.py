@@ -54,7 +54,10 @@ class LogOptions:
 def read_log(
     path: Path, options: LogOptions, time_unit: str, products: Sequence[str], asked: Floats
 ) -> tuple[LotLog, float]:
-    """The log, and how coarsely its releases are rounded. `asked` are the releases asked for."""
+    """Return the log, and how coarsely its releases are rounded.
+
+    `asked` are the releases asked for.
+    """
     table = read_table(path, [options.release, options.finish], options.format)
     if not table.rows:
         raise table.error(None, "", "has no lots below it. Log one row for each.")
@@ -91,7 +94,10 @@ def read_log(
 def _times(
     table: Table, options: LogOptions, time_unit: str, asked: Floats
 ) -> tuple[Floats, Floats, float, str]:
-    """Releases, finishes, their rounding, and what they were. Dates start at the first asked."""
+    """Return releases, finishes, their rounding, and what they were.
+
+    Dates start at the first asked.
+    """
     columns = options.release, options.finish
     if not table.holds_dates(options.release):
         (release, unit), (finish, _) = (_numbers(table, c, options, time_unit) for c in columns)
@@ -112,7 +118,9 @@ def _times(
 
 
 def _numbers(table: Table, column: str, options: LogOptions, time_unit: str) -> tuple[Floats, str]:
-    """In the model's unit; and the unit that the header or the study gives the column, if any."""
+    """Return the numbers in the model's unit, and the unit that the header or the study gives the
+    column, if any.
+    """
     try:
         in_header = parse_duration(f"1 {table.unit(column)}", options.unit or time_unit)
     except InputError:  # the brackets hold something else, or the model has no unit
@@ -124,7 +132,9 @@ def _numbers(table: Table, column: str, options: LogOptions, time_unit: str) -> 
 
 
 def _are_day_numbers(release: Floats, asked: Floats, time_unit: str) -> bool:
-    """A spreadsheet's, which begin far from the first release asked for and span as long."""
+    """Tell whether they are a spreadsheet's day numbers, which begin far from the first release
+    asked for and span as long.
+    """
     first, last = np.fmin.reduce(release), np.fmax.reduce(release)
     as_days = asked[0] + (last - first) * parse_duration("1 day", time_unit)
     misses = abs(first - asked[0]) + abs(last - asked[-1])
@@ -132,7 +142,9 @@ def _are_day_numbers(release: Floats, asked: Floats, time_unit: str) -> bool:
 
 
 def _rounding(times: Floats) -> float:
-    """The largest step that the latest times, which have the fewest decimals, are multiples of."""
+    """Return the largest step that the latest times, which have the fewest decimals, are multiples
+    of.
+    """
     if not (top := np.fmax.reduce(times, initial=0)):
         return 0.0
     decade = 10 ** np.floor(np.log10(top))
@@ -191,13 +203,13 @@ def follow_releases(log: LotLog, rounding: float, request: Request) -> LotLog:
 
 
 def _resolution(times: Floats) -> float:
-    """How coarsely the times were rounded, as far as equal ones show it."""
+    """Return how coarsely the times were rounded, as far as equal ones show it."""
     gaps = np.diff(times)
     return float(gaps[gaps > 0].min()) if 0 < np.count_nonzero(gaps) < len(gaps) else 0.0
 
 
 def _nearest_in_order(times: Floats, given: Floats) -> Ints:
-    """For each time a place of its own, near the given time that is nearest."""
+    """Return for each time a place of its own, near the given time that is nearest."""
     nearest = np.searchsorted((given[1:] + given[:-1]) / 2, times)
     skipped = np.maximum.accumulate(nearest - np.arange(len(times)))
     places = np.clip(skipped, 0, len(given) - len(times)) + np.arange(len(times))

@@ -39,7 +39,7 @@ def _runnable(name: str) -> str | None:
 
 
 def run_program(words: Sequence[str], folder: Path, printed: Path, time_limit: float) -> None:
-    """Its standard output goes to the file `printed`."""
+    """Run the program. Its standard output goes to the file `printed`."""
     with printed.open("w+b") as output, tempfile.TemporaryFile() as errors:
         family = Family(
             [find_program(words[0], folder), *words[1:]],

@@ -19,7 +19,10 @@ _FATES = {"scrap", "scrapped", "scraped", "reject", "rejected", "discarded", "de
 
 
 def scrap_flags(table: Table, column: str | None, times: Sequence[str]) -> NDArray[np.bool_] | None:
-    """`column` is None if the study names none, and blank if it says that there is none."""
+    """Tell which lots were scrapped.
+
+    `column` is None if the study names none, and blank if it says that there is none.
+    """
     if column is None and not table.has("scrapped"):
         _check_none_overlooked(table, times)
         return None

@@ -10,7 +10,10 @@ LOT_NAMES = ("lot", "lot id", "lot no", "lot number", "lotid", "job", "job id", 
 
 
 def lot_of_each_row(table: Table, column: str | None, asked: int) -> Ints | None:
-    """None if the rows are lots. Unless told the column, the lots `asked` for show which it is."""
+    """Return each row's lot, or None if the rows are lots.
+
+    Unless told the column, the lots `asked` for show which it is.
+    """
     rows, is_told = len(table.rows), column is not None
     if not is_told and rows > asked:
         column = next(filter(table.has, LOT_NAMES), None)
@@ -26,7 +29,10 @@ def lot_of_each_row(table: Table, column: str | None, asked: int) -> Ints | None
 
 
 def by_lot(visits: LotLog, lots: Ints) -> LotLog:
-    """From its first release to its last finish; unfinished if any visit is."""
+    """Return each lot from its first release to its last finish.
+
+    It is unfinished if any visit is.
+    """
     order = np.argsort(lots, kind="stable")
     starts = np.flatnonzero(np.diff(lots[order], prepend=-1))
     assert visits.product is not None

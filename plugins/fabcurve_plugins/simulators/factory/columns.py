@@ -28,7 +28,10 @@ Column = tuple[tuple[str, ...], Any]
 
 
 def read_rows(table: Table, kind: type, time_unit: str, others: Collection[str] = ()) -> list[Row]:
-    """Every column must be a key of `kind`, a note, or among the `others`."""
+    """Read the table's rows.
+
+    Every column must be a key of `kind`, a note, or among the `others`.
+    """
     columns, rows = _columns(kind), [Row() for _ in table.lines]
     if "scrap" in columns:
         columns["yield"] = columns["scrap"]
@@ -102,7 +105,7 @@ def flags(table: Table, name: str) -> list[bool]:
 def _found(
     table: Table, columns: dict[str, Column], unread: Collection[str | None]
 ) -> dict[str, str]:
-    """By key, the name of its column."""
+    """Return the name of each key's column."""
     found: dict[str, str] = {}
     for name in (name for name in table.header if name not in unread):
         key = re.sub(r"_+", "_", re.sub(r"[()]", "_", name)).strip("_")
@@ -130,7 +133,7 @@ def _found(
 
 
 def _columns(kind: type, keys: tuple[str, ...] = ()) -> dict[str, Column]:
-    """By their names as a table has them, such as failure_up_mean."""
+    """Return the columns by their names as a table has them, such as failure_up_mean."""
     columns = {}
     for field in attrs.fields(attrs.resolve_types(kind)):
         own = (*keys, field.name)
@@ -152,7 +155,7 @@ def _is_time(wanted: Any) -> bool:
 
 
 def _values(table: Table, name: str, key: str, wanted: Any, time_unit: str) -> list[Any]:
-    """A blank is left as it is, for the key's default."""
+    """Read a column. A blank is left as it is, for the key's default."""
     texts = table.texts(name)
     if wanted is str or key in ("open", "closed"):
         return list(texts)

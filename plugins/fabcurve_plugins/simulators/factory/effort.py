@@ -68,7 +68,9 @@ class RunLimit:
 
 
 def _outage_rates(factory: Factory) -> Iterator[tuple[str, float]]:
-    """By key, those that follow the calendar: how many there are in a time unit."""
+    """Yield the key of each outage that follows the calendar, and how many there are in a time
+    unit.
+    """
     for station in factory.station:
         key = f'station["{station.name}"]'
         if failure := station.failure:

@@ -98,7 +98,7 @@ class _Plain:
 
 
 def read_factory_file(file: Path, time_unit: object = None) -> Description:
-    """A `time_unit` replaces the file's."""
+    """Read a factory file. A `time_unit` replaces the file's."""
     with located(file=file):
         found = Description(file, _lower(read_toml(file)))
         tables = found.tables
@@ -120,7 +120,10 @@ def read_factory_file(file: Path, time_unit: object = None) -> Description:
 
 
 def _lower(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys that differ in case alone stay as they are, for the check to name."""
+    """Put the keys in lower case.
+
+    Keys that differ in case alone stay as they are, for the check to name.
+    """
     lower = {key.strip().lower(): value for key, value in table.items()}
     return lower if len(lower) == len(table) else dict(table)
 
@@ -212,7 +215,10 @@ class _Reader:
         return read
 
     def starting_lots(self, given: Any) -> Any:
-        """Their steps go by the route's operation numbers, if it has any."""
+        """Read the lots that are there at the start.
+
+        Their steps go by the route's operation numbers, if it has any.
+        """
         if _is_file(given):
             table = self._table("wip", given, StartingLots)
             given = self._rows("wip", StartingLots, table, ("lot",))
@@ -239,7 +245,7 @@ class _Reader:
         return given
 
     def _table(self, key: str, given: Any, kind: type) -> Table:
-        """From a file's name, or from a table of `file` and keys of `format`."""
+        """Read a table from a file's name, or from a table of `file` and keys of `format`."""
         if (known := f"{kind}{given!r}") not in self._tables:
             own = _lower(given) if isinstance(given, Mapping) else {"file": given}
             try:

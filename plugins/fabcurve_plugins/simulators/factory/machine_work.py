@@ -86,7 +86,10 @@ def at_speed(flows: Sequence[Flow], speed: float) -> list[Flow]:
 
 
 def _outages_may_keep_time(station: Station) -> bool:
-    """Random breakdowns take the same share of open hours as of all. Other outages need not."""
+    """Tell whether outages may fall in step with the shifts.
+
+    Random breakdowns take the same share of open hours as of all. Other outages need not.
+    """
     failure = station.failure
     is_regular = failure is not None and not (
         failure.up.moments()[1] or failure.repair.moments()[1]

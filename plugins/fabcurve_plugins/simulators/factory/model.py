@@ -102,7 +102,7 @@ class Factory:
         return {name: tuple(products) for name, products in found.items()}
 
     def with_shares(self, shares: Mapping[str, float]) -> Factory:
-        """Without checking it all again, which takes a second in a large fab."""
+        """Change the mix without checking it all again, which takes a second in a large fab."""
         mixed = copy.copy(self)
         # A product stays in the model, however rare.
         products = (evolve(one, share=max(shares[one.name], 1e-12)) for one in self.product)
@@ -214,7 +214,7 @@ class Factory:
 
     @functools.cached_property
     def owners(self) -> list[int]:
-        """For each product, the one whose route it follows."""
+        """Return, for each product, the one whose route it follows."""
         owners = []
         for product in self.product:
             with located(key=f'product["{product.name}"].route_of'):
@@ -241,7 +241,7 @@ class Factory:
 
     @functools.cached_property
     def setups(self) -> list[list[str]]:
-        """For each station, the setups that its steps need. The first is none."""
+        """Return, for each station, the setups that its steps need. The first is none."""
         names: list[dict[str, None]] = [{"": None} for _ in self.station]
         for visit in self.visits:
             names[visit.station][visit.step.setup] = None

@@ -108,7 +108,10 @@ def renumber_references(
 
 
 def unused_routes(table: Table, products: Sequence[str]) -> list[str]:
-    """Those of other products may stand in the table. But a slip in a name would lose steps."""
+    """List the routes that no product uses.
+
+    Those of other products may stand in the table. But a slip in a name would lose steps.
+    """
     if not table.has("product"):
         return []
     owners, used = table.filled_down("product"), [name.strip().lower() for name in products]
@@ -131,8 +134,9 @@ def unused_routes(table: Table, products: Sequence[str]) -> list[str]:
 def _may_be_a_slip(
     table: Table, own: Sequence[int], rows: Mapping[str, Sequence[int]], used: Sequence[str]
 ) -> bool:
-    """Another product's route stands by itself, and begins again with an operation of the
-    others.
+    """Tell whether a route's name may be a slip.
+
+    Another product's route stands by itself, and begins again with an operation of the others.
     """
     owners = [owner.lower() for owner in table.filled_down("product")]
     before, after = owners[own[0] - 1 : own[0]], owners[own[-1] + 1 : own[-1] + 2]

@@ -116,7 +116,7 @@ class Step(Option):
 
     @property
     def share_of_good_lots(self) -> float:
-        """Of the lots that get past it, those that did it."""
+        """Return the share of the lots that get past it that did it."""
         return self.sample * (1 - self.scrap) / (1 - self.sample * self.scrap)
 
 
@@ -189,7 +189,10 @@ class Product:
             )
 
     def visits_per_lot(self) -> list[float]:
-        """How often a released lot does each step, on average. Worked back from one good lot."""
+        """Return how often a released lot does each step, on average.
+
+        It is worked back from one good lot.
+        """
         visits, returning = [0.0] * len(self.route), [0.0] * len(self.route)
         leaving = 1.0
         for place in reversed(range(len(self.route))):

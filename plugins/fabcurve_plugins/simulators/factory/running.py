@@ -200,7 +200,10 @@ def _make_room(fab: Arrays, spare: int) -> None:
 
 
 def _lot_streams(request: Request) -> Ints:
-    """Under plans by product, each product's nth lot has the same luck in every plan."""
+    """Number each lot's stream.
+
+    Under plans by product, each product's nth lot has the same luck in every plan.
+    """
     streams = np.arange(len(request.products), dtype=np.int32)
     count = len(request.schedule.by_product)
     for place in range(count):

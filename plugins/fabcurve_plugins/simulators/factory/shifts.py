@@ -27,7 +27,10 @@ _EXAMPLE = 'Write days and hours, such as "Mon-Fri 06:00-22:00".'
 
 
 def read_hours(texts: Sequence[str]) -> Hours:
-    """Each text holds a shift, or several with semicolons between. Shifts may overlap."""
+    """Read the open hours.
+
+    Each text holds a shift, or several with semicolons between. Shifts may overlap.
+    """
     shifts = [part.strip() for text in texts for part in text.split(";") if part.strip()]
     if not shifts:
         raise InputError(f"is never open. {_EXAMPLE}")

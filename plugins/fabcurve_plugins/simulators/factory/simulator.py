@@ -49,7 +49,7 @@ class KernelSimulator(Simulator):
 
     @abstractmethod
     def read(self) -> tuple[Factory, list[Path], list[str]]:
-        """The factory, the files that it came from, and lines that say what was read."""
+        """Return the factory, the files that it came from, and lines that say what was read."""
 
     @functools.cached_property
     def _read(self) -> tuple[Factory, list[Path], list[str]]:

@@ -56,7 +56,7 @@ class Visit:
 
     @property
     def scale(self) -> float:
-        """A lot takes the time drawn, times this, plus `extra`."""
+        """Return the factor on a drawn time. A lot takes that product, plus `extra`."""
         is_by_wafer = self.step.per == "wafer" and not self.step.interval
         return (self.wafers if is_by_wafer else 1) / self.speed
 

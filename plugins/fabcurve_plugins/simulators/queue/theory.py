@@ -47,7 +47,9 @@ def _survival(rates: list[float], t: float) -> float:
 
 
 def _poisson_mean(time: Distribution, rule: str, load: float) -> float:
-    """Pollaczek-Khinchine, and Cobham (1954) with a priority class for each processing time."""
+    """Return the mean by Pollaczek-Khinchine, and by Cobham (1954) with a priority class for each
+    processing time.
+    """
     service, sd = time.moments()
     residual = load * (service**2 + sd**2) / (2 * service)
     if rule == "fifo":
@@ -82,7 +84,7 @@ def _fifo_mixture(
 
 
 def erlang_c(machines: int, load: float) -> float:
-    """The chance of waiting in M/M/c."""
+    """Return the chance of waiting in M/M/c."""
     blocked = 1.0
     for count in range(1, machines + 1):
         blocked = machines * load * blocked / (count + machines * load * blocked)
@@ -95,7 +97,7 @@ def _phases(distribution: Distribution) -> float | None:
 
 
 def _discretize(distribution: Distribution) -> tuple[Floats, Floats]:
-    """Rising values and their chances, finely spaced in both tails, with the exact mean."""
+    """Return rising values and their chances, finely spaced in both tails, with the exact mean."""
     family, p = distribution.canonical()
     if family in ("constant", "empirical"):
         return np.sort(np.array(p, dtype=float)), np.full(len(p), 1 / len(p))

@@ -19,7 +19,7 @@ _TAIL_START = 7.69711747013105
 
 
 def _layer_widths() -> Floats:
-    """Layers of equal area under exp(-x). The widest one also stands for the tail."""
+    """Return the widths of layers of equal area under exp(-x). The widest stands for the tail."""
     area = (_TAIL_START + 1) * math.exp(-_TAIL_START)
     widths = [_TAIL_START + 1, _TAIL_START]
     while len(widths) < _LAYERS:
@@ -32,7 +32,7 @@ _HEIGHTS = np.exp(-_WIDTHS)
 
 
 def exponential_times(seed: int, mean: float, count: int) -> Floats:
-    """A longer sample from the same seed starts with the shorter one."""
+    """Draw exponential times. A longer sample from the same seed starts with the shorter one."""
     times = np.empty(count)
     _fill(times, np.uint64(seed), mean, _WIDTHS)
     return times
@@ -40,7 +40,7 @@ def exponential_times(seed: int, mean: float, count: int) -> Floats:
 
 @_piece
 def _advance(state: Any) -> tuple[Any, Any]:
-    """SplitMix64: the next state, and its 64 random bits."""
+    """Return the next state of SplitMix64, and its 64 random bits."""
     state += np.uint64(0x9E3779B97F4A7C15)
     bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -54,7 +54,7 @@ def _unit(bits: Any) -> float:
 
 @_piece
 def _finish_draw(state: Any, widths: Floats) -> float:
-    """The full test, for the 2% of draws that may lie above the curve."""
+    """Make the full test, for the 2% of draws that may lie above the curve."""
     passed = 0.0
     bits = _advance(state)[1]
     state = bits  # further bits come from a side stream

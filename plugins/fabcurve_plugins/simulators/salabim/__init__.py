@@ -86,7 +86,7 @@ def run_model(
     yieldless: bool = True,
     monitors: bool = False,
 ) -> LotLog:
-    """One run of a salabim model, for a plugin's own simulator. `build` takes the environment."""
+    """Run a salabim model once, for a plugin's own simulator. `build` takes the environment."""
     from fabcurve_plugins.simulators.salabim.replication import Replication
 
     return Replication(

@@ -21,7 +21,7 @@ _SHOWING = ("animate", "animate3d", "video", "audio", "visible")
 
 @contextmanager
 def fresh_environment(time_unit: str, yieldless: bool) -> Iterator[Any]:
-    """`time_unit` is by salabim's name."""
+    """Yield a new environment. `time_unit` is by salabim's name."""
     with ExitStack() as stack:
         stack.callback(salabim.yieldless, salabim.yieldless())
         stack.enter_context(_nothing_shown())
@@ -40,7 +40,10 @@ def fresh_environment(time_unit: str, yieldless: bool) -> Iterator[Any]:
 
 @contextmanager
 def setting_up(env: Any) -> Iterator[list[str]]:
-    """Meanwhile, a new Environment is `env` by another name. Gives the other units asked for."""
+    """Meanwhile, a new Environment is `env` by another name.
+
+    This yields the other units asked for.
+    """
     initialize, units = salabim.Environment.__init__, list[str]()
     signature = inspect.signature(initialize)
     showing = inspect.signature(env.animation_parameters).parameters

@@ -20,7 +20,7 @@ _NEVER_THE_MODEL = ("__main__", "__mp_main__", "fabcurve", "fabcurve_plugins", "
 
 @contextmanager
 def loaded_afresh(code: Code, files: Sequence[Path]) -> Iterator[Callable[..., Any]]:
-    """The model's function, from modules that no other replication has seen or will see."""
+    """Yield the model's function, from modules that no other replication has seen or will see."""
     own = set(map(str, files))
     earlier = {name: _forget(name) for name in list(sys.modules) if _file(name) in own}
     present = set(sys.modules)
@@ -80,7 +80,7 @@ def call(
 
 
 def _copied(value: Any) -> Any:
-    """The model may use up a list that it is given."""
+    """Copy an option. The model may use up a list that it is given."""
     if type(value) is dict:
         return {key: _copied(item) for key, item in value.items()}
     return [_copied(item) for item in value] if type(value) is list else value
@@ -119,7 +119,10 @@ def check_arguments(build: Callable[..., Any], parameters: Mapping[str, Any]) ->
 
 
 def is_yieldless(files: Sequence[Path]) -> bool:
-    """By what the code does. What it says in `sim.yieldless` may be left over."""
+    """Tell whether the model is yieldless, by what its code does.
+
+    What it says in `sim.yieldless` may be left over.
+    """
     trees = (_parsed(file) for file in files if file.name != "salabim.py")
     return not any(_yields_to_wait(node) for tree in trees for node in ast.walk(tree))
 

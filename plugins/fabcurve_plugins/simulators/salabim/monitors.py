@@ -39,7 +39,10 @@ class NotKept(BaseException):
 
 @contextmanager
 def monitors_as_needed(needs: dict[str, Kept]) -> Iterator[None]:
-    """`needs` is by a monitor's name, less its digits. It is added to before `NotKept`."""
+    """Keep only the monitors that the model reads.
+
+    `needs` is by a monitor's name, less its digits. It is added to before `NotKept`.
+    """
     original, known = dict(vars(salabim.Monitor)), dict(needs)
 
     def reset(self: Any, monitor: bool | None = None, stats_only: bool | None = None) -> None:

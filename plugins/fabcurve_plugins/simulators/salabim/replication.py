@@ -41,7 +41,7 @@ class Replication:
     monitors: bool
 
     def function(self) -> Callable[..., Any]:
-        """The model's function, to be looked at."""
+        """Return the model's function, to be looked at."""
         with (
             self._surroundings(Streams(0, "loading", "", 0), self._unit) as (env, _),
             setting_up(env),
@@ -75,7 +75,7 @@ class Replication:
         return UNITS.get(self.model.time_unit, "n/a")
 
     def _run_in(self, unit: str, request: Request) -> tuple[LotLog, list[str]]:
-        """The log, and any other time units that the model asked for."""
+        """Return the log, and any other time units that the model asked for."""
         while True:
             with suppress(NotKept), ExitStack() as stack:
                 if not self.monitors:

@@ -169,7 +169,7 @@ def run_releases(
 
 
 def _run_unfed(env: Any, end: float) -> None:
-    """Until `end`; without one, until the model stops itself."""
+    """Run until `end`; or without one, until the model stops itself."""
     deadline, till = time.monotonic() + 5 * _PATIENCE_SECONDS, end
     env.run(till=till)
     while not end and env.now() >= till and env.peek() < math.inf:

@@ -72,7 +72,9 @@ class Testbed:
         return records
 
     def order_files(self, chosen: Sequence[str]) -> Sequence[str]:
-        """Those chosen, or else those of options.def; but orders that repeat in place of a list."""
+        """Return the files that were chosen, or else those of options.def; but orders that repeat
+        in place of a list.
+        """
         named = self._named("order.txt")
         names = chosen or named or ["order.txt"]
         lists = [name for name in names if self._lists_lots(name)]
@@ -171,7 +173,10 @@ class Testbed:
 
 
 def _joined(table: Table) -> Table:
-    """A row with no STNFAM carries on the lists in the cells above it."""
+    """Join the rows of each tool group.
+
+    A row with no STNFAM carries on the lists in the cells above it.
+    """
     rows, lines = list[list[str]](), []
     for cells, name, line in zip(table.rows, table.texts("STNFAM"), table.lines, strict=True):
         cells = cells + [""] * (len(table.header) - len(cells))

@@ -98,7 +98,7 @@ class Record:
         return int(value)
 
     def date(self, column: str) -> float:
-        """In days."""
+        """Return the date in days."""
         self.needed(column)
         return float(self.source.column(column, as_dates=True)[self._row]) * _DAYS["sec"]
 
@@ -110,7 +110,7 @@ class Record:
         return self.days(column, units) if self.text(column) else None
 
     def distribution(self, kind: str, mean: str, units: str) -> dict[str, Any]:
-        """A uniform one has its half-width in the column after the mean's."""
+        """Read a distribution. A uniform one has its half-width in the column after the mean's."""
         family = self.choice(kind, {name: name for name in ("constant", "uniform", "exponential")})
         middle = self.days(mean, units)
         if family != "uniform":
@@ -133,7 +133,10 @@ def by_name(records: Sequence[Record], column: str) -> dict[str, Record]:
 
 
 def settle_dates(records: Sequence[Record]) -> None:
-    """The testbed has the month first. A copy that was saved again may not, in any of its files."""
+    """Settle the order of day and month.
+
+    The testbed has the month first. A copy that was saved again may not, in any of its files.
+    """
     sources = {id(record.source): record.source for record in records}.values()
     texts = [
         text

@@ -11,14 +11,14 @@ from fabcurve_plugins.simulators.smt2020.tools import Row
 
 
 def in_order(records: Sequence[Record]) -> Sequence[Record]:
-    """By their numbers. Steps with names stand as they are listed."""
+    """Sort the steps by their numbers. Steps with names stand as they are listed."""
     if all(re.fullmatch(r"\d+(\.\d+)?", record.needed("STEP")) for record in records):
         return sorted(records, key=lambda record: float(record.text("STEP")))
     return records
 
 
 def step_numbers(records: Sequence[Record]) -> dict[str, int]:
-    """Each step's place in the route, from 1, by its name."""
+    """Return each step's place in the route, from 1, by its name."""
     numbers: dict[str, int] = {}
     for number, record in enumerate(records, 1):
         name = record.needed("STEP").removesuffix(".0")

@@ -108,7 +108,9 @@ class CapacitySearch:
         return tuple(found)
 
     def _search(self, told: Queues, order: Floats) -> Steps[Queues]:
-        """Round by round, until the mixes of two rounds are foreseen by those before them."""
+        """Measure round by round, until the mixes of two rounds are foreseen by those before
+        them.
+        """
         context, size = self._context, len(self._parts) + 1
         queues, before, rows, misses = None, context.lots_simulated(), [], list[float]()
         for done, start in enumerate(range(0, len(order), size), 1):
@@ -150,7 +152,9 @@ class CapacitySearch:
         return Answer(findings=Findings(notes=said))
 
     def _measure(self, mixes: Floats, guesses: Floats) -> Steps[list[tuple[Floats, float, float]]]:
-        """Each one's shares as they were drawn, its time for a lot, and that's relative error."""
+        """Return each mix's shares as they were drawn, its time for a lot, and the relative error
+        of that.
+        """
         context, found, offered = self._context, {}, {}
         overload, least, most = _OVERLOADS_COMPILED if context.model.compiles else _OVERLOADS
         for at, shares in enumerate(mixes):

@@ -117,22 +117,22 @@ class ProductFit:
         return product_shares(self._queues.parts, places[:, 1:])[self.product]
 
     def _columns(self, places: Floats, runs: Floats) -> Floats:
-        """More runs carry more control variates."""
+        """Return the runs' figures as columns. More runs carry more control variates."""
         own = 0.05 * np.log(np.maximum(self.share(places), 1e-4)), 0.3 / np.sqrt(runs)
         return np.column_stack([*own, self.inputs(places)])
 
     def noise(self, places: Floats) -> Floats:
-        """The variance of a value, times the lots of all products."""
+        """Return the variance of a value, times the lots of all products."""
         runs = min(_TYPICAL_RUNS, max(site.point.count for site in self.sites))
         return self._noise.at(self._columns(places, np.full(len(places), runs)))
 
     def foreseen(self, places: Floats) -> tuple[Floats, Floats]:
-        """As `observed`, with half-widths."""
+        """Return what the fit foresees, laid out as `observed` is, with half-widths."""
         values, reaches = self.fit.band(self.inputs(places))
         return values + self._log_guess(places), reaches
 
     def sheet(self, knots: Floats, probes: Floats, widening: Floats) -> Sheet:
-        """The fit as a spline. What that misses of it is added to the band."""
+        """Return the fit as a spline. What that misses of it is added to the band."""
         inputs, own = self.inputs(np.vstack([knots, probes])), self.inputs(knots)
         length = float(f"{np.linalg.norm(inputs - inputs.mean(axis=0), axis=1).max() or 1:.4g}")
         terms = spline_terms(inputs, own, length)

@@ -64,7 +64,10 @@ def _means(site: Site, product: str | None) -> tuple[float, int]:
 
 
 def _relative_fit(terms: Floats, values: Floats, trust: Floats) -> Floats:
-    """No weight is negative. Errors are relative to the fit, or low values would count for more."""
+    """Fit the weights.
+
+    No weight is negative. Errors are relative to the fit, or low values would count for more.
+    """
     fitted, sizes = values, np.abs(terms).max(axis=0) + 1e-100
     for _ in range(3):
         scale = trust / trust.max() / (fitted + 0.03 * values.mean() + 1e-100)

@@ -97,7 +97,7 @@ def _limit(
 
 
 def _plane(scaled: Floats) -> Floats:
-    """Where few mixes leave it open, it is the flattest."""
+    """Fit a plane. Where few mixes leave it open, it is the flattest."""
     level, pull = 1 / scaled.sum(axis=1).mean(), 0.003 * np.eye(scaled.shape[1])
     rows, targets = (
         np.vstack([level * scaled, pull]),

@@ -39,6 +39,6 @@ class NoiseTrend:
         return np.asarray(np.exp(self._levels + logs))
 
     def steadied(self) -> Floats:
-        """At the places that it was fitted to."""
+        """Return the steadied noise at the places that it was fitted to."""
         own = self._freedom / (self._freedom + _TREND_FREEDOM)
         return np.asarray(own * self._noises + (1 - own) * self._trend)

@@ -16,7 +16,10 @@ _AT_THE_TOP, _AT_THE_BOTTOM = 0.4, 0.15
 
 
 def read_parts(mix: Mapping[str, tuple[float, float]], model: ModelInfo) -> tuple[MixPart, ...]:
-    """A product takes along those of its part that are not named. All others share the rest."""
+    """Read the parts of the mix.
+
+    A product takes along those of its part that are not named. All others share the rest.
+    """
     named = named_parts(mix, model, "mix")
     for typed, (low, high) in mix.items():
         if not (0 <= low <= high <= 100 and high):
@@ -68,7 +71,10 @@ def middle_mix(parts: Sequence[MixPart]) -> Floats:
 def random_mixes(
     parts: Sequence[MixPart], generator: np.random.Generator, count: int, spread: float = 1.0
 ) -> Floats:
-    """Within the ranges. A `spread` above 1 puts more on edges, and far above at corners."""
+    """Draw mixes within the ranges.
+
+    A `spread` above 1 puts more on edges, and far above at corners.
+    """
     low, high = np.array([(part.low, part.high) for part in parts]).T
     draws = 0.5 + spread * (generator.random((count, len(parts))) - 0.5)
     below, above = np.full((2, count, 1), [[[-spread - 1]], [[spread + 1]]], dtype=float)
@@ -86,7 +92,7 @@ def spread_mixes(parts: Sequence[MixPart], generator: np.random.Generator, count
 
 
 def probes(queues: Queues, loads: tuple[float, float], generator: np.random.Generator) -> Floats:
-    """The places at which the precision counts: inside, on the edges, and on the creases."""
+    """Return the places at which the precision counts: inside, on the edges, and on the creases."""
     mixes = spread_mixes(queues.parts, generator, _PROBES)
     mixes = np.vstack([mixes, _creases(queues, mixes[: _PROBES // 4], mixes[-_PROBES // 4 :])])
     along = generator.uniform(-_AT_THE_BOTTOM, 1 - _AT_THE_BOTTOM, len(mixes))
@@ -114,7 +120,7 @@ def corners(parts: Sequence[MixPart], places: Floats) -> Floats:
 
 
 def _creases(queues: Queues, one: Floats, other: Floats) -> Floats:
-    """Where the bottleneck moves, between pairs of mixes."""
+    """Return the places where the bottleneck moves, between pairs of mixes."""
     first = queues.busy(one).argmax(axis=1)
     moves = first != queues.busy(other).argmax(axis=1)
     one, other, first = one[moves], other[moves], first[moves]
@@ -126,7 +132,7 @@ def _creases(queues: Queues, one: Floats, other: Floats) -> Floats:
 
 
 def farthest(points: Floats, taken: Floats, count: int) -> list[int]:
-    """Each as far as can be from those before it."""
+    """Choose places, each as far as can be from those before it."""
     apart = np.linalg.norm(points[:, np.newaxis] - taken, axis=2).min(axis=1)
     chosen: list[int] = []
     while len(chosen) < count and apart.max() > 1e-6:

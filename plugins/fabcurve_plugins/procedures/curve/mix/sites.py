@@ -80,7 +80,9 @@ class Sites:
         self.settling = Settling()
 
     def audit(self, probes: Floats) -> Steps[None]:
-        """The model at the usual mix; and pilots where another station is the bottleneck."""
+        """Audit the model at the usual mix, and run pilots where another station is the
+        bottleneck.
+        """
         options, queues, usual = self._options, self._queues, usual_mix(self._queues.parts)
         context = yield from self._context_at(usual)
         measure = MixTimes(histogram=bool(options.percentiles), controls=options.controls)
@@ -127,7 +129,7 @@ class Sites:
         return self.all[-1]
 
     def simulate(self, stage: str, places: Floats, lots: Sequence[float]) -> Steps[None]:
-        """About so many more lots at each place, or as few as are sound."""
+        """Simulate about so many more lots at each place, or as few as are sound."""
         wanted: dict[Site, float] = {}
         for place, more in zip(places, lots, strict=True):
             site = yield from self._site_at(place)

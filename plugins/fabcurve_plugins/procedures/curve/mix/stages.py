@@ -81,7 +81,7 @@ class MixRun:
         return self._probes[chosen]
 
     def _refine(self, precision: float, with_sd: bool) -> Steps[bool]:
-        """Until the precision is reached. False if more runs stop helping."""
+        """Add runs until the precision is reached. Return False if more runs stop helping."""
         history: list[tuple[float, float]] = []
         while (reached := float((widths := self._widths(with_sd)).max())) > precision:
             if has_stalled(history, sum(s.point.counted for s in self._sites.all), reached):
@@ -114,7 +114,7 @@ class MixRun:
         return list(self._context.components["criterion"].choose(problem))
 
     def _lots(self, places: Floats, width: float, with_sd: bool) -> Floats:
-        """For runs of that half-width; but a step at most doubles the effort."""
+        """Return the lots for runs of that half-width; but a step at most doubles the effort."""
         noises = [
             fit.noise(places)[layer] * self._is_judged(fit, places)
             for fit, layer in self._drivers(with_sd)
@@ -163,7 +163,7 @@ class MixRun:
         yield self._answer()
 
     def _drivers(self, with_sd: bool) -> list[tuple[ProductFit, int]]:
-        """The layers that must reach the precision. A spread of next to nothing has none."""
+        """Return the layers that must reach the precision. A spread of next to nothing has none."""
         wanted, found = self._options.product, []
         for product, fit in self._fits.items():
             is_common = fit.share(self._probes).mean() >= RAREST_DRIVER
@@ -177,7 +177,7 @@ class MixRun:
         return found
 
     def _is_judged(self, fit: ProductFit, places: Floats) -> Floats:
-        """Not where a product is hardly released."""
+        """Tell where the precision counts: not where a product is hardly released."""
         return np.asarray(fit.share(places) >= _LEAST_JUDGED_SHARE * fit.share(self._probes).mean())
 
     def _widths(self, with_sd: bool) -> Floats:

@@ -40,7 +40,7 @@ class MixTrials:
             self._misses[product] = [one * np.minimum(then / now, 1) for one in misses]
 
     def widening(self, fit: ProductFit) -> Floats:
-        """For each layer: by as much as its latest misses exceed chance."""
+        """Return each layer's widening: as much as its latest misses exceed chance."""
         if not (misses := self._misses[fit.product][-_REMEMBERED:]):
             return np.ones(len(fit.layers))
         squares = np.sum(np.square(misses), axis=0)

@@ -182,8 +182,9 @@ class Tuning:
         return changes
 
     def _gate(self, budget: float) -> Steps[None]:
-        """Time at the gate counts, so a gate wins only if it makes the factory itself run
-        better.
+        """Try release gates.
+
+        Time at the gate counts, so a gate wins only if it makes the factory itself run better.
         """
         lots, stations = self._ways.rate * self._cycle_time(), self._model.stations.values()
         at_busiest = max(

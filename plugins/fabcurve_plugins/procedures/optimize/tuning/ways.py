@@ -51,7 +51,10 @@ class Ways(Trials):
         return {**self.fixed, **self.way(candidate)}
 
     def model(self, candidate: Candidate) -> ModelInfo:
-        """Rules leave the stations as they are, but may lower the capacity."""
+        """Return the model under that way.
+
+        Rules leave the stations as they are, but may lower the capacity.
+        """
         return evolve(self.todays_model, capacity=None) if candidate else self.todays_model
 
     def set_aside_the_starving(self, pool: Pool, candidates: Sequence[Candidate]) -> None:

@@ -18,13 +18,13 @@ Predictor = Callable[[Floats], Floats]
 
 
 def _means(predict: Predictor, yields: Floats, start: Floats, releases: Floats) -> Floats:
-    """WIP and good output so far, before any correction."""
+    """Return WIP and good output so far, before any correction."""
     wip = predict(releases)
     return np.stack([wip, yields[:, np.newaxis] * (start[:, np.newaxis] + releases - wip)], axis=1)
 
 
 def _places(releases: Floats, wip: Floats) -> Floats:
-    """Plans that are near each other in these are corrected alike."""
+    """Return where plans lie. Plans that are near each other in these are corrected alike."""
     some = np.unique(np.linspace(0, wip.shape[-1] - 1, 26).astype(int))
     rates = np.diff(releases[..., some], prepend=0) / np.diff(some, prepend=-1)
     both = np.sqrt(np.maximum([wip[..., some], rates], 0) + 1)
@@ -34,7 +34,7 @@ def _places(releases: Floats, wip: Floats) -> Floats:
 def fit_correction(
     predict: Predictor, yields: Floats, start: Floats, runs: Sequence[Courses]
 ) -> dict[str, Any]:
-    """Kriging of each plan's mean miss, over the plans. All steps share its weights."""
+    """Fit each plan's mean miss by kriging over the plans. All steps share its weights."""
     means = [_means(predict, yields, start, own.releases) for own in runs]
     misses = [np.stack([own.wip, own.good], axis=1) - m for own, m in zip(runs, means, strict=True)]
     levels = np.array([np.maximum(m[:, 0].mean(axis=0).sum(axis=0), 0) + 2 for m in means])
@@ -80,7 +80,7 @@ def _short(values: Floats, decimals: int) -> Any:
 
 
 def _growth(levels: Floats, variances: Floats) -> float:
-    """The power of WIP with which the noise grows, at the same step."""
+    """Return the power of WIP with which the noise grows, at the same step."""
     x, y = levels - levels.mean(axis=0), variances - variances.mean(axis=0)
     return float(np.clip((np.sum(x * y) / 2 + 0.5) / (np.sum(x * x) + 1), 0.2, 1))
 
@@ -137,7 +137,9 @@ class Corrected:
             yield means + self._shift_at(releases.mean(axis=0), means[:, 0].mean(axis=0))
 
     def courses(self, releases: Floats, count: int) -> Courses:
-        """With the noise of the runs whose WIP was most like this plan's, scaled to its own."""
+        """Return paths with the noise of the runs whose WIP was most like this plan's, scaled to
+        its own.
+        """
         own, means = self._fitted, self.means(releases)
         level = np.maximum((means[:, 0].mean(axis=0) - own["level"][0]).sum(axis=0), 0) + 2
         ratios = level / own["levels"]

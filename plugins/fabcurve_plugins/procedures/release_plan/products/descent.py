@@ -83,7 +83,10 @@ class Descent:
         )
 
     def _step(self, point: _Point, slopes: Slopes, reach: float, goal: Goal) -> Floats:
-        """Stock is taken as normal, for how cost and shortfall change but not for what they are."""
+        """Return the best plan within reach.
+
+        Stock is taken as normal, for how cost and shortfall change but not for what they are.
+        """
         level, variance = point.good - self._owed, point.good_variance
         wip_prices = (1 + 2 * self._between) * self._prices[0]
         stock_prices = np.multiply.outer([1 + self._between, self._between], self._prices[1])

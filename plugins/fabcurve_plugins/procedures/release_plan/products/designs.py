@@ -14,7 +14,9 @@ _LEVELS = 6
 def training_plans(
     bounds: Floats, work: Floats, lead: float, generator: np.random.Generator, count: int
 ) -> list[Floats]:
-    """Loads from light to well over capacity, at mixes that wander. `lead` is in periods.
+    """Return loads from light to well over capacity, at mixes that wander.
+
+    `lead` is in periods.
 
     They depend on neither the floor nor the demand, so they serve again next week.
     """
@@ -39,7 +41,7 @@ def training_plans(
 def plans_near(
     plan: Floats, bounds: Floats, generator: np.random.Generator, count: int
 ) -> list[Floats]:
-    """From close to it, to anywhere within the bounds."""
+    """Return plans from close to it, to anywhere within the bounds."""
     plans = []
     for pull in np.resize([0.25, 0.6, 1.0, 0.4], count):
         other = bounds[:, :1] + np.ptp(bounds, axis=1, keepdims=True) * _wandering(
@@ -50,7 +52,7 @@ def plans_near(
 
 
 def _wandering(generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """From 0 to 1: partly a product's own level, and partly new in each period."""
+    """Draw values from 0 to 1: partly a product's own level, and partly new in each period."""
     lasting = generator.uniform(0, 0.7)
     return lasting * generator.random((shape[0], 1)) + (1 - lasting) * generator.random(shape)
 

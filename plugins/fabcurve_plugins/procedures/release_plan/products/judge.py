@@ -62,7 +62,7 @@ def markets_of(options: PlanOptions, seed: int) -> list[Market]:
 
 
 def paths_of(courses: Courses, product: int | None) -> Paths:
-    """Of one product, or of all together."""
+    """Return the paths of one product, or of all together."""
     parts = (np.diff(courses.releases, prepend=0), np.diff(courses.good, prepend=0), courses.wip)
     own = (x.sum(axis=1) if product is None else x[:, product] for x in parts)
     return Paths(*(x.astype(np.float32) for x in own))
@@ -121,12 +121,12 @@ class ProductJudge:
 
     @property
     def cells(self) -> int:
-        """The products times the metamodel's steps."""
+        """Return the products times the metamodel's steps."""
         return len(self.markets) * self.options.periods * self.shop.calendar.steps_per_period
 
     @property
     def paths(self) -> int:
-        """As many as fit comfortably in memory."""
+        """Return as many paths as fit comfortably in memory."""
         most = max(_MOST_CELLS / self.cells, _LEAST_PATHS)
         return 2 * int(min(np.clip(_CELLS / self.cells, *_PATHS), most) // 2)
 
@@ -146,7 +146,10 @@ class ProductJudge:
         return [market.books(first, paths, futures, purpose) for market in self.markets]
 
     def tally(self, courses: Courses, books: Sequence[Books], plan: Floats | None = None) -> Tally:
-        """With the plan, releases and demand that ran ahead of it are the controls."""
+        """Tally the paths.
+
+        With the plan, releases and demand that ran ahead of it are the controls.
+        """
         cost, late = settle(books, courses)
         totals = np.array([book.total for book in books])
         demands = [market.expected_total for market in self.markets]

@@ -25,7 +25,7 @@ def metamodel_steps(options: PlanOptions) -> int:
 
 
 def station_work(context: Context, parts: Parts) -> tuple[list[str], Floats]:
-    """The stations, and each one's utilization by each part at a rate of 1."""
+    """Return the stations, and each one's utilization by each part at a rate of 1."""
     each = (
         [context.model_at(mix=own).stations for own in parts.values()]
         if context.model.routes
@@ -38,7 +38,7 @@ def station_work(context: Context, parts: Parts) -> tuple[list[str], Floats]:
 
 
 def usual_rates(options: PlanOptions, context: Context, work: Floats) -> Floats:
-    """The middle of each product's range, scaled to fill the factory."""
+    """Return the middle of each product's range, scaled to fill the factory."""
     middles = np.array([sum(own.releases) + 1e-9 for own in options.planned.values()])
     return np.asarray(
         middles / (work @ middles).max()
@@ -50,14 +50,20 @@ def usual_rates(options: PlanOptions, context: Context, work: Floats) -> Floats:
 def routes_of(
     context: Context, parts: Parts, stations: Sequence[str]
 ) -> list[list[tuple[int, float]]]:
-    """A part that has several, as all lots together do, goes by that of its commonest product."""
+    """Return each part's route.
+
+    A part that has several, as all lots together do, goes by that of its commonest product.
+    """
     places = {name: at for at, name in enumerate(stations)}
     leads = [max(own, key=own.__getitem__) for own in parts.values()] if stations else []
     return [[(places[name], time) for name, time in context.model.routes[lead]] for lead in leads]
 
 
 def progress(context: Context, parts: Parts, floor: Sequence[FloorLot]) -> list[Floats]:
-    """Where the model tells no routes, the furthest lot is taken to be at the last step."""
+    """Return how far along its route each lot is.
+
+    Where the model tells no routes, the furthest lot is taken to be at the last step.
+    """
     lengths = {name: len(route) for name, route in context.model.routes.items()}
     for lot in () if lengths else floor:
         lengths[lot.product] = max(lengths.get(lot.product, 1), lot.step)

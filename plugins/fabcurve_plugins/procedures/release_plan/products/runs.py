@@ -103,7 +103,7 @@ class Shop:
         )
 
     def lots(self, plan: Floats) -> float:
-        """In one run."""
+        """Return the lots in one run."""
         return float(plan.sum() + len(self.floor) + self.lead_in.rate * self.lead_in.time + 1)
 
     def simulate(
@@ -156,7 +156,7 @@ class Shop:
         return ProductCounts(steps, owners)
 
     def expected(self, plan: Floats) -> Floats:
-        """Releases so far, by product and step."""
+        """Return releases so far, by product and step."""
         return self.calendar.released(plan)
 
     def mean_releases(self, plan: Floats) -> Floats | None:

@@ -164,7 +164,7 @@ class ProductPlanRun:
         return Streams(self._context.seed, purpose, "", stage).generator("plans")
 
     def _train(self, stage: int) -> Steps[None]:
-        """Each stage doubles the training."""
+        """Train the metamodel. Each stage doubles the training."""
         period, line = self._options.period, self._line
         work = line.work if len(line.work) else np.full((1, len(line.rates)), 1 / line.rates.sum())
         draw = functools.partial(
@@ -182,7 +182,7 @@ class ProductPlanRun:
         self._training.append(Courses.joined(found))
 
     def _validated(self, usual: Floats) -> Steps[tuple[ProductJudge, list[CheckedPlan]]]:
-        """More training, until unseen plans from today's floor show the precision reached."""
+        """Train more, until unseen plans from today's floor show the precision reached."""
         options, context = self._options, self._context
         plans = [
             designs.within(usual, self._bounds),

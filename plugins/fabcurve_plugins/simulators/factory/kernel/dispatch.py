@@ -69,7 +69,10 @@ def _next_start(fab: Fab, station: Station) -> int:
 
 @inlined
 def _wins(fab: Fab, slot: int, other: int) -> bool:
-    """Between stations, priority and then the longest wait win. Twins go by their options."""
+    """Tell whether one lot goes before the other.
+
+    Between stations, priority and then the longest wait win. Twins go by their options.
+    """
     if other == NONE:
         return True
     one, rival = fab.lots[slot], fab.lots[other]

@@ -53,7 +53,7 @@ class Tables:
 
 
 def build_tables(factory: Factory, policies: Policies, *, dated: bool) -> Tables:
-    """Closed days count only if the tables are for `dated` runs."""
+    """Build the kernel's tables. Closed days count only if the tables are for `dated` runs."""
     laws, calendars = Laws(), Calendars(factory, dated)
     steps, starts = step_rows(factory, laws)
     stations, machines, services = station_rows(factory, laws, calendars)

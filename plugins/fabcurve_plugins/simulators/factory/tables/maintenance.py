@@ -47,7 +47,10 @@ def _draw_phases(station: Station, dues: Floats, chance: random.Random) -> None:
 
 
 def _in_turns(maintenance: Maintenance, machines: int, chance: random.Random) -> Floats:
-    """The machines still take even turns. None is being serviced, or it would be listed as down."""
+    """Return when each machine's maintenance first falls due.
+
+    The machines still take even turns. None is being serviced, or it would be listed as down.
+    """
     gap, time = (maintenance.every or 0) / machines, maintenance.time.moments()[0]
     turns = (np.arange(machines) + chance.randrange(machines)) % machines
     return np.asarray(gap * turns + chance.random() * (gap - time if time < gap else gap))

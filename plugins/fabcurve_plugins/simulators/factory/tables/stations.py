@@ -67,7 +67,10 @@ def station_rows(
 
 
 def _drifts_apart(failure: Failure) -> bool:
-    """Exponential times up have no memory. With no spread, machines stay in step for good."""
+    """Tell whether the machines' failures drift apart.
+
+    Exponential times up have no memory. With no spread, machines stay in step for good.
+    """
     is_random = failure.up.moments()[1] > 0 or failure.repair.moments()[1] > 0
     return is_random and failure.up.canonical()[0] != "exponential"
 

@@ -15,7 +15,10 @@ from fabcurve_plugins.simulators.factory.shifts import joined
 
 
 def take_down(factory: Factory, fab: Mapping[str, Rows], down: Sequence[Outage]) -> None:
-    """A station's last machines go first, since its first have the lots in process."""
+    """Take the machines down.
+
+    A station's last machines go first, since its first have the lots in process.
+    """
     places, used = Places("station", (one.name for one in factory.station)), Counter[int]()
     for outage in down:
         with located(key="down"):
