@@ -37,8 +37,10 @@ from fabcurve._studies.study import read_study
 # The rest is kept for the check. Less would make the check blunt, and more the model checked poor.
 _SHARE_LEARNED_FIRST = 0.7
 _LEAST_ROWS, _LEAST_LOTS = 50, 20
+"""A smaller log cannot tell even a mean."""
 _MOST_ROWS_CHECKED_TWICE = 300_000  # the later part of a longer log is a sharp check by itself
 _TOLERANCE = 0.05
+"""A model that misses its log's cycle time by more gets a warning."""
 _HOURS_FOR_WHOLE_DAYS = 500  # a longer log is cut at midnight
 _OWN_FILES = ("factory.toml", "study.toml", "report.html", "learned.csv", "set-aside.csv")
 

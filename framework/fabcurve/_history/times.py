@@ -18,6 +18,7 @@ _EPOCH = datetime.datetime(1970, 1, 1)
 _HOUR, _WEEK, _FIRST_MONDAY = 3600, 7 * 86_400, 4 * 86_400
 _RESOLUTIONS = (3600, 900, 300, 60, 1)  # in seconds
 _ROWS_AS_EVIDENCE = 5000
+"""A column's habits show long before this."""
 
 
 def log_time_unit(table: Table, column: str) -> str | None:

@@ -11,6 +11,7 @@ from fabcurve._findings.findings import Findings, View
 from fabcurve._history.records import History
 
 _MOST_SHOWN = 400
+"""The page stays quick to open."""
 
 
 class _Account(Protocol):

@@ -17,7 +17,9 @@ from fabcurve_plugins.tracking.groups import Places
 _RARE = 0.02  # a smaller share of the batches are exceptions, and set no least size
 _LEAST_BATCHES = 30  # for sizes of one recipe's own
 _LEAST_TIMED_OUT, _SHARE_TIMED_OUT, _NEAR = 8, 0.15, 0.15
+"""A longest wait shows as small batches that all started near it. A few would by chance."""
 _EXPECTED_FULL = 10
+"""A size that was seldom reached may not be the largest."""
 
 
 def learn(shop: Shop, draft: Draft) -> None:

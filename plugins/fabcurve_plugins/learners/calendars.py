@@ -12,6 +12,7 @@ from fabcurve_plugins.learners.jobs import Jobs
 from fabcurve_plugins.tracking.groups import Places, means, members
 
 _DOWN_SHARE_OF_A_CLOSURE, _ABOUT_AS_ALIKE = 0.5, 1.02
+"""Downtime that is mostly in closed hours is the closure itself, and near ties count as alike."""
 _STARTS_INSIDE = 0.99  # of a station's starts lie in the factory's hours, if it keeps them
 # A station with few events shows a closed stretch too long, by up to so many gaps between them.
 _GAPS_TOO_LONG = 20

@@ -15,9 +15,12 @@ from fabcurve_plugins.learners.steps import step_table
 from fabcurve_plugins.tracking.groups import Places, means, members, pairs
 
 _LEAST_LOTS, _LEAST_HOLDS = 12, 3
+"""Fewer than these cannot tell a place's own delay, or its own holds."""
 _STANDARD_ERRORS, _LEAST_DIFFERENCE = 4, 0.2
+"""Many places are compared, so one must differ both surely and by enough to matter."""
 _FAR_OUT = 3  # a delay is a hold if it lies so many interquartile ranges above the usual ones
 _MOST_STATIONS_AS_PLACES = 200
+"""The pairs of stations grow with the square of this."""
 
 
 def learn(shop: Shop, draft: Draft) -> None:

@@ -14,13 +14,16 @@ from fabcurve_plugins.tracking.groups import Places
 
 WEEK, DAY = 168.0, 24.0
 _SHORTEST_BREAK, _CELLS_BESIDE = 0.5, 12
+"""Shorter gaps come by chance, and the cells on either side show whether work went on."""
 _GRID = 0.25  # shifts begin and end on the quarter hour
 # An empty stretch is no chance if so many events were to be expected, beyond the log of their
 # number.
 _EXPECTED_EVENTS = 8
 _LEAST_WEEKS, _LEAST_LOTS_KEPT_WAITING = 2, 5
+"""A weekly pattern must repeat, and must have held lots up."""
 _STRAY_SHARE = 0.02  # of the usual events may fall in closed hours, as overtime does
 _EVENTS_OF_A_WORKING_DAY = 25
+"""On a day that should be this busy, no event at all is no accident."""
 
 Spans = tuple[tuple[float, float], ...]
 

@@ -17,10 +17,14 @@ from fabcurve_plugins.learners.shop import Shop
 from fabcurve_plugins.tracking.groups import members, pairs
 
 _LEAST_LOTS_OF_A_PRODUCT, _LEAST_RELEASES = 20, 200
+"""With fewer, a product's figures or a pattern of releases could be chance."""
 _MOST_SET_TIMES, _SHARE_AT_SET_TIMES = 100, 0.9
+"""Releases are at set times if few times of the week hold nearly all of them."""
 _LOTS_IN_A_BLOCK = 16  # about as many as meet in a queue, and so decide how bursty releases feel
 _EVEN_BELOW, _UNEVEN_AT_SET_TIMES = 0.03, 0.3
+"""These are variances over means: near 0 for an even flow, and 1 for a random one."""
 _WORRYING_DRIFT = 0.15
+"""A smaller change in the release rate is not worth a warning, however sure."""
 
 
 def learn(shop: Shop, draft: Draft) -> None:

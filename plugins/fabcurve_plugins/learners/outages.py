@@ -15,11 +15,14 @@ from fabcurve_plugins.tracking.groups import Places, members
 
 _LEAST_HIDDEN, _LEAST_HIDDEN_SHARE = 3, 0.002  # fewer stops than this may be lots on hold
 _LEAST_FOR_A_SPREAD, _LEAST_GAPS, _MORE_REGULAR = 20, 3, 0.7
+"""A spread needs many outages. Two kinds are split only if that makes one clearly more regular."""
 _USUAL_WAFERS = 25  # in a lot, as a factory file has it
 _MOST_IRREGULAR = 0.6  # the sd of the times between, over their mean, for a maintenance
 _KINDS_APART, _MOST_KINDS = 1.25, 4  # a kind of maintenance takes so many times as long as another
 _NEAR_WHOLE_DAYS, _MOST_DOWN = 0.02, 0.9
+"""Intervals this close agree. A station that is nearly always down is a fault of the records."""
 _FEW_OUTAGES, _TELLING_SHARE = 10, 0.03
+"""A few outages that take this much of the time leave the model in doubt."""
 
 
 def learn(shop: Shop, draft: Draft) -> None:

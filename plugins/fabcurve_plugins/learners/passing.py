@@ -10,7 +10,9 @@ from fabcurve_plugins.learners.shop import Shop
 from fabcurve_plugins.tracking.groups import Places
 
 _MOST_LEVELS, _LEAST_MEETINGS = 50, 45
+"""More levels are no priorities, and fewer meetings cannot show an order."""
 _STANDARD_ERRORS, _LEAST_EDGE = 3, 0.1
+"""A level beats another only if it does so both surely and often."""
 _URGENT = re.compile("hot|rush|urgent|exped|high|eil", re.IGNORECASE)
 
 

@@ -15,7 +15,9 @@ from fabcurve_plugins.tracking.groups import by_group, commonest, means, pairs
 # beyond the logarithm of the number of such tests.
 _EXPECTED_LOTS = 6
 _LEAST_RETURNS, _ALWAYS, _MOST_BY_CHANCE = 20, 0.98, 0.8
+"""A tie is shown by many returns, nearly all to one machine, where chance would not explain it."""
 _VISITS_BACK = 4
+"""A lot is tied to the machine of a recent visit, if to any."""
 
 
 def learn(shop: Shop, draft: Draft) -> None:

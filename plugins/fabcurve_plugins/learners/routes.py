@@ -19,7 +19,9 @@ _LEAST_SHARE_OF_AN_OPTION, _MOST_OPTIONS = 0.02, 50
 # Fewer lots that skip a step are rows that the log has lost.
 _LEAST_SKIPPED = 0.02
 _LEAST_SHARE_OF_A_RETURN, _MOST_REWORK, _MOST_SCRAP = 0.1, 0.7, 0.5
+"""Rarer returns are slips in the log. The caps keep a route passable."""
 _WORRYING_SHARE_OF_LOTS = 0.02
+"""So many lots with a broken path can bias the routes."""
 _WORRYING_ERROR = 0.07  # of the mean cycle time; with the usual errors besides, it would pass 10%
 
 

@@ -15,8 +15,11 @@ from fabcurve_plugins.learners.steps import step_table
 from fabcurve_plugins.tracking.groups import Places, means
 
 _LEAST_CHOICES, _STANDARD_ERRORS, _LEAST_GAIN = 30, 3, 0.05
+"""Another rule must explain more than first come does, both surely and by enough to matter."""
 _POORLY_EXPLAINED = 0.7
+"""A rule that explains less than this is doubted."""
 _TELLING_SHARE_OF_WAITS = 0.2
+"""A doubtful rule matters only where a good part of the waiting is."""
 
 
 def learn(shop: Shop, draft: Draft) -> None:

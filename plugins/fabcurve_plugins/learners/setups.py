@@ -18,9 +18,13 @@ from fabcurve_plugins.tracking.groups import Places, means
 # In squared standard errors: the evidence that any setups need, and that each one more needs.
 _LEAST_EVIDENCE, _COST_OF_A_SETUP = 16, 4
 _LEAST_SHARE_OF_THE_WORK = 0.005
+"""A shorter time before the work is noise in the clock."""
 _MOST_FOR_A_SEARCH, _MOST_VISITS = 12, 1000
+"""The search for groups grows quickly with the visits."""
 _LEAST_CHOICES, _STAYS = 20, 0.9
+"""A machine that nearly always kept its setup, when it had a choice, avoids changing."""
 _LEAST_RUNS, _LEAST_MIN_RUN, _EXPECTED_SHORT_RUNS = 15, 2, 6
+"""A least run is believed only if chance would have given several shorter ones."""
 
 
 class _Changes:

@@ -22,6 +22,7 @@ _ARRIVED_BY = 0.9  # once so many lots would have come, a lot counts as being in
 # A machine has left if it has been silent for that share of the log, and missed so many jobs.
 _SILENT_SHARE, _MISSED_JOBS = 0.15, 30
 _STRAY_JOBS, _STRAY_SHARE = 5, 0.01
+"""A machine with so few jobs at a station was most likely mistyped."""
 
 
 class Shop:

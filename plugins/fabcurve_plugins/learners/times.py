@@ -12,8 +12,10 @@ from fabcurve_plugins.tracking.groups import Places, means, members
 
 _LEAST_JOBS = 8  # for a step's spread of its own. One with fewer has its station's.
 _STANDARD_ERRORS, _LEAST_DIFFERENCE = 4, 0.02
+"""Many machines are compared, so one must differ both surely and by enough to matter."""
 _ROUNDS = 8  # of fitting the steps' times and the machines' speeds in turn
 _NO_INTERVAL_ABOVE = 0.97
+"""An interval about as long as the time itself means that lots do not overlap."""
 
 
 def learn(shop: Shop, draft: Draft) -> None:

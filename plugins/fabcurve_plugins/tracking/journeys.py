@@ -11,15 +11,18 @@ from fabcurve_plugins.tracking.ordering import route_of
 # A lot has left if it has been silent for so many times the longest usual wait after its last step.
 _PATIENCE, _LONGEST_USUAL = 1.5, 0.995
 _LEAST_WAITS = 50
+"""A step with fewer waits cannot tell its own usual one."""
 # Fewer lots are scrapped at one step. If more leave there, near the end, the rest is sampled.
 _MOST_SCRAP, _MOST_SAMPLED_AT_THE_END = 0.15, 3
 # If more of a product's lots leave short of its route's end, they have routes of their own.
 _MOST_SCRAP_IN_ALL = 0.5
 _LEAST_SHARE_OF_ENTRIES = 0.1
+"""Lots that first appear where few others do are most likely split from another."""
 # Sampling and rework explain no more moves than these. Beyond them, orders have routes of their
 # own, and may begin and end at any step.
 _MOST_ODD_MOVES, _MOST_RETURNS = 0.4, 0.08
 _USUAL = 0.9
+"""Without fixed routes the very longest waits are outliers."""
 
 
 class Journeys:

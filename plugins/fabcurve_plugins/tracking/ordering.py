@@ -15,7 +15,9 @@ from fabcurve_plugins.tracking.groups import Places, pairs
 # does.
 _MOST_REPEATS_BY_REWORK = 0.6
 _LEAST_LOTS_FOR_A_REPEAT = 8
+"""With fewer lots, a second visit could as well be rework."""
 _MOSTLY = 0.95
+"""Rework sends a few lots against the order of the numbers."""
 # In lining a lot's operations up with a route, a step back costs as much as so many skipped steps.
 _COST_OF_GOING_BACK = 2.5
 

@@ -23,6 +23,7 @@ from fabcurve._studies.settings import StudyFile
 from fabcurve._studies.study import Study
 
 _ROUGHER_ON_THE_WAY = 3
+"""A progress curve has many choices to appraise, so each is measured less precisely."""
 
 
 @frozen

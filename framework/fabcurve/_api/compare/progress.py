@@ -19,7 +19,9 @@ from fabcurve._inputs.units import plus_minus
 from fabcurve._statistics.pseudo_values import half_width
 
 _POINTS = 40
+"""This many make a curve look smooth."""
 _MOST_MODELS_DRAWN = 12
+"""More charts would not be read."""
 
 
 @frozen(kw_only=True)

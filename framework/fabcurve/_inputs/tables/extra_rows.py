@@ -15,6 +15,7 @@ from fabcurve._inputs.tables.headers import has_column
 from fabcurve._inputs.tables.numbers import is_number, parse_number
 
 _MOST_FOOTERS = 6
+"""Totals and notes take a few rows. Further up, an odd row is more likely data."""
 _FOOTER = re.compile(
     r"\(?[\d,.]+ (rows?|records?|lots?|items?|lines?)\b.*|page \d+.*|end of (report|file|data).*"
     r"|(printed|generated|exported|created|run|refreshed|updated)( (on|at|by)\b|:| \d).*"

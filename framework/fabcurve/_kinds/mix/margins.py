@@ -20,6 +20,7 @@ from fabcurve._kinds.mix.surface import Surface
 _ROUNDS, _MIXES, _ELITE = 14, 160, 12
 _WIDER = 1.5  # than the elite's own spread, so that the search can still travel along a crease
 _AT_THE_EDGE = 0.004
+"""A share that rounds to the end of its range is at it."""
 
 
 @frozen(kw_only=True)

@@ -15,6 +15,7 @@ _FALSE_ALARM = 2e-4
 # Less than this share of the cycle time comes from where a regular pattern is cut, too.
 _LEAST_CHANGE = 0.002
 _FEWEST_RUNS = 4
+"""Fewer runs tell too little about their noise."""
 
 
 @frozen

@@ -16,7 +16,9 @@ from fabcurve_plugins.optimizers.decisions.racing import FIRST_RUNS, error, race
 
 _UTILIZATIONS = np.geomspace(0.97, 0.05, 40)
 _MOST_LISTED, _MOST_AT_ONCE, _MOST_ROUNDS = 3000, 24, 8
+"""These keep each round's race, and the whole climb, within a fair effort."""
 _RUNS_FOR_A_LEADER = 16
+"""With fewer runs for each, a race cannot name a leader."""
 # With fewer runs left than this, as in a full-size fab, only the evenest purchase is added.
 _RUNS_FOR_MOVES = 200
 

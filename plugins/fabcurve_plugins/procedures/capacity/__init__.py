@@ -31,6 +31,7 @@ from fabcurve_plugins.procedures.parts import named_parts
 
 _PARTS = ("processing", "setups", "repairs", "maintenance")
 _MOST_DRAWN = 25
+"""More bars cannot be read."""
 _NOTE = (
     "A load is the share of the station's capacity in its open hours that the starts take, with "
     "full batches. Nothing was simulated, so this says nothing of queues."

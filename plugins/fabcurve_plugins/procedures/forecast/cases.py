@@ -15,6 +15,7 @@ from fabcurve_plugins.procedures.today.floor import Floor
 
 MOST_PERIODS = 2000
 _MOST_LOTS = 2_000_000
+"""A run with more lots would not fit in memory."""
 _DOUBLINGS = 12
 
 

@@ -29,7 +29,9 @@ from fabcurve_plugins.procedures.forecast.finishes import FinishTable
 from fabcurve_plugins.procedures.today.clock import Clock
 
 _MOST_LINES = 5
+"""More lines cannot be told apart."""
 _EVEN_LOOKS, _EARLY_LOOKS, _LATE_LOOKS, _LOOKS_AT_STOPS = 8, 2, 2, 4
+"""A table of queues should fit a page, and show both the first hours and the ends of stops."""
 _MOST_LOTS_OUT = 0.9  # the queues are followed until about this share of today's lots is out
 _LAST_STOP = 4  # a stop that ends after so many times as long is of no concern to them
 _ROUND_HOURS = (1 / 12, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)

@@ -12,6 +12,7 @@ from fabcurve_plugins.procedures.forecast.cases import Case
 from fabcurve_plugins.procedures.forecast.finishes import FinishTable
 
 _FIRST_RUNS = 100
+"""Fewer pairs of runs cannot show a slip in a lot's tail."""
 # A scenario gets all of the base case's runs if they hold fewer lots than this. Beyond that it
 # gets this share of them at most: pairs tell a difference better than two such forecasts would.
 _CHEAP_LOTS, _SHARE_OF_RUNS = 500_000, 0.45

@@ -29,6 +29,7 @@ from fabcurve_plugins.procedures.forecast.slips import Slips, compare
 from fabcurve_plugins.procedures.parts import named_parts
 
 _PILOTS, _FIRST_RUNS, _MOST_RUNS = 4, 200, 50_000
+"""Some hundreds of runs are the fewest that tell a 95th percentile."""
 _MOST_CELLS = 20_000_000
 _MOST_GROWTH = 3  # of the runs in one step, since a width from few runs is itself rough
 _OFTEN_STUCK = 0.05  # of the runs: a lot that does not finish in so many has no 95th percentile

@@ -18,6 +18,7 @@ from fabcurve_plugins.procedures.optimize.trials import Pool, Trials
 _RUNS, _SHARE_OF_PLAN = (6, 20), 1 / 8
 _LONGER = (1, 3, 9, 27)  # times the winner's runs, for factories that are more loaded
 _FEWEST_LONG_RUNS = 8
+"""Fewer runs give an interval too wide to be of use."""
 # A queue at load x settles within about this many lots over (1 - x) squared.
 _LOTS_TO_SETTLE = 3
 

@@ -14,6 +14,7 @@ from fabcurve_plugins.procedures.optimize.space import in_words, name_of
 from fabcurve_plugins.procedures.optimize.wording import Wording
 
 _MOST_STATIONS, _MOST_TRIED, _FEWEST_IN_TERMINAL = 15, 400, 5
+"""Charts and tables stay readable with these."""
 
 
 def exhibits(found: Conclusion, words: Wording) -> Findings:

@@ -19,7 +19,9 @@ from fabcurve_plugins.procedures.optimize.selecting import (
 from fabcurve_plugins.procedures.optimize.today import todays_candidate
 
 _MOST_TESTS, _MOST_LISTED = 24, 3000
+"""These bound the effort where many purchases cost about the same."""
 _SCREENING_RUNS, _MOST_SCREENED = 4, 60
+"""A few runs are enough to tell the hopeless from the rest."""
 _SHARE_OF_PLAN = 0.25  # for stepping down, beyond what the search had
 _SURE = 3  # standard errors of a rough score
 

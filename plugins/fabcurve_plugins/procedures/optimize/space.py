@@ -35,6 +35,7 @@ _MOST_DECISIONS, _MOST_VALUES = 2000, 1000
 # leave this many standard deviations of machines free. The result names that cap.
 _IDLE_ENOUGH, _SPARE_SDS = 0.2, 2
 _LEAST_ROOM, _MOST_ROOM = 4, 400
+"""There is always room for a few more machines, and never for absurdly many."""
 _ALIASES = {
     "station": ["name", "tool", "tool group", "toolset", "machine", "equipment", "work center"],
     "price": ["unit price", "unit cost", "price each", "cost", "capex", "purchase price", "preis"],

@@ -15,6 +15,7 @@ from fabcurve_plugins.procedures.optimize.trials import UNCHANGED, Trials
 _HIGHEST_LOAD, _HIGHEST_LOAD_UNCOMPILED = 0.97, 0.9
 _ROUGHER = 2.5  # than the chosen factory's figure
 _RUNS_FOR_A_BOUND = 8
+"""Today's factory is only a point of comparison, so a rough figure will do."""
 
 
 def todays_candidate(trials: Trials) -> Candidate:

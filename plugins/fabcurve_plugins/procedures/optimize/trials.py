@@ -46,6 +46,7 @@ _NEAR_ENOUGH, _FAR_ROOMIER = 1.5, 3
 _OVER, _GROWING = "it cannot carry the rate", "its cycle times kept growing"
 _LONGER = 4  # runs that drift are replaced by runs this many times as long
 _LONGEST_RUN, _LONGEST_UNCOMPILED = 4_000_000, 100_000
+"""Longer runs would take minutes each."""
 
 
 class OutOfEffort(Exception):

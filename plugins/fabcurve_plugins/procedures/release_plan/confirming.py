@@ -11,6 +11,7 @@ from fabcurve_plugins.procedures.release_plan.tally import reach_of, releases_of
 from fabcurve_plugins.procedures.release_plan.targets import Goal, Target
 
 _MOST_MENDS = 3
+"""Each mend costs a round of fresh runs."""
 # One half-width for the next check's interval, and 1.2 for the chance in this check and in that.
 _REACHES_TO_SPARE = 2.2
 _LEAST_SHORTFALL_KEPT = 0.1  # of the predicted: a plan that is never late may not exist

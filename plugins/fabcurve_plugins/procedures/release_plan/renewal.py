@@ -16,6 +16,7 @@ _PATHS = 32_768  # for an error of some thousandths of a lot
 _POINTS_PER_LOT = 32
 _LOTS = 120  # by then, gaps that vary by the least below have forgotten when they began
 _LEAST_VARIATION = 0.05
+"""Releases that vary less are as good as evenly spaced."""
 
 
 def mean_releases(gaps: Distribution, planned: Floats) -> Floats | None:

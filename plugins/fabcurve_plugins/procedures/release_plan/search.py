@@ -40,11 +40,13 @@ from fabcurve_plugins.procedures.release_plan.targets import (
 from fabcurve_plugins.procedures.release_plan.training import Training
 
 _SEARCH_PATHS = (16, 128)
+"""The search needs a ranking alone, which few paths give when all plans share them."""
 # Between those, a very long plan gets as many as fit in memory, and as take some hundredths of a
 # second to score a plan on.
 _SEARCH_CELLS, _SEARCH_STEPS = 4_000_000, 640_000
 _FUTURES_IN_SEARCH = 8  # futures are cheap, and too few let the search fit their chance patterns
 _FRONT_PATHS_PER_SEARCH_PATH = 8
+"""The front is shown, so its plans are scored more precisely than in the search."""
 _MOST_HALVINGS = 6  # by then even the widest gap in a front is down to rounding
 
 

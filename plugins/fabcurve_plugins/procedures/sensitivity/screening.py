@@ -12,6 +12,7 @@ from fabcurve_plugins.procedures.sensitivity.experiment import Bench, Factorial
 
 _ERROR_OF_A_GUESS = 1.0  # as a share of the guess itself
 _LEAST_GUESS = 1e-6
+"""No input is ruled out by the guess alone."""
 _SHARE_OF_A_SPREAD = 0.1  # the share of a load that has about the same effect as a spread
 
 

@@ -36,17 +36,23 @@ from fabcurve_plugins.procedures.sensitivity.options import SensitivityOptions
 from fabcurve_plugins.procedures.sensitivity.screening import guessed_effect, screened
 
 _PLANNED_LOTS, _PLANNED_LOTS_UNCOMPILED = 25_000_000, 1_500_000
+"""Either takes some minutes on a laptop."""
 # A step takes up this share of a station's spare capacity. The slope over it is then off by about a
 # third of the share's square. Where runs are dear, noise matters more than that, and steps are
 # wider.
 _REACH, _WIDE_REACH = 0.12, 0.3
 _LONGEST_STEP, _STEP_OF_A_SPREAD = 0.08, 0.2
+"""A step must show through the noise, and yet keep the response nearly straight."""
 _OF_THE_REACH = 0.4  # for each of a station's lesser inputs, which all move at once
 _FEWEST_COLUMNS, _MOST_COLUMNS, _BLOCKS_PLANNED = 16, 64, 24
+"""More columns tell more inputs apart, but leave fewer blocks to tell the noise by."""
 _FIRST_BLOCKS, _FEWEST_BLOCKS, _MOST_GROWTH = 30, 4, 6
+"""An estimate of the noise from few blocks is rough, so the effort grows by steps."""
 _NEARLY = 0.8  # of the aim: going on to here keeps a lucky narrow interval from ending the study
 _SHORTEST_RUN, _LARGE_WARMUP, _LARGE_WIP = 2000, 3000, 300
+"""A large fab has little noise and a long warm-up, so its runs can be relatively short."""
 _SHARE_FOR_SCREENING, _SHARE_FOR_TODAY, _MOST_SCREENING_BLOCKS = 0.3, 0.04, 8
+"""Most of the effort is kept for the inputs that matter."""
 
 
 def rank_inputs(options: SensitivityOptions, context: Context) -> Steps[Answer]:

@@ -12,6 +12,7 @@ from fabcurve_plugins.procedures.today.columns import title_of
 _MOST_STEPS = 10**6
 _USUAL_SPACING = 10  # operations are numbered 10, 20, 30, to leave room between them
 _FEW_SLIPS = 0.25
+"""Where most steps go by name, the few others are more likely slips than numbers."""
 
 Places = list[int | None]
 

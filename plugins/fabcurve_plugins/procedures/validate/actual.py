@@ -31,6 +31,7 @@ from fabcurve_plugins.tracking.stations import stations_of
 
 _SLOW = 0.99  # the share of the lots that are out within a lead time
 _LEAD_TIMES_TO_SETTLE = 2
+"""A model that starts empty takes longer to resemble the factory than one with its floor."""
 _MOST_UNKNOWN = 0.02  # of the lots may be of products that the model lacks
 _PAUSED = 3  # an operation that takes so many times the usual is taken to span closed hours
 _WEEK = 168

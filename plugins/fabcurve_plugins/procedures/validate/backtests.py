@@ -12,7 +12,9 @@ from fabcurve_plugins.procedures.validate.figures import FloorFinishes
 
 _DATES, _RUNS, _LEAST_RUNS = 12, 39, 19  # of 19 or 39 runs, the outermost make a 90% range
 _LEAD_TIMES_AHEAD = 1.5
+"""Nearly all lots on the floor are out by then."""
 _MOST_STEPS, _MOST_STEPS_OF_CODE = 5_000_000, 200_000
+"""Backtests should take seconds. Models in code are far slower than compiled ones."""
 
 
 def backtests(actual: Actual) -> Steps[list[dict[str, Any]]]:

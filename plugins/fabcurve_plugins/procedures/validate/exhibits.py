@@ -11,6 +11,7 @@ from fabcurve_plugins.procedures.validate.judging import Compared
 from fabcurve_plugins.procedures.validate.verdict import Verdict
 
 _MOST_DRAWN, _MOST_IN_A_TERMINAL = 15, 10
+"""Charts and tables stay readable with these."""
 _RANGES = "The range is where 95% of such histories would lie, if the model were true."
 
 

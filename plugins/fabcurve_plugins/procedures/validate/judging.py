@@ -16,6 +16,7 @@ from scipy import special
 from fabcurve.plugin import Flags, Floats
 
 _LEAST_RUNS = 4
+"""Fewer runs tell too little about their noise."""
 
 
 @frozen(eq=False)

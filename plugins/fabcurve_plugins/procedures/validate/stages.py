@@ -16,7 +16,9 @@ from fabcurve_plugins.procedures.validate.verdict import Verdict
 # millions of rows varies so little that a few will do.
 _MOST_RUNS, _LEAST_RUNS = 40, 6
 _STEPS_IN_ALL, _STEPS_IN_ALL_OF_CODE = 2_000_000, 400_000
+"""The check should take seconds. Models in code are far slower than compiled ones."""
 _MOST_PERIODS, _LOTS_IN_A_PERIOD, _WEEK = 26, 30, 168
+"""Half a year of weeks fits a chart, and a period needs lots enough for a mean."""
 
 
 def validated(options: ValidateOptions, context: Context) -> Steps[Answer]:

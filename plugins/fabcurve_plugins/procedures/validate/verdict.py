@@ -15,9 +15,11 @@ from fabcurve_plugins.procedures.validate.judging import Compared
 # The chance that a true model fails each check. Together they make about 5%.
 _CHANCE_OF_THE_MEAN, _CHANCE_OF_THE_OTHERS = 0.025, 0.005
 _LEAST_LOTS, _LEAST_LOTS_FOR_A_TAIL = 30, 100
+"""Fewer lots cannot tell a mean, or a 95th percentile."""
 _TAILS_SLACK = 2  # percentiles and single products may differ by so many tolerances
 _BLUNT = 2  # a check that cannot see so many tolerances gets a warning
 _LEAST_INSIDE, _LEAST_BACKTESTED = 0.6, 30
+"""Lots of one day share their luck, so only a gross shortfall from 90% counts."""
 _SURELY = 1.6  # times a 95% interval over a dozen dates, which chance exceeds once in 200
 
 

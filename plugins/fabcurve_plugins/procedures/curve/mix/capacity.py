@@ -37,11 +37,14 @@ _OVERLOADS, _OVERLOADS_COMPILED = (1.12, 1.05, 1.5), (1.035, 1.015, 1.07)
 _FEWEST_ASKED = 24  # mixes at which a model must tell its capacity, to be spared the search
 _WORST_ERROR = 0.04  # of the capacity: at load 0.9, that is over a third of the spare capacity
 _LOTS, _LOTS_COMPILED, _CYCLES, _MOST_LOTS = 16_000, 50_000, 30, 1_000_000
+"""A run must dwarf the time to fill and to empty. Compiled models can afford longer ones."""
 _ATTEMPTS = 24
+"""Each attempt moves the rate, so this many span any likely error in the first guess."""
 # In runs of a compiled model, growth under 0.4% of the lots released is within chance.
 _LEVEL, _MORE_THAN_EXPLAINED = 0.004, 1.15
 _LEAST_SLOPE = 0.4  # of growth against the load; it is 1 where every lot needs the bottleneck
 _STEP_DOWN, _MOST_LOWERINGS = 0.012, 3
+"""The steps are small, since starving costs a few percent of the capacity."""
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 9
 
 

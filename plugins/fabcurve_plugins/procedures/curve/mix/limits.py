@@ -16,6 +16,7 @@ from scipy.optimize import nnls
 from fabcurve.plugin import Floats, Queue, Queues
 
 _STARTS, _PASSES = 20, 8
+"""The fit has local optima, so it starts from several places."""
 _COST_OF_A_WEIGHT = 3  # in squared standard errors of misfit
 _BENDS = (0.0, 0.03, 0.3)  # the usual size of a bend, as a share of the limit
 _BEND_LENGTH = 0.7  # of the greatest distance between two mixes

@@ -20,7 +20,9 @@ _FILLS = (0.0, 0.35, 0.6, 0.8, 1.0)  # of its largest batch, for which a station
 _GATE_LEVELS = (0.8, 1.0, 1.2, 1.5, 2.0, 3.0)  # times today's mean WIP
 _FLOWS = (0.6, 1.0, 1.6)  # times today's cycle time over the work, as the factor of a rule
 _LEAST_SHARE_OF_WAITS, _MOST_STATIONS, _RUNS_PER_STATION = 0.04, 6, 60
+"""A rule of its own can gain only where lots wait, and takes many runs to prove."""
 _RULES_PER_STATION = 6
+"""A station tries only those that did best everywhere."""
 _WORTH_A_SETTING = 0.2  # of the tolerance, which one more setting must gain
 
 

@@ -18,10 +18,13 @@ from fabcurve_plugins.procedures.optimize.tuning.ways import TODAY, Way, Ways
 
 _SEARCH_SHARE, _FINAL_SHARE = 0.62, 0.4  # of the planned runs; and of those that the search leaves
 _MOST_OVER_PLAN = 3
+"""The guarantee may take more runs than were planned, but not without end."""
 _MOST_FINALISTS, _RUNS_PER_FINALIST = 6, 12
+"""Each finalist needs enough runs to be told from the others."""
 _AMPLE_RUNS, _BRIEFER = 200, 3  # with fewer runs to spend, each is made so many times shorter
 _RISK = 0.05
 _FEWEST_RUNS = 4
+"""Fewer runs tell too little about their noise."""
 
 
 def tune(

@@ -19,6 +19,7 @@ Way = Mapping[str, Any]
 TODAY = UNCHANGED
 _TAIL_SDS = 2  # a product's mean and so many standard deviations stand for its slow lots
 _LEAST_LOTS = 20
+"""A product with fewer lots is too noisy to veto a way."""
 
 
 class Ways(Trials):

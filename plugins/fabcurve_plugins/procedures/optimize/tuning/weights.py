@@ -11,9 +11,12 @@ from fabcurve.plugin import Candidate, Floats, Steps, Streams
 from fabcurve_plugins.procedures.optimize.tuning.racing import Races
 
 _POPULATION, _MOST_GENERATIONS, _MOST_RUNS = 10, 12, 8
+"""About the usual population for six weights. Noise makes further generations idle."""
 _FIRST_SPREAD = 0.9
+"""The first generation then reaches from next to no weight to several times the scale."""
 _BEND = 1.5  # a weight is its scale times sinh of this times the search's number
 _KEPT = 4
+"""The best few race again, since the best of noisy scores was partly lucky."""
 
 
 def blend(point: Floats, scales: Mapping[str, float]) -> dict[str, Any]:

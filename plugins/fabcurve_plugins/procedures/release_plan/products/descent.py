@@ -18,12 +18,16 @@ from fabcurve_plugins.procedures.release_plan.targets import Goal
 
 _FIRST_REACH, _LEAST_REACH = 0.2, 0.01  # of the range of releases
 _SHRINK_ON_GAIN, _SHRINK_ON_LOSS = 0.8, 0.35
+"""The reach narrows slowly while steps gain, and quickly once one fails."""
 _LEAST_GAIN = 5e-4  # as a share of cost
 _LEAST_PATHS = 128
+"""With fewer paths, the descent would follow their noise."""
 _PENALTY = 15.0
+"""This is steep enough that no saving in cost pays for a clear miss."""
 _ELASTICITY = 0.25  # a percent less shortfall usually costs about this many percent
 _LEAST_SHORTFALL = 1e-4  # keeps a logarithm finite where nothing is late
 _FUTURES_FOR_MOMENTS = 8192
+"""So many give the mean and the variance to about a percent."""
 
 
 @frozen(eq=False)

@@ -53,7 +53,9 @@ _CELLS, _PATHS = 100_000, (128, 512)
 _MOST_CELLS, _LEAST_PATHS = 800_000, 16  # the metamodel holds some tens of numbers for each cell
 _MOST_CHUNKS = 8
 _FUTURES_PER_PATH = 8
+"""Futures of demand are far cheaper than paths."""
 _SPANS_OF_SURPLUS = 3
+"""Releases ahead of the plan matter differently early, midway and late."""
 
 
 def markets_of(options: PlanOptions, seed: int) -> list[Market]:

@@ -15,6 +15,7 @@ _PROBE = 0.02  # of the range of releases
 _CELLS, _MOST_PAIRS = 400_000, 8
 _CELLS_TOGETHER = 100_000  # as many as the metamodel takes when it scores a plan
 _LEAST_PAIRS_FOR_VARIANCE = 3
+"""Fewer paths cannot tell a variance."""
 # Releases this far apart no longer meet in the same queues, unless an overload lasts as long.
 _PERIODS_APART, _LEADS_APART = 26, 6
 

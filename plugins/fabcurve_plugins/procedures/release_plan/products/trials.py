@@ -27,9 +27,11 @@ from fabcurve_plugins.procedures.release_plan.targets import Goal, effort_to_con
 
 _FIRST_LOTS, _FIRST_RUNS = 40_000, (12, 100)
 _LEAST_RUNS = 4
+"""Fewer runs tell too little about their noise."""
 _MOST_LOTS, _MOST_RUNS = 500_000, 5000  # of a plan
 _USUAL_PRECISION = 0.01  # of the simulator; a tighter one may take more than those lots
 _SIMULATORS_SLACK = 2.5
+"""Runs are dear, so the simulator's figures may be this much rougher than the metamodel's."""
 _CELLS_PER_BATCH = 300_000  # of runs, products and steps; and so many are kept for the correction
 _CHUNKS_TO_CONFIRM = 64  # of the metamodel's paths, which are far cheaper than runs
 _METAMODELS_PART = 0.5  # of the variance that confirming a target allows
