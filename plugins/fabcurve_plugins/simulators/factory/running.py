@@ -51,7 +51,7 @@ from fabcurve_plugins.simulators.factory.tables.stops import plan_stops, take_do
 _MACHINES_FOR_A_WHEEL = 64
 _TICKS_PER_STEP = 0.5
 _FIRST_SLOTS = 1024
-"""Room starts small, and a run that outgrows it starts again with more."""
+"""Room starts small, and grows with the lots in process."""
 _FIRST_LOG_ROWS = 1 << 15
 _GROWTH = 4
 
