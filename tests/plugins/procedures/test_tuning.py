@@ -15,7 +15,7 @@ FIRST_COME = MEANS + RESIDUAL / (1 - RATE)
 SHORTEST_FIRST = MEANS + RESIDUAL / np.array([1 - 0.16, (1 - 0.16) * (1 - RATE)])
 
 
-def tuned(folder, top=None, **options):
+def tuned(folder, top=None, max_lots=1_500_000, **options):
     products = [
         {"name": name, "route": [at("a", exponential(mean))], "due": due}
         for name, mean, due in zip(("quick", "slow"), MEANS.tolist(), (4, 40), strict=True)
@@ -26,7 +26,7 @@ def tuned(folder, top=None, **options):
     procedure = {"use": "optimize", "load": RATE, "vary": ["rules"], "tolerance": 0.03}
     procedure |= {"rules": ["sept", "lpt", "edd"]} | options
     study = {"simulator": {"use": "factory", "file": file}, "procedure": procedure}
-    return fabcurve.run(study | {"max_lots": 1_500_000}, workers=1)
+    return fabcurve.run(study | {"max_lots": max_lots}, workers=1)
 
 
 def test_it_finds_the_best_rule_and_who_pays(tmp_path):
@@ -61,6 +61,15 @@ def test_a_rule_that_starves_a_product_does_not_win(tmp_path):
     assert result.best.decisions == {}
     assert "Keep today's way" in result.summary()
     assert_holds(result.best.objective, FIRST_COME.mean())
+
+
+def test_too_few_runs_are_no_advice_to_keep_todays_way(tmp_path):
+    """The first run happens to end in a pile-up, under any rule. That is no overload."""
+    brief = {"warmup": 500, "length": 2000, "tolerance": 0.001}
+    result = tuned(tmp_path, max_lots=30_000, rules=["fifo", "winq", "sept"], **brief)
+    assert (result.status, result.best.decisions) == ("short", {})
+    assert result.summary().startswith("The runs were too few")
+    assert 'The most promising was changes.rule = "sept"' in result.summary()
 
 
 def test_the_share_of_late_lots_agrees_with_theory(tmp_path):

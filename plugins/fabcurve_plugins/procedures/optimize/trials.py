@@ -165,6 +165,10 @@ class Trials:
         self.drifts[candidate], self._lengths[candidate] = drift, longer
         return True
 
+    def stable_twin(self, candidate: Candidate) -> Candidate | None:
+        """Return a candidate that has a steady state, and meets the same luck in the same runs."""
+        return None
+
     def affordable_runs(self, lengths: Lengths) -> float:
         """Return how many runs fit under the study's caps."""
         context = self.context
@@ -255,7 +259,11 @@ class Pool:
         return _GROWING * is_doubted
 
     def has_grown(self, candidate: Candidate) -> bool:
-        growth = np.array([one.get("growth", 1) for one in self.summaries[candidate]])
+        growth = np.array([one.get("growth", 1) for one in self.summaries[candidate]], float)
+        if (stable := self.trials.stable_twin(candidate)) is not None:
+            # The same luck, such as a long repair late in a run, makes a stable factory grow too.
+            luck = [one.get("growth") or 1 for one in self.summaries.get(stable, ())[: len(growth)]]
+            growth[: len(luck)] /= np.maximum(luck, 1)
         if len(growth) < 4:
             return bool(growth.min() > _SURELY_GROWN)
         return bool(growth.mean() > _GROWN and growth.mean() - half_width(growth) > 1.1)

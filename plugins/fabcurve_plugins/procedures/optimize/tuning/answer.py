@@ -43,6 +43,12 @@ class Tuned:
     winner: Candidate = TODAY
     gap: float | None = None
     final: Pool | None = None
+    favourite: Candidate = TODAY
+    """The search's best, which proves nothing."""
+
+    @property
+    def is_sure(self) -> bool:
+        return self.gap is not None and self.gap <= self.ways.options.tolerance * (1 + 1e-9)
 
 
 def as_toml(value: Any) -> str:
@@ -70,7 +76,6 @@ def answer_of(found: Tuned) -> Answer:
     assert todays is not None
     words, way = Wording(ways, float(todays.mean())), ways.way(found.winner)
     products = _products(pool, found.winner)
-    is_sure = found.gap is not None and found.gap <= options.tolerance * (1 + 1e-9)
     head = Findings(
         title=TITLE,
         summary=" ".join(filter(None, _summary(found, words, values, todays, products))),
@@ -82,9 +87,9 @@ def answer_of(found: Tuned) -> Answer:
         * bool(way),
         notes=_notes(found),
     )
-    warnings = _warnings(found, pool, is_sure)
+    warnings = _warnings(found, pool)
     return Answer(
-        status="done" if is_sure and not found.untried else "short",
+        status="done" if found.is_sure and not found.untried else "short",
         best=Choice(
             decisions=ways.decided(found.winner),
             machines={name: one.machines for name, one in ways.todays_model.stations.items()},
@@ -142,8 +147,12 @@ def _summary(
 ) -> list[str]:
     way, figure = settings(found.ways.way(found.winner)), words.text(mean_of(values))
     if not way:
+        guess = listed(settings(found.ways.way(found.favourite)))
         return [
-            "Keep today's way of running: none of the others was shown to do better.",
+            "Keep today's way of running: none of the others was shown to do better."
+            if found.is_sure
+            else "The runs were too few to tell whether another way of running beats today's.",
+            f"The most promising was {guess}." if guess and not found.is_sure else "",
             f"{words.at_rate}{words.label} is {figure}.",
         ]
     few = [line.removeprefix("changes.") for line in way]
@@ -171,7 +180,7 @@ def _notes(found: Tuned) -> list[str]:
         found.ways,
         [f"The search tried {counted(found.tried, 'way')} to run the factory."],
     )
-    if found.contest and found.gap is not None:
+    if found.contest and found.gap is not None and found.gap < 1:
         within = max(found.gap, ways.options.tolerance)
         notes.append(
             f"With 95% confidence, the choice is within {within:.1%} of the best of "
@@ -186,12 +195,12 @@ def _notes(found: Tuned) -> list[str]:
     return notes
 
 
-def _warnings(found: Tuned, pool: Pool, is_sure: bool) -> list[str]:
+def _warnings(found: Tuned, pool: Pool) -> list[str]:
     ways, warnings = found.ways, []
     if found.untried:
         untried = counted(found.untried, "rule")
         warnings.append(f"The effort ran out with {untried} not yet tried. Raise max_lots.")
-    if not is_sure:
+    if not found.is_sure:
         warnings.append(
             "The effort ran out before the choice was known to be within "
             f"{ways.options.tolerance:.1%} of the best finalist. Raise the tolerance, max_lots or "

@@ -54,7 +54,9 @@ def tune(
     room = int(np.clip((1 - _FINAL_SHARE) * most / _RUNS_PER_FINALIST, 3, _MOST_FINALISTS))
     others = [search.best, *search.single_rules[:1], *reversed(search.finalists)]
     listed = [one for one in dict.fromkeys([TODAY, *others]) if one not in ways.set_aside][:room]
-    found = Tuned(ways, tried=len(searched.summaries), untried=search.untried)
+    found = Tuned(
+        ways, tried=len(searched.summaries), untried=search.untried, favourite=search.best
+    )
     yield from _select(
         found, listed, Pool(ways, "choosing a way", lengths, (1 - _FINAL_SHARE) * most)
     )

@@ -58,6 +58,9 @@ class Ways(Trials):
         """
         return evolve(self.todays_model, capacity=None) if candidate else self.todays_model
 
+    def stable_twin(self, candidate: Candidate) -> Candidate | None:
+        return TODAY if candidate and TODAY not in self.set_aside else None
+
     def set_aside_the_starving(self, pool: Pool, candidates: Sequence[Candidate]) -> None:
         """Set aside those under which a product's lots, or its slow ones, take far longer."""
         allowed = self.options.max_slowdown
