@@ -26,7 +26,7 @@ from rules import fresh_logs
 from running import run_named
 
 SEEDS = range(*map(int, os.environ.get("SEEDS", "0:100").split(":")))
-TOLERANCE, HVLM_LOTS = 0.03, 8_000_000
+TOLERANCE, HVLM_LOTS = 0.03, 25_000_000
 
 
 def on_each_seed(function):

@@ -113,6 +113,9 @@ def rank_inputs(options: SensitivityOptions, context: Context) -> Steps[Answer]:
                 purpose,
             )
         names.sort(key=lambda name: -sizes[name])
+        # Under a low cap on effort, a few effects are better than none.
+        while columns > 2 and _runs_left(context, runs) < _FEWEST_BLOCKS * 2 * columns:
+            columns //= 2
         names, found.screened_out = names[:columns], {name: sizes[name] for name in names[columns:]}
     yield from _measure(found, context, bench, names)
     return evolve(answer_of(found), checks=checks)
