@@ -58,6 +58,17 @@ def test_screening_in_groups_keeps_the_inputs_that_matter(tmp_path, monkeypatch)
     assert len(result.tables["screened_out"]) == 8
 
 
+@pytest.mark.slow
+def test_a_low_cap_on_effort_leaves_fewer_effects_and_not_none(tmp_path):
+    stations = [{"name": f"s{n}", "time": exponential(0.05 if n else 0.6)} for n in range(20)]
+    product = [{"name": "p", "route": [one["name"] for one in stations]}]
+    file = write(tmp_path / "fab.toml", {"station": stations, "product": product})
+    study = {"simulator": {"use": "factory", "file": file}, "max_replications": 200}
+    result = fabcurve.run(study | {"procedure": {"use": "sensitivity", "load": 0.6}}, workers=1)
+    assert result.tables["inputs"][0]["key"] == "station.s0.time"
+    assert len(result.tables["inputs"]) < 16
+
+
 def test_a_finite_log_widens_the_range_as_theory_says(tmp_path):
     """In M/G/1 at load 1/2, the mean moves the time by 2% a percent, and the spread by 1/2%."""
     tables = {
