@@ -26,7 +26,6 @@ def lay_out(page, folder):
     shutil.copy(EXAMPLES / "tracking-log" / "history.csv", folder)
     shutil.copy(EXAMPLES / "simpy-queue" / "model.py", folder)
     shutil.copytree(EXAMPLES / "smt-format" / "fab", folder / "SMT2020_HVLM")
-    shutil.copy(EXAMPLES / "salabim-line" / "line.py", folder)
     for file, _, text in blocks(page):
         if file:
             (folder / file).write_text(text, "utf-8")

@@ -44,6 +44,8 @@ def test_the_studies_and_factories_of_its_guides_are_accepted(
     for page in (one for one in (manuals / release).iterdir() if one.name not in FOLLOWED):
         (folder := tmp_path / page.stem).mkdir()
         lay_out(page, folder)
+        if page.stem == "salabim":  # the first manual names its model's file only in passing
+            (folder / "line.py").write_text(blocks(page)[0][2], "utf-8")
         monkeypatch.chdir(folder)
         for text in (text for _, language, text in blocks(page) if language == "toml"):
             tables = filled_in(page, text)
