@@ -190,3 +190,40 @@ def test_a_workbook_reads_as_it_is_shown(tmp_path, save):
     for row, said in enumerate(["row 2, x.*#DIV/0!", "row 3, x.*(without its value|#N/A)"]):
         with pytest.raises(InputError, match=said):
             read.taken([row]).numbers("x", 0.0)
+
+
+@reads_workbooks
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+def test_a_merged_cell_stands_in_each_of_its_rows(tmp_path, ending):
+    path, rows = tmp_path / f"t.{ending}", [["x", "name"], [5, "a"], [None, "b"], [None, "c"]]
+    if ending == "xls":
+        sheet = (book := pytest.importorskip("xlwt").Workbook()).add_sheet("one")
+        for row, (_, name) in enumerate(rows):
+            sheet.write(row, 1, name)
+        sheet.write(0, 0, "x")
+        sheet.write_merge(1, 2, 0, 0, 5)
+        book.save(path)
+    elif ending == "xlsx":
+        with xlsxwriter.Workbook(path) as book:
+            (sheet := book.add_worksheet()).merge_range(1, 0, 2, 0, 5)
+            for row, cells in enumerate(rows):
+                sheet.write_row(row, 0, cells)
+    else:
+        pytest.importorskip("odf")
+        from odf import opendocument, table, text
+
+        (book := opendocument.OpenDocumentSpreadsheet()).spreadsheet.addElement(
+            sheet := table.Table(name="a")
+        )
+
+        def cell(shown, **keys):
+            (found := table.TableCell(valuetype="string", **keys)).addElement(text.P(text=shown))
+            return found
+
+        firsts = cell("x"), cell("5", numberrowsspanned=2), table.CoveredTableCell()
+        for first, (_, name) in zip([*firsts, table.TableCell()], rows, strict=True):
+            sheet.addElement(row := table.TableRow())
+            row.addElement(first)
+            row.addElement(cell(name))
+        book.save(path)
+    assert list(read_table(path, ["name"]).numbers("x", 0.0)) == [5, 5, 0]

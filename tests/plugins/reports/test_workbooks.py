@@ -117,6 +117,7 @@ def test_a_damaged_workbook_is_named(tmp_path):
         read_periods(path)
 
 
+@pytest.mark.filterwarnings("ignore:The default load_merged_cells")
 def test_results_have_a_sheet_for_each_table_and_text_stays_text(tmp_path):
     from python_calamine import CalamineWorkbook
 

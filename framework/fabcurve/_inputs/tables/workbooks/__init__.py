@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 import zipfile
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 from fabcurve._errors import InputError
 from fabcurve._inputs.tables.grid import MAX_CELLS, Grid
 from fabcurve._inputs.tables.workbooks.binary_sheets import xls_marks, xlsb_marks
-from fabcurve._inputs.tables.workbooks.marks import Marks, as_shown, text_of
+from fabcurve._inputs.tables.workbooks.marks import Marks, Span, as_shown, text_of
 from fabcurve._inputs.tables.workbooks.xml_sheets import ods_marks, xlsx_marks
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -80,19 +81,29 @@ class Workbook:
         try:
             marks = self._marks(name)
             self._check_area(name, marks)
-            sheet = self._book.get_sheet_by_name(name)
+            sheet, merged = self._loaded(name)
             rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         except InputError:
             raise
         except Exception as error:  # a damaged sheet fails in many ways
             raise self._unreadable(error) from None
         _apply(marks, rows)
-        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for (top, left), (bottom, _) in merged:
             for cells in rows[top + 1 : bottom + 1]:
                 cells[left : left + 1] = rows[top][left : left + 1]
         exact = {text_of(cell) for cells in rows for cell in cells if type(cell) is float}
         grid = Grid.of([text_of(cell) for cell in cells] for cells in rows)
         return Sheet(grid, frozenset(exact), marks)
+
+    def _loaded(self, name: str) -> tuple[Any, list[Span]]:
+        """Return the library's sheet, and its merged cells."""
+        load: Any = self._book.get_sheet_by_name
+        options = {}
+        if "load_merged_cells" in inspect.signature(load).parameters:  # from version 0.12 on
+            options["load_merged_cells"] = not self._ods_marks
+        sheet = load(name, **options)
+        merged = self._ods_marks[name].merged if self._ods_marks else sheet.merged_cell_ranges
+        return sheet, merged or []
 
     def _marks(self, name: str) -> Marks:
         if self._archive is None:

@@ -25,6 +25,9 @@ ERRORS = {
 BUILT_IN_FORMATS = {22: "m/d/yy h:mm"}
 """Of the formats that a file need not spell out, the only one that changes how a cell is read."""
 
+Span = tuple[tuple[int, int], tuple[int, int]]
+"""The row and column of its first cell, and those of its last."""
+
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 _MOST_EXACT = 2**53  # a float holds every whole number below this
 
@@ -37,6 +40,8 @@ class Marks:
     """They replace the values, as of cells with errors."""
     formats: dict[str, array[int]] = Factory(dict)
     """For each number format that matters, its cells' rows and columns in turn."""
+    merged: list[Span] = Factory(list)
+    """These are noted only in .ods files, where the library does not tell them."""
     hidden_rows: set[int] = Factory(set)
     hidden_columns: set[int] = Factory(set)
     rows: int = 0

@@ -158,6 +158,9 @@ class _OdsSheets:
         if element != "table-cell" or not (has_content and self._rows and self._columns):
             return
         self._marks.note_cell(self._rows[-1], self._columns[-1])
+        if (height := int(self._cell.get("table:number-rows-spanned", 1))) > 1:
+            top, left = self._rows[0], self._columns[0]
+            self._marks.merged.append(((top, left), (top + height - 1, left)))
         text = _ods_text(self._cell, self._shown.strip())
         if text and len(self._rows) * len(self._columns) <= _MOST_MARKED:
             places = ((row, column) for row in self._rows for column in self._columns)
