@@ -5,13 +5,14 @@ from __future__ import annotations
 import glob
 import hashlib
 import inspect
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from numba.core.errors import NumbaError
+
+from fabcurve_plugins.shared.cache_folders import write_whole
 
 
 def guard_cache(dispatcher: Any, uncached: Callable[[], Any]) -> None:
@@ -69,7 +70,7 @@ class _CacheFiles:
             with suppress(OSError):
                 digest, note = _digest(file), file.with_suffix(".sha256")
                 if not note.exists() or note.read_bytes() != digest:
-                    _write_whole(note, digest)
+                    write_whole(note, digest)
 
     def remove(self) -> None:
         for ending in ("nbi", "nbc", "sha256"):
@@ -86,13 +87,3 @@ class _CacheFiles:
 
 def _digest(file: Path) -> bytes:
     return hashlib.sha256(file.read_bytes()).hexdigest().encode()
-
-
-def _write_whole(file: Path, content: bytes) -> None:
-    """Write so that another process never reads half of it."""
-    draft = file.with_name(f"{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_bytes(content)
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import os
-import stat
-import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from fabcurve_plugins.shared.cache_folders import private_folder
 from fabcurve_plugins.shared.cache_guard import guard_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,31 +30,11 @@ def _caching(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Return a dispatcher with a cache on disk, or None if there is no place for one."""
     with suppress(RuntimeError, OSError):  # numba can write neither beside the source nor at home
         return numba.njit(cache=True, **options)(function)
-    if folder := _private_folder():
+    if folder := private_folder():
         numba.config.CACHE_DIR = str(folder)
         with suppress(RuntimeError, OSError):
             return numba.njit(cache=True, **options)(function)
     return None
-
-
-def _private_folder() -> Path | None:
-    """Return a folder that only this user can write.
-
-    A cache is code that will be run, so nobody else may have had a hand in it.
-    """
-    try:
-        shared = Path(tempfile.gettempdir())
-        if shared.name.startswith("fabcurve-worker-"):  # which goes when its worker does
-            shared = shared.parent
-        if sys.platform == "win32":  # each user has a temporary folder there
-            return shared / "fabcurve-cache"
-        folder = shared / f"fabcurve-cache-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-    except OSError:
-        return None
-    is_own = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid()
-    return folder if is_own and not found.st_mode & 0o077 else None
 
 
 def kernel(function: F) -> F:

@@ -1,7 +1,7 @@
 """Declaring the tables that a lean kernel works on, as classes that a type checker can follow.
 
 A record class lists its fields with their types. Python holds the rows in numpy arrays, and the
-kernel reaches all the arrays through one pointer (see `pointers.py`).
+kernel reaches all the arrays through one pointer (see `lean/memory.py`).
 """
 
 from __future__ import annotations
@@ -59,6 +59,12 @@ def fields_of(owner: Any) -> dict[str, Any]:
 def features_of(kind: type) -> dict[str, Any]:
     """Return the fields declared with `feature`, each with the value that it has if unused."""
     return {name: one.unused for name, one in vars(kind).items() if isinstance(one, Feature)}
+
+
+def all_features(layout: type) -> dict[tuple[type, str], Any]:
+    """Return the features of all the layout's records, by record and name."""
+    kinds = filter(is_record, tables_of(layout).values())
+    return {(kind, name): one for kind in kinds for name, one in features_of(kind).items()}
 
 
 def is_record(kind: Any) -> bool:

@@ -6,8 +6,7 @@ sorting by insertion beats a heap. Events at one instant happen in the order of 
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined
-from fabcurve_plugins.shared.pointers import prefetch
+from fabcurve_plugins.shared.lean import inlined, prefetch
 from fabcurve_plugins.simulators.factory.kernel.model import GENERAL, NONE
 from fabcurve_plugins.simulators.factory.kernel.state import PHASE_ENDS, SPOKES, WAKE, Event, Fab
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from pathlib import Path
 
-from fabcurve_plugins.shared.lean import inlined, lean_kernel, outlined, piece
-from fabcurve_plugins.shared.records import Rows
+from fabcurve_plugins.shared.lean import inlined, outlined, piece
+from fabcurve_plugins.shared.records import Rows, all_features
 from fabcurve_plugins.simulators.factory.kernel.agenda import drop_next, next_event, turn_wheel
 from fabcurve_plugins.simulators.factory.kernel.arrivals import join_queue, ring_timer
 from fabcurve_plugins.simulators.factory.kernel.causes import add_to_log, charge, note_outage
@@ -202,4 +201,6 @@ def simulate(fab: Fab) -> int:
 @functools.cache
 def compiled(*, general: bool) -> Callable[[Rows], int]:
     """Return the kernel, which takes the addresses of a `Fab`'s tables."""
-    return lean_kernel(simulate, Path(__file__).parent, general=general)
+    from fabcurve_plugins.shared.lean.machine_code import compile_kernel
+
+    return compile_kernel(simulate, {"GENERAL": general}, {} if general else all_features(Fab))

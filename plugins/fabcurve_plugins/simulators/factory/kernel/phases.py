@@ -250,7 +250,8 @@ def attend(fab: Fab, machine: Machine) -> None:
     else:
         job.phase = MAINTENANCE
         job.left = draw_service(fab, machine, now)
-    job.crew = job.phase + (machine.crews if machine.held else fab.stations[machine.station].crews)
+    crews = machine.crews if machine.held > 0 else fab.stations[machine.station].crews
+    job.crew = crews + job.phase
     fab.run.futile += fab.run.in_process > 0
     if is_stop:  # it takes the crew of an empty machine's processing, which is nobody
         job.crew = fab.stations[machine.station].crews + PROCESS

@@ -22,7 +22,8 @@ from fabcurve_plugins.simulators.factory.kernel.state import Fab
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 """Added to a key, it drops the first output of its stream."""
-
+_SPACING = 2.0**-52
+"""A uniform number is made from the top 52 bits of a key."""
 
 _Coefficients = tuple[float, float, float, float, float, float]
 
@@ -39,7 +40,7 @@ def subkey(key: Key, number: int) -> Key:
 @inlined
 def uniform(key: Key) -> float:
     """Return a number strictly between 0 and 1."""
-    return (float(np.int64(key >> np.uint64(12))) + 0.5) * 2.0**-52
+    return (int(key >> np.uint64(12)) + 0.5) * _SPACING
 
 
 @inlined
@@ -86,7 +87,7 @@ _TAIL_BOTTOM = (
 def _normal(u: float) -> float:
     """Return the normal quantile by Acklam's approximation, good to nine digits."""
     q = u - 0.5
-    if abs(q) < 0.47575:
+    if math.fabs(q) < 0.47575:
         return q * _polynomial(q * q, _MIDDLE_TOP) / _polynomial(q * q, _MIDDLE_BOTTOM)
     r = math.sqrt(-2 * math.log(min(u, 1 - u)))
     return math.copysign(_polynomial(r, _TAIL_TOP) / _polynomial(r, _TAIL_BOTTOM), q)
@@ -95,16 +96,18 @@ def _normal(u: float) -> float:
 @outlined
 def _gamma(shape: float, key: Key) -> float:
     """Draw by the method of Marsaglia and Tsang (2000)."""
-    boost = uniform(key) ** (1 / shape) if shape < 1 else 1.0
+    boost = math.pow(uniform(key), 1 / shape) if shape < 1 else 1.0
     d = (shape + 1 if shape < 1 else shape) - 1 / 3
     c = 1 / math.sqrt(9 * d)
     attempt = 0
     while True:
         x, u = _normal(uniform(subkey(key, attempt))), uniform(subkey(key, attempt + 1))
         attempt += 2
-        v = (1 + c * x) ** 3
-        if v > 0 and (u < 1 - 0.0331 * x**4 or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))):
-            return float(boost * d * v)
+        root, square = 1 + c * x, x * x
+        v = root * (root * root)
+        is_sure = u < 1 - 0.0331 * (square * square)
+        if v > 0 and (is_sure or math.log(u) < square / 2 + d * (1 - v + math.log(v))):
+            return boost * d * v
 
 
 @inlined

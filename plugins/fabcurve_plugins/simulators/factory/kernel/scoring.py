@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fabcurve_plugins.shared.lean import inlined, outlined, piece
-from fabcurve_plugins.shared.pointers import call_address, copy_row
+from fabcurve_plugins.shared.lean import call_address, copy_row, inlined, outlined, piece
 from fabcurve_plugins.simulators.factory.kernel.model import NONE
 from fabcurve_plugins.simulators.factory.kernel.slots import note_of, set_note
 from fabcurve_plugins.simulators.factory.kernel.state import Fab, Station
@@ -15,7 +14,7 @@ from fabcurve_plugins.simulators.factory.kernel.state import Fab, Station
 def _answer(fab: Fab, policy: int, station: int, number: int, now: float) -> float:
     """Call a policy with what `seen` holds. The first answer that is no number ends the run."""
     own = fab.policies[policy]
-    answer: float = call_address(own.address, fab.seen, fab.options, own.first_option, now)
+    answer = call_address(own.address, fab.seen, fab.options, own.first_option, now)
     if math.isnan(answer):
         _note_fault(fab, station, number, now)
         return 0.0

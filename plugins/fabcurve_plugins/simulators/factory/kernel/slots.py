@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from fabcurve_plugins.shared.lean import inlined, outlined
-from fabcurve_plugins.shared.pointers import copy_row
+from fabcurve_plugins.shared.lean import copy_row, inlined, outlined
 from fabcurve_plugins.simulators.factory.kernel.model import NONE
 from fabcurve_plugins.simulators.factory.kernel.state import CAUSES, Fab
 
