@@ -105,7 +105,7 @@ def members(cls):
 
 def described(module, name):
     value, home = getattr(module, name), None
-    for node in ast.parse(inspect.getsource(module)).body:
+    for node in ast.walk(ast.parse(inspect.getsource(module))):
         if isinstance(node, ast.ImportFrom) and name in [alias.name for alias in node.names]:
             home = parsed(__import__(node.module, fromlist=[name]))
     for node in home:

@@ -10,7 +10,7 @@ import fabcurve
 import fabcurve.plugin
 import fabcurve.testing
 from fabcurve._api.compare.file import read_plan
-from fabcurve._cli import app
+from fabcurve._cli.commands import app
 from fabcurve._inputs.options import option_fields
 from fabcurve._studies.layers import Layering
 from fabcurve._studies.registry import Registry

@@ -15,6 +15,9 @@ from fabcurve_plugins.executors.workers.options import Guarded
 from fabcurve_plugins.shared import spare_cores
 from fabcurve_plugins.shared.cores import cores
 
+_STARTED_AHEAD = 4
+"""Nearly every study's first batch has work for so many. Others start when they are needed."""
+
 
 @frozen
 class Local(Guarded):
@@ -35,6 +38,7 @@ class Local(Guarded):
         workers = self.workers or cores()
         crew = Crew(work.packed(with_files=False), self.retries, self.time_limit)
         with ThreadPoolExecutor(workers) as threads, closing(crew), spare_cores.lend(workers):
+            crew.start_ahead(min(workers, _STARTED_AHEAD))
             yield Dispatcher(
                 work=work,
                 submit=lambda jobs, count: threads.submit(crew.run, jobs, count),

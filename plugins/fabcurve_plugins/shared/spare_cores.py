@@ -27,6 +27,10 @@ def in_parts(work: Callable[[int, int], object], count: int, multiple: int) -> N
     size = multiple * max(-(-count // (multiple * cores)), 1)
     starts = range(size, count, size)
     others = [threads.submit(work, at, min(at + size, count)) for at in starts if threads]
-    work(0, min(size, count))
+    token = _lent.set(None)  # no core is left for parts of this part
+    try:
+        work(0, min(size, count))
+    finally:
+        _lent.reset(token)
     for other in others:
         other.result()

@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -56,6 +57,7 @@ def entry(tables: Tables) -> int:
 EXPRESSIONS = [
     "x + y * m - n",
     "m / 7",
+    "m // 7 + 1000 * (n // -5)",
     "m % 7 + 10 * (n % -5)",
     "(m & n) + 3 * (m | n) + 5 * (m ^ ~n)",
     "-x + -m",
@@ -165,7 +167,7 @@ def test_each_variant_has_its_own_constants_and_its_own_file(tmp_path):
         ("lots[0].place = x", "float does not fit into int"),
         ("results[x] = 1", "float does not fit into int"),
         ("if m: return 1", "int does not fit into bool"),
-        ("m = m // 2", "no FloorDiv"),
+        ("x = x // 2", "no FloorDiv"),
         ("x = [x, y]", "is not known"),
         ("x = len(results)", "not marked as a piece"),
         ("x = lots[0].age", "has no field age"),
@@ -227,3 +229,38 @@ def test_the_factory_kernel_loads_without_numba(general):
         f"compiled(general={general}); sys.exit('numba' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+ARRAYS = """
+from fabcurve_plugins.shared.lean.arrays import array_kernel
+from fabcurve_plugins.shared.lean.axes import Floats2, Floats3, Wholes2
+
+@array_kernel
+def pick(values: Floats3, places: Wholes2, factor: float, shift: int, picked: Floats2) -> None:
+    rows, columns = picked.shape
+    for row in range(rows):
+        for column in range(columns):
+            value = values[row, places[row, column], column]
+            picked[row, column] += {sign}factor * value + shift * len(values)
+"""
+
+
+def array_module(folder, name="arrays", sign=""):
+    (file := folder / f"{name}.py").write_text(ARRAYS.format(sign=sign))
+    return runpy.run_path(str(file))
+
+
+def test_a_kernel_of_arrays_agrees_with_numpy_and_shares_no_code_with_its_namesake(tmp_path):
+    generator = np.random.default_rng(0)
+    values, places = generator.random((3, 4, 37)), generator.integers(4, size=(3, 37))
+    kernels = {1: array_module(tmp_path), -1: array_module(tmp_path, "other", "-")}
+    for sign, module in kernels.items():
+        module["pick"](values, places, 0.5, 2, picked := np.zeros((3, 37)))
+        expected = np.take_along_axis(values, places[:, np.newaxis], axis=1)[:, 0]
+        assert picked.tolist() == (sign * 0.5 * expected + 6).tolist()
+
+
+@pytest.mark.parametrize("picked", [np.zeros(4), np.zeros((2, 2), "f4"), np.zeros((2, 2)).T])
+def test_an_array_of_another_layout_is_refused(tmp_path, picked):
+    with pytest.raises(TypeError, match="contiguous array of float64, with 2 axes"):
+        array_module(tmp_path)["pick"](np.zeros((2, 2, 2)), np.zeros((2, 2), "i8"), 1, 1, picked)

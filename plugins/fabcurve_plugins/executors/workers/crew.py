@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
+from contextlib import suppress
 
 from attrs import Factory, define
 
@@ -39,6 +40,12 @@ class Crew:
     def idle_seconds(self) -> float:
         return 0 if self._busy else time.monotonic() - self._last_use
 
+    def start_ahead(self, count: int) -> None:
+        """Start processes now, so that they are ready by the time that there are jobs."""
+        with suppress(OSError):  # `run` tries again, and reports it
+            for _ in range(count):
+                self._idle.append(Process(self._time_limit))
+
     def run(self, packed_jobs: bytes, count: int) -> Report:
         report, tries = Report(), 0
         while True:
@@ -53,9 +60,9 @@ class Crew:
     def _attempt(
         self, packed_jobs: bytes, count: int, report: Report
     ) -> JobError | InputError | None:
-        process, is_new = self._take()
-        failure = None
-        if is_new:
+        process, failure = self._take(), None
+        if not process.has_work:
+            process.has_work = True
             process.send((self._packed_work, self._time_limit is not None))
             failure = process.receive(timed=False)
         if failure is None:
@@ -76,19 +83,18 @@ class Crew:
             self._last_use = time.monotonic()
         return failure
 
-    def _take(self) -> tuple[Process, bool]:
+    def _take(self) -> Process:
         with self._lock:
             if self.is_closed:
                 raise RunError("the study has stopped.")
             while self._idle and not self._idle[-1].is_alive:
                 self._idle.pop().stop()
-            is_new = not self._idle
             try:
-                process = Process(self._time_limit) if is_new else self._idle.pop()
+                process = self._idle.pop() if self._idle else Process(self._time_limit)
             except OSError as error:
                 raise RunError(f"a worker process could not be started: {error}.") from error
             self._busy.add(process)
-            return process, is_new
+            return process
 
     def close(self) -> None:
         with self._lock:

@@ -83,7 +83,3 @@ def main() -> None:
         _serve(inbox, replies)
     finally:
         _leave()
-
-
-if __name__ == "__main__":
-    main()

@@ -24,10 +24,17 @@ from fabcurve_plugins.shared.process_family import Family
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GRACE_SECONDS = 0.6
+# Imports make many objects and no garbage, so looking for it would waste time.
+_PROGRAM = (
+    "import gc; gc.disable(); from fabcurve_plugins.executors.workers.main import main; "
+    "gc.freeze(); gc.enable(); main()"
+)
 
 
 class Process:
     def __init__(self, time_limit: float | None) -> None:
+        self.has_work = False
+        """Whether it has been sent the study's model."""
         self._time_limit = time_limit
         self._deadline = math.inf
         self._is_late = False
@@ -35,7 +42,7 @@ class Process:
         self._scratch = tempfile.mkdtemp(prefix="fabcurve-worker-")
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100
         self._family = Family(
-            [sys.executable, "-P", "-m", "fabcurve_plugins.executors.workers.main", self._scratch],
+            [sys.executable, "-P", "-c", _PROGRAM, self._scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, "PYTHONPATH": paths},

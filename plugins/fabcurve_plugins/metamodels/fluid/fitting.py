@@ -11,7 +11,8 @@ from attrs import evolve
 from scipy.optimize import least_squares
 
 from fabcurve.plugin import Floats, Line, ProductRuns
-from fabcurve_plugins.metamodels.fluid.network import Network, first_guess
+from fabcurve_plugins.metamodels.fluid.network import LEAST_RUNS_TO_SHARE, Network, first_guess
+from fabcurve_plugins.shared.spare_cores import in_parts
 
 _CELLS_FOR_THE_FLOW = 20_000_000  # of ticks, visits and runs
 _LEAST_RUNS = 30
@@ -51,10 +52,14 @@ def predictor(fitted: Mapping[str, Any]) -> Callable[[Floats], Floats]:
     slopes[:, 1] += 1
 
     def predict(releases: Floats) -> Floats:
-        features = _features(network, fitted["shifts"], releases, from_floor=True)
         wip = np.zeros(releases.shape)
-        for own, feature in zip(slopes.T, features, strict=True):
-            wip += own[:, np.newaxis] * feature
+
+        def add_terms(start: int, stop: int) -> None:
+            features = _features(network, fitted["shifts"], releases[start:stop], from_floor=True)
+            for own, feature in zip(slopes.T, features, strict=True):
+                wip[start:stop] += own[:, np.newaxis] * feature
+
+        in_parts(add_terms, len(releases), LEAST_RUNS_TO_SHARE)
         return wip
 
     return predict

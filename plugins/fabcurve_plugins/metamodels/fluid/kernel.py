@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
-import numpy as np
-
-from fabcurve.plugin import Floats
-from fabcurve_plugins.shared.compiling import kernel
-
-_ONE = np.uint64(1)  # an index without a sign is spared the test for counting from the end
+from fabcurve_plugins.shared.lean.arrays import array_kernel
+from fabcurve_plugins.shared.lean.axes import Floats1, Floats2, Floats3, Wholes2
 
 
-@kernel
+@array_kernel
 def flow(
-    releases: Floats,
+    releases: Floats3,
     ticks: int,
-    visits: Any,
-    work: Floats,
-    delays: Floats,
-    slack: Floats,
-    sources: Floats,
-    past: tuple[Floats, Floats, Floats, Floats],
-    output: Floats,
-    in_hand: Floats,
+    visits: Wholes2,
+    work: Floats1,
+    delays: Floats1,
+    slack: Floats1,
+    sources: Floats2,
+    released: Floats3,
+    came: Floats3,
+    left: Floats3,
+    offered: Floats3,
+    done: Floats2,
+    share: Floats2,
+    served: Wholes2,
+    output: Floats3,
+    in_hand: Floats3,
 ) -> None:
     """Fill in, by step, each product's output so far and each station's work in hand.
 
@@ -33,20 +34,20 @@ def flow(
     station with work Q gets through Q / (Q + slack) of a tick's worth (Karmarkar 1989).
 
     The last axis of the releases and of the results is the run. All runs take each tick together,
-    which lets the processor work on several at once. `past` is room to work in, by tick: the lots
-    so far that each product has released, that came to each visit and that left it, and the work
-    so far that each station was offered. It must be zero at the first tick.
+    which lets the processor work on several at once.
+
+    The arguments from `released` to `served` are room to work in, and start at zero. By tick, they
+    hold the lots so far that each product has released, that came to each visit and that left it,
+    and the work so far that each station was offered. By station, they hold the work that is done,
+    the last tick whose work is all served, and the share that is served of the next.
     """
     products, steps, runs = releases.shape
-    end, count, stations = steps * ticks, len(visits), len(slack)
-    released, came, left, offered = past
-    done, share = np.zeros((stations, runs)), np.zeros((stations, runs))
-    served = np.zeros((stations, runs), np.uint64)
-    for now in range(1, end + 1):
-        step, along = (now - 1) // ticks, ((now - 1) % ticks + 1) / ticks
+    count, stations = len(visits), len(slack)
+    for past in range(steps * ticks):
+        now, step, along = past + 1, past // ticks, (past % ticks + 1) / ticks
         for product in range(products):
             for run in range(runs):
-                before = releases[product, step - 1, run] if step else 0.0
+                before = releases[product, step - 1, run] if step > 0 else 0.0
                 so_far = before + along * (releases[product, step, run] - before)
                 released[now, product, run] = max(so_far, released[now - 1, product, run])
         for station in range(stations):
@@ -78,9 +79,9 @@ def flow(
             for run in range(runs):
                 # Whatever had come by the time that so much was offered has now left.
                 tick, finished = served[station, run], done[station, run]
-                while np.int64(tick) < now - 1 and offered[tick + _ONE, station, run] < finished:
-                    tick += _ONE
-                low, high = offered[tick, station, run], offered[tick + _ONE, station, run]
+                while tick < now - 1 and offered[tick + 1, station, run] < finished:
+                    tick += 1
+                low, high = offered[tick, station, run], offered[tick + 1, station, run]
                 served[station, run] = tick
                 share[station, run] = min(max((finished - low) / (high - low + 1e-12), 0.0), 1.0)
         for at in range(count):
@@ -88,7 +89,7 @@ def flow(
             if station >= 0:
                 for run in range(runs):
                     tick = served[station, run]
-                    first, second = came[tick, at, run], came[tick + _ONE, at, run]
+                    first, second = came[tick, at, run], came[tick + 1, at, run]
                     left[now, at, run] = first + share[station, run] * (second - first)
             else:
                 for run in range(runs):

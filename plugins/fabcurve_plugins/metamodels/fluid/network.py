@@ -13,6 +13,7 @@ from attrs import frozen
 
 from fabcurve.plugin import Floats, Line
 from fabcurve_plugins.metamodels.fluid.kernel import flow
+from fabcurve_plugins.shared.records import room_for
 from fabcurve_plugins.shared.spare_cores import in_parts
 
 _MOST_STATIONS, _MOST_VISITS_AT_ONE = 8, 3
@@ -20,7 +21,7 @@ _MOST_UNKNOWN = 3
 _TICKS_PER_VISIT, _MOST_TICKS = 1.0, 500
 _RUNS_TOGETHER = 32  # three times as fast as one by one; more gain nothing
 _CELLS_TOGETHER = 3_000_000  # 24 MB for each core
-_LEAST_RUNS_TO_SHARE = 16  # fewer are done before another thread has woken
+LEAST_RUNS_TO_SHARE = 16  # fewer are done before another thread has woken
 
 _Layout = tuple[int, Any, Floats, Floats, Floats, Floats]
 
@@ -50,15 +51,15 @@ class Network:
         together = min(max(_CELLS_TOGETHER // (rows * sum(widths)), 1), _RUNS_TOGETHER)
 
         def run(start: int, stop: int) -> None:
-            room = np.empty(rows * sum(widths) * min(together, stop - start))
+            room = room_for(float, rows * sum(widths) * min(together, stop - start))
             for first in range(start, stop, together):
                 some = slice(first, min(first + together, stop))
                 given = np.ascontiguousarray(releases[some].transpose(1, 2, 0), dtype=float)
                 made, held = np.empty(given.shape), np.empty((len(self.slack), *given.shape[1:]))
-                flow(given, *layout, _tables(room, rows, widths, given.shape[2]), made, held)
+                flow(given, *layout, *(*_tables(room, rows, widths, given.shape[2]), made, held))
                 output[some], in_hand[some] = made.transpose(2, 0, 1), held.transpose(2, 0, 1)
 
-        in_parts(run, len(releases), _LEAST_RUNS_TO_SHARE)
+        in_parts(run, len(releases), LEAST_RUNS_TO_SHARE)
         return output, in_hand / self.ticks
 
     @functools.cached_property
@@ -80,10 +81,10 @@ class Network:
             np.add.at(sources, (times.astype(int) + 1, ahead), times % 1)
         return (
             self.ticks,
-            np.column_stack([products, self.stations]),
-            self.ticks * np.array(self.work),
+            np.column_stack([products, self.stations]).astype(np.int64),
+            self.ticks * np.array(self.work, float),
             gaps * leads,
-            self.ticks * np.array(self.slack),
+            self.ticks * np.array(self.slack, float),
             sources.cumsum(axis=0),
         )
 
@@ -97,7 +98,7 @@ def _tables(room: Floats, rows: int, widths: Sequence[int], runs: int) -> Any:
     )
     for table in tables:
         table[0] = 0
-    return tables
+    return (*tables, *np.zeros((2, widths[-1], runs)), np.zeros((widths[-1], runs), np.int64))
 
 
 def first_guess(line: Line, steps: int) -> Network:

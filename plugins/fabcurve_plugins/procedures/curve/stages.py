@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import attrs
+import scipy.interpolate  # noqa: F401  for the fits; now, while the workers are still starting
 
 from fabcurve.plugin import Answer, Context, CurveFit, CycleTimes, Findings, Steps
 from fabcurve_plugins.procedures.curve.effort import next_counts

@@ -26,7 +26,6 @@ from fabcurve.plugin import (
 from fabcurve_plugins.procedures.release_plan.bands import bands_of
 from fabcurve_plugins.procedures.release_plan.ledger import Market, futures_for_runs, market_of
 from fabcurve_plugins.procedures.release_plan.options import PlanOptions
-from fabcurve_plugins.procedures.release_plan.scrap import GoodLots
 from fabcurve_plugins.procedures.release_plan.simulated import simulate_plans
 from fabcurve_plugins.procedures.release_plan.tally import (
     Tally,
@@ -119,6 +118,9 @@ class Judge:
         sampler = self.metamodel.sampler(
             self.fitted, self.calendar, lead_in, count, most_lots, streams
         )
+        # Imported late, since it loads numba, which a plan by product does without.
+        from fabcurve_plugins.procedures.release_plan.scrap import GoodLots
+
         return GoodLots(sampler, self.scrap, rate * step, streams) if self.scrap else sampler
 
     def path_cells(self, periods: int, most_lots: float) -> float:

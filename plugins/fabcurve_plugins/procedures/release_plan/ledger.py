@@ -13,7 +13,8 @@ from fabcurve.plugin import Counts, Demand, Distribution, Floats, Paths, Streams
 from fabcurve_plugins.procedures.release_plan.options import Planned
 from fabcurve_plugins.procedures.release_plan.renewal import mean_releases
 from fabcurve_plugins.procedures.release_plan.tally import POOL_PARTS, Tally
-from fabcurve_plugins.shared.compiling import kernel
+from fabcurve_plugins.shared.lean.arrays import array_kernel
+from fabcurve_plugins.shared.lean.axes import Floats1, Floats2, Floats3
 
 _CONTROLS = 8
 _POOL_FUTURES, _POOL_CELLS = 65_536, 8_000_000  # 64 MB, for all products together
@@ -23,41 +24,42 @@ _FUTURES_PER_BATCH = 8192  # and few runs meet more, so that a rare order is amo
 _SETTLED_CELLS = 30_000_000  # unless settling those would take over a tenth of a second
 
 
-@kernel
+@array_kernel
 def _settle(
-    output: Counts,
-    futures: Floats,
+    output: Floats2,
+    futures: Floats3,
     stock: float,
-    prices: Floats,
+    prices: Floats1,
     between: float,
-    all_held: Floats,
-    all_late: Floats,
+    on_hand: Floats1,
+    held: Floats2,
+    late: Floats2,
 ) -> None:
     """Add up the cost of stock and the demand served late, by future. The last axis is the path.
 
     Stock is also charged `between` times at each end of a step, for the counts within it.
+    `on_hand` is room to work in.
     """
-    spacing, paths = len(output) // futures.shape[1], output.shape[1]
-    on_hand = np.empty(paths)
-    for future in range(len(futures)):
-        held, late = all_held[future], all_late[future]
+    count, dates, paths = futures.shape
+    spacing = len(output) // dates
+    for future in range(count):
         for path in range(paths):
             on_hand[path] = stock
         for step in range(len(output)):
-            made = output[step]
-            if between:
+            if between != 0:
                 for path in range(paths):
-                    ends = max(on_hand[path], 0.0) + max(on_hand[path] + made[path], 0.0)
-                    held[path] += between * prices[step] * ends
+                    ends = max(on_hand[path], 0.0) + max(on_hand[path] + output[step, path], 0.0)
+                    held[future, path] += between * prices[step] * ends
             for path in range(paths):
-                on_hand[path] += made[path]
+                on_hand[path] += output[step, path]
             if (step + 1) % spacing == 0:
-                due = futures[future, step // spacing]
+                date = step // spacing
                 for path in range(paths):
-                    on_hand[path] -= due[path]
-                    late[path] += min(max(-on_hand[path], 0.0), due[path])
+                    due = futures[future, date, path]
+                    on_hand[path] -= due
+                    late[future, path] += min(max(-on_hand[path], 0.0), due)
             for path in range(paths):
-                held[path] += prices[step] * max(on_hand[path], 0.0)
+                held[future, path] += prices[step] * max(on_hand[path], 0.0)
 
 
 @frozen(kw_only=True, eq=False)
@@ -115,7 +117,7 @@ class Market:
         demand = demand.reshape(paths, futures, -1)
         return Books(
             market=self,
-            due=np.ascontiguousarray(demand.transpose(1, 2, 0)),
+            due=np.ascontiguousarray(demand.transpose(1, 2, 0), float),
             total=np.maximum(demand.sum(axis=2), 1e-100),
             excess=demand.mean(axis=1) - self.expected,
         )
@@ -175,10 +177,10 @@ class Books:
 
     def cost_and_late(self, output: Counts, wip: NDArray[Any]) -> tuple[Floats, Floats]:
         """Return the cost and the lots served late, by path and future."""
-        market, count, output = self.market, len(wip), np.ascontiguousarray(output.T)
+        market, count, output = self.market, len(wip), np.ascontiguousarray(output.T, float)
         held, late = np.zeros((2, len(self.due), count))
         (wip_prices, prices), between = market.prices(len(output)), market.between(len(output))
-        _settle(output, self.due, float(market.stock), prices, between, held, late)
+        _settle(output, self.due, float(market.stock), prices, between, np.empty(count), held, late)
         weights = (1 + between) * wip_prices + between * np.append(wip_prices[1:], 0)
         wip_cost = np.einsum("ij,j->i", wip, weights.astype(wip.dtype))
         return wip_cost[:, np.newaxis] + held.T, late.T

@@ -14,7 +14,7 @@ from typing import Any, get_args, get_origin
 from llvmlite import ir
 
 from fabcurve_plugins.shared.lean import ATTRIBUTES, memory, numbers
-from fabcurve_plugins.shared.lean.memory import Cell
+from fabcurve_plugins.shared.lean.memory import Array, Cell
 from fabcurve_plugins.shared.lean.numbers import NotLeanError, Value, constant, widened
 from fabcurve_plugins.shared.records import fields_of
 
@@ -33,6 +33,7 @@ class Expressions:
     ) -> None:
         self.variables: dict[str, Value] = {}
         """The code of each of these is the variable's address."""
+        self.arrays: dict[str, Array] = {}
         self._builder, self._names = builder, vars(builtins) | dict(names)
         self._fixed_fields, self._declare = fixed_fields, declare
 
@@ -44,6 +45,8 @@ class Expressions:
             case ast.Name(name) if name in self.variables:
                 kind, address = self.variables[name]
                 return Value(kind, builder.load(address))
+            case ast.Call(ast.Name("len"), [ast.Name(name)]) if name in self.arrays:
+                return Value(int, self.arrays[name].sizes[0])
             case ast.Name() | ast.Attribute() if (known := self._global(node)) is not None:
                 return constant(known)
             case ast.Attribute() | ast.Subscript():
@@ -67,6 +70,15 @@ class Expressions:
                 return self._call(self._global(function), [self.value(one) for one in arguments])
         raise NotLeanError(f"`{ast.unparse(node)}` is not known")
 
+    def values(self, node: ast.expr) -> list[Value]:
+        """Return the items of a tuple that is written out or of an array's shape, or one value."""
+        match node:
+            case ast.Tuple(items):
+                return [self.value(item) for item in items]
+            case ast.Attribute(ast.Name(name), "shape") if name in self.arrays:
+                return [Value(int, size) for size in self.arrays[name].sizes]
+        return [self.value(node)]
+
     def truth(self, node: ast.expr) -> Any:
         return widened(self._builder, self.value(node), bool)
 
@@ -78,6 +90,8 @@ class Expressions:
                 if is_read and (owner.kind, name) in self._fixed_fields:
                     return constant(self._fixed_fields[owner.kind, name])
                 return memory.field(self._builder, owner, name)
+            case ast.Subscript(ast.Name(name), places) if name in self.arrays:
+                return self.arrays[name].cell(self._builder, self.values(places))
             case ast.Subscript(left, right):
                 table, place = self.value(left), self.value(right)
                 if get_origin(table.kind) is tuple and isinstance(place.code, ir.Constant):

@@ -15,10 +15,12 @@ from llvmlite import binding as llvm
 
 from fabcurve_plugins.shared import records
 from fabcurve_plugins.shared.cache_folders import cache_folders, write_whole
-from fabcurve_plugins.shared.records import Rows
+from fabcurve_plugins.shared.lean.axes import parts_of
+from fabcurve_plugins.shared.records import Rows, fields_of
 
 _OPTIMIZATION = 2
 """At level 3, compiling takes longer, and the kernel is no faster."""
+_C_TYPES: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 _SEAL_BYTES = hashlib.sha256().digest_size
 
 
@@ -29,6 +31,18 @@ def compile_kernel(
 
     Its one argument is annotated with the layout of its tables, and is given as their `addresses`.
     """
+    kernel = load(entry, names, fixed_fields, vectorize=False)
+    return lambda addresses: int(kernel(addresses.ctypes.data))
+
+
+def load(
+    entry: Any,
+    names: Mapping[str, Any],
+    fixed_fields: Mapping[tuple[type, str], Any],
+    *,
+    vectorize: bool,
+) -> Any:
+    """Return the compiled function as ctypes has it. Short loops lose by being vectorized."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     processor = {"cpu": llvm.get_host_cpu_name(), "features": ""}
@@ -44,27 +58,30 @@ def compile_kernel(
     def compiled() -> bytes:
         from fabcurve_plugins.shared.lean.statements import translate
 
-        return _machine_code(translate(entry, names, fixed_fields), machine)
+        return _machine_code(translate(entry, names, fixed_fields), machine, vectorize)
 
-    folder = Path(entry.__code__.co_filename).parent
-    variant = repr((str(folder), entry.__name__, names, fixed_fields, machine.triple, processor))
-    code = _kept(folder, variant, compiled)
+    file = entry.__code__.co_filename
+    variant = repr((file, entry.__name__, names, fixed_fields, machine.triple, processor))
+    code = _kept(Path(file).parent, variant, compiled)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+    *arguments, result = fields_of(entry).values()
+    parts = (_C_TYPES.get(part, ctypes.c_void_p) for one in arguments for part in parts_of(one))
+    signature = ctypes.CFUNCTYPE(_C_TYPES.get(result), *parts)
     function = signature(engine.get_function_address(entry.__name__))
     vars(function)["engine"] = engine  # which owns the code
-    return lambda addresses: int(function(addresses.ctypes.data))
+    return function
 
 
-def _machine_code(text: str, machine: Any) -> bytes:
+def _machine_code(text: str, machine: Any, vectorize: bool) -> bytes:
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=_OPTIMIZATION)
-    # The loops are short, so these would only cost registers and time to compile.
-    tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
+    tuning.loop_vectorization = vectorize
+    # These would only cost registers and time to compile.
+    tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))

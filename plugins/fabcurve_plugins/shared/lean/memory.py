@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, get_args, get_origin
 from llvmlite import ir
 
 from fabcurve_plugins.shared import lean
+from fabcurve_plugins.shared.lean.axes import axes_of
 from fabcurve_plugins.shared.lean.numbers import (
     ADDRESS,
     WHOLE,
@@ -66,6 +67,26 @@ class Cell(NamedTuple):
         return access
 
 
+class Array(NamedTuple):
+    start: Value
+    sizes: list[Any]
+
+    def cell(self, builder: Any, places: list[Value]) -> Cell:
+        axes = axes_of(self.start.kind)
+        if axes is None or len(places) != axes.number:
+            raise NotLeanError("an array takes a place for each of its axes")
+        flat = WHOLE(0)
+        for size, place in zip(self.sizes, places, strict=True):
+            before = builder.mul(flat, size, flags=["nsw"])
+            flat = builder.add(before, widened(builder, place, int), flags=["nsw"])
+        return _item(builder, self.start.code, axes.holds, flat)
+
+
+def _item(builder: Any, start: Any, kind: Any, place: Any) -> Cell:
+    offset = builder.mul(place, WHOLE(dtype_of(kind).itemsize))
+    return Cell(kind, _moved(builder, start, offset), dtype_of(kind).name)
+
+
 def _moved(builder: Any, address: Any, offset: Any) -> Any:
     return builder.gep(address, [offset], inbounds=True)
 
@@ -92,9 +113,8 @@ def row(builder: Any, table: Value, place: Value) -> Value | Cell:
     if get_origin(table.kind) is not Table:
         raise NotLeanError(f"{table.kind} is no table")
     [kind] = get_args(table.kind)
-    offset = builder.mul(widened(builder, place, int), WHOLE(dtype_of(kind).itemsize))
-    address = _moved(builder, table.code, offset)
-    return Value(kind, address) if is_record(kind) else Cell(kind, address, dtype_of(kind).name)
+    cell = _item(builder, table.code, kind, widened(builder, place, int))
+    return Value(kind, cell.address) if is_record(kind) else cell
 
 
 def _prefetch(builder: Any, record: Value, line: Value) -> Value:

@@ -92,6 +92,8 @@ def operate(builder: Any, operator: type, one: Value, other: Value) -> Value:
         code = builder.lshr(left, right)
     elif kind is int and operator is ast.Mod:  # the rest has the divisor's sign, unlike C's
         code = builder.srem(builder.add(builder.srem(left, right), right), right)
+    elif kind is int and operator is ast.FloorDiv:
+        code = builder.sdiv(builder.sub(left, operate(builder, ast.Mod, one, other).code), right)
     else:
         raise NotLeanError(f"there is no {operator.__name__} of {kind}")
     return Value(kind, code)

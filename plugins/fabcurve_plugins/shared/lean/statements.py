@@ -9,14 +9,16 @@ from __future__ import annotations
 import ast
 import functools
 from collections.abc import Callable, Mapping
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
 
 from fabcurve_plugins.shared.lean import ATTRIBUTES
+from fabcurve_plugins.shared.lean.axes import axes_of, parts_of
 from fabcurve_plugins.shared.lean.expressions import Expressions
-from fabcurve_plugins.shared.lean.memory import Cell
+from fabcurve_plugins.shared.lean.memory import Array, Cell
 from fabcurve_plugins.shared.lean.numbers import (
     WHOLE,
     NotLeanError,
@@ -40,9 +42,13 @@ def translate(
 
     def declare(function: Any) -> Any:
         if function not in declared:
-            *arguments, result = map(llvm_type, fields_of(function).values())
+            *kinds, result = fields_of(function).values()
+            parts = [part for kind in kinds for part in parts_of(kind)]
+            signature = ir.FunctionType(llvm_type(result), list(map(llvm_type, parts)))
             name = module.get_unique_name(function.__name__)
-            own = declared[function] = ir.Function(module, ir.FunctionType(result, arguments), name)
+            own = declared[function] = ir.Function(module, signature, name)
+            for argument in compress(own.args, map(axes_of, parts)):
+                argument.add_attribute("noalias")
             own.linkage = "" if function is entry else "internal"
             for attribute in (*getattr(function, ATTRIBUTES, ()), "nounwind"):
                 own.attributes.add(attribute)
@@ -78,8 +84,13 @@ class _Body:
         builder, function = self._builder, self._function
         builder.position_at_end(first := builder.append_basic_block())
         *arguments, (_, result) = fields_of(function).items()
-        for (name, kind), code in zip(arguments, builder.function.args, strict=True):
-            self._assign(ast.Name(name), Value(kind, code))
+        codes = iter(builder.function.args)
+        for name, kind in arguments:
+            code, *sizes = (next(codes) for _ in parts_of(kind))
+            if sizes:
+                self._expressions.arrays[name] = Array(Value(kind, code), sizes)
+            else:
+                self._assign(ast.Name(name), Value(kind, code))
         self._block(statements)
         if not builder.block.is_terminated:  # mypy has checked that a result is always returned
             builder.ret_void() if result is type(None) else builder.unreachable()
@@ -105,8 +116,8 @@ class _Body:
                 pass
             case ast.Expr(call):
                 value_of(call)
-            case ast.Assign([ast.Tuple(targets)], ast.Tuple(sources)):
-                for target, value in list(zip(targets, map(value_of, sources), strict=True)):
+            case ast.Assign([ast.Tuple(targets)], source):
+                for target, value in zip(targets, self._expressions.values(source), strict=True):
                     self._assign(target, value)
             case ast.Assign(targets, source):
                 value = value_of(source)

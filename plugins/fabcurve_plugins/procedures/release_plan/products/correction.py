@@ -140,7 +140,15 @@ class Corrected:
         """Return paths with the noise of the runs whose WIP was most like this plan's, scaled to
         its own.
         """
-        own, means = self._fitted, self.means(releases)
+        return self._with_noise(releases, self.means(releases), count)
+
+    def courses_of_each(self, plans: Floats, count: int) -> Iterator[Courses]:
+        """Yield `courses` for each plan's releases."""
+        for releases, means in zip(plans, self.means_of_each(plans), strict=True):
+            yield self._with_noise(releases, means, count)
+
+    def _with_noise(self, releases: Floats, means: Floats, count: int) -> Courses:
+        own = self._fitted
         level = np.maximum((means[:, 0].mean(axis=0) - own["level"][0]).sum(axis=0), 0) + 2
         ratios = level / own["levels"]
         apart = np.mean(np.log(ratios) ** 2, axis=1)[own["owners"]]

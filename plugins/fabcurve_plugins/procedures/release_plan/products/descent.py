@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from fabcurve.plugin import Floats
+from fabcurve.plugin import Estimate, Floats
 from fabcurve_plugins.procedures.release_plan.ledger import Market
 from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge
 from fabcurve_plugins.procedures.release_plan.products.slopes import Slopes
@@ -38,8 +39,11 @@ class _Point:
     good: Floats
     good_variance: Floats
     cost: float
-    shortfalls: Floats
-    """For each target of the goal: the share that is late."""
+    figures: Sequence[Estimate]
+
+    def shortfalls(self, goal: Goal) -> Floats:
+        """Return the share that is late, for each target of the goal."""
+        return np.array([1 - self.figures[target.place].value for target in goal])
 
 
 class Descent:
@@ -48,6 +52,7 @@ class Descent:
         self._judge, self._lead = judge, lead
         self._count = max(judge.paths // 2, min(judge.paths, _LEAST_PATHS))
         self._sampler = judge.sampler("searching", 0, self._count)
+        self._starts: dict[bytes, _Point] = {}
         self._books = judge.books(0, self._count)
         steps = judge.options.periods * judge.shop.calendar.steps_per_period
         self._prices = np.stack([market.prices(steps) for market in judge.markets], axis=1)
@@ -59,13 +64,13 @@ class Descent:
         """Return the plan that so many steps lead to, from the best of the `starts`."""
 
         def merit(point: _Point) -> float:
-            return _merit(goal, point.cost, point.shortfalls)[0]
+            return _merit(goal, point.cost, point.shortfalls(goal))[0]
 
-        here = min((self._point(plan, goal) for plan in starts), key=merit)
+        here = min(map(self._start, starts), key=merit)
         reach, slopes = _FIRST_REACH, None
         for _ in range(rounds):
             slopes = slopes or Slopes(self._judge, here.plan, here.releases, self._lead)
-            there = self._point(self._step(here, slopes, reach, goal), goal)
+            there = self._point(self._step(here, slopes, reach, goal))
             gain = merit(here) - merit(there)
             reach *= _SHRINK_ON_GAIN if gain > 0 else _SHRINK_ON_LOSS
             if gain > 0:
@@ -74,7 +79,13 @@ class Descent:
                 break
         return here.plan
 
-    def _point(self, plan: Floats, goal: Goal) -> _Point:
+    def _start(self, plan: Floats) -> _Point:
+        """Return the plan's point, and keep it: descents to several goals share their starts."""
+        if (key := plan.tobytes()) not in self._starts:
+            self._starts[key] = self._point(plan)
+        return self._starts[key]
+
+    def _point(self, plan: Floats) -> _Point:
         courses = self._judge.model.courses(self._sampler(plan), self._count)
         figures = estimates([self._judge.tally(courses, self._books, plan)])
         return _Point(
@@ -83,7 +94,7 @@ class Descent:
             good=courses.good.mean(axis=0),
             good_variance=courses.good.var(axis=0),
             cost=max(figures[0].value, 1e-9),
-            shortfalls=np.array([1 - figures[target.place].value for target in goal]),
+            figures=figures,
         )
 
     def _step(self, point: _Point, slopes: Slopes, reach: float, goal: Goal) -> Floats:
@@ -116,7 +127,7 @@ class Descent:
         def objective(scaled: Floats) -> tuple[float, Floats]:
             more, later, of_cost, of_late = local(scaled * spans)
             total = max(point.cost + more - cost, 1e-3 * point.cost)
-            value, prices = _merit(goal, total, point.shortfalls + later - shortfalls)
+            value, prices = _merit(goal, total, point.shortfalls(goal) + later - shortfalls)
             of_merit = of_cost / total + (prices @ weights)[:, np.newaxis] * of_late
             return 100 * value, 100 * spans * slopes.gradient(of_merit)
 

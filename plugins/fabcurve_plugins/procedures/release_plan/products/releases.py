@@ -10,13 +10,31 @@ import numpy as np
 
 from fabcurve.plugin import Floats, Streams, product_arrivals
 from fabcurve_plugins.procedures.release_plan.products.runs import Shop
+from fabcurve_plugins.shared.lean.arrays import array_kernel
+from fabcurve_plugins.shared.lean.axes import Floats1, Floats2, Floats3
 
 _LOTS_PER_BLOCK = 1_000_000  # 8 MB of release times
 _LOTS_KEPT = 16_000_000  # 128 MB; a sampler of more draws the rest again for each plan
 _SAMPLERS_SHARED, _LOTS_SHARED = 10, 1_600_000  # 128 MB between them
 
-_Block = tuple[int, float, slice, Floats, Floats]
-"""A planned product, the share of it, the paths, their release times, and where each starts."""
+_Block = tuple[int, float, slice, Floats]
+"""A planned product, the share of it, the paths, and their release times."""
+
+
+@array_kernel
+def _add_counts(arrivals: Floats2, times: Floats1, part: int, counts: Floats3) -> None:
+    """Add how many of each path's arrivals have come by each time. They come at a rate of 1."""
+    paths, width = arrivals.shape
+    for path in range(paths):
+        count, previous = 0, 0.0
+        for step in range(len(times)):
+            time = times[step]
+            count, previous = min(max(count + int(time - previous), 0), width), time  # a guess
+            while count > 0 and arrivals[path, count - 1] > time:
+                count -= 1
+            while count < width and arrivals[path, count] <= time:
+                count += 1
+            counts[path, part, step] += count
 
 
 class ReleaseSampler:
@@ -33,9 +51,8 @@ class ReleaseSampler:
         """Return them by path, product and step: a single path, if releases come at even gaps."""
         expected = self._shop.expected(plan)
         found = np.zeros((self._rows, *expected.shape))
-        for part, share, rows, arrivals, starts in self._blocks():
-            places = np.searchsorted(arrivals.ravel(), starts + share * expected[part], "right")
-            found[rows, part] += places - arrivals.shape[1] * np.arange(len(starts))[:, np.newaxis]
+        for part, share, rows, arrivals in self._blocks():
+            _add_counts(arrivals, share * expected[part], part, found[rows])
         return found
 
     def _blocks(self) -> Iterator[_Block]:
@@ -47,15 +64,12 @@ class ReleaseSampler:
             size = max(_LOTS_PER_BLOCK // width, 1)
             for first in range(0, self._rows, size):
                 count, name = min(size, self._rows - first), f"releases {place} from {first}"
-                # Laid end to end, one search serves all rows.
-                starts = (lots + 2) * np.arange(count)[:, np.newaxis]
                 if (arrivals := self._kept.get(name)) is None:
                     turn, generator = (place + 0.5) / shares.shape[1], self._streams.generator(name)
-                    times = product_arrivals(gaps, generator, (count, width), turn)
-                    arrivals = np.minimum(times, lots + 1) + starts
+                    arrivals = product_arrivals(gaps, generator, (count, width), turn)
                     if arrivals.size <= self._room:
                         self._kept[name], self._room = arrivals, self._room - arrivals.size
-                yield part, shares[part, place], slice(first, first + count), arrivals, starts
+                yield part, shares[part, place], slice(first, first + count), arrivals
 
 
 _shared_sampler = functools.lru_cache(maxsize=_SAMPLERS_SHARED)(ReleaseSampler)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -164,18 +164,23 @@ class ProductSearch:
         count = min(_SEARCH_PATHS * (1 if self._descends else 8), judge.paths)
         sampler, books = judge.sampler("searching", 1, count), judge.books(0, count)
 
-        def values_and_miss(plan: Floats) -> tuple[Floats, float]:
-            courses, miss = judge.model.courses(sampler(plan), count), 0.0
-            if self._floors:
-                figures = estimates([judge.tally(courses, books, plan)])
-                miss = sum(max(t.level - figures[t.place].value, 0) for t in self._floors)
-            return np.array(self._values(plan, courses, books)), miss
+        def values_and_misses(plans: Floats) -> Iterator[tuple[Floats, float]]:
+            together = max(judge.paths // count, 1)
+            for some in (plans[at : at + together] for at in range(0, len(plans), together)):
+                each = judge.model.courses_of_each(np.array(list(map(sampler, some))), count)
+                for plan, courses in zip(some, each, strict=True):
+                    miss = 0.0
+                    if self._floors:
+                        figures = estimates([judge.tally(courses, books, plan)])
+                        miss = sum(max(t.level - figures[t.place].value, 0) for t in self._floors)
+                    yield np.array(self._values(plan, courses, books)), miss
 
-        sizes = np.abs(values_and_miss(self.linear[len(self.linear) // 2])[0]) + 1e-9
+        [(usual, _)] = values_and_misses(self.linear[[len(self.linear) // 2]])
+        sizes = np.abs(usual) + 1e-9
 
         def score(rows: Floats) -> Floats:
             plans = rows.reshape(-1, *self.linear.shape[1:])
-            pairs = map(values_and_miss, np.clip(plans, judge.bounds[:, :1], judge.bounds[:, 1:]))
+            pairs = values_and_misses(np.clip(plans, judge.bounds[:, :1], judge.bounds[:, 1:]))
             return np.array([values + _FLOOR_PENALTY * miss * sizes for values, miss in pairs])
 
         return score
