@@ -19,6 +19,7 @@ from rich.text import Text
 from fabcurve._findings.findings import Findings
 
 _MOST_ROWS = 24
+"""A longer table would not fit on a terminal's screen."""
 
 
 def plain(text: str) -> Text:

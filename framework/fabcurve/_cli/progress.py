@@ -17,6 +17,7 @@ from fabcurve._simulation.runs import Batch, Replication
 from fabcurve._studies.registry import Registry, hookimpl
 
 _SECONDS_BETWEEN_LINES = 15
+"""Where progress goes to a log, more lines would bury the rest."""
 
 
 @contextmanager

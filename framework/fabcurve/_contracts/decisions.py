@@ -19,7 +19,9 @@ Candidate: TypeAlias = tuple[float, ...]
 
 _FINEST = 1 / 128
 _SLACK = 1e-9
+"""A limit that is missed by a rounding error is kept."""
 _MOST_VISITS = 200_000
+"""This bounds the time spent on finding out that a space is too large to list."""
 
 
 @frozen(kw_only=True)

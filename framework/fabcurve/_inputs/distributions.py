@@ -39,6 +39,7 @@ _FORMS: dict[str, tuple[str, ...]] = {
     "empirical": ("values",),
 }
 _MAX_VARIATION = 100
+"""No run is long enough to sample a time that varies more than this."""
 
 
 @frozen

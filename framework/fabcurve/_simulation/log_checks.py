@@ -15,6 +15,7 @@ from fabcurve._simulation.simulator import LotLog, ModelInfo, Request
 
 _LATER_LOTS = 100  # of its product: far more than any batch waits for
 _LOTS_FOR_A_RATE = 100
+"""Fewer lots say too little about the rate at which they came."""
 
 RATE_ADVICE = (
     "Log one row for each lot, or name the lot in each step's row. Release at the rate given, in "

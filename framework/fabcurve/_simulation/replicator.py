@@ -35,7 +35,9 @@ MAX_LOTS_PER_RUN = 100_000_000
 UNDERSTOOD, STATIONS, CAUSES = "log understood", "log stations", "log causes"
 """Keys that a stored summary may have for the loop, beside its measure's."""
 _LEAST_TAIL = 256
+"""Releases go on past the counted lots, so that the last of them meet the usual queues."""
 _LEAD_TIMES_IN_TAIL = 6
+"""Few lots take longer than so many times the longest route's work."""
 _EVEN = Releases(dist="constant", mean=Duration(1.0))
 
 

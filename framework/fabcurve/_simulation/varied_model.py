@@ -19,6 +19,7 @@ from fabcurve._simulation.points import Variation
 from fabcurve._simulation.simulator import LotLog, ModelInfo, Request, Simulator, describe
 
 _VARIANTS_KEPT = 6
+"""Each variant holds a whole model, and a worker seldom returns to older ones."""
 
 
 @frozen

@@ -19,12 +19,16 @@ from fabcurve._simulation.simulator import ModelInfo
 from fabcurve._statistics.horizon import calendar_lots
 
 _FLOOD_RATE = 1e9
+"""At this rate all lots arrive at once, so the output shows the capacity."""
 _ATTEMPTS = 16
 _LENGTH = 20_000
 _WANTED_ERROR = 0.001
+"""Near capacity, an error in it is magnified many times in the cycle time."""
 _MOST_LOTS = 480_000
 _CYCLES = 8
+"""A run spans several cycles of the calendar, so that no part of one weighs too much."""
 _FEWEST_OF_A_PRODUCT = 200
+"""Fewer finished lots say too little about a product."""
 _LONGEST = 5_000_000
 BIAS = 0.003
 """Filling and emptying make the estimate low by up to about this share."""

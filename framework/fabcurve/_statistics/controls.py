@@ -24,6 +24,7 @@ FOR_SPREAD_ALONE = "wip^2"
 
 _BLOCK = 8  # lots that share one reading of WIP
 _LEVELS_PER_DOUBLING = 4
+"""Levels are finer where WIP is low, and their number grows only with its logarithm."""
 _TAIL_RAMP = (0.67, 0.96)  # shares of the time
 
 

@@ -18,7 +18,9 @@ _LOGITS = np.linspace(-8.0, 9.0, 69)
 _SHARES = 1 / (1 + np.exp(-_LOGITS))
 _FINE_LOGITS = np.linspace(_LOGITS[0], _LOGITS[-1], 4 * len(_LOGITS) - 3)
 _CANDIDATES = 600
+"""The pooled distribution is worked out at so many times, and is interpolated between them."""
 _DENSITY_WINDOW = 0.25
+"""A quantile's slope is taken over this width, in logits. A narrower one would be noisier."""
 
 
 def bin_edges(times: Floats) -> list[float]:

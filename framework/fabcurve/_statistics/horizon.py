@@ -6,7 +6,9 @@ from fabcurve._inputs.units import NO_UNIT, parse_duration
 from fabcurve._simulation.simulator import ModelInfo
 
 WEEKS = 15
+"""A weekly pattern needs many repeats to stand out from the noise."""
 LEAST_WEEKS = 5
+"""So many weeks hold a whole month, with its monthly events."""
 
 _LEAST_LOTS = 20_000
 _LOTS_WITHOUT_A_UNIT = 50_000

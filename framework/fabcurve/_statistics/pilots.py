@@ -18,15 +18,20 @@ from fabcurve._simulation.runs import Batch, Runs
 PILOT = "pilot"
 
 _REPLICATIONS = 4
+"""A pilot averages a few runs, since one path alone hides the end of its warm-up in noise."""
 _STEPS = 250
 _LENGTHS = (2_000, 8_000, 32_000, 128_000, 512_000, 2_048_000)
+"""Each length is four times the last, so those that prove too short add a third to the cost."""
 _MEMORIES_PER_PILOT = 25
+"""A pilot must be many times as long as the factory's memory, or it cannot measure that."""
 # In a large factory WIP is a sum of many queues, with no rare peaks for a pilot to wait for.
 _LARGE_WIP = 300
 _MEMORIES_PER_CALM_PILOT = 10
 _MEMORIES_PER_WARMUP = 4
+"""After so many, what is left of the empty start is about 2%."""
 _MARGIN, _CALM_MARGIN = 2, 1.25  # of the warm-up over the cut, which calm paths show clearly
 _CYCLES_PER_PILOT = 8
+"""A pilot spans several cycles of the calendar, or it would take one for a trend."""
 # A large factory takes thousands of lots to fill, and looks unstable until it has.
 _SHORTEST_PROOF_OF_GROWTH = 32_000
 

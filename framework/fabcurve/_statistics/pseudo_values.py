@@ -19,6 +19,7 @@ from fabcurve._statistics.controls import FOR_SPREAD_ALONE, tail_control
 from fabcurve._statistics.histogram import PooledHistogram
 
 _REPLICATIONS_PER_CONTROL = 3
+"""Each control costs a degree of freedom, so too many would add more noise than they remove."""
 
 
 @frozen(eq=False)

@@ -11,6 +11,7 @@ from attrs import frozen
 from fabcurve.plugin import AllocationCriterion, AllocationProblem, Floats, hookimpl, option
 
 _PRIOR_OBSERVATIONS = 4
+"""A variance from few runs is drawn toward the trend, as if that had so many observations."""
 
 
 @frozen

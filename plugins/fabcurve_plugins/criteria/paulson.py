@@ -15,6 +15,7 @@ from attrs import frozen
 from fabcurve.plugin import Contest, Floats, Selection, Steps, Verdict, hookimpl
 
 _GROWTH, _SECOND_STAGE = 1.3, 3
+"""Runs are added in growing batches, which keeps workers busy at the cost of some runs too many."""
 
 
 @frozen

@@ -19,6 +19,7 @@ _BENT_DIRECTIONS, _LEAST_BEND = 3, 0.04
 runs hide that from the general term, so the main directions of the inputs may always bend so much.
 """
 _Z = 1.98
+"""This many standard errors give a 95% interval, at about 120 degrees of freedom."""
 
 
 @frozen

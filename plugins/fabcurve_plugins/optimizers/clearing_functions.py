@@ -20,6 +20,7 @@ from fabcurve.plugin import (
 )
 
 SAFETIES = (-1.5, -0.75, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5, 2.0, 2.75, 4.0)
+"""These safety stocks, in standard deviations, reach from poor service to nearly perfect."""
 _KNOTS = (0.25, 0.5, 0.7, 0.85, 0.95, 1.0)  # quantiles of the load
 _SHORTAGE = 4  # times the dearest stock; and more for a large safety stock
 

@@ -10,7 +10,9 @@ from attrs import frozen
 from fabcurve.plugin import Floats, PlanOptimizer, PlanProblem, RunError, hookimpl, option
 
 _FACTORIAL_LOADS = (0.55, 0.95)
+"""The first plans swing between a light and a heavy load, in shares of capacity."""
 _BASE_FACTORS = 6
+"""A full factorial of so many has 64 plans. Further periods are derived from them."""
 _SPACE_FILLING_PLANS = 11
 
 

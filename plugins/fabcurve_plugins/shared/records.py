@@ -22,6 +22,7 @@ Key = Annotated[Any, "u8"]
 """The 64 bits from which random numbers are hashed."""
 
 CACHE_LINE = 64
+"""This is the bytes that a processor fetches at once."""
 _FORMATS = {float: "f8", int: "i4", bool: "?"}
 
 

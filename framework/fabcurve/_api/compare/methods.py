@@ -30,6 +30,7 @@ from fabcurve._studies.code_digest import code_digest
 from fabcurve._studies.study import Study
 
 _LOADS_WITH_THEORY, _LOADS_WITHOUT = 46, 10
+"""Without theory, the truth at each load takes long runs, so there are fewer."""
 
 Repeats = list[dict[str, Any]]
 

@@ -18,6 +18,7 @@ from fabcurve._inputs.tables.grid import MAX_CELLS, Grid
 
 _SEPARATORS = "\t;|,"
 _LINES_TO_JUDGE_BY = 200
+"""So many lines show the separator, and a long file is not read twice."""
 _NEVER_CLOSED = 'has a quote (") that is never closed. Close it, or remove it.'
 
 # A Mac may save a letter and its accent apart, so that one name would count as two.

@@ -16,6 +16,7 @@ from fabcurve._inputs.tables.periods import Order
 
 _MOST_DUE_DATES = 60_000
 _HALF_A_YEAR = 183
+"""This is in days."""
 _CALENDAR_WEEK = re.compile(r"(?<![a-z])(ww|cw|kw|fw|work ?week|calendar week|iso)", re.IGNORECASE)
 _IS_DUE = re.compile(r"(?<![a-z])(due|ship|deliver|need|request)", re.IGNORECASE)
 _ENDS = re.compile(rf"(?<![a-z])(end|ending|w/e)(?![a-z])|{_IS_DUE.pattern}", re.IGNORECASE)

@@ -26,6 +26,7 @@ MAX_TABLE_BYTES = 200_000_000
 # Twenty million rows of a usual log. Places in a table are kept in 32 bits, which allow no more.
 _MAX_LOG_BYTES, _MAX_LOG_CELLS = 2_000_000_000, 300_000_000
 _MOST_TITLE_ROWS = 50
+"""A header is looked for only so far down, since a title takes a few rows."""
 _MOST_COLUMNS = 25_000
 _HEAD_BYTES = 2_000_000
 

@@ -29,6 +29,7 @@ from fabcurve._inputs.tables.numbers import (
 from fabcurve._inputs.units import is_unit, listed, parse_duration, parse_unit, sum_of_times
 
 _CELLS_AS_EVIDENCE = 200_000
+"""So many cells show how a table writes its numbers, and a large one is not read twice."""
 _ROWS_AS_FIRST_EVIDENCE = 100
 _FEW_TEXTS = 30
 _EPOCH = datetime.datetime(1970, 1, 1)

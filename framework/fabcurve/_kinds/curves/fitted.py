@@ -17,6 +17,7 @@ Quantity = Literal["mean", "sd", "wip", "percentile", "yield"]
 
 
 _GRID_POINTS = 129
+"""The curves are smooth in the logit of the load, so straight lines between so many will do."""
 ROUNDING = 1e-9
 
 

@@ -14,6 +14,7 @@ from fabcurve._errors import InputError, suggest
 
 _SLACK = 5e-4  # so that shares typed to three decimals are not refused
 _OFF_PROPORTION = 0.01
+"""Shares that people type are rounded, and may be off by this much."""
 
 
 @frozen(kw_only=True)

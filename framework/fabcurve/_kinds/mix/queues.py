@@ -12,6 +12,7 @@ from fabcurve._arrays import Floats
 from fabcurve._kinds.mix.parts import MixPart, product_shares
 
 _FULLEST = 0.9995
+"""A wait is infinite at a load of 1, so loads stop just short of it."""
 
 
 @frozen(kw_only=True)

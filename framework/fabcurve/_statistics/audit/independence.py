@@ -23,6 +23,7 @@ _NAME = "Independent replications"
 _LOTS = 2000
 _LIGHT_LOAD = 0.2357  # lots seldom meet; and not round, so that releases keep time with nothing
 _SLOWEST_SHARE = 0.02
+"""Runs that share rare events share their slowest lots, so those are compared by themselves."""
 _CURE = (
     "Remove the seeds that the model sets itself, and seed it from what fabcurve passes: {seed} "
     "in a command, or `request.streams` in a simulator."

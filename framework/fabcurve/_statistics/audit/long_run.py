@@ -27,12 +27,15 @@ from fabcurve._statistics.pilots import Pilot, pilots_by_cycle, settled
 
 _NAME = "What short runs never reach"
 _STEPS = 2520
+"""Every number up to 10 divides it, so the path can be cut into equal blocks in many ways."""
 _UNFINISHED_STEPS = 40  # at the end, where the slowest lots are still in the factory
 # Half of each, where only drift is looked for:
 _WARMUPS, _LEAST_WARMUPS, _MOST_LOTS_FOR_WARMUPS = 40, 12, 200_000
 _SPARSE_LOTS = 30_000
 _LOOKS, _GROWTH, _LONGEST = 3, 4, 2_500_000
+"""A doubt gets a few ever longer runs, and is reported if those do not settle it."""
 _SHARE_OF_CAP = 0.25
+"""The audit must leave most of a capped effort to the study itself."""
 _SURE = 5  # standard errors
 
 

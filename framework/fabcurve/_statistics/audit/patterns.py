@@ -10,6 +10,7 @@ from attrs import frozen
 from fabcurve._arrays import Floats
 
 LEAST_REPEATS = 3
+"""What was seen fewer times cannot be told from chance."""
 
 _SURE = 4.5  # standard errors
 _LEAST_SWING = 0.02  # of the mean
@@ -17,6 +18,7 @@ _LEAST_EXCESS = 0.005  # the share of all cycle time for which stops must accoun
 _BLOCKS = 12
 _SURE_TREND = 5.5  # Student's t with 10 degrees of freedom: 1 chance in 4,000
 _LEAST_TREND = 0.01
+"""A smaller change does no harm to an answer, however sure it is."""
 
 
 @frozen

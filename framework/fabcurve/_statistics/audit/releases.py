@@ -16,8 +16,10 @@ from fabcurve._statistics.pseudo_values import product_parts
 _NAME = "The lots asked for"
 _SURE = 5  # standard errors
 _LEAST_RUNS = 10
+"""With fewer runs, their spread is too uncertain to accuse a model."""
 _LEAST_SLIP = 0.003  # in the rate
 _LEAST_MIX_SLIP = 0.01
+"""A smaller slip in a product's share does no harm, however sure it is."""
 
 
 def check_releases(

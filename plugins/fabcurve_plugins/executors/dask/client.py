@@ -22,6 +22,7 @@ from fabcurve_plugins.executors.workers.dispatch import Dispatcher
 from fabcurve_plugins.shared.cores import cores
 
 _CHUNK_SECONDS = 1.0
+"""This hides the milliseconds that each task costs on Dask."""
 _CONNECT_SECONDS = 30
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from fabcurve.plugin import RunError, Work
 
 _REFRESH_SECONDS = 2
+"""Asking the scheduler takes time, and workers come and go slowly."""
 
 
 class Roster:

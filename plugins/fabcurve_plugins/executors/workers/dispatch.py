@@ -14,6 +14,7 @@ from fabcurve.plugin import InputError, Job, Outcome, Work
 from fabcurve_plugins.executors.workers.crew import Report
 
 _LONGEST_CHUNK = 1000
+"""This bounds the size of a message, and the work that a kill can lose."""
 _CHUNKS_PER_SLOT = 2  # one waits while one runs
 
 

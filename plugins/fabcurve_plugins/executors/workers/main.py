@@ -18,6 +18,7 @@ from fabcurve.plugin import InputError, JobError
 from fabcurve_plugins.shared.process_family import end_own_family
 
 _GRACE_SECONDS = 0.3
+"""A model gets this long to stop what it started, before its processes are killed."""
 
 
 def _listen(pipe: BinaryIO, inbox: queue.SimpleQueue[Any]) -> None:

@@ -24,6 +24,7 @@ from fabcurve_plugins.shared.process_family import Family
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GRACE_SECONDS = 0.6
+"""This is longer than the worker's own grace, so that it usually ends by itself."""
 # Imports make many objects and no garbage, so looking for it would waste time.
 _PROGRAM = (
     "import gc; gc.disable(); from fabcurve_plugins.executors.workers.main import main; "

@@ -26,6 +26,7 @@ _MOST_REGIMES = 32
 _STEPS_PER_REGIME = 100 * FEATURES
 _MOST_MEANS = 96
 _STEPS_PER_MEAN = 300
+"""Each group needs so many steps for its distribution of output to be known."""
 _FEWEST_STEPS_PER_MEAN = 100
 
 

@@ -14,6 +14,7 @@ from fabcurve_plugins.shared.compiling import kernel
 _GRID = np.linspace(-5, 5, 200)
 _CHANCES = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
 _TERMS = 12
+"""The series converges quickly for correlations well below 1."""
 _BASIS = hermite_e.hermevander(_GRID, _TERMS)[:, 1:] * _CHANCES[:, np.newaxis]
 _BASIS /= np.sqrt([math.factorial(k + 1) for k in range(_TERMS)])
 _CORRELATIONS = np.linspace(-0.99, 0.99, 34)

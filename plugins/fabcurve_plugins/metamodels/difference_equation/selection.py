@@ -18,8 +18,10 @@ from fabcurve_plugins.metamodels.time_series import NAr, NInar, NSinar
 FAMILIES: dict[str, TimeSeries] = {"n-ar": NAr(), "n-inar": NInar(), "n-sinar": NSinar()}
 
 _LEVEL = 0.01
+"""The level is strict, since each lag that is added makes the model slower and less stable."""
 _LEAST_CORRELATION = 0.02  # with enough data every lag is significant, though few matter
 _MOST_TESTED = 2000
+"""With more values, a test would reject for differences too small to matter."""
 
 
 def steady_stretches(

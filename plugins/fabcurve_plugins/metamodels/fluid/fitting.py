@@ -16,8 +16,10 @@ from fabcurve_plugins.shared.spare_cores import in_parts
 
 _CELLS_FOR_THE_FLOW = 20_000_000  # of ticks, visits and runs
 _LEAST_RUNS = 30
+"""However large the model, the fit needs so many runs to average out their noise."""
 _SHIFTS = (0.04, 0.15, 0.5)  # in lead times
 _RIDGE = 1e-4
+"""The features overlap heavily, and this keeps their weights from running wild."""
 
 
 def fit(line: Line, runs: Sequence[ProductRuns]) -> dict[str, Any]:

@@ -17,8 +17,12 @@ from fabcurve_plugins.shared.records import room_for
 from fabcurve_plugins.shared.spare_cores import in_parts
 
 _MOST_STATIONS, _MOST_VISITS_AT_ONE = 8, 3
+"""The flow's cost grows with its visits, and the few busiest stations decide the WIP."""
 _MOST_UNKNOWN = 3
+"""Where a model tells nothing of its stations, runs can identify no more than a few."""
 _TICKS_PER_VISIT, _MOST_TICKS = 1.0, 500
+"""A lot passes at most one visit in a tick, so a lead time needs as many ticks as there are visits.
+"""
 _RUNS_TOGETHER = 32  # three times as fast as one by one; more gain nothing
 _CELLS_TOGETHER = 3_000_000  # 24 MB for each core
 LEAST_RUNS_TO_SHARE = 16  # fewer are done before another thread has woken

@@ -22,7 +22,9 @@ _AMPLITUDES = _BENDS * np.maximum(_SCALES, 1) ** 2
 # Queueing curves are smooth, so short scales need evidence.
 _LOG_PRIORS = 3 * np.log(np.minimum(_SCALES, 2))
 _LEAST_RELATIVE_ERROR = 1e-6
+"""A load without noise would make the equations singular."""
 _Z = 1.959964
+"""This many standard errors give a 95% interval."""
 
 
 class KrigingFit(CurveFit):

@@ -13,6 +13,7 @@ from fabcurve.plugin import CurveFit, Floats, Linearization, Sample
 
 _EXPONENTS = (-5.0, 8.0)
 _LEAST_RELATIVE_SD = 1e-9
+"""A load without noise would get an infinite weight."""
 _TREND_FREEDOM = 8  # the degrees of freedom that a trend through all loads counts for at each
 
 

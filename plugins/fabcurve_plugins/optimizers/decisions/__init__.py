@@ -13,6 +13,7 @@ from fabcurve_plugins.optimizers.decisions.queueing import Queueing
 from fabcurve_plugins.optimizers.decisions.racing import Enumerate
 
 _FEW = 64
+"""So few factories can all be tried for about the cost of a search."""
 
 
 @frozen

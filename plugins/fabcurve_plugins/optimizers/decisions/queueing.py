@@ -23,8 +23,10 @@ from fabcurve_plugins.optimizers.decisions.racing import error
 from fabcurve_plugins.optimizers.decisions.station_model import StationModel
 
 _MOST_MORE_MACHINES = 400
+"""This bounds the integer program, and is far more than any one station is likely to need."""
 _MOST_ROUNDS = 24
 _RUNNERS_UP = 8
+"""The model may rank near ties wrongly, so this many go on to be compared by simulation."""
 _THRIFT = 0.02  # tolerances that all the money must gain, or it is not spent
 _MOST_FRONT = 40
 

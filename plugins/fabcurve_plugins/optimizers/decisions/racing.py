@@ -11,8 +11,10 @@ from attrs import frozen
 from fabcurve.plugin import Candidate, DecisionProblem, DecisionSearch, Floats, InputError, Steps
 
 FIRST_RUNS = 4
+"""So few runs on common random numbers already rule out the clearly worse."""
 _MOST_LISTED = 20_000
 _LAST_RUNS = 32
+"""The race ends here, since the selection that follows makes the close calls."""
 
 
 def race(

@@ -10,6 +10,9 @@ from fabcurve.plugin import Candidate, DecisionProblem, Floats
 from fabcurve_plugins.optimizers.decisions.racing import error
 
 _LEVEL_SD, _POWER_SD, _ODDITY_SD = 3.0, 0.3, 0.05
+"""These are the priors, in logarithms: loose for the level, and tight for the shape that theory
+gives.
+"""
 _EFFECT_SD = 0.25
 _NEGLIGIBLE = 1e-5  # of the raw processing time
 

@@ -18,6 +18,7 @@ from fabcurve_plugins.procedures.steady_state.mean_curves import fit_mean, mean_
 _FIRST_REPLICATIONS = 4
 _RUNS_IN_A_BUDGET = 200
 _ROUNDS = (0.25, 0.5, 1.0)
+"""The budget is spent in rounds, so that each can use the fit of the one before."""
 
 
 class ChengKleijnenRun:

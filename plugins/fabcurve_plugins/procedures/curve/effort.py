@@ -14,9 +14,13 @@ from fabcurve_plugins.procedures.steady_state import next_design
 from fabcurve_plugins.procedures.steady_state.experiment import Experiment
 
 _LARGEST_GAIN, _LARGEST_GAIN_FROM_FEW, _FEW_RUNS = 1.5, 1.2, 12
+"""Widths are themselves estimates, so a round aims only part of the way; less far from few runs."""
 _LARGEST_STEP = 4
+"""No load's lots grow more than this in a round, in case its noise was overestimated."""
 _LEAST_STEP = 1.15
+"""The widest load always gains this much, so that the study cannot creep."""
 _RUNS_PER_STEP = 24
+"""A large step is made in longer runs, since each run pays for a warm-up."""
 
 
 def next_counts(

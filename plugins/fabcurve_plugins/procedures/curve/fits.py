@@ -27,7 +27,9 @@ NARROWEST_GAP = 0.002
 """A jump between two loads this near is not narrowed down further, and counts for no precision."""
 
 _LEAST_LOTS = 30
+"""With fewer lots at some load, a product's curves would be mostly noise."""
 _LEAST_LOTS_IN_A_TAIL = 5
+"""A percentile needs so many lots beyond it."""
 
 
 @frozen(eq=False)

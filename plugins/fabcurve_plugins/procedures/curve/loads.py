@@ -20,9 +20,11 @@ _FIRST_SPACING = 0.8
 _QUIET_SPACING = 0.25
 _JAGGED_SPACING = 0.08
 _CLOSEST_SPACING = 0.02
+"""Loads that are closer than this, in logits, tell nothing new about the shape."""
 _MOST_SMOOTH_POINTS, _MOST_POINTS = 24, 120
 _SURPRISE = 1.7  # in 95% half-widths: about 1 chance in 1,000
 _SURPRISES_IF_JAGGED = 2
+"""One miss may be chance. So many show that the curve is not smooth."""
 _QUIET = 0.015  # a run's relative standard deviation, below which little smooths out the kinks
 _QUIET_IF_PACED = 0.04
 _SMOOTH_ERROR = 0.002

@@ -24,10 +24,14 @@ from fabcurve_plugins.procedures.steady_state.mean_curves import misses
 from fabcurve_plugins.procedures.steady_state.settling import Settling
 
 _FIRST_REPLICATIONS, _WARMUPS_PER_RUN = 12, 5
+"""Control variates need many runs, and each run is long enough to pay for its warm-up."""
 _BRIEF_REPLICATIONS, _WARMUPS_PER_BRIEF_RUN = 6, 2
+"""These are for a large factory, whose warm-ups are most of its cost."""
 _BRIEF_NEED = 10  # warm-ups' worth of lots
 _QUIET_REPLICATIONS = 5
+"""Where runs hardly differ, a few are enough to check the fit."""
 _LONG_WARMUP = 2000
+"""Past so many lots, a warm-up is dear enough to save on."""
 _RUNS_PER_NEED = 400  # control variates cut the need many times over, so start well below it
 _INDEPENDENT_LOTS_PER_RUN = 25
 _PROLONGING = 0.25  # of all lots

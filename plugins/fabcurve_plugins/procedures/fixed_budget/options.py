@@ -14,6 +14,7 @@ SHORTEST_RUN = 20
 LONGEST_RUN = 100_000_000
 _RUNS_FOR_EACH_LOAD = 40
 _PILOT_SHARE = 0.1
+"""Pilots take this share of the budget, which leaves most of it to be placed by what they show."""
 
 
 @frozen

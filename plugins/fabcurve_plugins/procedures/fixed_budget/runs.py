@@ -11,6 +11,7 @@ from attrs import Factory, define, evolve, frozen
 from fabcurve.plugin import CycleTimes, Floats, Measure, Runs, Trace, WipPath, pseudo_values
 
 _TAIL_SHARE = 0.02
+"""Releases go on past the counted lots, so that the last of them meet the usual queues."""
 _SHORTEST_TAIL = 200
 _WIP_STEPS = 250
 

@@ -16,6 +16,7 @@ from fabcurve_plugins.procedures.forecast.orders import dates_of, order_rows
 from fabcurve_plugins.procedures.today.clock import Clock
 
 AT_RISK = 0.9
+"""A lot is marked if it is late in more than one run of ten."""
 IN_TERMINAL = 10
 Row = dict[str, Any]
 

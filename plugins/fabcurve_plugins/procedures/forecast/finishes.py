@@ -10,6 +10,7 @@ import numpy as np
 from fabcurve.plugin import Floats, FloorLot
 
 Z = 1.96
+"""This many standard errors give a 95% interval."""
 LEVELS = (5, 50, 95)
 
 

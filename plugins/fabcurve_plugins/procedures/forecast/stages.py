@@ -31,6 +31,7 @@ from fabcurve_plugins.procedures.parts import named_parts
 _PILOTS, _FIRST_RUNS, _MOST_RUNS = 4, 200, 50_000
 """Some hundreds of runs are the fewest that tell a 95th percentile."""
 _MOST_CELLS = 20_000_000
+"""This bounds the memory for the finishes of all lots in all runs."""
 _MOST_GROWTH = 3  # of the runs in one step, since a width from few runs is itself rough
 _OFTEN_STUCK = 0.05  # of the runs: a lot that does not finish in so many has no 95th percentile
 # A few hundred runs that lack a rare breakdown look precise. So a model that tells of rare events

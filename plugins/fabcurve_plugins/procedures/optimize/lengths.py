@@ -15,9 +15,11 @@ from fabcurve_plugins.procedures.optimize.options import THROUGHPUT, OptimizeOpt
 UNSETTLED = "its WIP reached no steady state"
 
 _ASSUMED_LOAD = 0.85
+"""A model that tells no capacity is taken to be this busy, only to size its pilots."""
 _SHORTEST, _LONGEST = 1000, 2_000_000
 _RUN_NOISE = 0.1  # a run's mean is near normal once it is this precise
 _PLANNED_LOTS, _PLANNED_LOTS_UNCOMPILED = 10_000_000, 500_000
+"""A model that is not compiled is far slower, so its search plans for fewer lots."""
 _FEWEST_PLANNED, _MOST_PLANNED = 160, 20_000
 
 

@@ -12,6 +12,7 @@ from fabcurve_plugins.procedures.optimize.starting import stable_start
 from fabcurve_plugins.procedures.optimize.trials import OutOfEffort, Pool, Trials
 
 _SHARE_OF_EFFORT = 0.5
+"""The search leaves the other half to the selection, which gives the guarantee."""
 _FIRST_PILOTED = 3
 """Pilots are dear, and one of the likeliest few is usually stable."""
 _GROWTH_BETWEEN_LEADERS = 2  # of the runs, which spaces a progress curve evenly on a log scale

@@ -17,6 +17,7 @@ from fabcurve_plugins.procedures.optimize.today import todays_candidate
 from fabcurve_plugins.procedures.optimize.trials import Pool
 
 RISK = 0.05
+"""This is the chance that the choice is not within the tolerance of the best."""
 _FEW_ENOUGH_FOR_ALL = 40
 _MOST_CONTESTS = 4
 _TOO_SHORT = 3  # times shorter than the winner needs; pilots differ by less by chance

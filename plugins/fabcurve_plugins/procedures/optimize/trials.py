@@ -40,6 +40,7 @@ UNCHANGED: Candidate = ()
 """The model as it is, whatever the decisions' values are there."""
 
 _GROWN, _SURELY_GROWN = 1.25, 1.8
+"""WIP that grows by the first factor in a run is suspect, and by the second is surely unstable."""
 # Another factory's run lengths serve if it has at most 1.5 times the spare capacity. With under a
 # third, they are sound but wasteful.
 _NEAR_ENOUGH, _FAR_ROOMIER = 1.5, 3

@@ -15,12 +15,16 @@ from fabcurve_plugins.procedures.release_plan.judge import Judge
 from fabcurve_plugins.procedures.release_plan.simulated import joined, simulate_plans
 
 _FIRST_RUNS = 10
+"""So many runs tell how many more the starting WIP needs."""
 _MOST_RUNS = 100
 _RELATIVE_ERROR = 0.003
+"""The starting WIP is found to about the usual precision of a plan's cost."""
 _PATHS = 1024
 _STANDARD_ERRORS = (3, 4.5)  # below, a gap is left as chance; above, it is closed in full
 _FACTORS = (0.8, 1.25)
+"""The lead-in's rate is changed by no more than these factors, so that it stays near its own."""
 _HALVINGS = 11
+"""They narrow the factor down to 0.0002."""
 
 
 def anchored(judge: Judge) -> Steps[Judge]:

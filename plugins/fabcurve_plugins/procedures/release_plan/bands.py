@@ -11,6 +11,7 @@ from fabcurve.plugin import Band, Paths
 from fabcurve_plugins.procedures.release_plan.ledger import Market
 
 _PATHS = 256
+"""So many paths draw a band smoothly enough for a chart."""
 
 
 def bands_of(paths: Paths, periods: int, market: Market, most_times: int = 110) -> dict[str, Band]:

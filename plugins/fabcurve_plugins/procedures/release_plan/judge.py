@@ -38,15 +38,19 @@ from fabcurve_plugins.procedures.release_plan.targets import Goal, effort_to_con
 
 FUTURES_PER_PATH = 2  # a mirrored pair
 _CELLS_PER_CHUNK = 2_000_000
+"""A table of so many numbers takes 8 MB, and a chunk of paths holds several."""
 _FIRST_PATHS = 2048
+"""So many paths tell well how many are needed in all."""
 _MOST_PATHS = 200_000
 _MOST_CELLS = 100_000_000  # of one prediction: some seconds' worth
 _FIRST_RUNS = (10, 100)
+"""These are the fewest runs that tell their noise, and the most that a small model starts with."""
 _FIRST_LOTS = 120_000  # of each plan, between those
 _MOST_RUNS = 20_000
 _LOTS_TO_CONFIRM = 2_000_000  # about as many as training takes; past that, aim higher instead
 _MOST_LOTS = 30_000_000  # of one plan: some minutes, which only a plan of many years comes to
 _SIMULATORS_SLACK = 5
+"""Runs are dear, so the simulator's figures may be this much rougher than the metamodel's."""
 _SCRAP = "scrap, by release-plan"  # kept among what the metamodel fitted
 
 

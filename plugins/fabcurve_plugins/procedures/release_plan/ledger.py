@@ -17,6 +17,9 @@ from fabcurve_plugins.shared.lean.arrays import array_kernel
 from fabcurve_plugins.shared.lean.axes import Floats1, Floats2, Floats3
 
 _CONTROLS = 8
+"""Controls at so many periods catch the course of a plan, and more would only cost degrees of
+freedom.
+"""
 _POOL_FUTURES, _POOL_CELLS = 65_536, 8_000_000  # 64 MB, for all products together
 _BOOK_CELLS = 4_000_000  # 32 MB, of paths, futures and due dates
 _FUTURES_PER_RUN = 32  # a simulated path is dear, so it meets many futures

@@ -11,9 +11,13 @@ import numpy as np
 from fabcurve.plugin import Floats
 
 _SHORTFALLS = (0.15, 0.09, 0.05, 0.03, 0.015, 0.007, 0.003, 0.001)
+"""Plans near these shortfalls are polished. They are denser toward high service, where people
+choose.
+"""
 _ROUNDS = 2
 _PROBE = 1 / 16  # of the range of releases
 _COST_SPACING = 0.006
+"""The front is filled in until neighbours differ by about this share of cost."""
 _MOST_BETWEEN = 24
 _MOST_MOVES = 52  # a year of weeks; a longer plan moves the stock of several periods at once
 

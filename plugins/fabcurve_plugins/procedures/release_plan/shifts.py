@@ -12,6 +12,7 @@ from fabcurve.plugin import NO_UNIT, LeadIn, ModelInfo, Paths, parse_duration
 
 _DIP = 0.6  # of the usual output
 _STANDARD_ERRORS = 5
+"""Many spans are looked at, so a dip must be far beyond chance."""
 _FEWEST_SPANS = 8
 _FEWEST_STARTS = 12  # to choose from, for one with a given WIP
 

@@ -44,7 +44,9 @@ from fabcurve_plugins.procedures.release_plan.verdict import final_answer
 from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, unless_unstable
 
 _LIGHT_LOAD = 0.6
+"""At this load a pilot settles quickly, and gives a first guess of the lead time."""
 _LEAD_TIMES_PER_LEVEL = (1.5, 3)
+"""Each level of releases lasts longer than a lead time, so that the output can follow it."""
 _LOTS_PER_LEVEL = 1200  # between those, so that a large factory gets the fewer
 _STEPS_PER_LEVEL = 8
 _FIRST_LOTS, _MOST_LOTS = 560_000, 3_000_000

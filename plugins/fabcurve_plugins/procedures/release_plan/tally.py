@@ -18,6 +18,7 @@ from fabcurve.plugin import Estimate, FillRates, Floats, ScoredPlan
 POOL_PARTS = 16  # enough to tell the size of an error that is small anyway
 FIRST_SHARE = 2  # the place of the fill rate, after which all figures are shares
 _PATHS_PER_CONTROL = 5
+"""Each control costs a degree of freedom, so too many would add more noise than they remove."""
 _LEAST_SD = 0.05  # of the mean cost: a smaller standard deviation is judged against this
 
 

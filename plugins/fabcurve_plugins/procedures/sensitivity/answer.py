@@ -29,6 +29,7 @@ from fabcurve_plugins.procedures.sensitivity.options import SensitivityOptions
 TITLE = "what matters most"
 _MOST_SHOWN = 15
 _NORMAL_95 = 1.96
+"""This many standard errors give a 95% interval."""
 
 
 @define

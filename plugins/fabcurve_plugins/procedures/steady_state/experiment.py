@@ -34,8 +34,12 @@ RAREST_DRIVER = 0.001
 """A product with a smaller share decides the effort only if the user names it."""
 
 _LENGTH_PER_WARMUP = 20
+"""A long run can afford a longer warm-up, which guards against a pilot that found too short a one.
+"""
 _LOTS_OF_EACH_PRODUCT = 20
+"""Each run needs some lots of the rarest product, or that product's estimate is biased."""
 _SHORTEST_RUN = 1000
+"""In a shorter run, the cost of starting and storing it would outweigh its lots."""
 _LONGEST_CHOSEN_RUN = 1_000_000
 
 

@@ -15,10 +15,12 @@ from fabcurve_plugins.procedures.steady_state.experiment import Experiment, lots
 from fabcurve_plugins.procedures.steady_state.options import StagedOptions
 
 _LEAST_REPLICATIONS = 2
+"""Fewer runs give no variance."""
 _LEAST_GAP = 0.02
 """Between design points, as a share of the range."""
 _RUNS_AT_THE_TOP = 100
 _LEAST_STEP = 0.1
+"""Each round adds at least this share, so that the study cannot creep."""
 
 
 def counted_lots(experiment: Experiment) -> Floats:

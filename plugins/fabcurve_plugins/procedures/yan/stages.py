@@ -12,6 +12,7 @@ from fabcurve_plugins.procedures.steady_state.precision_run import PrecisionRun
 from fabcurve_plugins.procedures.yan.options import YanOptions
 
 _MOST_POINTS = 12
+"""If so many loads do not make the model fit, more are unlikely to."""
 
 
 class YanRun(PrecisionRun[YanOptions]):

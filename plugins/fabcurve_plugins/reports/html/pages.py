@@ -14,6 +14,7 @@ from fabcurve.plugin import Section, number, plus_minus
 from fabcurve_plugins.reports.html.plots import plot_of
 
 _MOST_ROWS = 5000
+"""A longer table makes the page slow. The whole of it is in the run folder."""
 
 
 def page(found: Result | Comparison, sections: Sequence[Section]) -> str:

@@ -15,6 +15,7 @@ from fabcurve.plugin import Chart
 _COLOURS = ("0,114,178", "213,94,0", "0,158,115", "204,121,167", "230,159,0", "86,180,233")
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _FEWEST_FOR_A_BAND = 12
+"""Fewer points are separate estimates, and a band between them would suggest a curve."""
 
 
 def colour(place: int) -> str:

@@ -29,6 +29,7 @@ from fabcurve_plugins.simulators.command.visits import by_lot, lot_of_each_row
 
 _HARMLESS_SHIFT = 0.005  # of the mean cycle time
 _DAY_NUMBERS = (25_000, 75_000)
+"""As a spreadsheet's day numbers, these are the years 1968 and 2105."""
 
 
 @frozen

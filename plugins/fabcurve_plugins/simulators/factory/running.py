@@ -50,10 +50,12 @@ from fabcurve_plugins.simulators.factory.tables.stops import plan_stops, take_do
 # With fewer machines, and no lots on their way, the agenda is short enough to be kept sorted.
 _MACHINES_FOR_A_WHEEL = 64
 _TICKS_PER_STEP = 0.5
+"""A tick then holds a few events, which the agenda sorts quickest."""
 _FIRST_SLOTS = 1024
 """Room starts small, and grows with the lots in process."""
 _FIRST_LOG_ROWS = 1 << 15
 _GROWTH = 4
+"""Room grows by this factor, so a run is interrupted only a few times."""
 
 Arrays = dict[str, Rows]
 

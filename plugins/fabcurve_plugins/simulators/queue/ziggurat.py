@@ -15,6 +15,7 @@ from fabcurve_plugins.shared.compiling import F, kernel
 _piece: Callable[[F], F] = numba.njit(_nrt=False, error_model="numpy")
 
 _LAYERS = 256
+"""The layers and the start of the tail are those of Marsaglia and Tsang (2000)."""
 _TAIL_START = 7.69711747013105
 
 

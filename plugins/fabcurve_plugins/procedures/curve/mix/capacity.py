@@ -31,6 +31,7 @@ from fabcurve_plugins.procedures.curve.mix.limits import fit_limits
 from fabcurve_plugins.procedures.curve.mix.ranges import farthest, middle_mix, spread_mixes
 
 _EXACT = 0.002
+"""A capacity that is right to this share is as good as simulation could find."""
 # The overload to aim at, and the least and most that will do. Under a rule that starves some lots,
 # those are left for last and another station holds them up, so long runs are overloaded less.
 _OVERLOADS, _OVERLOADS_COMPILED = (1.12, 1.05, 1.5), (1.035, 1.015, 1.07)

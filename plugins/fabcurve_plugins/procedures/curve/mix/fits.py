@@ -25,7 +25,9 @@ from fabcurve_plugins.procedures.steady_state.mean_curves import good_shares, ra
 from fabcurve_plugins.procedures.steady_state.percentile_grid import percentile_levels
 
 _LEAST_LOTS, _LEAST_LOTS_IN_A_TAIL = 30, 2
+"""With fewer lots in all, or beyond a percentile, a site's figure would be mostly noise."""
 _MOST_WATCHED, _LEAST_SHARE_OF_TIME = 20, 0.01
+"""Each watched station needs a fit of its own, and the others add little to the cycle time."""
 _FINEST = 0.001  # no place is trusted beyond this
 _TYPICAL_RUNS = 24
 

@@ -13,6 +13,7 @@ from fabcurve_plugins.procedures.parts import in_proportion, named_parts
 _MOST_PARTS = 40
 _PROBES = 1200
 _AT_THE_TOP, _AT_THE_BOTTOM = 0.4, 0.15
+"""These shares of the probes lie at the ends of the load's range, where the band is widest."""
 
 
 def read_parts(mix: Mapping[str, tuple[float, float]], model: ModelInfo) -> tuple[MixPart, ...]:

@@ -31,9 +31,13 @@ from fabcurve_plugins.procedures.steady_state.mean_curves import with_scrap
 from fabcurve_plugins.procedures.steady_state.settling import Settling
 
 _RUNS, _WARMUPS_PER_RUN = 16, 5
+"""Control variates need many runs, and each run is long enough to pay for its warm-up."""
 _BRIEF_RUNS, _WARMUPS_PER_BRIEF_RUN = 2, 2
+"""A large factory is slow to fill but steady once full, so it gets few, short runs."""
 _LONG_WARMUP = 2000
+"""Past so many lots, warm-ups are most of a site's cost."""
 _RUNS_PER_STEP = 32
+"""A large step is made in longer runs, since each run pays for a warm-up."""
 _MOST_FURTHER_PILOTS = 3
 
 

@@ -34,6 +34,7 @@ from fabcurve_plugins.procedures.steady_state.mean_curves import too_few_lots
 _MOST_SITES, _FEWEST_KNOTS = 240, 70
 _FRESH = 6
 _LARGEST_GAIN = 1.5
+"""Widths are themselves estimates, so a round aims only part of the way."""
 _OWN_WIDTH = 1.5  # of a new place's runs by themselves, in aims
 _LEAST_JUDGED_SHARE = 0.25  # of a product's mean share
 

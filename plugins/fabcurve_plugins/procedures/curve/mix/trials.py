@@ -13,7 +13,9 @@ from fabcurve_plugins.procedures.curve.mix.fits import ProductFit
 
 _NAME = "The fit at new mixes"
 _REMEMBERED = 24
+"""Older misses were those of a rougher fit, and no longer count."""
 _FALSE_ALARM = 0.002
+"""The test is made again in every round, so each must seldom be wrong."""
 
 
 class MixTrials:

@@ -23,6 +23,7 @@ _MOST_FINALISTS, _RUNS_PER_FINALIST = 6, 12
 """Each finalist needs enough runs to be told from the others."""
 _AMPLE_RUNS, _BRIEFER = 200, 3  # with fewer runs to spend, each is made so many times shorter
 _RISK = 0.05
+"""This is the chance that the choice is not within the tolerance of the best."""
 _FEWEST_RUNS = 4
 """Fewer runs tell too little about their noise."""
 

@@ -11,8 +11,10 @@ from fabcurve.plugin import Floats
 from fabcurve_plugins.procedures.release_plan.flow import Courses
 
 _CELLS_KEPT = 500_000
+"""This bounds the size of the noise that is saved with the result."""
 _LENGTHS, _SIZES = (0.25, 0.5, 1.0, 2.0), np.geomspace(1e-3, 30, 12)
 _LEAST_PATHS, _NEAREST = 250, 0.3
+"""Noise is taken from the nearest share of the runs, but from enough to vary."""
 
 Predictor = Callable[[Floats], Floats]
 

@@ -50,8 +50,10 @@ from fabcurve_plugins.procedures.release_plan.tally import (
 
 SD_SLACK = 12  # the standard deviation of cost may be this many times less precise than its mean
 _CELLS, _PATHS = 100_000, (128, 512)
+"""A chunk has as many paths as fit into so many cells, between these bounds."""
 _MOST_CELLS, _LEAST_PATHS = 800_000, 16  # the metamodel holds some tens of numbers for each cell
 _MOST_CHUNKS = 8
+"""This bounds the time of one prediction, however fine the precision."""
 _FUTURES_PER_PATH = 8
 """Futures of demand are far cheaper than paths."""
 _SPANS_OF_SURPLUS = 3

@@ -32,8 +32,11 @@ from fabcurve_plugins.procedures.release_plan.targets import (
 )
 
 _FRONT_FILL_RATES = (0.75, 0.85, 0.9, 0.95, 0.975, 0.99, 0.998)
+"""The front is anchored at these. They are denser toward high service, where people choose."""
 _SEARCH_PATHS, _MOST_PLANS = 16, 36
+"""The search only ranks plans, so few paths will do. Each plan that it keeps is scored on many."""
 _BETWEEN = 3
+"""So many blends of neighbouring anchors fill in the front, at no cost in searching."""
 _FIRST_ROUNDS, _LATER_ROUNDS, _ANCHOR_ROUNDS = 9, 4, 3  # of a descent, which may start nearer
 _FLOOR_PENALTY = 10  # a point under a floor costs a tenth of each objective's usual size
 

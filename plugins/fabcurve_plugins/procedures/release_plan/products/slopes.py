@@ -13,6 +13,7 @@ from fabcurve_plugins.procedures.release_plan.products.judge import ProductJudge
 
 _PROBE = 0.02  # of the range of releases
 _CELLS, _MOST_PAIRS = 400_000, 8
+"""Slopes are averaged over mirrored pairs of paths, as many as fit into so many cells."""
 _CELLS_TOGETHER = 100_000  # as many as the metamodel takes when it scores a plan
 _LEAST_PAIRS_FOR_VARIANCE = 3
 """Fewer paths cannot tell a variance."""

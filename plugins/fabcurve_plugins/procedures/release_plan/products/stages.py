@@ -46,9 +46,11 @@ from fabcurve_plugins.procedures.steady_state.experiment import steady_pilots, u
 from fabcurve_plugins.procedures.today.releases import shares_of
 
 _LIGHT_LOAD, _LEADS_PER_RAW_TIME = 0.6, 1.5
+"""These give a first guess of the lead time, from a pilot or else from the processing times."""
 _FIRST_LOTS, _FIRST_PLANS = 160_000, (16, 240)
 _FIRST_CELLS = 200_000  # of runs, products and steps, for each of which a fit holds many numbers
 _MOST_LOTS, _MOST_DOUBLINGS = 2_500_000, 3
+"""Training doubles while validation fails, but past these, more runs seldom mend it."""
 _FLOOR_PLANS, _FLOOR_LOTS, _TRIED_PLANS = 8, 10_000, 4
 _LEAST_PROGRESS = 0.8  # doubling the training should cut a miss of chance to 0.7
 _MOST_ROUNDS = 4

@@ -11,6 +11,7 @@ from fabcurve_plugins.simulators.factory.tables.calendars import Calendars
 from fabcurve_plugins.simulators.factory.tables.rows import Laws, Row
 
 _RUNS_WHEN_STUCK = 10
+"""With so many minimum runs' worth of lots waiting, an idle station changes over all the same."""
 
 
 def station_rows(
