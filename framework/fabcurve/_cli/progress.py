@@ -119,7 +119,7 @@ class Progress:
                 f"{'about' if reached and target else 'at least'} {_duration(seconds)} left"
             )
         elif not self._lots:
-            parts.append("about 2 s to start, or 10 s if a simulator must be compiled first")
+            parts.append("starting, which takes some seconds more if a simulator must be compiled")
         return plain(" | ".join(parts))
 
     def _seconds_left(self) -> float | None:
