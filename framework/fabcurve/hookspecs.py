@@ -29,7 +29,7 @@ _hookspec = pluggy.HookspecMarker("fabcurve")
 
 
 class Hooks:
-    """Some register things by name, some report events, and the last two add to the outputs.
+    """These hooks register things by name, report events, or, the last two, add to the outputs.
 
     A `StudyRecord` here is always a `fabcurve.Result`, and a `ComparisonRecord` a `Comparison`.
     """

@@ -47,7 +47,7 @@ class Result(StudyRecord):
 
 @frozen(kw_only=True)
 class Comparison(ComparisonRecord):
-    """`scores` if methods were compared, and `variants` if factories were."""
+    """This is what a comparison found: `scores` for methods, and `variants` for factories."""
 
     def figure(self) -> Any:
         """Return the alternatives overlaid, by plotly."""

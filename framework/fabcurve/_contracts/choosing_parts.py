@@ -55,7 +55,10 @@ class DecisionSearch(ABC):
 
 @frozen(kw_only=True, eq=False)
 class Contest:
-    """Contenders by number, on fresh random numbers that they share. Lower values are better."""
+    """A contest is among numbered contenders, on fresh random numbers that they share.
+
+    Lower values are better.
+    """
 
     size: int
     first: int

@@ -56,7 +56,7 @@ class Decision:
 
 @frozen
 class Limit:
-    """On a weighted sum of the decisions' amounts."""
+    """A limit bounds a weighted sum of the decisions' amounts."""
 
     weights: tuple[float, ...]
     low: float = -math.inf

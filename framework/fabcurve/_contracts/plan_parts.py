@@ -259,7 +259,10 @@ class Flow:
 
 @frozen(kw_only=True, eq=False)
 class PlanProblem:
-    """With several products, a plan is their releases laid end to end."""
+    """This is what a search for plans is given.
+
+    With several products, a plan is their releases laid end to end.
+    """
 
     periods: int
     """Times the products."""

@@ -67,7 +67,7 @@ def from_store_or_run(
 
 
 class CapReached(RunError):
-    """Its message ends a sentence that says what stopped."""
+    """A study has reached one of its caps. The message ends a sentence that says what stopped."""
 
 
 class Loop:

@@ -51,7 +51,10 @@ def job_id(job: Job) -> str:
 
 @frozen(kw_only=True)
 class Work:
-    """Call it with a job for the outcome, or a `JobError`. It can be pickled with cloudpickle."""
+    """Work turns a job into its outcome when it is called, or raises a `JobError`.
+
+    It can be pickled with cloudpickle.
+    """
 
     _doer: Doer
     _seed: int = 0
@@ -99,7 +102,7 @@ class Work:
 
 @frozen
 class _Fields:
-    """Unpickles as the work itself."""
+    """This holds the fields of a `Work` in a pickle, and is unpickled as the work itself."""
 
     fields: Mapping[str, Any]
 

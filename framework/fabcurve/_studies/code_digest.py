@@ -48,7 +48,10 @@ def code_digest(study: Study, kinds: Iterable[str]) -> str:
 
 
 class _Walk:
-    """Collects `parts`, which are the same in any process and folder until the code changes."""
+    """This walks through a component's code, and collects the `parts` of its digest.
+
+    They are the same in any process and folder until the code changes.
+    """
 
     def __init__(self, known_files: set[Path]) -> None:
         self.parts: list[object] = []

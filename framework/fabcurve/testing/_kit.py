@@ -81,7 +81,10 @@ RULES: Mapping[type, tuple[str, Iterable[Rule]]] = {
 
 @frozen
 class Check:
-    """Call it. If the component falls short, an `AssertionError` says what to change."""
+    """A check tries one rule of a contract on a component when it is called.
+
+    If the component falls short, an `AssertionError` says what to change.
+    """
 
     name: str
     _rule: Rule = field(repr=False)

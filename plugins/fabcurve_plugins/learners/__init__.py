@@ -13,7 +13,7 @@ from fabcurve.plugin import Draft, History, Learner, hookimpl
 
 @frozen
 class _Standard(Learner):
-    """Its work is in a module of its own, which is imported only when there is a log to learn."""
+    """A standard learner works in a module of its own, which is imported when there is a log."""
 
     is_standard: ClassVar[bool] = True
     module: ClassVar[str]

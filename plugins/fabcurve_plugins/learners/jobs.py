@@ -15,7 +15,7 @@ _LEAST_OVERLAPPING = 0.05
 
 
 class Jobs:
-    """They are by machine, and then in order. A visit is a step at one station."""
+    """These are a log's jobs, by machine and then in order. A visit is a step at one station."""
 
     def __init__(self, history: History, journeys: Journeys, stations: Labels) -> None:
         machine, ends = history.machine.codes, np.nan_to_num(history.end, nan=history.last)

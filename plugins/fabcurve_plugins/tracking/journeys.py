@@ -26,7 +26,10 @@ _USUAL = 0.9
 
 
 class Journeys:
-    """Steps are numbered through all the routes, one product after another."""
+    """This follows each lot through the log.
+
+    Steps are numbered through all the routes, one product after another.
+    """
 
     def __init__(self, history: History) -> None:
         self.history, lot = history, history.lot.codes

@@ -31,7 +31,10 @@ _METHODS_ALONE = (
 
 @frozen
 class Alternative:
-    """Each of its tables is merged, key by key, over the shared one."""
+    """This is one of the things that a comparison sets side by side.
+
+    Each of its tables is merged, key by key, over the shared one.
+    """
 
     name: str = option(help="Its name in results.")
     simulator: Table | None = option(default=None, help="Changes to [simulator].")

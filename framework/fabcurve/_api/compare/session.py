@@ -47,7 +47,7 @@ def joint_study(plan: ComparisonPlan, first: Study | None = None) -> Study:
 
 @frozen
 class Dispatch:
-    """The workers' side."""
+    """In a worker, this runs a comparison's jobs: whole studies, and single replications."""
 
     studies: Mapping[Names, Study]
     replicator: Replicator

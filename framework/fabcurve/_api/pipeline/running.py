@@ -64,7 +64,10 @@ def run_pipeline(
 
 @attrs.frozen
 class _StageRun:
-    """Its methods return the result, the factory that the stage worked on, and that one's files."""
+    """This runs one stage of a pipeline.
+
+    Its methods return the result, the factory that the stage worked on, and that one's files.
+    """
 
     pipeline: Pipeline
     stage: StageOptions

@@ -45,8 +45,10 @@ def _as_grid(rows: Iterable[Sequence[str]]) -> Grid:
 
 @frozen(slots=False)
 class Table:
-    """Its columns are asked for by name, in any letter case, with any spaces or punctuation, and
-    with or without the unit that follows the name.
+    """A table is the rows of a file under a known header.
+
+    Its columns are asked for by name, in any letter case, with any spaces or punctuation, and with
+    or without the unit that follows the name.
     """
 
     path: Path

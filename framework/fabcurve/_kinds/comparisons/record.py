@@ -16,7 +16,7 @@ from fabcurve._kinds.comparisons.methods import Score, score_findings
 
 @frozen(kw_only=True)
 class ComparisonRecord(Record):
-    """`scores` if methods were compared, and `variants` if factories were."""
+    """This is what a comparison found: `scores` for methods, and `variants` for factories."""
 
     name: str
     status: Status

@@ -40,7 +40,10 @@ def wait_terms(busy: Floats, machines: Floats | int) -> Floats:
 
 @frozen(kw_only=True)
 class Queues:
-    """Places are rows of a load, and then each part's share."""
+    """This guesses cycle times from one queue for each station.
+
+    It is asked about places, which are rows of a load and then each part's share.
+    """
 
     parts: tuple[MixPart, ...]
     stations: tuple[Queue, ...]

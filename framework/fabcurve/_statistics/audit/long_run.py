@@ -72,7 +72,10 @@ class _Run:
 
 
 class LongRuns:
-    """After `look`, `pilots` and `cycle` allow for what the long runs showed."""
+    """This makes the audit's long runs.
+
+    After `look`, `pilots` and `cycle` allow for what the long runs showed.
+    """
 
     def __init__(self, context: Context, pilots: Sequence[Pilot]) -> None:
         self._context = context

@@ -15,7 +15,7 @@ _REFRESH_SECONDS = 2
 
 
 class Roster:
-    """Each worker is checked when it is first seen."""
+    """The roster lists the Dask workers, and checks each when it is first seen."""
 
     def __init__(self, client: Any, work: Work, patience: float) -> None:
         self._client = client

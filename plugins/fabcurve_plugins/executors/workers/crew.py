@@ -24,7 +24,7 @@ class Report:
 
 
 class Crew:
-    """Each thread that calls `run` gets a process to itself."""
+    """A crew keeps worker processes. Each thread that calls `run` gets one to itself."""
 
     def __init__(self, packed_work: bytes, retries: int, time_limit: float | None) -> None:
         self._packed_work = packed_work

@@ -32,7 +32,10 @@ _Layout = tuple[int, Any, Floats, Floats, Floats, Floats]
 
 @frozen(kw_only=True, eq=False)
 class Network:
-    """Times are in steps. Visits are by product, and in order; a route's last is its exit."""
+    """The network is the routes, cut down to the stations that matter.
+
+    Times are in steps. Visits are by product, and in order; a route's last is its exit.
+    """
 
     products: Sequence[int]
     stations: Sequence[int]

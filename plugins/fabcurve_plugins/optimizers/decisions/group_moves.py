@@ -24,7 +24,10 @@ _RUNS_FOR_MOVES = 200
 
 
 class GroupMoves:
-    """`predicted` ranks the factories of which there are too many to try."""
+    """This tries purchases at several stations at once.
+
+    `predicted` ranks the factories of which there are too many to try.
+    """
 
     def __init__(self, problem: DecisionProblem, predicted: Callable[[Candidate], float]) -> None:
         self._problem, self._predicted = problem, predicted

@@ -32,8 +32,10 @@ def erlang_waits(work: float, counts: Floats) -> Floats:
 
 
 class StationModel:
-    """Each wait is a level times a power of the M/M/c wait. A queue that is relieved often moves on
-    to the next station, so a regression then finds how much of each saving is real.
+    """This predicts a factory's cycle time from its numbers of machines.
+
+    Each wait is a level times a power of the M/M/c wait. A queue that is relieved often moves on to
+    the next station, so a regression then finds how much of each saving is real.
     """
 
     def __init__(self, problem: DecisionProblem, counts: Mapping[int, Floats]) -> None:

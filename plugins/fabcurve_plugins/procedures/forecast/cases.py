@@ -21,7 +21,7 @@ _DOUBLINGS = 12
 
 @define
 class Case:
-    """All cases of a forecast share their random numbers."""
+    """A case is the base forecast or a what-if. All cases share their random numbers."""
 
     model: ModelInfo
     floor: Floor

@@ -15,7 +15,10 @@ LEVELS = (5, 50, 95)
 
 
 class FinishTable:
-    """A row for each run. A lot that did not finish has infinity, and one scrapped has NaN."""
+    """This holds each lot's finish time, with a row for each run.
+
+    A lot that did not finish has infinity, and one that was scrapped has NaN.
+    """
 
     def __init__(self, lots: Sequence[FloorLot], times: Floats) -> None:
         self.lots, self.times, self.runs = lots, times, len(times)

@@ -39,7 +39,7 @@ _ROUND_HOURS = (1 / 12, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)
 
 @frozen
 class Outlook:
-    """By station: the lots that wait at each of the times, in each run."""
+    """This holds, by station, the lots that wait at each of the times, in each run."""
 
     times: tuple[float, ...] = ()
     waiting: Mapping[str, Sequence[Floats]] = Factory(dict)

@@ -48,7 +48,10 @@ _FIGURES = {"p5": "5th percentile", "p50": "median time", "p95": "95th percentil
 
 
 class ForecastRun:
-    """Runs last whole periods while output needs them, and then only until today's lots are out."""
+    """This takes a forecast through its stages.
+
+    Runs last whole periods while output needs them, and then only until today's lots are out.
+    """
 
     def __init__(self, options: ForecastOptions, context: Context) -> None:
         self._options, self._context = options, context

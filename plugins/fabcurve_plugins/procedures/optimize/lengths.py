@@ -25,7 +25,7 @@ _FEWEST_PLANNED, _MOST_PLANNED = 160, 20_000
 
 @frozen
 class Lengths:
-    """In lots; or in time, for a model that feeds itself."""
+    """These are the lengths of a run: in lots, or in time for a model that feeds itself."""
 
     warmup: float
     length: float

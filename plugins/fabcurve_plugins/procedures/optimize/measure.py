@@ -55,7 +55,7 @@ class Performance(Measure):
 
 @frozen(kw_only=True)
 class Service(Performance):
-    """Also the share of late lots, and that of queue-time limits which are broken."""
+    """This measure also keeps the shares of late lots and of broken queue-time limits."""
 
     def summarize(self, trace: Trace) -> dict[str, Any]:
         log, model, counted = trace.log, trace.model, trace.counted
@@ -78,6 +78,6 @@ class Service(Performance):
 
 @frozen(kw_only=True)
 class Output(Performance):
-    """It ends with its window, so it suits a factory that is overloaded too."""
+    """This measure ends a run with its window, so it suits a factory that is overloaded too."""
 
     ending: ClassVar[Any] = "window"

@@ -19,7 +19,7 @@ _GROWTH_BETWEEN_LEADERS = 2  # of the runs, which spaces a progress curve evenly
 
 
 class Search:
-    """Its runs are as long as the best of the first candidates needs."""
+    """This runs a search among factories, with runs as long as its best first candidate needs."""
 
     def __init__(self, trials: Trials) -> None:
         self._trials = trials

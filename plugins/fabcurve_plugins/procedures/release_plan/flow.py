@@ -17,7 +17,7 @@ _MOST_STATIONS_NAMED = 3
 
 @frozen(eq=False)
 class Courses:
-    """By run, product and step. Releases and good output are totals so far."""
+    """These are counts by run, product and step. Releases and good output are totals so far."""
 
     releases: Floats
     good: Floats

@@ -53,7 +53,7 @@ class Start(FloorOptions):
 
 @frozen
 class Costs:
-    """For each lot and step, counted at the step's end. A list gives each period's."""
+    """Costs are for each lot and step, counted at the step's end. A list gives each period's."""
 
     wip: tuple[float, ...] | None = option(
         default=None, help="Of a lot in the factory.", at_least=0

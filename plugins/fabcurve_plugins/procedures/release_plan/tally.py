@@ -24,7 +24,7 @@ _LEAST_SD = 0.05  # of the mean cost: a smaller standard deviation is judged aga
 
 @frozen(eq=False)
 class Tally:
-    """A row for each path, or for each run of the simulator."""
+    """A tally holds a plan's figures, with a row for each path or each run of the simulator."""
 
     figures: Floats
     """Means over the path's futures. The second is of the squared cost."""

@@ -58,7 +58,10 @@ def _rounded(plan: Floats) -> Floats:
 
 
 class Trainer:
-    """A few runs of each plan tell how many would make its mean WIP precise enough."""
+    """The trainer decides how many runs each training plan gets.
+
+    A few runs of each plan tell how many would make its mean WIP precise enough.
+    """
 
     def __init__(self, plans: Sequence[Floats], calendar: Calendar, precision: float) -> None:
         self._plans, self._calendar, self._precision = plans, calendar, precision

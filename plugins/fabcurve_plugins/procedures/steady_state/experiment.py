@@ -44,7 +44,7 @@ _LONGEST_CHOSEN_RUN = 1_000_000
 
 
 class Unstable(Exception):
-    """It ends a study that runs inside `unless_unstable`."""
+    """The pilots found no steady state. This ends a study that runs inside `unless_unstable`."""
 
     def __init__(self, pilots: Sequence[Pilot]) -> None:
         super().__init__()

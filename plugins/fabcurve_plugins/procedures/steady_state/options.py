@@ -90,7 +90,7 @@ class PrecisionOptions(CurveOptions):
 
 @frozen
 class StagedOptions(PrecisionOptions):
-    """Of the procedures that start at both ends of the range."""
+    """These are the options of the procedures that start at both ends of the range of loads."""
 
     first_replications: int = option(
         default=16, help="Replications of stage 0, half at each end.", at_least=4, at_most=10_000

@@ -15,7 +15,10 @@ Options = TypeVar("Options", bound=PrecisionOptions)
 
 
 class PrecisionRun(ABC, Generic[Options]):
-    """`options.precision` is the aim at hand, and `target` the one that the user asked for."""
+    """This is one run of a procedure that stops at a precision.
+
+    `options.precision` is the aim at hand, and `target` the one that the user asked for.
+    """
 
     def __init__(self, options: Options, context: Context, measure: Measure) -> None:
         self.target = options.precision

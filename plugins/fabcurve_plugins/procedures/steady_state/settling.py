@@ -25,7 +25,7 @@ def _restart(experiment: Experiment, point: Point, warmup: int, least_length: fl
 
 
 class Settling:
-    """Call `restarts` whenever a point has new runs."""
+    """This watches for warm-ups that were too short. Call `restarts` when a point has new runs."""
 
     def __init__(self) -> None:
         self._before: dict[str, tuple[Drift, float]] = {}

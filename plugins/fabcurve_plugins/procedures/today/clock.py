@@ -19,7 +19,10 @@ _YEARS = range(1971, 2200)
 
 @frozen
 class Clock:
-    """A time is what has passed since `now`, so a day on which clocks change has 23 or 25 hours."""
+    """The clock turns dates into the model's times, and back.
+
+    A time is what has passed since `now`, so a day on which clocks change has 23 or 25 hours.
+    """
 
     now: dt.datetime | None = None
     time_unit: str = NO_UNIT

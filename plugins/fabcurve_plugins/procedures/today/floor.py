@@ -38,7 +38,7 @@ from fabcurve_plugins.procedures.today.statuses import Status
 
 @frozen
 class LotsFile:
-    """A table; or "model", for the model's own starting WIP."""
+    """This names the table of today's lots, or is "model" for the model's own starting WIP."""
 
     file: Path | None = option(default=None, help="A CSV file or a workbook.")
 

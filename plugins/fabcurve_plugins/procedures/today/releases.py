@@ -67,7 +67,7 @@ def so_far(times: Floats, products: Any, count: int, edges: Floats) -> Any:
 
 @frozen
 class ProductCounts(Measure):
-    """By part: the WIP at the window's start, and the releases, output and scrap in its steps."""
+    """This measure counts, by part, the first WIP and each step's releases, output and scrap."""
 
     steps: int
     owners: tuple[int, ...]

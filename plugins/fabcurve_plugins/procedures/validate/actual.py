@@ -38,7 +38,10 @@ _WEEK = 168
 
 
 class Actual:
-    """Times are the history's, unless a method says that they are the model's."""
+    """This is what really happened, in a model's terms.
+
+    Times are the history's, unless a method says that they are the model's.
+    """
 
     def __init__(self, history: History, model: ModelInfo, since: Any, is_learned: bool) -> None:
         self.history, self.model = history, model

@@ -34,7 +34,7 @@ _DAY_NUMBERS = (25_000, 75_000)
 
 @frozen
 class LogOptions:
-    """The log has a row for each lot or for each step, in any order."""
+    """These name the columns of a log, which has a row for each lot or each step, in any order."""
 
     release: str = option(default="release", help="The column of release times or dates.")
     finish: str = option(default="finish", help="That of finishes; blank for an unfinished lot.")

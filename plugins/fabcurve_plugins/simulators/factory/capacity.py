@@ -21,7 +21,7 @@ _ROUNDING = 1e-9
 
 @frozen(eq=False)
 class Workloads:
-    """By station and then by resource, for each lot released in a time unit."""
+    """These are the workloads of the stations and then the resources, at one lot a time unit."""
 
     machines: Floats
     visits: Floats

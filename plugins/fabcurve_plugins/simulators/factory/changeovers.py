@@ -12,7 +12,10 @@ _ANY_PRODUCT = -1
 
 
 class Changeovers:
-    """A state is a setup, and also a product if changing that takes time. State 0 is none."""
+    """This numbers the states of a station's machines, and times the changes between them.
+
+    A state is a setup, and also a product if changing that takes time. State 0 is none.
+    """
 
     def __init__(self, factory: Factory, place: int) -> None:
         self._setups, self._names = factory.station[place].setups, factory.setups[place]

@@ -37,7 +37,10 @@ def check_effort(factory: Factory) -> None:
 
 @frozen
 class RunLimit:
-    """Outages go on while no lot comes, and while one is on its way."""
+    """This refuses a run that would go through too many outages for each lot.
+
+    Outages go on while no lot comes, and while one is on its way.
+    """
 
     file: Path | str
     rates: dict[str, float]

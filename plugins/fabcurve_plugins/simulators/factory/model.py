@@ -38,7 +38,7 @@ _MAX_SHIFTS = 500
 
 @frozen
 class Transport:
-    """Between two steps. Where none is given, it takes no time."""
+    """Transport takes a lot from one step to the next. Where none is given, it takes no time."""
 
     origin: str = option(default="", help="The location left.")
     destination: str = option(default="", help="The location reached.")

@@ -26,7 +26,7 @@ class Rework:
 
 @frozen
 class Limit:
-    """On the time from the end of an earlier step to this one's start."""
+    """A queue-time limit is on the time from the end of an earlier step to this one's start."""
 
     since: int = option(help="The earlier step's number.", at_least=1)
     time: Duration = option(help="The limit.", at_least=0)

@@ -71,7 +71,7 @@ class Failure:
 
 @frozen
 class Maintenance:
-    """Falls due by the calendar or by wafer count, and waits for the work in hand."""
+    """Maintenance falls due by the calendar or by wafer count, and waits for the work in hand."""
 
     time: Distribution = option(help="How long it takes.")
     every: Duration | None = option(default=None, help="From one due time to the next.", above=0)

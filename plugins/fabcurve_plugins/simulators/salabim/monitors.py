@@ -34,7 +34,7 @@ class Kept(IntEnum):
 
 
 class NotKept(BaseException):
-    """No `Exception`, so that the model's own handlers let it pass."""
+    """The model read a monitor that was not kept. As no `Exception`, this passes its handlers."""
 
 
 @contextmanager

@@ -67,7 +67,7 @@ def _check_read(floor: Sequence[FloorLot], read: set[str]) -> None:
 
 
 class _Claim:
-    """Lives for as long as the model holds a lot, or a copy of it."""
+    """A claim lives for as long as the model holds a lot, or a copy of it."""
 
 
 class _Book:

@@ -23,7 +23,10 @@ _seed_random, _seed_instance = random.seed, random.Random.seed
 
 
 class _Running(threading.local):
-    """A library may keep a stand-in for good, so outside a replication they change nothing."""
+    """This holds the random streams of the replication that a thread is running, if any.
+
+    A library may keep a stand-in for good, so outside a replication the stand-ins change nothing.
+    """
 
     streams: Streams | None = None
     uses: Counter[str]
@@ -140,7 +143,10 @@ def _mixing(make: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _StandIn(type):
-    """numpy's classes cannot be changed. Libraries check types against whatever has their name."""
+    """This makes stand-ins for numpy's classes, which pass for the real ones in checks of type.
+
+    numpy's classes cannot be changed. Libraries check types against whatever has their name.
+    """
 
     def __instancecheck__(cls, instance: Any) -> bool:
         return isinstance(instance, cls.__mro__[1])

@@ -34,7 +34,7 @@ _MOST_EXACT = 2**53  # a float holds every whole number below this
 
 @define
 class Marks:
-    """Rows and columns count from 0."""
+    """Marks are what a sheet says of its cells besides values. Rows and columns count from 0."""
 
     texts: dict[tuple[int, int], str] = Factory(dict)
     """They replace the values, as of cells with errors."""

@@ -124,7 +124,7 @@ def ods_marks(archive: zipfile.ZipFile) -> dict[str, Marks]:
 
 
 class _OdsSheets:
-    """A row or a cell may say that it repeats."""
+    """This collects the marks of an .ods file, in which a row or a cell may say that it repeats."""
 
     def __init__(self) -> None:
         self.sheets: dict[str, Marks] = {}

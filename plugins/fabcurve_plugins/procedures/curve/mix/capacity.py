@@ -75,7 +75,11 @@ class Makespan(Measure):
 
 
 class CapacitySearch:
-    """After `find`, `visits` has each told station's visits by part, and `error` is a share."""
+    """This finds the capacity at any mix.
+
+    After `find`, `visits` has each known station's visits by part, and `error` is the capacity's
+    relative error.
+    """
 
     def __init__(self, context: Context, parts: tuple[MixPart, ...]) -> None:
         self._context, self._parts = context, parts

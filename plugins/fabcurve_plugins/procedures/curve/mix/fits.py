@@ -40,7 +40,10 @@ def usable(sites: Sequence[Site], product: str | None, asked: Sequence[float]) -
 
 
 class ProductFit:
-    """Rows are `layers`. Values are logarithms, and those of times are over the guess."""
+    """This fits one product's surfaces, with a row for each of its `layers`.
+
+    Values are logarithms, and times are first divided by the queueing guess.
+    """
 
     def __init__(
         self,

@@ -43,7 +43,7 @@ _MOST_FURTHER_PILOTS = 3
 
 @frozen(kw_only=True)
 class MixTimes(CycleTimes):
-    """With each station's mean wait."""
+    """This measure keeps a run's cycle times, and each station's mean wait."""
 
     def summarize(self, trace: Trace) -> dict[str, Any]:
         log, summary = trace.log, CycleTimes.summarize(self, trace)

@@ -23,7 +23,10 @@ _LEAST_LOTS = 20
 
 
 class Ways(Trials):
-    """The options that are `fixed`, such as a purchase, hold for all of them."""
+    """This simulates ways to run a factory, as numbered candidates.
+
+    The options that are `fixed`, such as a purchase, hold for all of them.
+    """
 
     def __init__(
         self, options: OptimizeOptions, context: Context, schedule: Schedule | None, fixed: Way
