@@ -70,6 +70,10 @@ def explain(error: BaseException) -> str:
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
     libraries = ("site-packages", "<frozen", str(Path(__file__).parent))
-    own = [frame for frame in frames if not any(part in frame.filename for part in libraries)]
-    place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in (own or frames)[-1:])
+    users_frames = [
+        frame for frame in frames if not any(part in frame.filename for part in libraries)
+    ]
+    place = "".join(
+        f" ({frame.filename}, line {frame.lineno})" for frame in (users_frames or frames)[-1:]
+    )
     return f"{type(error).__name__}: {error}{place}"

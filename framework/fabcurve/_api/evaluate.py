@@ -113,11 +113,11 @@ def read_plan_file(
 def _of_product(file: Path, settings: TableFormat, name: str, names: Iterable[str]) -> Periods:
     """A product may have any name, even one that would pass for a period's."""
     others = (one for one in names if one != name)
-    own = attrs.evolve(settings, futures=(name,), skip=(*settings.skip, *others))
+    selected = attrs.evolve(settings, futures=(name,), skip=(*settings.skip, *others))
     with suppress(InputError):
-        renamed = attrs.evolve(own, columns={**settings.columns, "releases": name})
+        renamed = attrs.evolve(selected, columns={**settings.columns, "releases": name})
         return read_periods(file, renamed, prefer=name)
-    return read_periods(file, own, prefer=name)
+    return read_periods(file, selected, prefer=name)
 
 
 def _checked_plan(plan: Any, planning: Planning) -> Floats:
@@ -126,7 +126,7 @@ def _checked_plan(plan: Any, planning: Planning) -> Floats:
     if not isinstance(plan, Mapping):
         names = ", ".join(planning.demands)
         raise InputError(f"must give the releases of each product by name: {names}.", key="plan")
-    given = {str(name).lower(): own for name, own in plan.items()}
+    given = {str(name).lower(): releases for name, releases in plan.items()}
     for name in set(given) - {name.lower() for name in planning.demands}:
         raise InputError(f"is not planned. {suggest(name, planning.demands)}", key=f"plan.{name}")
     for name in (name for name in planning.demands if name.lower() not in given):

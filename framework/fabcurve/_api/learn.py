@@ -164,8 +164,11 @@ def learn_into(
 def _log_files(history: Path, states: PathLike | None, registry: Registry) -> dict[str, Any]:
     """The name of an example that has a log stands for that log, with its states."""
     for entry in () if history.is_file() else registry.named(str(history)):
-        if entry.kind == "example" and (own := Path(entry.value).with_name("history.csv")).exists():
-            history, beside = own, own.with_name("states.csv")
+        if (
+            entry.kind == "example"
+            and (example_log := Path(entry.value).with_name("history.csv")).exists()
+        ):
+            history, beside = example_log, example_log.with_name("states.csv")
             states = states or (beside if beside.exists() else None)
     return {"history": history, "states": states and Path(states)}
 

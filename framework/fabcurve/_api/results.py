@@ -77,7 +77,7 @@ def announce(
     kind = Result if isinstance(record, StudyRecord) else Comparison
     found = kind(**attrs.asdict(record, recurse=False))
     offered = hook.fabcurve_report_sections(subject=found) if folder else []
-    sections = [section for own in reversed(offered) for section in own]
+    sections = [section for of_plugin in reversed(offered) for section in of_plugin]
     with writing(folder):
         if isinstance(found, Result):
             hook.fabcurve_study_finished(result=found, folder=folder, sections=sections)

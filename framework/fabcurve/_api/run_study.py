@@ -58,7 +58,7 @@ def _goals(reached: list[Goal], procedure: Procedure) -> list[Goal]:
     wanted, extras = procedure.aim(), procedure.extras()
     if wanted is None:
         return []
-    for place, (aim, own) in enumerate(reached):
-        if aim <= wanted and own >= extras:
+    for place, (aim, reached_extras) in enumerate(reached):
+        if aim <= wanted and reached_extras >= extras:
             return reached[: place + 1]
     return [*reached, (wanted, extras)]

@@ -162,10 +162,10 @@ def _shown_by(trace: Trace, seconds: float, capacity: float | None) -> Simulatio
     finished = np.count_nonzero((finish > start) & (finish <= end))
     return Simulation(
         products=_by_product(trace),
-        stations={name: own for name, own in log.stations.items() if name not in resources},
+        stations={name: figures for name, figures in log.stations.items() if name not in resources},
         resources={
-            name: {_OF_A_RESOURCE.get(key, key): figure for key, figure in own.items()}
-            for name, own in log.stations.items()
+            name: {_OF_A_RESOURCE.get(key, key): figure for key, figure in figures.items()}
+            for name, figures in log.stations.items()
             if name in resources
         },
         causes=log.causes,
@@ -205,13 +205,13 @@ def _by_product(trace: Trace) -> dict[str, dict[str, Any]]:
     products, (start, end) = {}, trace.request.window
     for place, name in enumerate(trace.model.products):
         left = times[(log.product[counted] == place) & np.isfinite(log.finish[counted])]
-        own = left[np.isfinite(left)]
+        cycle_times = left[np.isfinite(left)]
         finished = np.count_nonzero((log.product == place) & (finish > start) & (finish <= end))
         products[name] = {
-            "cycle_time": float(own.mean()) if own.size else None,
-            "lots": own.size,
+            "cycle_time": float(cycle_times.mean()) if cycle_times.size else None,
+            "lots": cycle_times.size,
             "throughput": float(finished / (end - start)),
-            "yield": own.size / left.size if left.size else None,
+            "yield": cycle_times.size / left.size if left.size else None,
         }
     return products
 

@@ -81,8 +81,10 @@ def recording(
         is_inside = (given["start"] <= window[1]) & (given["end"] >= window[0])
         given["end"] = np.where(given["end"] <= window[1], given["end"], np.nan)
         cells = [
-            clock.texts(own[is_inside]) if name in _TIMES else _as_text(own[is_inside].tolist())
-            for name, own in given.items()
+            clock.texts(column[is_inside])
+            if name in _TIMES
+            else _as_text(column[is_inside].tolist())
+            for name, column in given.items()
         ]
         writers[table].writerows(zip(*cells, strict=True))
 

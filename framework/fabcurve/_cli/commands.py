@@ -71,13 +71,13 @@ class _Warnings(logging.Handler):
 
 def _with_plugins(arguments: list[str]) -> typer.Typer:
     """Add the plugins' commands. A plugin's command never replaces a built-in one, nor harms it."""
-    own = typer.main.get_group(app).commands
-    if arguments and arguments[0] in own:
+    built_in = typer.main.get_group(app).commands
+    if arguments and arguments[0] in built_in:
         return app
     extended = copy.copy(app)
     extended.registered_commands = list(app.registered_commands)
     for entry in Registry().entries:
-        if entry.kind == "command" and entry.name not in own:
+        if entry.kind == "command" and entry.name not in built_in:
             alone = typer.Typer()
             alone.command(entry.name)(entry.value)
             try:

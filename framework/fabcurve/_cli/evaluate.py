@@ -42,7 +42,9 @@ def evaluate(
     else:
         try:
             pairs = [part.partition("=") for part in plan.split(";") if "=" in plan]
-            releases = {name.strip(): _numbers(own) for name, _, own in pairs} or _numbers(plan)
+            releases = {
+                name.strip(): _numbers(releases) for name, _, releases in pairs
+            } or _numbers(plan)
         except ValueError:
             raise InputError(
                 "must be numbers with commas between them, or a table's file.", key="--plan"

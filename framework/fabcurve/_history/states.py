@@ -69,7 +69,7 @@ def with_states(history: History, file: Path, format: TableFormat, clock: Clock)
             "Use the same names in both.",
             file=file,
         )
-    strange = [name for name, own in zip(states.names, kinds, strict=True) if own == _UNKNOWN]
+    strange = [name for name, kind in zip(states.names, kinds, strict=True) if kind == _UNKNOWN]
     faults: dict[str, Flags] = {
         "its machine has no operation in the history": machine < 0,
         "it has no start, or ends before it starts": np.isnan(start) | (end < start),
@@ -95,7 +95,11 @@ def with_states(history: History, file: Path, format: TableFormat, clock: Clock)
         downtimes=downs,
         set_aside=[
             *history.set_aside,
-            *(SetAside(file.name, why, lines[own]) for why, own in faults.items() if own.any()),
+            *(
+                SetAside(file.name, why, lines[is_faulty])
+                for why, is_faulty in faults.items()
+                if is_faulty.any()
+            ),
         ],
         understood=[*history.understood, table.said(f"{len(downs.start):,} times down")],
         doubts=[*history.doubts, *[doubt] * bool(strange)],

@@ -40,12 +40,12 @@ class Code:
         except (Exception, SystemExit) as error:
             raise InputError(f'"{self.source}" failed to import: {explain(error)}') from error
         if not hasattr(module, self.name):
-            own = [
+            defined = [
                 name
                 for name, value in vars(module).items()
                 if getattr(value, "__module__", None) == module.__name__
             ]
-            raise InputError(f'"{self.source}" has no "{self.name}". {suggest(self.name, own)}')
+            raise InputError(f'"{self.source}" has no "{self.name}". {suggest(self.name, defined)}')
         return getattr(module, self.name)
 
     def files(self) -> tuple[Path, ...]:

@@ -151,8 +151,8 @@ class _Reader:
         if type(value) not in (dict, Amendment):
             return value
         if attrs.has(type(original := original_of(value))):
-            keys, own = normal_keys(value), option_fields(type(original))
-            is_another = "use" in keys and "use" not in own
+            keys, fields = normal_keys(value), option_fields(type(original))
+            is_another = "use" in keys and "use" not in fields
             if not (is_another or ("dist" in keys and isinstance(original, Distribution))):
                 return self.changed(original, value)
             value = dict(value)

@@ -79,8 +79,8 @@ def _numbers(key: str, value: Any) -> Iterator[tuple[str, Any]]:
         if hasattr(value, "moments"):
             yield f"{key}.mean", value.moments()[0]
         else:
-            own = attrs.asdict(value, recurse=False, filter=lambda _, x: not isinstance(x, bool))
-            yield from _numbers(key, own)
+            fields = attrs.asdict(value, recurse=False, filter=lambda _, x: not isinstance(x, bool))
+            yield from _numbers(key, fields)
 
 
 def option_fields(cls: type) -> dict[str, attrs.Attribute[Any]]:

@@ -117,12 +117,14 @@ def display_units(time_unit: str, typical_time: float) -> DisplayUnits:
     """Return the units in which `typical_time` is a small number."""
     if time_unit not in _SECONDS:
         return DisplayUnits(1.0, "time units", 1.0, "lots per time unit")
-    own = _SECONDS[time_unit]
-    fitting = [unit for unit in ("min", "h", "day") if typical_time * own >= 3 * _SECONDS[unit]]
+    seconds = _SECONDS[time_unit]
+    fitting = [unit for unit in ("min", "h", "day") if typical_time * seconds >= 3 * _SECONDS[unit]]
     shown = fitting[-1] if fitting else "s"
     period = {"s": "h", "min": "h", "h": "week", "day": "week"}[shown]
     label = "days" if shown == "day" else shown
-    return DisplayUnits(own / _SECONDS[shown], label, _SECONDS[period] / own, f"lots/{period}")
+    return DisplayUnits(
+        seconds / _SECONDS[shown], label, _SECONDS[period] / seconds, f"lots/{period}"
+    )
 
 
 def duration_text(time: float, time_unit: str) -> str:

@@ -134,9 +134,9 @@ class CurveQuestions:
     ) -> Estimate:
         """Return the yield: the share of released lots that are not scrapped."""
         mean = self._curves("mean", product, mix)[0]
-        own = [c for c in self._of_product(mean.product, mix) if c.quantity == "yield"]
+        yields = [c for c in self._of_product(mean.product, mix) if c.quantity == "yield"]
         return as_estimate(
-            read_curve(own[0], load) if own else np.ones_like(read_curve(mean, load))
+            read_curve(yields[0], load) if yields else np.ones_like(read_curve(mean, load))
         )
 
     def highest_load(

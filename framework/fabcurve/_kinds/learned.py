@@ -56,7 +56,7 @@ def learned_findings(
         "The model that was checked had seen the earlier rows alone. The one that was written was "
         "then learned in the same way from all of them."
     )
-    own = Findings(
+    of_learning = Findings(
         title="a model learned from its log",
         tables={"learned": draft.figures, "set_aside": set_aside},
         views=[view for view in views if view.rows],
@@ -66,4 +66,4 @@ def learned_findings(
     summary = (
         f"The model was learned from {log.file.name}, and checked on rows that it had not seen."
     )
-    return evolve(check + own, summary=f"{summary} {check.summary}")
+    return evolve(check + of_learning, summary=f"{summary} {check.summary}")

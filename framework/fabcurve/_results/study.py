@@ -70,14 +70,14 @@ class StudyRecord(CurveQuestions, Record):
 
     @property
     def findings(self) -> Findings:
-        capacity, own = self._shown_capacity, self.own_findings
+        capacity, added = self._shown_capacity, self.own_findings
         if self.best:
             front = [one.as_json() for one in self.choices]
-            own = evolve(own, data={"best": self.best.as_json(), "front": front, **own.data})
+            added = evolve(added, data={"best": self.best.as_json(), "front": front, **added.data})
         if self.planning:
-            return plan_findings(self.planning, capacity, self.time_unit) + own
-        if not self.curves and own != NO_FINDINGS:
-            return own
+            return plan_findings(self.planning, capacity, self.time_unit) + added
+        if not self.curves and added != NO_FINDINGS:
+            return added
         parts = self.curves, self.design, self.stages
         found = curve_findings(*parts, capacity, self.time_unit, self.units)
         if not self.curves:
@@ -87,7 +87,7 @@ class StudyRecord(CurveQuestions, Record):
             found
             + station_findings(self.stations)
             + cause_findings(self.causes, self.curves[0])
-            + own
+            + added
         )
 
     @property

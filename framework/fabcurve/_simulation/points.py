@@ -100,12 +100,12 @@ class Variation:
         names = {name.lower(): name for name in products}
         weights = dict.fromkeys(names.values(), 0.0)
         for name, weight in self.mix.items():
-            if (own := name if name in weights else names.get(name.strip().lower())) is None:
+            if (product := name if name in weights else names.get(name.strip().lower())) is None:
                 cure = suggest(name, weights)
                 raise InputError(f'no product is named "{name}". {cure}', key="mix")
             if not (isinstance(weight, int | float) and 0 <= weight < math.inf):
                 raise InputError("must be a number, 0 or more.", key=f"mix.{name}")
-            weights[own] += weight
+            weights[product] += weight
         if not (total := sum(weights.values())):
             raise InputError("releases nothing. Give a product a share above 0.", key="mix")
         return {name: weight / total for name, weight in weights.items()}

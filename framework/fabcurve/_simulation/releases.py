@@ -30,8 +30,10 @@ class Schedule:
     @classmethod
     def of_products(cls, rates: Floats, period: float) -> Schedule:
         """Make a schedule from a row for each product."""
-        own = np.array([[float(f"{rate:.9g}") for rate in row] for row in rates])
-        return cls(tuple(own.sum(axis=0).tolist()), period, tuple(map(tuple, own.tolist())))
+        by_product = np.array([[float(f"{rate:.9g}") for rate in row] for row in rates])
+        return cls(
+            tuple(by_product.sum(axis=0).tolist()), period, tuple(map(tuple, by_product.tolist()))
+        )
 
     @property
     def mean_rate(self) -> float:
@@ -157,13 +159,13 @@ def releases_by_product(
     """
     each, count = [], len(schedule.by_product)
     for place, rates in enumerate(schedule.by_product):
-        own = Schedule(rates, schedule.period)
-        expected, lots = own.lots_by(end), np.zeros(1)
+        product_schedule = Schedule(rates, schedule.period)
+        expected, lots = product_schedule.lots_by(end), np.zeros(1)
         while expected and lots[-1] <= expected:
             shape = (1, 2 * len(lots) + math.ceil(1.2 * expected) + 16)
             generator = streams.generator(f"releases {place}")
             lots = product_arrivals(gaps, generator, shape, (place + 0.5) / count)[0]
-        each.append(own.time_of(lots[lots <= expected]) if expected else np.empty(0))
+        each.append(product_schedule.time_of(lots[lots <= expected]) if expected else np.empty(0))
     times = np.concatenate(each)
     order = np.argsort(times, kind="stable")
     return times[order], np.repeat(np.arange(count, dtype=np.int32), list(map(len, each)))[order]

@@ -51,14 +51,14 @@ class Replicator(VariedModel):
     def __call__(self, job: ReplicationJob) -> Outcome:
         has_run = False
         try:
-            own = self._adapted(job.runs)
-            trace, lots = own.trace(job)
+            replicator = self._adapted(job.runs)
+            trace, lots = replicator.trace(job)
             has_run = True
-            is_steady = job.runs.load or (own.model.capacity and job.schedule.mean_rate)
+            is_steady = job.runs.load or (replicator.model.capacity and job.schedule.mean_rate)
             # A plan by product or a history may leave a lot waiting for its batch for good.
             is_given = job.schedule.by_product or job.runs.replay
             if job.runs.measure.ending == "window" and is_steady and not is_given:
-                own._check_none_lost(trace)
+                replicator._check_none_lost(trace)
             summary = job.runs.measure.summarize(trace)
             if trace.log.understood:
                 summary = {**summary, UNDERSTOOD: trace.log.understood}
@@ -80,13 +80,13 @@ class Replicator(VariedModel):
             raise JobError(message, reason, may_pass) from error
 
     def _adapted(self, runs: Runs) -> Replicator:
-        own = self.varied(Variation(runs.options, runs.mix))
+        varied = self.varied(Variation(runs.options, runs.mix))
         if not (runs.paced or runs.cycle):
-            return own
-        model = attrs.evolve(own.model, cycle=runs.cycle or own.model.cycle)
+            return varied
+        model = attrs.evolve(varied.model, cycle=runs.cycle or varied.model.cycle)
         if runs.paced:
             model = attrs.evolve(model, release=_EVEN, release_at=None)
-        return attrs.evolve(own, model=model)
+        return attrs.evolve(varied, model=model)
 
     def prepare(self) -> None:
         self.simulator.describe()
@@ -135,7 +135,7 @@ class Replicator(VariedModel):
                 parts[name].append(rows[name])
 
         log = self.checked_run(attrs.evolve(request, record=record) if columns else request)
-        operations = {name: np.concatenate(own or [[]]) for name, own in parts.items()}
+        operations = {name: np.concatenate(pieces or [[]]) for name, pieces in parts.items()}
         return Trace(self.model, request, log, _counted(log, request), operations or None)
 
     def _check_none_lost(self, trace: Trace) -> None:
@@ -197,9 +197,12 @@ class Replicator(VariedModel):
             return attrs.evolve(request, products=runs.replay.products)
         if job.schedule.by_product:
             window = (start + runs.warmup, start + runs.warmup + runs.length)
-            times, own = self._releases_by_product(job, streams, start, window[1] - start)
+            times, new_products = self._releases_by_product(job, streams, start, window[1] - start)
             before = self._assemble(job, streams, earlier, range(0), window)
-            times, products = np.append(earlier, start + times), np.append(before.products, own)
+            times, products = (
+                np.append(earlier, start + times),
+                np.append(before.products, new_products),
+            )
             return attrs.evolve(before, release_times=times, products=products)
         if runs.unit == "lots":
             first = int(runs.warmup)
@@ -300,9 +303,12 @@ def _by_station(trace: Trace) -> dict[str, list[float]]:
     resources = {name for name, one in trace.model.stations.items() if one.is_resource}
     lots = max(trace.counted.stop - trace.counted.start, 1)
     found = {
-        name: [own["wait"] * own["lots"] / lots * (name not in resources), own["utilization"]]
-        for name, own in trace.log.stations.items()
-        if own.keys() >= {"wait", "lots", "utilization"}
+        name: [
+            figures["wait"] * figures["lots"] / lots * (name not in resources),
+            figures["utilization"],
+        ]
+        for name, figures in trace.log.stations.items()
+        if figures.keys() >= {"wait", "lots", "utilization"}
     }
     return {
         n: [float(f"{x:.5g}") for x in row] for n, row in found.items() if np.isfinite(row).all()

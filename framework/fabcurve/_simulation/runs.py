@@ -122,8 +122,10 @@ class Runs:
         rates = " ".join(f"{rate:.12g}" for rate in self.schedule.rates)
         if self.replay:
             return f"the releases {self.replay.digest}"
-        if own := self.schedule.by_product:
-            rates += f" shared as {hashlib.sha256(json.dumps(own).encode()).hexdigest()[:12]}"
+        if by_product := self.schedule.by_product:
+            rates += (
+                f" shared as {hashlib.sha256(json.dumps(by_product).encode()).hexdigest()[:12]}"
+            )
         return f"rates {rates} per {self.schedule.period:.12g}"
 
     def streams(self, seed: int, number: int) -> Streams:

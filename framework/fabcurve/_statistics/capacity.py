@@ -49,8 +49,10 @@ class Output(Measure):
             )
         early = (trace.log.finish - trace.log.release)[: finish.size // 20]
         lots, time = _at_full_pace(finish)
-        for share, own in _by_product(trace):
-            count, span = _at_full_pace(trace.log.finish[own & np.isfinite(trace.log.finish)])
+        for share, is_product in _by_product(trace):
+            count, span = _at_full_pace(
+                trace.log.finish[is_product & np.isfinite(trace.log.finish)]
+            )
             if count / share * time < (1 - 1 / math.sqrt(count + 1)) * lots * span:
                 lots, time = round(count / share), span
         return {
@@ -77,9 +79,9 @@ def _by_product(trace: Trace) -> Iterator[tuple[float, Flags]]:
     Those that skip the bottleneck keep up with any overload.
     """
     for place in range(len(trace.model.products) * (len(trace.model.products) > 1)):
-        own = np.asarray(trace.log.product == place)
-        if np.isfinite(trace.log.finish[own]).sum() >= _FEWEST_OF_A_PRODUCT:
-            yield float(own.mean()), own
+        is_product = np.asarray(trace.log.product == place)
+        if np.isfinite(trace.log.finish[is_product]).sum() >= _FEWEST_OF_A_PRODUCT:
+            yield float(is_product.mean()), is_product
 
 
 @frozen
@@ -97,9 +99,9 @@ class SteadyOutput(Measure):
             for times in (trace.log.release, trace.log.finish)
         )
         lots = float(left.sum())
-        for _, own in _by_product(trace):
-            alone = float(left[own].sum() / came[own].sum() * came.sum())
-            lots = alone if alone < (1 - 1 / math.sqrt(own.sum())) * lots else lots
+        for _, is_product in _by_product(trace):
+            alone = float(left[is_product].sum() / came[is_product].sum() * came.sum())
+            lots = alone if alone < (1 - 1 / math.sqrt(is_product.sum())) * lots else lots
         return {"lots": lots, "time": end / 2, "lead_time": 0.0}
 
 

@@ -73,8 +73,8 @@ def pseudo_values(
     if has_tail:
         tails = tail_control([one["by wip"] for one in summaries])
         offered = [one | {"tail": tail} for one, tail in zip(offered, tails, strict=True)]
-        own = estimate([*usual[: room - 1], "tail"], percentiles)
-        found = evolve(found, percentiles=own.percentiles)
+        with_tail = estimate([*usual[: room - 1], "tail"], percentiles)
+        found = evolve(found, percentiles=with_tail.percentiles)
     if FOR_SPREAD_ALONE in names:
         found = evolve(found, sd=estimate(names, ()).sd)
     return found if not names or _is_possible(found) else estimate((), percentiles)

@@ -113,8 +113,10 @@ def merged_part(
 
 
 def _extended(given: Table, registry: Registry, folder: Path, seen: list[Path]) -> Table:
-    own = {key: given.pop(key) for key in option_fields(Layering) if key in given}
-    layering = read_options(Layering, {k: value for k, value in own.items() if value is not None})
+    layer_keys = {key: given.pop(key) for key in option_fields(Layering) if key in given}
+    layering = read_options(
+        Layering, {k: value for k, value in layer_keys.items() if value is not None}
+    )
     registry.disable(layering.disable)
     for part in PARTS:
         if given.get(part) is not None:

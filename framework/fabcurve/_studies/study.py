@@ -47,8 +47,10 @@ class Study:
 
     @property
     def understood(self) -> tuple[str, ...]:
-        own = self.component("procedure").understood() if "procedure" in self.choices else ()
-        return (*self.model.understood, *own)
+        of_procedure = (
+            self.component("procedure").understood() if "procedure" in self.choices else ()
+        )
+        return (*self.model.understood, *of_procedure)
 
     @property
     def replicator(self) -> Replicator:

@@ -144,9 +144,9 @@ def _checks(entry: Entry, use: object, options: Mapping[str, Any], builder: Buil
         names = ", ".join(base.__name__ for base in RULES)
         raise InputError(f'"{entry.name}" is no kind of component. Subclass one of: {names}.')
     kind, rules = RULES[bases[0]]
-    own = getattr(entry.value, "check_options", {}) if isinstance(use, str | type) else {}
+    for_checks = getattr(entry.value, "check_options", {}) if isinstance(use, str | type) else {}
     with located(file=f'the options of "{entry.name}"'):
-        given = {key: amended(own.get(key), value) for key, value in options.items()}
-        choice = builder.choose(kind, {**own, **given, "use": use}, bases[0])
+        given = {key: amended(for_checks.get(key), value) for key, value in options.items()}
+        choice = builder.choose(kind, {**for_checks, **given, "use": use}, bases[0])
     subject = Subject(choice.component, choice.entry, builder)
     return [Check(rule.__name__.replace("_", "-"), rule, subject) for rule in rules]

@@ -56,11 +56,11 @@ def _trial(subject: Subject, seed: int) -> _Trial:
     replicate: Any = study.replicator
     with open_store(None, {}, {}) as store, global_seed(seed):
         loop = Loop(study, store, run_here, Registry([Listener()], installed=False).hook)
-        result, own = loop.result(), asked.copy()
+        result, batches = loop.result(), asked.copy()
         if not (isinstance(subject.component, Chooser) and result.best):
-            return _Trial(result, own, loop.context(), None)
+            return _Trial(result, batches, loop.context(), None)
         appraisal = loop.drive(subject.component.appraise(loop.context(), result.best, 0.02))
-        return _Trial(result, own, loop.context(), appraisal)
+        return _Trial(result, batches, loop.context(), appraisal)
 
 
 def _first(subject: Subject) -> _Trial:

@@ -32,7 +32,9 @@ class Paulson(Selection):
         wanted, verdict, scale = dict(counts), None, 0.0
         while wanted and (yield from contest.extend(wanted)):
             counts |= wanted
-            values = {n: own for n in counts if (own := contest.values(n, counts[n])) is not None}
+            values = {
+                n: sample for n in counts if (sample := contest.values(n, counts[n])) is not None
+            }
             counts = {n: counts[n] for n in values}
             if not values:
                 return None

@@ -48,12 +48,12 @@ class Scenarios(Demand):
         horizon = (
             Horizon(use.today, days, self.per_period, use.least_periods) if use.today else None
         )
-        own = copy.copy(self)
-        vars(own)["_read"] = read_periods(
+        lined = copy.copy(self)
+        vars(lined)["_read"] = read_periods(
             self.file, self.format, product=use.product, others=use.others, horizon=horizon
         )
-        own._check()
-        return own
+        lined._check()
+        return lined
 
     def _check(self) -> None:
         if self._table.min() < 0:

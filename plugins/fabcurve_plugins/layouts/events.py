@@ -64,7 +64,7 @@ def from_events(table: Table, other_names: Mapping[str, str]) -> Operations:
     )
     np.fmin.at(released, lot[starts], time[starts])
     unknown = ", ".join(
-        [word for word, own in zip(words.names, kinds, strict=True) if own == _UNKNOWN][:8]
+        [word for word, kind in zip(words.names, kinds, strict=True) if kind == _UNKNOWN][:8]
     )
     faults = {
         "it is there twice": copies,

@@ -31,18 +31,18 @@ def learn(shop: Shop, draft: Draft) -> None:
     )
     family = connected_components(links, directed=False)[1]
     for station in np.flatnonzero(jobs.has_batches).tolist():
-        name, own = shop.stations.names[station], shop.at_station[station]
+        name, station_jobs = shop.stations.names[station], shop.at_station[station]
         kinds = np.unique(family[shop.visits_at[station]])
-        usual = _sizes(shop, own)
+        usual = _sizes(shop, station_jobs)
         draft.stations[name]["batch"] = usual | ({"mix": "recipe"} if len(kinds) > 1 else {})
         draft.note(
             "batches",
             name,
             _in_words(shop, usual) + f", in {len(kinds)} recipes" * (len(kinds) > 1),
-            len(own),
+            len(station_jobs),
         )
         for number, kind in enumerate(kinds if len(kinds) > 1 else (), 1):
-            batches = own[family[jobs.visit[own]] == kind]
+            batches = station_jobs[family[jobs.visit[station_jobs]] == kind]
             sizes = _sizes(shop, batches) if len(batches) >= _LEAST_BATCHES else usual
             # A recipe that never filled the machine may only have lacked the lots.
             if np.count_nonzero(jobs.size[batches] == sizes["max"]) < _EXPECTED_FULL:

@@ -23,20 +23,24 @@ def hours_by_station(history: History, stations: Labels, jobs: Jobs) -> list[Hou
     if history.origin is None:
         return [Hours()] * count
     each = members(jobs.station, count)
-    found = [_hours_of(jobs, own) for own in each]
+    found = [_hours_of(jobs, station_jobs) for station_jobs in each]
     for place in (at for at, hours in enumerate(found) if hours.closed):
         is_here = stations.codes == place
         own_downs = downs.taken(is_here[downs.machine])
         is_down = _is_downtime(history, found[place], own_downs, int(is_here.sum()))
         if is_down or not _pauses_work(jobs, each[place], found[place], history.last):
             found[place] = Hours()
-    if in_shifts := [own for own, hours in zip(each, found, strict=True) if hours.closed]:
+    if in_shifts := [
+        station_jobs for station_jobs, hours in zip(each, found, strict=True) if hours.closed
+    ]:
         usual = _hours_of(jobs, np.concatenate(in_shifts))
-        for place, own in enumerate(each):
-            fits = usual.is_open(jobs.start[own] + history.resolution).mean() > _STARTS_INSIDE
+        for place, station_jobs in enumerate(each):
+            fits = (
+                usual.is_open(jobs.start[station_jobs] + history.resolution).mean() > _STARTS_INSIDE
+            )
             extra = _closed_time(found[place]) - _closed_time(usual)
-            is_near = extra < _GAPS_TOO_LONG * WEEK / len(own) * max(len(usual.closed), 1)
-            if fits and is_near and _pauses_work(jobs, own, usual, history.last):
+            is_near = extra < _GAPS_TOO_LONG * WEEK / len(station_jobs) * max(len(usual.closed), 1)
+            if fits and is_near and _pauses_work(jobs, station_jobs, usual, history.last):
                 found[place] = usual
     busiest = found[int(np.argmax(np.bincount(jobs.station)))]
     events = np.append(jobs.start, jobs.end[jobs.is_timed])
@@ -50,10 +54,12 @@ def hours_by_station(history: History, stations: Labels, jobs: Jobs) -> list[Hou
     return [evolve(hours, holidays=days) for hours in found]
 
 
-def _hours_of(jobs: Jobs, own: Places) -> Hours:
-    events = np.append(jobs.start[own], jobs.end[own][jobs.is_timed[own]])
-    came = np.fmin(jobs.first_ready[own], jobs.start[own])
-    return Hours(closed_stretches(events, came, jobs.end[own]))
+def _hours_of(jobs: Jobs, station_jobs: Places) -> Hours:
+    events = np.append(
+        jobs.start[station_jobs], jobs.end[station_jobs][jobs.is_timed[station_jobs]]
+    )
+    came = np.fmin(jobs.first_ready[station_jobs], jobs.start[station_jobs])
+    return Hours(closed_stretches(events, came, jobs.end[station_jobs]))
 
 
 def _closed_time(hours: Hours) -> float:
@@ -68,13 +74,15 @@ def _is_downtime(history: History, hours: Hours, downs: Downtimes, machines: int
     return bool(while_closed > _DOWN_SHARE_OF_A_CLOSURE * in_all)
 
 
-def _pauses_work(jobs: Jobs, own: Places, hours: Hours, last: float) -> bool:
+def _pauses_work(jobs: Jobs, station_jobs: Places, hours: Hours, last: float) -> bool:
     """Tell whether jobs' times are no less alike without the closed hours. Where lots come and go
     by the clock, the same hours are quiet each week although work goes on.
     """
-    visit, count = jobs.visit[own], len(jobs.visit_step)
-    whole = (jobs.end - jobs.start)[own]
-    opened = hours.open_time(jobs.end[own], last) - hours.open_time(jobs.start[own], last)
+    visit, count = jobs.visit[station_jobs], len(jobs.visit_step)
+    whole = (jobs.end - jobs.start)[station_jobs]
+    opened = hours.open_time(jobs.end[station_jobs], last) - hours.open_time(
+        jobs.start[station_jobs], last
+    )
     spreads = [
         np.std(x - means(visit, x, count)[visit]) / x.mean() for x in (opened + 1e-12, whole)
     ]

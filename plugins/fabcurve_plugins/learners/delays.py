@@ -92,20 +92,20 @@ def _transport(
         for at, rows in enumerate(each)
         if len(rows) >= _LEAST_LOTS and len(names) <= _MOST_STATIONS_AS_PLACES
     ):
-        own, own_cut = _body(delays[each[place]], shop.tolerance)
-        error = max(own.std(), body.std()) / math.sqrt(len(own))
-        if abs(own.mean() - body.mean()) > max(
+        trip_times, own_cut = _body(delays[each[place]], shop.tolerance)
+        error = max(trip_times.std(), body.std()) / math.sqrt(len(trip_times))
+        if abs(trip_times.mean() - body.mean()) > max(
             _STANDARD_ERRORS * error, _LEAST_DIFFERENCE * body.mean(), shop.tolerance
         ):
-            usual[each[place]], cuts[each[place]] = own.mean(), own_cut
+            usual[each[place]], cuts[each[place]] = trip_times.mean(), own_cut
             own_laws[origins[place], destinations[place]] = law = fitted(
-                own, shop.history.resolution
+                trip_times, shop.history.resolution
             )
             draft.note(
                 "transport",
                 f"{names[origins[place]]} to {names[destinations[place]]}",
                 in_words(law, unit),
-                len(own),
+                len(trip_times),
             )
     is_rest = (cuts == cut) & (delays <= cut)
     rest = delays[is_rest] if is_rest.sum() >= _LEAST_LOTS else body

@@ -92,9 +92,11 @@ def _factory(history: History, draft: Draft) -> Iterator[str]:
     yield from _lines(dict(sorted(top.items(), key=lambda pair: pair[0] != "time_unit")))
     for kind, tables in (("station", draft.stations), ("product", draft.products)):
         for name, table in tables.items():
-            own = {"name": name} | table | ({"route": "routes.csv"} if "route" in table else {})
+            product_table = (
+                {"name": name} | table | ({"route": "routes.csv"} if "route" in table else {})
+            )
             yield f"\n[[{kind}]]"
-            yield from _lines(_as_text(own))
+            yield from _lines(_as_text(product_table))
     if learned:
         yield (
             "\n# Every study repeats the summary and the doubts. Remove those two once you have "

@@ -34,9 +34,9 @@ def hidden_outages(shop: Worked) -> Downtimes:
     """
     jobs = shop.jobs
     start, end = np.full((2, len(jobs.start)), np.nan)
-    for station, own in enumerate(shop.at_station):
-        if not jobs.is_pooled[station] and len(own) > 1:
-            start[own], end[own] = _stops(shop, station, own)
+    for station, station_jobs in enumerate(shop.at_station):
+        if not jobs.is_pooled[station] and len(station_jobs) > 1:
+            start[station_jobs], end[station_jobs] = _stops(shop, station, station_jobs)
     is_stop = end > start
     return Downtimes(
         machine=jobs.machine[is_stop],
@@ -46,22 +46,36 @@ def hidden_outages(shop: Worked) -> Downtimes:
     )
 
 
-def _stops(shop: Worked, station: int, own: Places) -> tuple[Floats, Floats]:
+def _stops(shop: Worked, station: int, station_jobs: Places) -> tuple[Floats, Floats]:
     """Return the start and the end of the outage before each job, or NaN."""
     jobs = shop.jobs
-    free, begin, machine = jobs.free[own], shop.begin[own], jobs.machine[own]
-    free = np.fmax(free, np.where(jobs.is_first[own], np.nan, np.minimum(jobs.end[own - 1], begin)))
-    came = jobs.last_ready[own] + shop.way[jobs.visit[own]]
-    is_queued = (came < begin) & ~_were_held(jobs.last_ready[own], begin, shop.is_idle_start[own])
+    free, begin, machine = (
+        jobs.free[station_jobs],
+        shop.begin[station_jobs],
+        jobs.machine[station_jobs],
+    )
+    free = np.fmax(
+        free,
+        np.where(
+            jobs.is_first[station_jobs], np.nan, np.minimum(jobs.end[station_jobs - 1], begin)
+        ),
+    )
+    came = jobs.last_ready[station_jobs] + shop.way[jobs.visit[station_jobs]]
+    is_queued = (came < begin) & ~_were_held(
+        jobs.last_ready[station_jobs], begin, shop.is_idle_start[station_jobs]
+    )
     first, last = np.where(is_queued, np.maximum(came, free), np.nan), begin
-    if not jobs.has_batches[station] and _is_open_to_all(jobs.visit[own], machine):
+    if not jobs.has_batches[station] and _is_open_to_all(jobs.visit[station_jobs], machine):
         # A lot that waited alone, and then found an idle machine, may as well have been on hold.
-        is_queued &= ~shop.is_idle_start[own]
+        is_queued &= ~shop.is_idle_start[station_jobs]
         first, last = _while_lots_waited(came[is_queued], begin[is_queued], free, begin)
-    least = _LEAST_SHARE_OF_A_JOB * shop.work[own].mean() / jobs.size[own].mean() + shop.tolerance
-    is_stop = shop.up.between(machine, first, last) > least + shop.way[jobs.visit[own]]
+    least = (
+        _LEAST_SHARE_OF_A_JOB * shop.work[station_jobs].mean() / jobs.size[station_jobs].mean()
+        + shop.tolerance
+    )
+    is_stop = shop.up.between(machine, first, last) > least + shop.way[jobs.visit[station_jobs]]
     # A machine that was up would have got one of the lots that came meanwhile.
-    reach = np.ptp(begin) / len(own)
+    reach = np.ptp(begin) / len(station_jobs)
     start = np.minimum((free + first) / 2, free + reach)
     return np.where(is_stop, start, np.nan), np.maximum((last + begin) / 2, begin - reach)
 

@@ -121,7 +121,8 @@ def _pattern(shop: Shop, draft: Draft, times: Floats) -> tuple[Any, str]:
         for day, minute in zip(*np.divmod(minutes[is_set], 24 * 60), strict=True):
             days[minute].append(day)
         texts = [
-            f"{days_in_words(own)} {at // 60:02}:{at % 60:02}" for at, own in sorted(days.items())
+            f"{days_in_words(weekdays)} {at // 60:02}:{at % 60:02}"
+            for at, weekdays in sorted(days.items())
         ]
         sizes = np.unique(np.round(times * 60), return_counts=True)[1]
         if sizes.var() > _UNEVEN_AT_SET_TIMES * sizes.mean():

@@ -30,21 +30,21 @@ def learn(shop: Shop, draft: Draft) -> None:
     is_told = shop.history.downtimes is not None
     watched = np.bincount(shop.stations.codes, np.diff(shop.presence, axis=0)[0])
     for station, rows in enumerate(members(shop.stations.codes[downs.machine], len(watched))):
-        name, own = shop.stations.names[station], downs.taken(rows)
-        is_random = ~own.is_planned
+        name, outages = shop.stations.names[station], downs.taken(rows)
+        is_random = ~outages.is_planned
         if (
             shop.jobs.is_pooled[station]
-            or (own.end - own.start).sum() > _MOST_DOWN * watched[station]
+            or (outages.end - outages.start).sum() > _MOST_DOWN * watched[station]
         ):
             continue
-        kinds = _kinds(own)
-        wafers = _wafers_by(shop, station, own, max(kinds, key=len)) if kinds else None
+        kinds = _kinds(outages)
+        wafers = _wafers_by(shop, station, outages, max(kinds, key=len)) if kinds else None
         for kind in kinds:
             service: dict[str, Any] | None
             if wafers is not None:
-                service = _by_wafers(shop, own.taken(kind), wafers[0][kind], wafers[1])
+                service = _by_wafers(shop, outages.taken(kind), wafers[0][kind], wafers[1])
             else:
-                service = _by_calendar(shop, station, own.taken(kind), watched[station])
+                service = _by_calendar(shop, station, outages.taken(kind), watched[station])
             if service is None:
                 is_random[kind] = True
                 continue
@@ -57,7 +57,7 @@ def learn(shop: Shop, draft: Draft) -> None:
             draft.note(
                 "maintenance", name, f"{in_words(service['time'], unit)} every {every}", len(kind)
             )
-        stops = own.taken(is_random)
+        stops = outages.taken(is_random)
         lengths = stops.end - stops.start
         if not len(lengths) or not (
             is_told
@@ -102,7 +102,7 @@ def _kinds(downs: Downtimes) -> list[Places]:
         for at in np.argsort(-ratios)
         if ratios[at] > _KINDS_APART and least <= at + 1 <= len(rows) - least
     ]
-    kinds = [np.sort(rows[own]) for own in np.split(order, sorted(cuts[: _MOST_KINDS - 1]))]
+    kinds = [np.sort(rows[of_kind]) for of_kind in np.split(order, sorted(cuts[: _MOST_KINDS - 1]))]
 
     def irregularity(kind: Places) -> float:
         gaps = _between(downs.taken(kind), downs.start[kind])
@@ -129,12 +129,14 @@ def _wafers_by(
     shop: Shop, station: int, downs: Downtimes, usual: Places
 ) -> tuple[Floats, float] | None:
     """Return the wafers done before each outage and in all, if those tell when it falls due."""
-    jobs, own, history = shop.jobs, shop.at_station[station], shop.history
+    jobs, station_jobs, history = shop.jobs, shop.at_station[station], shop.history
     sizes = history.wafers[np.isfinite(history.wafers)]
     by_lot = np.nan_to_num(history.wafers, nan=np.median(sizes) if len(sizes) else _USUAL_WAFERS)
-    wafers = by_lot[history.lot.codes[jobs.rows[jobs.heads[own]]]] * jobs.size[own]
+    wafers = (
+        by_lot[history.lot.codes[jobs.rows[jobs.heads[station_jobs]]]] * jobs.size[station_jobs]
+    )
     done = np.append(0, np.cumsum(wafers))
-    starts = jobs.start[own] + jobs.span * jobs.machine[own]
+    starts = jobs.start[station_jobs] + jobs.span * jobs.machine[station_jobs]
     so_far = done[np.searchsorted(starts, downs.start + jobs.span * downs.machine)]
     by_count, by_time = (_between(downs.taken(usual), x[usual]) for x in (so_far, downs.start))
     if len(by_time) < _LEAST_GAPS or not by_count.any():

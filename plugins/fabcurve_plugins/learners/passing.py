@@ -21,9 +21,9 @@ def rivals(shop: Shop, station: int) -> tuple[Places, Places]:
 
     With setups or several kinds of batch, rules do not decide alone, so only like work is compared.
     """
-    jobs, own = shop.jobs, shop.at_station[station]
-    own = own[np.argsort(shop.begin[own], kind="stable")]
-    first, second = own[:-1], own[1:]
+    jobs, station_jobs = shop.jobs, shop.at_station[station]
+    station_jobs = station_jobs[np.argsort(shop.begin[station_jobs], kind="stable")]
+    first, second = station_jobs[:-1], station_jobs[1:]
     was_waiting = jobs.last_ready[second] + shop.way[jobs.visit[second]] < shop.begin[first]
     is_choice = was_waiting & (shop.begin[second] > shop.begin[first]) & ~shop.is_idle_start[second]
     return jobs.rows[jobs.heads[first[is_choice]]], jobs.rows[jobs.heads[second[is_choice]]]

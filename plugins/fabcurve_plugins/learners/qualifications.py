@@ -25,13 +25,13 @@ def learn(shop: Shop, draft: Draft) -> None:
     visits, machines, pair = pairs(jobs.row_visit, shop.history.machine.codes)
     lots = np.bincount(pair)
     least = _EXPECTED_LOTS + math.log(len(lots))
-    for station, own in enumerate(shop.machines_at):
-        if len(own) < 2 or jobs.is_pooled[station]:
+    for station, its_machines in enumerate(shop.machines_at):
+        if len(its_machines) < 2 or jobs.is_pooled[station]:
             continue
-        here, at_station = shop.visits_at[station], np.isin(machines, own)
+        here, at_station = shop.visits_at[station], np.isin(machines, its_machines)
         done = np.zeros((len(here), len(names)))
         done[np.searchsorted(here, visits[at_station]), machines[at_station]] = lots[at_station]
-        done = done[:, own]
+        done = done[:, its_machines]
         # Lots of one batch, or of one run in a setup, take a machine together.
         changes = np.mean(
             jobs.visit[shop.at_station[station]] != jobs.visit[shop.at_station[station] - 1]
@@ -41,7 +41,7 @@ def learn(shop: Shop, draft: Draft) -> None:
             np.outer(done.sum(axis=1), done.sum(axis=0)) / done.sum() > least * together
         )
         for place in np.flatnonzero(is_barred.any(axis=1)).tolist():
-            able = [names[one] for one in own[~is_barred[place]]]
+            able = [names[one] for one in its_machines[~is_barred[place]]]
             visit_table(shop, draft, here[place])["machines"] = able
             said = f"only on {', '.join(able[:8])}{', ...' * (len(able) > 8)}"
             draft.note(
@@ -73,7 +73,7 @@ def _ties(shop: Shop, draft: Draft) -> None:
         )
         later, earlier = later[is_return], earlier[is_return]
         target = commonest(step[later], step[earlier], count)
-        later, earlier = (own[step[earlier] == target[step[later]]] for own in (later, earlier))
+        later, earlier = (rows[step[earlier] == target[step[later]]] for rows in (later, earlier))
         returns = np.bincount(step[later], minlength=count)
         is_tied = means(step[later], machine[later] == machine[earlier], count) >= _ALWAYS
         for one in np.flatnonzero(

@@ -70,29 +70,38 @@ def learn(shop: Shop, draft: Draft) -> None:
     for station in np.flatnonzero(
         ~(jobs.is_cascading | jobs.is_pooled | jobs.has_batches)
     ).tolist():
-        visits, own = shop.visits_at[station], shop.at_station[station]
-        own = own[~jobs.is_first[own] & jobs.is_timed[own]]
-        if not (1 < len(visits) <= _MOST_VISITS and len(own)):
+        visits, station_jobs = shop.visits_at[station], shop.at_station[station]
+        station_jobs = station_jobs[~jobs.is_first[station_jobs] & jobs.is_timed[station_jobs]]
+        if not (1 < len(visits) <= _MOST_VISITS and len(station_jobs)):
             continue
-        before, after = (np.searchsorted(visits, jobs.visit[rows]) for rows in (own - 1, own))
+        before, after = (
+            np.searchsorted(visits, jobs.visit[rows]) for rows in (station_jobs - 1, station_jobs)
+        )
         # A setup lies before the track-in or after it, and the gaps show it far more clearly.
-        is_before = shop.lead[own].mean() > _LEAST_SHARE_OF_THE_WORK * shop.work[own].mean()
+        is_before = (
+            shop.lead[station_jobs].mean()
+            > _LEAST_SHARE_OF_THE_WORK * shop.work[station_jobs].mean()
+        )
         changes = _Changes(
-            before, after, (shop.lead if is_before else shop.work)[own], len(visits), shop.tolerance
+            before,
+            after,
+            (shop.lead if is_before else shop.work)[station_jobs],
+            len(visits),
+            shop.tolerance,
         )
         kinds = _best_kinds(shop, visits, changes)
         evidence, times = changes.fit(kinds)
         taken = times[kinds[after]] * (kinds[before] != kinds[after])
         if (
             evidence < _LEAST_EVIDENCE
-            or taken.mean() < _LEAST_SHARE_OF_THE_WORK * shop.work[own].mean()
+            or taken.mean() < _LEAST_SHARE_OF_THE_WORK * shop.work[station_jobs].mean()
         ):
             continue
-        setup_times[own], name = taken, shop.stations.names[station]
+        setup_times[station_jobs], name = taken, shop.stations.names[station]
         names = [f"{name} {number + 1}" for number in range(len(times))]
         for visit, kind in zip(visits, kinds, strict=True):
             visit_table(shop, draft, visit)["setup"] = names[kind]
-        policy = _policy(shop, own, kinds[before], kinds[after], names)
+        policy = _policy(shop, station_jobs, kinds[before], kinds[after], names)
         listed = [
             {"after": one, "time": rounded(time, 3)} for one, time in zip(names, times, strict=True)
         ]
@@ -101,7 +110,7 @@ def learn(shop: Shop, draft: Draft) -> None:
             f"{len(names)} setups; {np.mean(taken > 0):.0%} of the lots need a change, of "
             f"{in_words(rounded(taken[taken > 0].mean()), shop.history.time_unit)} on average"
         )
-        draft.note("setups", name, said + "; changes are avoided" * bool(policy), len(own))
+        draft.note("setups", name, said + "; changes are avoided" * bool(policy), len(station_jobs))
 
 
 def _best_kinds(shop: Shop, visits: Places, changes: _Changes) -> Places:
@@ -134,10 +143,10 @@ def _best_kinds(shop: Shop, visits: Places, changes: _Changes) -> Places:
 
 
 def _policy(
-    shop: Shop, own: Places, before: Places, after: Places, names: list[str]
+    shop: Shop, station_jobs: Places, before: Places, after: Places, names: list[str]
 ) -> dict[str, Any]:
-    jobs, begin, policy = shop.jobs, shop.begin[own], dict[str, Any]()
-    came = np.fmin(jobs.last_ready[own] + shop.way[jobs.visit[own]], begin)
+    jobs, begin, policy = shop.jobs, shop.begin[station_jobs], dict[str, Any]()
+    came = np.fmin(jobs.last_ready[station_jobs] + shop.way[jobs.visit[station_jobs]], begin)
 
     def waiting(is_meant: Any, times: Floats) -> Places:
         """Return how many of those lots were in the queue just before each time."""
@@ -145,21 +154,21 @@ def _policy(
             np.sort(begin[is_meant]), times
         )
 
-    alike = np.zeros(len(own), int)
+    alike = np.zeros(len(station_jobs), int)
     for kind in range(len(names)):
         alike[before == kind] = waiting(after == kind, begin[before == kind])
     had_choice = (alike > 0) & (waiting(slice(None), begin) > alike)
     if had_choice.sum() >= _LEAST_CHOICES and np.mean((before == after)[had_choice]) > _STAYS:
         policy["choose_lot"] = True
-    is_idle = shop.is_idle_start[own]
-    by_chance = 1 - (np.bincount(before, minlength=len(names)) / len(own))[after[is_idle]]
+    is_idle = shop.is_idle_start[station_jobs]
+    by_chance = 1 - (np.bincount(before, minlength=len(names)) / len(station_jobs))[after[is_idle]]
     fewer = by_chance.sum() - np.count_nonzero((before != after)[is_idle])
-    if len(np.unique(jobs.machine[own])) > 1 and fewer > 0.15 * by_chance.sum() + 3 * math.sqrt(
-        by_chance.sum() + 1
-    ):
+    if len(
+        np.unique(jobs.machine[station_jobs])
+    ) > 1 and fewer > 0.15 * by_chance.sum() + 3 * math.sqrt(by_chance.sum() + 1):
         policy["choose_machine"] = True
     heads = np.flatnonzero(before != after)
-    is_whole = jobs.machine[own][heads[1:]] == jobs.machine[own][heads[:-1]]
+    is_whole = jobs.machine[station_jobs][heads[1:]] == jobs.machine[station_jobs][heads[:-1]]
     lengths, kinds = np.diff(heads)[is_whole], after[heads[:-1]][is_whole]
     for kind, name in enumerate(names):
         if len(runs := lengths[kinds == kind]) >= _LEAST_RUNS:

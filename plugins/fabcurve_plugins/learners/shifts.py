@@ -50,7 +50,7 @@ def _shifts(hours: Hours) -> list[str]:
         for day in range(7):
             if (first := max(start - DAY * day, 0)) < (last := min(end - DAY * day, DAY)):
                 days[f" {_clock(first)}-{_clock(last)}" * (last - first < DAY)].append(day)
-    return [days_in_words(own) + clock for clock, own in days.items()]
+    return [days_in_words(weekdays) + clock for clock, weekdays in days.items()]
 
 
 def _clock(hour: float) -> str:

@@ -68,9 +68,11 @@ class Shop:
         )
         if not len(waits):
             return np.full(count, self.tolerance)
-        own = quantiles(jobs.visit[found_free], waits, count, _ARRIVED_BY)[0]
+        by_visit = quantiles(jobs.visit[found_free], waits, count, _ARRIVED_BY)[0]
         is_thin = np.bincount(jobs.visit[found_free], minlength=count) < _LEAST_ROWS
-        return np.asarray(np.where(is_thin, np.quantile(waits, _ARRIVED_BY), own) + self.tolerance)
+        return np.asarray(
+            np.where(is_thin, np.quantile(waits, _ARRIVED_BY), by_visit) + self.tolerance
+        )
 
     def _leads(self) -> Floats:
         """Lots that were waiting show the usual gap between two steps. Others' are the same."""
@@ -134,9 +136,11 @@ class Shop:
         until = self.presence[1]
         each = members(self.stations.codes, len(self.stations.names))
         names = self.history.machine.names
-        each = [own[~self.is_stray[own]] for own in each]
-        kept = [own[until[own] == until[own].max()] for own in each]
-        return [np.array(sorted(own, key=lambda one: natural(names[one]))) for own in kept]
+        each = [members_here[~self.is_stray[members_here]] for members_here in each]
+        kept = [candidates[until[candidates] == until[candidates].max()] for candidates in each]
+        return [
+            np.array(sorted(machines, key=lambda one: natural(names[one]))) for machines in kept
+        ]
 
     @functools.cached_property
     def visits_at(self) -> list[Places]:

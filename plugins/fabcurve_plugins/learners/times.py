@@ -26,7 +26,7 @@ def learn(shop: Shop, draft: Draft) -> None:
     speeds = _speeds(shop, draft, work, is_clean)
     work = work * speeds[jobs.machine]
     clean, every = np.flatnonzero(is_clean), members(jobs.visit, len(jobs.visit_step))
-    by_visit = [clean[own] for own in members(jobs.visit[clean], len(every))]
+    by_visit = [clean[of_visit] for of_visit in members(jobs.visit[clean], len(every))]
     for station, visits in enumerate(shop.visits_at):
         at_station = np.concatenate([by_visit[one] for one in visits])
         usual = means(jobs.visit[at_station], work[at_station], len(every))
@@ -35,13 +35,15 @@ def learn(shop: Shop, draft: Draft) -> None:
         if intervals is not None:
             draft.stations[shop.stations.names[station]]["cascading"] = True
         for visit in visits:
-            table, own = visit_table(shop, draft, visit), by_visit[visit]
-            times = work[own]
-            if jobs.has_batches[station] and _adds_up(times, jobs.size[own]):
-                table["per"], times = "lot", times / jobs.size[own]
-            elif len(own) < _LEAST_JOBS:
+            table, visit_jobs = visit_table(shop, draft, visit), by_visit[visit]
+            times = work[visit_jobs]
+            if jobs.has_batches[station] and _adds_up(times, jobs.size[visit_jobs]):
+                table["per"], times = "lot", times / jobs.size[visit_jobs]
+            elif len(visit_jobs) < _LEAST_JOBS:
                 mean = (
-                    times.mean() if len(own) else _stand_in(shop, visit, visits, usual, intervals)
+                    times.mean()
+                    if len(visit_jobs)
+                    else _stand_in(shop, visit, visits, usual, intervals)
                 )
                 times = mean * (shapes if len(shapes) else np.ones(1))
             table["time"] = law = fitted(times, shop.history.resolution)
@@ -50,7 +52,7 @@ def learn(shop: Shop, draft: Draft) -> None:
                 table["interval"] = rounded(intervals[visit])
                 said += f"; the next lot follows after {in_words(table['interval'], unit)}"
             name = f"{shop.step_name(jobs.visit_step[visit])}, at {shop.stations.names[station]}"
-            draft.note("time", name, said, len(own))
+            draft.note("time", name, said, len(visit_jobs))
 
 
 def _adds_up(times: Floats, sizes: Places) -> bool:
@@ -102,8 +104,10 @@ def _speeds(shop: Shop, draft: Draft, work: Floats, is_clean: Flags) -> Floats:
         errors = spread[station] / total[station] * np.sqrt(sizes[machines].sum() / sizes[seen])
         ratios = speeds[seen] / np.average(speeds[seen], weights=sizes[seen])
         if (np.abs(ratios - 1) > np.maximum(_STANDARD_ERRORS * errors, _LEAST_DIFFERENCE)).any():
-            own = np.flatnonzero((shop.stations.codes == station) & (sizes >= _LEAST_JOBS))
-            found[own] = np.clip(np.round(speeds[own] / np.median(speeds[seen]), 3), 0.01, 100)
+            its_machines = np.flatnonzero((shop.stations.codes == station) & (sizes >= _LEAST_JOBS))
+            found[its_machines] = np.clip(
+                np.round(speeds[its_machines] / np.median(speeds[seen]), 3), 0.01, 100
+            )
             for table, one in zip(
                 draft.stations[shop.stations.names[station]]["machines"], machines, strict=True
             ):
@@ -114,10 +118,21 @@ def _speeds(shop: Shop, draft: Draft, work: Floats, is_clean: Flags) -> Floats:
 
 def _intervals(shop: Shop, station: int, speeds: Floats) -> Floats:
     """Return by visit the time from the end of one lot to the next, while they follow closely."""
-    jobs, own = shop.jobs, shop.at_station[station]
-    own = own[(jobs.depth[own] > 1) & jobs.is_timed[own] & ~jobs.is_first[own]]
-    is_close = jobs.start[own] - jobs.start[own - 1] < 0.3 * (jobs.end - jobs.start)[own - 1]
-    own = own[is_close | (jobs.start[own] <= jobs.free[own] + shop.tolerance)]
-    machine, earlier, later = jobs.machine[own], jobs.end[own - 1], jobs.end[own]
+    jobs, station_jobs = shop.jobs, shop.at_station[station]
+    station_jobs = station_jobs[
+        (jobs.depth[station_jobs] > 1) & jobs.is_timed[station_jobs] & ~jobs.is_first[station_jobs]
+    ]
+    is_close = (
+        jobs.start[station_jobs] - jobs.start[station_jobs - 1]
+        < 0.3 * (jobs.end - jobs.start)[station_jobs - 1]
+    )
+    station_jobs = station_jobs[
+        is_close | (jobs.start[station_jobs] <= jobs.free[station_jobs] + shop.tolerance)
+    ]
+    machine, earlier, later = (
+        jobs.machine[station_jobs],
+        jobs.end[station_jobs - 1],
+        jobs.end[station_jobs],
+    )
     gaps = shop.up.between(machine, earlier, later) - shop.up.between(machine, later, earlier)
-    return means(jobs.visit[own], gaps * speeds[machine], len(jobs.visit_step))
+    return means(jobs.visit[station_jobs], gaps * speeds[machine], len(jobs.visit_step))

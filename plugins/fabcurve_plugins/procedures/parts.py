@@ -15,7 +15,7 @@ def named_parts(names: Iterable[str], model: ModelInfo, key: str) -> Parts:
 
     A product takes along those of its part that are not named, such as its hot lots.
     """
-    spellings = {name.lower(): own[0] for name, own in model.parts.items()}
+    spellings = {name.lower(): products[0] for name, products in model.parts.items()}
     spellings |= {name.lower(): name for name in model.products}
     leads: dict[str, str] = {}
     for typed in names:
@@ -25,7 +25,7 @@ def named_parts(names: Iterable[str], model: ModelInfo, key: str) -> Parts:
         if lead in leads.values():
             raise InputError("is given twice. Remove one.", key=f"{key}.{typed}")
         leads[typed] = lead
-    followers = {own[0]: own[1:] for own in model.parts.values()}
+    followers = {products[0]: products[1:] for products in model.parts.values()}
     return {
         typed: in_proportion(
             [lead, *(p for p in followers.get(lead, ()) if p not in leads.values())], model

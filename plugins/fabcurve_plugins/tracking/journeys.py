@@ -127,10 +127,10 @@ class Journeys:
             return np.zeros(self.steps)
         if not self.has_fixed_routes:
             return np.full(self.steps, _PATIENCE * np.quantile(waits, _USUAL))
-        own = quantiles(before, waits, self.steps, _LONGEST_USUAL)[0]
+        by_step = quantiles(before, waits, self.steps, _LONGEST_USUAL)[0]
         is_thin = np.bincount(before, minlength=self.steps) < _LEAST_WAITS
         usual = np.quantile(waits, _LONGEST_USUAL)
-        return np.asarray(_PATIENCE * np.fmax(own, np.where(is_thin, waits.max(), usual)))
+        return np.asarray(_PATIENCE * np.fmax(by_step, np.where(is_thin, waits.max(), usual)))
 
     def in_process(self, time: float) -> tuple[Places, Places]:
         """Return the lots that were in the factory then, and the row of each one's next or present

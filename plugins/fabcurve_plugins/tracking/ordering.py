@@ -101,4 +101,4 @@ def _lined_up(sequence: Sequence[int], route: Sequence[int]) -> list[int]:
     chosen = [int(costs.argmin())]
     for choice in reversed(choices):
         chosen.append(int(choice[chosen[-1]]))
-    return [int(own[at]) for own, at in zip(options, reversed(chosen), strict=True)]
+    return [int(choices[at]) for choices, at in zip(options, reversed(chosen), strict=True)]

@@ -23,7 +23,9 @@ def stations_of(history: History, step: Places) -> Labels:
     groups = np.zeros(len(names), int)
     if (is_used & ~is_told).any():
         groups = _sharing_steps(machine, step, len(names))
-    titles = [_title([names[at] for at in own]) for own in members(groups, groups.max() + 1)]
+    titles = [
+        _title([names[at] for at in machines]) for machines in members(groups, groups.max() + 1)
+    ]
     if not is_named.any():  # two groups may have names that start alike
         titles = [
             title if titles.count(title) == 1 else names[int(np.argmax(groups == place))]

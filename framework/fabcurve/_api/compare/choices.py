@@ -78,7 +78,9 @@ def score_choices(
     keys = sorted({_key(one) for repeats in results.values() for one in repeats})
     code = code_digest(studies[first], ["procedure"])
     exact = {_as_key(known_best)} if known_best else set()
-    steps = (step for own in results.values() for one in own for step in one.get("progress", ()))
+    steps = (
+        step for repeats in results.values() for one in repeats for step in one.get("progress", ())
+    )
     # Choices on the way are many, and only draw a curve, so they are appraised more roughly.
     aims = {_as_key(step["decisions"]): _ROUGHER_ON_THE_WAY * precision for step in steps}
     aims |= dict.fromkeys([*keys, *exact], precision)
@@ -95,14 +97,14 @@ def score_choices(
     marks = [*chosen.values(), *(_choice(key, truths[key], dearest) for key in exact & set(truths))]
     rows, courses = [], list[Course]()
     for names, repeats in results.items():
-        procedure, own = (
+        procedure, appraised = (
             studies[names].component("procedure"),
             [chosen[_key(one)] for one in repeats],
         )
         columns = {
-            "true_value": [one.objective.value for one in own],
-            "spend": [one.spend for one in own],
-            "within_tolerance": [procedure.shortfall(one, marks) <= 1 for one in own],
+            "true_value": [one.objective.value for one in appraised],
+            "spend": [one.spend for one in appraised],
+            "within_tolerance": [procedure.shortfall(one, marks) <= 1 for one in appraised],
             "coverage": [_holds(one["best"]["objective"], truths[_key(one)]) for one in repeats],
             **{key: [one[key] for one in repeats] for key in ("replications", "lots", "seconds")},
         }
@@ -114,12 +116,13 @@ def score_choices(
         for place, one in enumerate(repeats):
             way = [(x[effort], _as_key(x["decisions"])) for x in one.get("progress", ())]
             path = [
-                (at, _choice(key, truths[key], own[place].spend))
+                (at, _choice(key, truths[key], appraised[place].spend))
                 for at, key in way
                 if key in truths
             ]
             shortfalls = [
-                (at, procedure.shortfall(x, marks)) for at, x in (*path, (one[effort], own[place]))
+                (at, procedure.shortfall(x, marks))
+                for at, x in (*path, (one[effort], appraised[place]))
             ]
             scores = {key: float(values[place]) for key, values in columns.items()}
             courses.append(

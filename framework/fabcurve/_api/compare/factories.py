@@ -49,7 +49,12 @@ def compare_factories(session: Session) -> ComparisonRecord:
         for name, one in contexts.items()
     }
     pilots = {name: audit.pilots for name, audit in audits.items()}
-    unstable = [f"{name}: {p.unstable}" for name, own in pilots.items() for p in own if p.unstable]
+    unstable = [
+        f"{name}: {p.unstable}"
+        for name, its_pilots in pilots.items()
+        for p in its_pilots
+        if p.unstable
+    ]
     if unstable:
         return attrs.evolve(found, status="unstable", warnings=tuple(unstable))
     warnings = tuple(f"{name}: {one}" for name, audit in audits.items() for one in doubts(audit))
@@ -81,14 +86,14 @@ def compare_factories(session: Session) -> ComparisonRecord:
             break
         counts = wanted
         values = [
-            [p.values(settings.product, settings.percentiles) for p in own]
-            for own in points.values()
+            [p.values(settings.product, settings.percentiles) for p in its_points]
+            for its_points in points.values()
         ]
         widths = [_worst_width(at_load) for at_load in zip(*values, strict=True)]
         wanted = [next_count(n, w, settings.precision) for n, w in zip(counts, widths, strict=True)]
     variants = [
-        _variant(plan, name, contexts[name].capacity, loads, own, values[0])
-        for name, own in zip(loops, values, strict=True)
+        _variant(plan, name, contexts[name].capacity, loads, its_values, values[0])
+        for name, its_values in zip(loops, values, strict=True)
     ]
     lots = sum(loop.lots for loop in loops.values())
     note = f"From {lots:,} lots. Each ± is a 95% interval."
@@ -102,8 +107,8 @@ def _worst_width(values: Sequence[Floats]) -> float:
     from the first's.
     """
     first = values[0]
-    own = [relative_width(rows, rows.mean(axis=1)) for rows in values]
-    return max(own + [relative_width(rows - first, first.mean(axis=1)) for rows in values[1:]])
+    widths = [relative_width(rows, rows.mean(axis=1)) for rows in values]
+    return max(widths + [relative_width(rows - first, first.mean(axis=1)) for rows in values[1:]])
 
 
 def _variant(
@@ -111,7 +116,7 @@ def _variant(
     name: str,
     capacity: float,
     loads: Floats,
-    own: list[Floats],
+    by_load: list[Floats],
     first: list[Floats],
 ) -> Variant:
     grid = load_grid(plan.settings.load)
@@ -134,12 +139,12 @@ def _variant(
 
     curves, differences = [], []
     for row, level in enumerate((None, *plan.settings.percentiles)):
-        curves.append(curve(level, *band([rows[row] for rows in own])))
-        if own is not first:
+        curves.append(curve(level, *band([rows[row] for rows in by_load])))
+        if by_load is not first:
             # A difference may change sign, but the ratio is positive and smooth. Pairing the
             # replications cancels the noise that they share.
             bases = [rows[row] for rows in first]
-            ratios = [_ratio(rows[row], base) for rows, base in zip(own, bases, strict=True)]
+            ratios = [_ratio(rows[row], base) for rows, base in zip(by_load, bases, strict=True)]
             (base, base_reach), (ratio, ratio_reach) = band(bases), band(ratios)
             # The errors of the base and of the ratio add up only as far as they move together.
             together = np.interp(grid, loads, list(map(_correlation, bases, ratios)))

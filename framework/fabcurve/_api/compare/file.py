@@ -187,8 +187,8 @@ def _combinations(settings: CompareFile, problems: list[str]) -> list[tuple[Alte
     if settings.factory:
         return [(factory,) for factory in settings.factory]
     use = normal_keys(settings.simulator).get("use")
-    own = Alternative(name=str(use) if isinstance(use, str) else "model")
-    models = settings.model or [Alternative(name=name) for name in problems] or (own,)
+    only_model = Alternative(name=str(use) if isinstance(use, str) else "model")
+    models = settings.model or [Alternative(name=name) for name in problems] or (only_model,)
     return [(model, method) for model in models for method in settings.method]
 
 

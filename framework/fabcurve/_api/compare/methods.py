@@ -62,7 +62,7 @@ def compare_methods(session: Session) -> ComparisonRecord:
         has_theory = product is None and simulator.exact_mean(0.5) is not None
         results = _run_repeats(session, entrants, context.capacity, has_theory)
         answered = _answered(results, "loads", warnings)
-        every = [one for own in answered.values() for one in own]
+        every = [one for repeats in answered.values() for one in repeats]
         loads = sorted({load for one in every for load in one["loads"]})
         levels = sorted({float(key) for one in every for key in one["estimates"] if key != "mean"})
         truth = exact_truth(simulator, loads, levels) if has_theory else None
@@ -74,9 +74,9 @@ def compare_methods(session: Session) -> ComparisonRecord:
             if reached > aim:
                 warnings.append(f"The truth for {model} stopped short at its cap. Raise max_lots.")
         notes += [f"{model}: {note}" for note in loop.notes]
-        for names, own in answered.items():
-            scores += _scores(names, own, truth, levels)
-            courses += [_course(names, one, truth, plan.settings.solved_within) for one in own]
+        for names, repeats in answered.items():
+            scores += _scores(names, repeats, truth, levels)
+            courses += [_course(names, one, truth, plan.settings.solved_within) for one in repeats]
     rows = [row for one in choices for row in one.tables["choices"]]
     return ComparisonRecord(
         name=plan.name,
@@ -130,9 +130,9 @@ def _outcomes(session: Session, jobs: Sequence[Job]) -> list[Outcome]:
 def _answered(
     results: Mapping[Names, Repeats], key: str, warnings: list[str]
 ) -> dict[Names, Repeats]:
-    answered = {names: [one for one in own if key in one] for names, own in results.items()}
-    for names, own in results.items():
-        warnings += _shortfalls(names, own, answered[names])
+    answered = {names: [one for one in repeats if key in one] for names, repeats in results.items()}
+    for names, repeats in results.items():
+        warnings += _shortfalls(names, repeats, answered[names])
     return answered
 
 

@@ -86,21 +86,23 @@ def progress_findings(courses: Sequence[Course]) -> Findings:
 
 
 def _series(method: str, rows: Sequence[Mapping[str, Any]], x: str, y: str) -> Series:
-    own = [row for row in rows if row["method"] == method]
-    value, low, high = np.array([row[y] for row in own]).reshape(-1, 3).T
-    return Series(method, [row[x] for row in own], value, np.maximum(low, 0), high)
+    method_rows = [row for row in rows if row["method"] == method]
+    value, low, high = np.array([row[y] for row in method_rows]).reshape(-1, 3).T
+    return Series(method, [row[x] for row in method_rows], value, np.maximum(low, 0), high)
 
 
 def _most_effort(methods: Mapping[str, Sequence[Course]]) -> float:
-    return max(one.path[-1][0] for own in methods.values() for one in own)
+    return max(one.path[-1][0] for courses in methods.values() for one in courses)
 
 
 def _progress(methods: Mapping[str, Sequence[Course]]) -> Iterator[dict[str, Any]]:
     """A method's curve begins once all its repeats have an answer. A repeat keeps its last one."""
-    for name, own in methods.items():
-        first = max(one.path[0][0] for one in own)
+    for name, courses in methods.items():
+        first = max(one.path[0][0] for one in courses)
         efforts = np.unique(np.linspace(first, _most_effort(methods), _POINTS).round())
-        for effort, scores in zip(efforts, np.transpose([x.at(efforts) for x in own]), strict=True):
+        for effort, scores in zip(
+            efforts, np.transpose([x.at(efforts) for x in courses]), strict=True
+        ):
             yield {"method": name, "effort": int(effort), "score": mean_with_band(scores)}
 
 
@@ -116,9 +118,9 @@ def _solvability(
             is_solved = (one.at(efforts) <= one.solved).astype(float)
             by_method.setdefault(one.method, {}).setdefault(one.repeat, []).append(is_solved)
     for name, repeats in by_method.items():
-        solved = np.transpose([np.mean(own, axis=0) for own in repeats.values()])
-        for share, own in zip(shares.tolist(), solved, strict=True):
-            band = Estimate(*np.clip(mean_with_band(own), 0, 1).tolist())
+        solved = np.transpose([np.mean(scores, axis=0) for scores in repeats.values()])
+        for share, by_problem in zip(shares.tolist(), solved, strict=True):
+            band = Estimate(*np.clip(mean_with_band(by_problem), 0, 1).tolist())
             yield {"method": name, "effort": round(share, 6), "solved": band}
 
 
@@ -128,11 +130,13 @@ def _pairs(by_model: Mapping[str, Mapping[str, Sequence[Course]]]) -> list[dict[
 
     rows: list[dict[str, Any]] = []
     for model, methods in by_model.items():
-        for (name, own), (other, others) in itertools.combinations(methods.items(), 2):
+        for (name, courses), (other, others) in itertools.combinations(methods.items(), 2):
             theirs = {one.repeat: one.path[-1] for one in others}
-            gaps = [np.subtract(x.path[-1], theirs[x.repeat]) for x in own if x.repeat in theirs]
+            gaps = [
+                np.subtract(x.path[-1], theirs[x.repeat]) for x in courses if x.repeat in theirs
+            ]
             for label, values in (
-                zip(own[0].labels, np.transpose(gaps), strict=True) if gaps[1:] else ()
+                zip(courses[0].labels, np.transpose(gaps), strict=True) if gaps[1:] else ()
             ):
                 error = values.std(ddof=1) / np.sqrt(len(values))
                 chance = 2 * stdtr(len(values) - 1, -abs(values.mean()) / (error or 1e-300))

@@ -73,9 +73,9 @@ class Session:
 
     def start(self, names: Names) -> tuple[Loop, Context]:
         """Return a loop with caps of its own, and the context of that model."""
-        own = self.plan.studies[names]
+        repeated = self.plan.studies[names]
         # A method's own cap is for its repeats, not for the runs that it is judged by.
-        settings = self.plan.settings if self.plan.settings.method else own.settings
-        study = evolve(joint_study(self.plan, own), settings=settings)
+        settings = self.plan.settings if self.plan.settings.method else repeated.settings
+        study = evolve(joint_study(self.plan, repeated), settings=settings)
         loop = Loop(study, self.store, self.run_jobs, self.hook)
         return loop, loop.drive(loop.context(with_capacity=False).at({"name": names[0]}))

@@ -110,9 +110,11 @@ class _StageRun:
                     self.folder, options, builder, overwrite=False, seed=seed, workers=1
                 )
             save(result := learned.check, self.folder)
-            own = placed(handed.simulator, self.folder) | {"file": placed(file.name, self.folder)}
+            simulator = placed(handed.simulator, self.folder) | {
+                "file": placed(file.name, self.folder)
+            }
             caveats = handed.after(result, f'the stage "{self.stage.name}"').caveats
-            save_handover(Handover(own, caveats), (), self.folder)
+            save_handover(Handover(simulator, caveats), (), self.folder)
             self._note(key)
         return result, handed, files
 

@@ -54,19 +54,19 @@ class Columns:
         """Return the titles as names. One that is renamed keeps its unit; one left out is blank."""
         names, skipped = [plain(cell) for cell in titles], set(map(plain, self.format.skip))
         names = ["" if {name, without_unit(name)[0]} & skipped else name for name in names]
-        told = {plain(own): [other] for own, other in self.format.columns.items()}
+        told = {plain(ours): [other] for ours, other in self.format.columns.items()}
         spellings = [{_squeezed(name), _squeezed(_less_unit(name)[0])} for name in names]
         taken = {at for at, name in enumerate(names) if without_unit(name)[0] in self.aliases}
-        for own, others in (*told.items(), *self.aliases.items()):
-            is_told = others is told.get(own)
+        for ours, others in (*told.items(), *self.aliases.items()):
+            is_told = others is told.get(ours)
             free = [at for at in range(len(names)) if names[at] and (is_told or at not in taken)]
             # Of several that could be meant, the one whose name is listed first is.
-            wanted = _spellings((*others, *[own] * (not is_told)))
+            wanted = _spellings((*others, *[ours] * (not is_told)))
             places = {one: at for at in reversed(free) for one in spellings[at]}
             place = next((places[one] for one in wanted if one in places), None)
-            if place is not None and (is_told or not has_column(names, own)):
+            if place is not None and (is_told or not has_column(names, ours)):
                 unit = _less_unit(names[place])[1]
-                names[place] = f"{own}_({unit})" if unit else own
+                names[place] = f"{ours}_({unit})" if unit else ours
                 taken.add(place)
         return names
 
@@ -115,14 +115,14 @@ class Columns:
             return None
         titles = []
         width = max(len(upper), len(lower))
-        for own, group, below in zip(
+        for top_cell, group, below in zip(
             _padded(upper, width), _groups(upper, width), _padded(lower, width), strict=True
         ):
-            if below in ("", own, "-"):
-                titles.append(own)
+            if below in ("", top_cell, "-"):
+                titles.append(top_cell)
             elif unit := _unit_alone(below):
-                titles.append(f"{own} ({unit})" if own else below)
-            elif self._is_known(below) and not (own and self._is_known(own)):
+                titles.append(f"{top_cell} ({unit})" if top_cell else below)
+            elif self._is_known(below) and not (top_cell and self._is_known(top_cell)):
                 titles.append(self._in_group(group, below))
             else:
                 titles.append(_joined(group, below))
@@ -135,10 +135,10 @@ class Columns:
         """Return the titles with the units and groups above them, and the units in doubt."""
         found, doubts = [], {}
         rows = zip(titles, _padded(upper, len(titles)), _groups(upper, len(titles)), strict=False)
-        for at, (title, own, group) in enumerate(rows):
-            if (unit := _unit_alone(own)) and title and not without_unit(plain(title))[1]:
+        for at, (title, cell, group) in enumerate(rows):
+            if (unit := _unit_alone(cell)) and title and not without_unit(plain(title))[1]:
                 title = f"{title} ({unit})"
-            elif own or len(list(filter(None, upper))) > 1 or not upper[0]:
+            elif cell or len(list(filter(None, upper))) > 1 or not upper[0]:
                 title = self._in_group(group, title)
             if is_unit(unit := unit_in_words(group) or _unit_alone(group)):
                 doubts[at] = unit

@@ -221,11 +221,11 @@ def _down(table: Table, names: list[str], downs: dict[str, float]) -> Layout:
     }
     words = [
         name
-        for name, own in texts.items()
-        if len(own) > 1 and all(role_of(t) == "future" for t in own)
+        for name, values in texts.items()
+        if len(values) > 1 and all(role_of(t) == "future" for t in values)
     ]
     naming = by_role.get("names") or next(iter(words), "")
-    constant = [name for name, own in texts.items() if len(own) <= 1 and name != naming]
+    constant = [name for name, values in texts.items() if len(values) <= 1 and name != naming]
     layout = Layout(
         _column(table, along) if along else [Cell(row, "", "") for row in range(len(table.rows))],
         [
@@ -250,15 +250,15 @@ def _pivoted(table: Table, long: Layout, naming: str) -> Layout:
     years = long.years or [""] * len(long.labels)
     futures: dict[str, dict[tuple[str, str], int]] = {}
     for row, name in enumerate(table.filled_down(naming)):
-        label, own = long.labels[row].text, futures.setdefault(name.lower(), {})
+        label, future_rows = long.labels[row].text, futures.setdefault(name.lower(), {})
         if role_of(label) in ("total", "derived") or role_of(name) in ("total", "derived"):
             continue
-        key = (years[row], label if long.is_ordered else str(len(own)))
-        if own.setdefault(key, row) != row:
+        key = (years[row], label if long.is_ordered else str(len(future_rows)))
+        if future_rows.setdefault(key, row) != row:
             raise table.error(
                 row, long.labels[row].column, f'"{label}" is there twice for "{name}". Remove one.'
             )
-    places = {key: row for own in futures.values() for key, row in own.items()}
+    places = {key: row for future_rows in futures.values() for key, row in future_rows.items()}
     layout = Layout(
         [long.labels[row] for row in places.values()],
         [],
@@ -274,14 +274,16 @@ def _pivoted(table: Table, long: Layout, naming: str) -> Layout:
             ),
         ],
     )
-    for name, own in futures.items():
-        if not own:
+    for name, future_rows in futures.items():
+        if not future_rows:
             continue
-        first = min(own.values())
-        for key in places.keys() - own.keys():
+        first = min(future_rows.values())
+        for key in places.keys() - future_rows.keys():
             raise table.error(first, naming, f'"{name}" has no row for "{key[1]}". Add it.')
-        cells = [values[0].cells[own[key]] for key in places]
-        given = [by_role["chance"].cells[row] for row in own.values() if "chance" in by_role]
+        cells = [values[0].cells[future_rows[key]] for key in places]
+        given = [
+            by_role["chance"].cells[row] for row in future_rows.values() if "chance" in by_role
+        ]
         for cell in given:
             if cell.text not in ("", given[0].text):
                 raise table.error(cell.row, cell.column, f'differs within "{name}". Give it one.')

@@ -86,7 +86,7 @@ def lined_up(lots: Floats, order: Order, title: str, horizon: Horizon) -> LinedU
         raise InputError(f"ends on {end}, before `now`. Give the demand from {horizon.today} on.")
     cuts = horizon.days * np.arange(horizon.due_dates(edges[-1]) + 1)
     totals = np.column_stack([np.zeros(len(lots)), lots.cumsum(axis=1)])
-    by_cut = np.array([np.interp(cuts, edges, own) for own in totals])
+    by_cut = np.array([np.interp(cuts, edges, so_far) for so_far in totals])
     said = f"from {begin} to {end}, lined up with the plan from {horizon.today} on"
     if past := by_cut[:, 0].mean():
         said += f", which leaves out {past:,.0f} lots that were due before"

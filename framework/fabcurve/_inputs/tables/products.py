@@ -90,16 +90,16 @@ def of_product(table: Table, product: str) -> Table:
     keys = _groups(table, [name for name in kept if name not in sums], parts, is_own)
     firsts = [rows[0] for rows in keys.values()]
     cells = {name: [table.filled_down(name)[row] for row in firsts] for name in set(kept) - {*sums}}
-    own = table.where(is_own)
-    for name in (name for name in sums if {"-", "\u2013"} & {*own.texts(name)}):
-        own = own.with_texts(
-            name, [(text.strip("-\u2013") and text) or "0" for text in own.texts(name)]
+    product_rows = table.where(is_own)
+    for name in (name for name in sums if {"-", "\u2013"} & {*product_rows.texts(name)}):
+        product_rows = product_rows.with_texts(
+            name, [(text.strip("-\u2013") and text) or "0" for text in product_rows.texts(name)]
         )
     for name in sums:
         lots = np.zeros(len(is_own))
-        lots[is_own] = own.numbers(name, blank=0.0)
+        lots[is_own] = product_rows.numbers(name, blank=0.0)
         cells[name] = [f"{lots[rows].sum():.15g}" for rows in keys.values()]
-    blanks = sum(own.texts(name).count("") for name in sums)
+    blanks = sum(product_rows.texts(name).count("") for name in sums)
     count = len(set(map(plain, table.filled_down(column)))) if column else 1
     remarks = [f"only the rows of {product}" if product else f"{count} products added up"]
     remarks = remarks * (count > 1) + [f"added up over {name}" for name in buyers]

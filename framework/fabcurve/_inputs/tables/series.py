@@ -251,7 +251,7 @@ class _Reading:
             )
             if not (line.is_listed or is_future or (len(found) == 1 and role != "other")):
                 doubt = next(
-                    (one for one, own in zip(found, roles, strict=True) if own in ("", "other")),
+                    (one for one, role in zip(found, roles, strict=True) if role in ("", "other")),
                     line,
                 )
                 every = ", ".join(f'"{one.name.text}"' for one in found[:6])
@@ -314,15 +314,17 @@ class _Reading:
             return
         name = self._layout.labels[roles.index("total")].text
         cure = f'leave it out with format.skip = ["{name}"]' if name else "name its period"
-        for line, own in zip(lines, lots, strict=True):
+        for line, line_lots in zip(lines, lots, strict=True):
             cell = line.cells[roles.index("total")]
             late = [line.cells[at] for at, role in enumerate(roles) if role == "backlog"]
-            sums = own.sum() + np.array([0, sum(self._number(one) for one in late if one.text)])
-            if cell.text and np.abs(self._number(cell) - sums).min() > 0.5 * len(own) ** 0.5:
+            sums = line_lots.sum() + np.array(
+                [0, sum(self._number(one) for one in late if one.text)]
+            )
+            if cell.text and np.abs(self._number(cell) - sums).min() > 0.5 * len(line_lots) ** 0.5:
                 raise self._error(
                     cell,
-                    f'"{cell.text}" stands as a total, but the periods sum to {own.sum():,.10g}. '
-                    f"Mend it, or {cure}.",
+                    f'"{cell.text}" stands as a total, but the periods sum to '
+                    f"{line_lots.sum():,.10g}. Mend it, or {cure}.",
                 )
 
     def _check_none_derived(self, lines: Sequence[Line], lots: Floats, last: int) -> None:
@@ -333,10 +335,10 @@ class _Reading:
         running = lots[np.count_nonzero(lots[:, :-1], axis=1) > 1].cumsum(axis=1)
         sums, total = {row.tobytes() for row in running.round(6)}, lots.sum(axis=0)
         may_sum = lots.shape[1] > 1 and np.count_nonzero(lots.any(axis=1)) > 2
-        for line, own in zip(lines, lots, strict=True):
-            if may_sum and np.abs(2 * own - total).max() < 1e-6:
+        for line, line_lots in zip(lines, lots, strict=True):
+            if may_sum and np.abs(2 * line_lots - total).max() < 1e-6:
                 raise self._error(line.name, f"is the sum of the other futures. {cure}")
-            if own.round(6).tobytes() in sums:
+            if line_lots.round(6).tobytes() in sums:
                 raise self._error(line.name, f"is a running sum of another. {cure}")
         may_end_in_sum = not self._layout.is_ordered and np.count_nonzero(lots[0, :-1]) > 1
         if may_end_in_sum and np.allclose(lots[:, -1], lots[:, :-1].sum(axis=1)):

@@ -152,8 +152,8 @@ class Table:
         if len(few) <= _FEW_TEXTS and not is_long.any():
             words, kinds = codes.view("<u8").T, np.zeros(len(codes), np.int8)
             for kind, cell in enumerate(few, 1):
-                own = np.frombuffer(cell.ljust(codes.shape[1], b"\0"), "<u8")
-                kinds += (words == own[:, np.newaxis]).all(axis=0) * np.int8(kind)
+                cell_words = np.frombuffer(cell.ljust(codes.shape[1], b"\0"), "<u8")
+                kinds += (words == cell_words[:, np.newaxis]).all(axis=0) * np.int8(kind)
             if kinds.all():
                 return [cell.decode() for cell in few], kinds.astype(np.int32) - 1
         cells: list[Any] = self.texts(column) if is_long.any() else as_strings(codes).tolist()
@@ -236,7 +236,7 @@ class Table:
         number, unit, name = self._number_in(column), self.unit(column), self.find(column) or ""
         if not unit and self.unit_column:
             cells = zip(self.texts(column), self.texts(self.unit_column), strict=True)
-            texts = [f"{cell} {own}" if is_number(cell) else cell for cell, own in cells]
+            texts = [f"{cell} {unit}" if is_number(cell) else cell for cell, unit in cells]
             header = ["" if one == self.unit_column else one for one in self.header]
             return evolve(self.with_texts(column, texts), header=header).durations(
                 column, time_unit, blank
@@ -268,7 +268,7 @@ class Table:
         """Return the name of the column that gives each row's time unit, or a blank."""
         names = (name for name in ("unit", "units", "time_unit", "uom") if name in self.header)
         units = ((name, list(filter(None, self.distinct(name)[0]))) for name in names)
-        return next((name for name, own in units if own and all(map(is_unit, own))), "")
+        return next((name for name, cells in units if cells and all(map(is_unit, cells))), "")
 
     def _read(
         self,

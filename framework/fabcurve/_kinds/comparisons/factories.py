@@ -33,8 +33,8 @@ def variant_findings(
         | {key: getattr(curve, key)[place] for key in Estimate._fields}
         | {"time_unit": time_unit}
         for variant in variants
-        for kind, own in (("cycle time", variant.curves), ("difference", variant.differences))
-        for curve in own
+        for kind, curves in (("cycle time", variant.curves), ("difference", variant.differences))
+        for curve in curves
         for place in range(0, len(curve.loads), 4)
     ]
     return Findings(
@@ -100,8 +100,8 @@ def _charts(variants: Sequence[Variant], capacity: float, units: DisplayUnits) -
     x_label, unit = f"Release rate ({units.rate_label})", units.time_label
     for row, curve in enumerate(variants[0].curves):
         title = f"{curve.label.capitalize()} cycle time"
-        own = [series(one.name, one.curves, row) for one in variants]
-        yield Chart(title, x_label, f"Cycle time ({unit})", own)
+        lines = [series(one.name, one.curves, row) for one in variants]
+        yield Chart(title, x_label, f"Cycle time ({unit})", lines)
         title += f", less that of {variants[0].name}"
-        own = [series(one.name, one.differences, row) for one in variants]
-        yield Chart(title, x_label, f"Difference ({unit})", own, level=0)
+        lines = [series(one.name, one.differences, row) for one in variants]
+        yield Chart(title, x_label, f"Difference ({unit})", lines, level=0)

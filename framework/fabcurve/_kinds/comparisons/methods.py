@@ -127,7 +127,9 @@ def _view(scores: Sequence[Score]) -> View:
 
 def _charts(scores: Sequence[Score]) -> Iterator[Chart]:
     for model, quantity in dict.fromkeys((score.model, score.quantity) for score in scores):
-        own = [score for score in scores if (score.model, score.quantity) == (model, quantity)]
+        chart_scores = [
+            score for score in scores if (score.model, score.quantity) == (model, quantity)
+        ]
         for what, axis, level in (
             ("error", "Mean error (% of the truth)", None),
             ("coverage", "Intervals that hold the truth (%)", 95),
@@ -138,7 +140,7 @@ def _charts(scores: Sequence[Score]) -> Iterator[Chart]:
                     [row.load for row in score.by_load],
                     [100 * getattr(row, what) for row in score.by_load],
                 )
-                for score in own
+                for score in chart_scores
             ]
             title = f"{what.capitalize()} for the {quantity} of {model}"
             yield Chart(title, "Load (share of capacity)", axis, series, level, level is None)

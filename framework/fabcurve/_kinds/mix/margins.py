@@ -129,8 +129,11 @@ class MixSearch:
         value, low, high = self._times(mixes, loads)
         return np.array(
             [
-                [last_within(loads, one, self.limit) * (one.min() <= self.limit) for one in own]
-                for own in zip(value, high, low, strict=True)
+                [
+                    last_within(loads, one, self.limit) * (one.min() <= self.limit)
+                    for one in at_mixes
+                ]
+                for at_mixes in zip(value, high, low, strict=True)
             ]
         )
 

@@ -60,9 +60,9 @@ def part_weights(parts: Sequence[MixPart], given: Mapping[str, float], key: str)
         if name in named[homes[name]]:
             raise InputError("is given twice. Remove one.", key=f"{key}.{typed}")
         named[homes[name]][name] = float(weight)
-    for part, own in zip(parts, named, strict=True):
-        _check_proportions(part, own, key)
-    weights = np.array([sum(own.values()) for own in named], dtype=float)
+    for part, given_weights in zip(parts, named, strict=True):
+        _check_proportions(part, given_weights, key)
+    weights = np.array([sum(given_weights.values()) for given_weights in named], dtype=float)
     if not weights.any():
         raise InputError("releases nothing. Give a product a number above 0.", key=key)
     return weights
@@ -96,7 +96,7 @@ def outside(parts: Sequence[MixPart], shares: Floats) -> str:
 def product_shares(parts: Sequence[MixPart], shares: Floats) -> dict[str, Floats]:
     """Return the products' shares from one row of the parts' shares, or from many."""
     return {
-        name: shares[..., at] * own
+        name: shares[..., at] * within_part
         for at, part in enumerate(parts)
-        for name, own in part.products.items()
+        for name, within_part in part.products.items()
     }

@@ -121,7 +121,7 @@ class Queues:
         spent = self.spent(product, places)
         guess = spent.sum(axis=1)
         shares = spent[:, 2:] / guess[:, np.newaxis]
-        own, busy = shares[:, list(watched)], self.utilization(places)[:, list(watched)]
+        watched_shares, busy = shares[:, list(watched)], self.utilization(places)[:, list(watched)]
         lows, highs = np.array([(part.low, part.high) for part in self.parts]).T
         return guess, np.column_stack(
             [
@@ -130,7 +130,7 @@ class Queues:
                 -0.1 * np.log1p(-places[:, 0]),
                 0.2 * (places[:, 1:] - lows) / np.maximum(highs - lows, 0.2),
                 spent[:, 1] / guess,
-                own,
-                -0.3 * own * np.log1p(-busy),
+                watched_shares,
+                -0.3 * watched_shares * np.log1p(-busy),
             ]
         )

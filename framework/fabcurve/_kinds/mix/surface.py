@@ -85,8 +85,11 @@ class Surface:
         inputs = functools.partial(self.queues.inputs, sheet.product, sheet.watched)
         if sheet.product not in self._knot_inputs:
             self._knot_inputs[sheet.product] = inputs(np.array(self.knots))[1]
-        guess, own = inputs(places)
-        logs = sheet.weights @ spline_terms(own, self._knot_inputs[sheet.product], sheet.length).T
+        guess, place_inputs = inputs(places)
+        logs = (
+            sheet.weights
+            @ spline_terms(place_inputs, self._knot_inputs[sheet.product], sheet.length).T
+        )
         found = np.exp(logs[:, :1] + np.array([[0], [-1], [1]]) * np.exp(logs[:, 1:]))
         for rows, layer in zip(found, sheet.layers, strict=True):
             is_share = layer.quantity == "yield"

@@ -59,7 +59,7 @@ def _releases(planning: Planning) -> dict[str, list[Row]]:
         "releases": [
             {"period": n + 1}
             | ({"start_date": planning.dates[n]} if planning.dates else {})
-            | {name: own[n] for name, own in plan.items()}
+            | {name: releases[n] for name, releases in plan.items()}
             for n in periods
         ]
     }
@@ -124,7 +124,9 @@ def _summary(planning: Planning, time_unit: str) -> str:
     period = f"{planning.period * units.time:.4g} {units.time_label}"
     what = f"{scored.releases_text()} lots, in periods of {period}"
     if planning.demands:
-        firsts = ", ".join(f"{own[0]:g} of {name}" for name, own in scored.by_product.items())
+        firsts = ", ".join(
+            f"{releases[0]:g} of {name}" for name, releases in scored.by_product.items()
+        )
         what = f"{firsts} in the first period of {period}"
     what += f", from {planning.dates[0]} on" if planning.dates else ""
     sentences = [

@@ -61,7 +61,10 @@ class ScoredPlan:
     """For a study by product, each one's `fill_rate` and `demand_served`."""
 
     def releases_text(self) -> str:
-        each = {name: ", ".join(f"{x:g}" for x in own) for name, own in self.by_product.items()}
+        each = {
+            name: ", ".join(f"{x:g}" for x in releases)
+            for name, releases in self.by_product.items()
+        }
         return "; ".join(f"{name} {text}".strip() for name, text in each.items())
 
     @property

@@ -70,7 +70,11 @@ def find_period(path: Floats) -> float | None:
     combs = [_comb(correlations, int(peak), dip) for peak in peaks if peak >= dip]
     best = max((strength for _, strength in combs), default=0.0)
     # At a long lag fewer steps overlap, and chance is the greater.
-    sure = [(lag, own) for lag, own in combs if own * math.sqrt(1 - 2 * lag / count) >= height]
+    sure = [
+        (lag, strength)
+        for lag, strength in combs
+        if strength * math.sqrt(1 - 2 * lag / count) >= height
+    ]
     return next((lag for lag, strength in sure if strength >= 0.8 * best), None)
 
 

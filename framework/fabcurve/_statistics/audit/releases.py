@@ -41,8 +41,8 @@ def check_releases(
     for name in model.products:
         shares = np.array([mix[name] for mix in mixes or [model.products] * len(counts)])
         share = float(shares @ counts / (counts.sum() or 1))
-        own = [p["count"] for p in product_parts(released, name)] - (shares - share) * counts
-        if slip := _sure_gap(own, counts, share, _LEAST_MIX_SLIP):
+        excess = [p["count"] for p in product_parts(released, name)] - (shares - share) * counts
+        if slip := _sure_gap(excess, counts, share, _LEAST_MIX_SLIP):
             return Check(
                 _NAME,
                 "failed",

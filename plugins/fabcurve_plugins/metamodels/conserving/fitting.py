@@ -47,11 +47,11 @@ def fit(training: Sequence[Paths]) -> dict[str, Any]:
     members = [np.flatnonzero(regimes == r) for r in range(len(edges) + 1)]
     coefficients = np.array([_regress(features[rows], output[rows]) for rows in members])
     means = np.empty(len(output))
-    for rows, own in zip(members, coefficients, strict=True):
-        means[rows] = features[rows] @ own
+    for rows, group_coefficients in zip(members, coefficients, strict=True):
+        means[rows] = features[rows] @ group_coefficients
     low, rows_per_lot, counts = _distributions(means, output)
-    for rows, own in zip(members, coefficients, strict=True):
-        own[0] += (
+    for rows, group_coefficients in zip(members, coefficients, strict=True):
+        group_coefficients[0] += (
             _correction((means[rows] - low) * rows_per_lot, available[rows], output[rows], counts)
             / rows_per_lot
         )

@@ -67,28 +67,28 @@ def _fit(
     weights, innovations = np.zeros((steps, lags)), np.zeros((2, steps))
     reached, past = np.zeros_like(wanted), np.zeros((lags, lags))
     for t in range(steps):
-        known, own = min(t, lags), weights[t]
+        known, step_weights = min(t, lags), weights[t]
         for i in range(known):
             for j in range(known):
                 past[i, j] = reached[t - 1 - min(i, j), abs(i - j)]
-        _solve(past, wanted[t, 1:], own, known, low, high)
+        _solve(past, wanted[t, 1:], step_weights, known, low, high)
         carried_mean = carried = 0.0
         for i in range(known):
-            carried_mean += own[i] * mean[t - 1 - i]
-            carried += own[i] * wanted[t, 1 + i]
+            carried_mean += step_weights[i] * mean[t - 1 - i]
+            carried += step_weights[i] * wanted[t, 1 + i]
         share = min(1.0, math.sqrt(wanted[t, 0] / carried)) if carried > 0 else 1.0
         if high > low and share * carried_mean > mean[t]:
             share = mean[t] / carried_mean  # counts cannot have a negative mean
         carried = 0.0
         for i in range(known):
-            own[i] *= share
+            step_weights[i] *= share
         for i in range(known):
             for j in range(known):
-                reached[t, 1 + i] += past[i, j] * own[j]
-            carried += own[i] * reached[t, 1 + i]
+                reached[t, 1 + i] += past[i, j] * step_weights[j]
+            carried += step_weights[i] * reached[t, 1 + i]
             if high > low:
                 size = _mean_size(mean[t - 1 - i], past[i, i]) if low < 0 else mean[t - 1 - i]
-                carried += (own[i] - low) * (high - own[i]) / (high - low) * size
+                carried += (step_weights[i] - low) * (high - step_weights[i]) / (high - low) * size
         new_mean, new_variance = mean[t] - share * carried_mean, max(wanted[t, 0] - carried, 0.0)
         if high > low:
             new_mean = max(new_mean, 0.0)

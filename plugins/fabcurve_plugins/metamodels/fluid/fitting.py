@@ -29,15 +29,17 @@ def fit(line: Line, runs: Sequence[ProductRuns]) -> dict[str, Any]:
     grams: Any = 0
     floor_sums: Any = 0
     floor_weight = 0.0
-    for own in runs:
-        columns = _features(network, shifts, own.releases, from_floor=own.from_floor)
+    for plan_runs in runs:
+        columns = _features(network, shifts, plan_runs.releases, from_floor=plan_runs.from_floor)
         features = np.stack(np.broadcast_arrays(*columns), axis=3)
-        rows = np.concatenate([features, (own.wip - features[..., 1])[..., np.newaxis]], axis=3)
+        rows = np.concatenate(
+            [features, (plan_runs.wip - features[..., 1])[..., np.newaxis]], axis=3
+        )
         # Noise grows with WIP.
         weights = 1 / (5 + features[..., 1].sum(axis=1).mean(axis=0))
         each = rows.transpose(1, 0, 2, 3).reshape(len(line.rates), -1, rows.shape[3])
         grams += each.transpose(0, 2, 1) * np.tile(weights, len(rows)) @ each
-        if own.from_floor:
+        if plan_runs.from_floor:
             floor_sums += rows.sum(axis=0) * weights[:, np.newaxis]
             floor_weight += len(rows) * weights
     if np.any(floor_weight):  # what all runs from the floor share at a step is the floor's doing
@@ -58,8 +60,8 @@ def predictor(fitted: Mapping[str, Any]) -> Callable[[Floats], Floats]:
 
         def add_terms(start: int, stop: int) -> None:
             features = _features(network, fitted["shifts"], releases[start:stop], from_floor=True)
-            for own, feature in zip(slopes.T, features, strict=True):
-                wip[start:stop] += own[:, np.newaxis] * feature
+            for slope, feature in zip(slopes.T, features, strict=True):
+                wip[start:stop] += slope[:, np.newaxis] * feature
 
         in_parts(add_terms, len(releases), LEAST_RUNS_TO_SHARE)
         return wip
@@ -69,7 +71,7 @@ def predictor(fitted: Mapping[str, Any]) -> Callable[[Floats], Floats]:
 
 def _wip(network: Network, releases: Floats, from_floor: bool) -> tuple[Floats, Floats, Floats]:
     output, in_hand = network.run(releases, from_floor=from_floor)
-    start = np.array([[len(own) * from_floor] for own in network.floor])
+    start = np.array([[len(lots) * from_floor] for lots in network.floor])
     return np.maximum(start + releases - output, 0), output, in_hand
 
 
@@ -87,9 +89,13 @@ def _features(
         yield -_gain(wip, shift, wip[..., :1])
     yield _gain(releases, 1, 0)
     for held, slack in zip(in_hand.transpose(1, 0, 2), network.slack, strict=True):
-        own = held[:, np.newaxis]
-        pressure = rate * own
-        yield from (pressure, pressure / (own + 3 * slack), pressure / (own + 20 * slack))
+        held_lots = held[:, np.newaxis]
+        pressure = rate * held_lots
+        yield from (
+            pressure,
+            pressure / (held_lots + 3 * slack),
+            pressure / (held_lots + 20 * slack),
+        )
 
 
 def _gain(values: Floats, steps: int, at_first: Floats | float) -> Floats:
@@ -100,7 +106,7 @@ def _gain(values: Floats, steps: int, at_first: Floats | float) -> Floats:
 
 
 def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
-    steps = max(own.wip.shape[2] for own in runs)
+    steps = max(plan_runs.wip.shape[2] for plan_runs in runs)
     first, count = first_guess(line, steps), len(line.rates)
     stations, is_told = len(first.slack), bool(len(line.work))
     products, places = np.array(first.products), np.maximum(first.stations, 0)
@@ -108,9 +114,9 @@ def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
     budget = _CELLS_FOR_THE_FLOW / (steps * first.ticks * len(products) * (count + stations))
     groups: list[Any] = []
     for from_floor in (False, True):
-        if own := [one for one in runs if one.from_floor == from_floor]:
-            some = max(int(budget), _LEAST_RUNS) // (2 * len(own)) + 1
-            parts = [(one.releases[:some], one.wip[:some]) for one in own]
+        if alike := [one for one in runs if one.from_floor == from_floor]:
+            some = max(int(budget), _LEAST_RUNS) // (2 * len(alike)) + 1
+            parts = [(one.releases[:some], one.wip[:some]) for one in alike]
             groups.append((from_floor, *np.concatenate(parts, axis=1)))
     spreads = np.array(
         [1.0] * count + [2.0] * stations + [0.02 if is_told else 0.5] * (owners.max() + 1)
@@ -128,10 +134,10 @@ def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
         )
 
     def misses(logs: Floats) -> Floats:
-        own, found = network(logs), [0.1 * logs]
+        tried, found = network(logs), [0.1 * logs]
         for from_floor, releases, wip in groups:
             scale = np.sqrt(5 + wip.sum(axis=1, keepdims=True).mean(axis=2, keepdims=True))
-            gaps = (_wip(own, releases, from_floor)[0] - wip) / scale
+            gaps = (_wip(tried, releases, from_floor)[0] - wip) / scale
             # A level is the regression's to find, and so is what the floor adds at each step.
             found.append(
                 (gaps - gaps.mean(axis=0 if from_floor else (0, 2), keepdims=True)).ravel()

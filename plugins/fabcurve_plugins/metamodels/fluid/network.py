@@ -81,8 +81,8 @@ class Network:
         gaps = np.where(np.diff(products, prepend=-1), along, gaps)
         sources = np.zeros((int(leads.max()) + 3 if floor else 1, len(products)))
         for product, places in enumerate(floor):
-            own = np.flatnonzero(products == product)
-            ahead = own[np.searchsorted(along[own], np.array(places) - 1e-9)]
+            product_visits = np.flatnonzero(products == product)
+            ahead = product_visits[np.searchsorted(along[product_visits], np.array(places) - 1e-9)]
             times = 1 + np.maximum(along[ahead] - places, 0) * leads[ahead]
             np.add.at(sources, (times.astype(int), ahead), 1 - times % 1)
             np.add.at(sources, (times.astype(int) + 1, ahead), times % 1)
@@ -111,7 +111,7 @@ def _tables(room: Floats, rows: int, widths: Sequence[int], runs: int) -> Any:
 def first_guess(line: Line, steps: int) -> Network:
     count = len(line.rates)
     each = _told_visits(line) if len(line.work) else _unknown_visits(line)
-    rows = [(p, *visit) for p, own in enumerate(each) for visit in (*own, (-1, 0.0, 1.0))]
+    rows = [(p, *visit) for p, route in enumerate(each) for visit in (*route, (-1, 0.0, 1.0))]
     products, stations, work, along = zip(*rows, strict=True)
     lead, most = line.lead / line.step, max(map(len, each))
     raw = np.array([sum(time for _, time in route) for route in line.routes] or [1.0] * count)
@@ -158,7 +158,7 @@ def _told_visits(line: Line) -> list[list[tuple[int, float, float]]]:
         progress, at_station = _progress(route), defaultdict[int, list[Any]](list)
         for place, (station, time) in enumerate(route):
             at_station[station].append((time + 1e-100, progress[place]))
-        own = []
+        product_visits = []
         for number, station in enumerate(kept):
             times, places = np.reshape(at_station[station], (-1, 2)).T
             for part in np.array_split(
@@ -166,10 +166,10 @@ def _told_visits(line: Line) -> list[list[tuple[int, float, float]]]:
             ):
                 if len(part):
                     work = line.work[station, product] * times[part].sum() / times.sum()
-                    own.append(
+                    product_visits.append(
                         (number, float(work), float(np.average(places[part], weights=times[part])))
                     )
-        found.append(sorted(own, key=lambda visit: visit[2]))
+        found.append(sorted(product_visits, key=lambda visit: visit[2]))
     return found
 
 

@@ -44,7 +44,7 @@ class Evolution(DecisionSearch):
 
         def score(batch: Sequence[Candidate]) -> Steps[None]:
             scores = zip(batch, (yield from problem.score(batch, FIRST_RUNS)), strict=True)
-            means.update({x: math.inf if own is None else own.mean() for x, own in scores})
+            means.update({x: math.inf if sample is None else sample.mean() for x, sample in scores})
 
         reserve = problem.runs_left() / 2
         while (

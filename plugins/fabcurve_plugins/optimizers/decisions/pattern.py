@@ -49,7 +49,7 @@ def _least(
         ranked |= yield from race(problem, _around(space, next(iter(ranked)), 0, random), count)
         best, *others = ranked.values()
         zone = problem.tolerance * abs(best.mean())
-        doubts = [(best - own).mean() + 2 * error(best - own) for own in others]
+        doubts = [(best - sample).mean() + 2 * error(best - sample) for sample in others]
         is_settled = abs(best.mean() - problem.limit) > 2 * error(best) or error(best) < zone / 2
         if count > FIRST_RUNS and max(doubts, default=0) <= zone and is_settled:
             break
@@ -104,7 +104,7 @@ def _lower_the_budget(problem: DecisionProblem, random: np.random.Generator) -> 
             if hints
             else {}
         )
-        if kept := [x for x, own in ranked.items() if own.mean() <= problem.limit]:
+        if kept := [x for x, sample in ranked.items() if sample.mean() <= problem.limit]:
             centre = min(kept, key=space.spend)
             enough, starts = space.spend(centre), 1
         else:

@@ -43,8 +43,8 @@ class Queueing(DecisionSearch):
         count, quiet = 2, 0
         for _ in range(_MOST_ROUNDS):
             scores = dict(zip(proposed, (yield from problem.score(proposed, count)), strict=True))
-            purchases.barred += [x for x, own in scores.items() if own is None]
-            seen |= {x: own for x, own in scores.items() if own is not None}
+            purchases.barred += [x for x, sample in scores.items() if sample is None]
+            seen |= {x: sample for x, sample in scores.items() if sample is not None}
             if not seen:
                 if not (other := purchases.best()):
                     return ()
@@ -85,7 +85,9 @@ class _Purchases:
             )
         self.model = StationModel(problem, self._counts)
         self.barred: list[Candidate] = []
-        self._owners = np.concatenate([np.full(len(own), at) for at, own in self._counts.items()])
+        self._owners = np.concatenate(
+            [np.full(len(counts), at) for at, counts in self._counts.items()]
+        )
         self._amounts = np.concatenate(list(self._counts.values()))
         decisions = [problem.space.decisions[at] for at in self._owners]
         self._money = np.array(
@@ -100,9 +102,11 @@ class _Purchases:
         """
         problem, model, start = self._problem, self.model, self._problem.start
         effects = model.effects if effects is None else effects
-        unit = abs(model.level) + sum(own[-1] for own in model.waits.values())
+        unit = abs(model.level) + sum(waits[-1] for waits in model.waits.values())
         times = (
-            np.concatenate([e * own for e, own in zip(effects, model.waits.values(), strict=True)])
+            np.concatenate(
+                [e * waits for e, waits in zip(effects, model.waits.values(), strict=True)]
+            )
             / unit
         )
         times = np.minimum(times, 1e4)

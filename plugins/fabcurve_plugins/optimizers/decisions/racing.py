@@ -25,14 +25,14 @@ def race(
     while True:
         scores = zip(left, (yield from problem.score(left, runs)), strict=True)
         ranked = sorted(
-            ((x, own) for x, own in scores if own is not None), key=lambda p: p[1].mean()
+            ((x, sample) for x, sample in scores if sample is not None), key=lambda p: p[1].mean()
         )
         if runs == count or not ranked:
             return dict(ranked)
         left = [
             x
-            for x, own in ranked
-            if (own - ranked[0][1]).mean() <= 2 * error(own - ranked[0][1]) * (1 + 2 / runs)
+            for x, sample in ranked
+            if (sample - ranked[0][1]).mean() <= 2 * error(sample - ranked[0][1]) * (1 + 2 / runs)
         ]
         runs = min(2 * runs, count)
 
@@ -60,7 +60,8 @@ class Enumerate(DecisionSearch):
         ):
             ranked = yield from race(problem, alike, _LAST_RUNS // 4)
             if any(
-                own.mean() + 4 * error(own) < problem.limit < math.inf for own in ranked.values()
+                sample.mean() + 4 * error(sample) < problem.limit < math.inf
+                for sample in ranked.values()
             ):
                 break
         return ()

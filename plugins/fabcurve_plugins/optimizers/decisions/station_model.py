@@ -67,10 +67,11 @@ class StationModel:
         if not tried:
             return np.exp(prior)
         samples = [
-            np.array([np.mean(own) for own in by_count[place].values()]) + tiny for place in tried
+            np.array([np.mean(waits) for waits in by_count[place].values()]) + tiny
+            for place in tried
         ]
-        logs = np.log([own.mean() for own in samples])
-        noise = [(error(own) / own.mean()) ** 2 for own in samples]
+        logs = np.log([sample.mean() for sample in samples])
+        noise = [(error(sample) / sample.mean()) ** 2 for sample in samples]
         centred = prior - prior[tried].mean()
         kernel = _LEVEL_SD**2 + _POWER_SD**2 * np.outer(centred, centred[tried])
         kernel[tried, range(len(tried))] += _ODDITY_SD**2
@@ -95,19 +96,19 @@ class StationModel:
         centre, score = self.terms(base), seen[base].mean()
         waited = self._problem.waits(base)
         mean = self._raw + sum(
-            own.mean() * self._problem.stations[n].visits
-            for n, own in waited.items()
+            waits.mean() * self._problem.stations[n].visits
+            for n, waits in waited.items()
             if n in self._problem.stations
         )
         scale = float(np.clip(score / mean, 1, 4))  # a percentile moves more than the mean
-        gaps = [own - seen[base][: len(own)] for own in seen.values()]
+        gaps = [sample - seen[base][: len(sample)] for sample in seen.values()]
         rows = np.array([self.terms(x) - centre for x in seen])
         # A sum of stations is only roughly right, and the more so the further away.
-        noise = [error(own) ** 2 + (0.1 * own.mean()) ** 2 for own in gaps]
+        noise = [error(gap) ** 2 + (0.1 * gap.mean()) ** 2 for gap in gaps]
         noise = np.maximum(noise, max(np.median(noise) / 2, (1e-4 * score) ** 2))
         weighted = rows.T / noise
         spread = np.linalg.inv(weighted @ rows + np.eye(len(centre)) / (_EFFECT_SD * scale) ** 2)
-        misses = np.array([own.mean() for own in gaps]) - scale * rows.sum(axis=1)
+        misses = np.array([gap.mean() for gap in gaps]) - scale * rows.sum(axis=1)
         self.effects = np.maximum(scale + spread @ weighted @ misses, 0.05)
         self.level, self._spread = score - self.effects @ centre, spread
 

@@ -70,8 +70,8 @@ class Capacity(Procedure):
         parts = named_parts(self.rates, model, "rates").items()
         return {
             name: self.rates[typed] * x / self.per
-            for typed, own in parts
-            for name, x in own.items()
+            for typed, weights in parts
+            for name, x in weights.items()
         }
 
     def steps(self, context: Context) -> Steps[Answer]:

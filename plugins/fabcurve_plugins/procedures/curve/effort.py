@@ -36,8 +36,8 @@ def next_counts(
     if any(one.widths(curves.judged).max() >= widths.max() for one in smooth):
         lots = _by_criterion(experiment, smooth, curves.judged, widths, aim)
     else:  # a jagged curve's loads tell nothing of each other
-        own = np.max([_own_widths(one) for one in drivers if one not in smooth], axis=0)
-        lots = spent * np.clip((own / (0.7 * aim)) ** 2, 1, _LARGEST_STEP)
+        local_widths = np.max([_own_widths(one) for one in drivers if one not in smooth], axis=0)
+        lots = spent * np.clip((local_widths / (0.7 * aim)) ** 2, 1, _LARGEST_STEP)
     # Whatever the criterion prefers, the widest place must gain.
     lots[nearest] = max(lots[nearest], _LEAST_STEP * spent[nearest])
     counts = {}

@@ -152,8 +152,8 @@ class CurveSet:
     def curves(self) -> list[Curve]:
         ordered = []
         for product in self._experiment.products:
-            if own := [self._curve(one) for one in self.series if one.product == product]:
-                mean, sd, *rest = own
+            if of_product := [self._curve(one) for one in self.series if one.product == product]:
+                mean, sd, *rest = of_product
                 percentiles = [
                     evolve(c, shown=c.percentile in self._asked) for c in uncrossed(rest)
                 ]

@@ -15,8 +15,8 @@ def goals(options: AuditedOptions, context: Context) -> list[tuple[float, bool]]
     extras = context.extras or [options.extras()] * len(aims)
     return [
         (aim, with_sd)
-        for aim, own in zip(aims, extras, strict=True)
-        for with_sd in (False, True)[: 1 + ("sd" in own)]
+        for aim, its_extras in zip(aims, extras, strict=True)
+        for with_sd in (False, True)[: 1 + ("sd" in its_extras)]
     ]
 
 

@@ -111,9 +111,9 @@ class FitTrials:
         for one in after.drivers(with_sd=False):
             old = earlier.get((one.percentile, one.product))
             if old and isinstance(one.fit, CurveFit):
-                own = {load for load in loads if _surprises(old, one, load, load in close)}
-                self._missed[one.quantity] |= own
-                missed |= own
+                surprising = {load for load in loads if _surprises(old, one, load, load in close)}
+                self._missed[one.quantity] |= surprising
+                missed |= surprising
         is_crowded = len(self._loads) >= _MOST_SMOOTH_POINTS and not self.jagged
         if is_crowded or len(self._missed["mean"]) >= _SURPRISES_IF_JAGGED:
             self.jagged |= set(self._missed)

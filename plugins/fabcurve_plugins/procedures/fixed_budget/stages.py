@@ -183,8 +183,8 @@ class BudgetRun:
         names = list(self.context.model.products)
         curves = []
         for product in [None, *names] if len(names) > 1 else [None]:
-            if own := product_curves(self.context, self.loads, product):
-                curves += own
+            if of_product := product_curves(self.context, self.loads, product):
+                curves += of_product
             else:
                 warnings.append(f'Too few lots of "{product}" were released to estimate its mean.')
         widths = [half_width(values) / (values.mean() or 1) for values in self._means()]

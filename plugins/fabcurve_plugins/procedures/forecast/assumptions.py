@@ -61,9 +61,9 @@ def _releases(case: Case) -> str:
         return f"The model's own go on: {lots.sum():,.4g} lots every {period}, on average."
     more = " and so on" * (case.periods_listed > _MOST_NAMED)
     each = [
-        f"{name} {', '.join(f'{count:,.4g}' for count in own[:_MOST_NAMED])}{more}"
-        for name, own in zip(case.model.products, lots, strict=True)
-        if own.any()
+        f"{name} {', '.join(f'{count:,.4g}' for count in by_period[:_MOST_NAMED])}{more}"
+        for name, by_period in zip(case.model.products, lots, strict=True)
+        if by_period.any()
     ]
     goes_on = " The last period's go on." * (case.periods_listed > 1)
     return f"Lots every {period}: {'; '.join(each)}.{goes_on}"

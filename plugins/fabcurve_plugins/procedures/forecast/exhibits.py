@@ -89,7 +89,7 @@ def _lot_rows(table: FinishTable, case: Case) -> list[Row]:
     levels = {f"p{level}": table.quantile(level / 100).tolist() for level in LEVELS}
     has_scrap, rows = (table.good < table.runs).any(), []
     for at, lot in enumerate(table.lots):
-        times = {key: own[at] for key, own in levels.items()}
+        times = {key: times[at] for key, times in levels.items()}
         rows.append(
             {"lot": lot.name, "product": lot.product, "mean": float(table.mean[at]), **times}
             | {"on_time": float(table.on_time[at]), "step": lot.step, "due": lot.due}
@@ -147,7 +147,7 @@ def _lot_view(rows: Sequence[Row], words: Words, held: Collection[str], only: An
     cells = {
         title: list(map(cell, rows)) for title, cell in columns.items() if title not in left_out
     }
-    cells = {title: own for title, own in cells.items() if any(own) or title == "lot"}
+    cells = {title: column for title, column in cells.items() if any(column) or title == "lot"}
     return View(
         list(cells),
         zip(*cells.values(), strict=True),

@@ -38,4 +38,8 @@ class QueuesAtEnd(Measure):
     ending: ClassVar[Literal["window"]] = "window"
 
     def summarize(self, trace: Trace) -> dict[str, Any]:
-        return {name: own["queue"] for name, own in trace.log.stations.items() if "queue" in own}
+        return {
+            name: figures["queue"]
+            for name, figures in trace.log.stations.items()
+            if "queue" in figures
+        }

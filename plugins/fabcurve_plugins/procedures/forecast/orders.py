@@ -25,9 +25,11 @@ def order_rows(table: FinishTable, orders: Mapping[str, str], clock: Clock) -> l
     for order, places in members.items():
         dues = [table.lots[at].due for at in places]
         due = max((one for one in dues if one is not None), default=None)
-        own = [FloorLot("", due=due if one is None else one) for one in dues]
-        in_time = FinishTable(own, table.times[:, places]).is_in_time.all(axis=1)
-        last = FinishTable(own[:1], np.fmax.reduce(table.times[:, places], axis=1, keepdims=True))
+        order_lots = [FloorLot("", due=due if one is None else one) for one in dues]
+        in_time = FinishTable(order_lots, table.times[:, places]).is_in_time.all(axis=1)
+        last = FinishTable(
+            order_lots[:1], np.fmax.reduce(table.times[:, places], axis=1, keepdims=True)
+        )
         times = {f"p{level}": float(last.quantile(level / 100)[0]) for level in LEVELS}
         rows.append(
             {"order": order, "lots": len(places), **times, "due": due}

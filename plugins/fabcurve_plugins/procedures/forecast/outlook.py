@@ -83,12 +83,12 @@ def output_findings(model: ModelInfo, output: Floats, period: float, clock: Cloc
     each = {name: output[:, at] for at, name in enumerate(names) if output[:, at].any()}
     each = ({None: output.sum(axis=1)} if len(names) > 1 else {}) | each  # type: ignore[assignment]
     bands = {
-        name: [own.mean(axis=0), *np.quantile(own, [0.05, 0.95], axis=0)]
-        for name, own in each.items()
+        name: [queues.mean(axis=0), *np.quantile(queues, [0.05, 0.95], axis=0)]
+        for name, queues in each.items()
     }
     rows = [
         {"product": name, "period": n}
-        | {k: own[n - 1] for k, own in zip(("mean", "p5", "p95"), band, strict=True)}
+        | {k: level[n - 1] for k, level in zip(("mean", "p5", "p95"), band, strict=True)}
         | ({"end_date": clock.date(n * period)} if clock.has_dates else {})
         for name, band in bands.items()
         for n in periods
@@ -146,11 +146,13 @@ def queue_findings(outlook: Outlook, units: DisplayUnits, clock: Clock) -> Findi
     rows = [
         {"station": name, "time": time, "waiting": one}
         | ({"date": clock.date(time)} if clock.has_dates else {})
-        for name, own in means.items()
-        for time, one in zip(outlook.times, own, strict=True)
+        for name, queues in means.items()
+        for time, one in zip(outlook.times, queues, strict=True)
     ]
     longest = sorted(means, key=lambda name: -max(one.value for one in means[name]))
-    growth = {name: max(one.low for one in own[1:]) - own[0].value for name, own in means.items()}
+    growth = {
+        name: max(one.low for one in queues[1:]) - queues[0].value for name, queues in means.items()
+    }
     growing = sorted((name for name in growth if growth[name] >= 1), key=lambda name: -growth[name])
     shown = list(dict.fromkeys([*growing[:3], *longest]))[:_MOST_LINES]
     times = [clock.date(time) or time * units.time for time in outlook.times]

@@ -31,13 +31,16 @@ def scenario_findings(scenarios: Sequence[Slips], base: FinishTable, words: Word
     sentences = " ".join(_sentence(one, base, words) for one in scenarios)
     return Findings(
         summary=sentences if len(scenarios) == 1 else "",
-        tables={"scenarios": [row for own in rows for row in own]}
+        tables={"scenarios": [row for scenario_rows in rows for row in scenario_rows]}
         | ({"scenario_orders": orders} if orders else {}),
         charts=[_chart(one, words) for one in scenarios[:_MOST_CHARTS] if one.is_sure.any()],
         views=[
             View(header, overview, "Scenarios", sentences * (len(scenarios) > 1)),
             *order_views(orders, words, "Orders in each scenario")[1:],
-            *(_lot_view(one, own, base, words) for one, own in zip(scenarios, rows, strict=True)),
+            *(
+                _lot_view(one, slipped, base, words)
+                for one, slipped in zip(scenarios, rows, strict=True)
+            ),
         ],
     )
 
@@ -47,7 +50,7 @@ def _rows(slips: Slips, words: Words) -> list[Row]:
     rows = []
     for at, lot in enumerate(slips.table.lots):
         slip, reach = float(slips.slip[at]), float(slips.reach[at])
-        times = {key: own[at] for key, own in levels.items()}
+        times = {key: times[at] for key, times in levels.items()}
         rows.append(
             {"scenario": slips.case.name, "lot": lot.name}
             | {"slip": slip, "low": slip - reach, "high": slip + reach}

@@ -99,14 +99,14 @@ class Scenario:
     def _rates(self, base: Case, model: ModelInfo) -> Floats | None:
         if self.releases is None:
             return base.rates
-        own, others = release_rates(self.releases, model, base.period), base.coming_rates()
-        periods = max(own.shape[1], others.shape[1])
-        own, others = (
-            np.pad(x, ((0, 0), (0, periods - x.shape[1])), "edge") for x in (own, others)
+        new_rates, others = release_rates(self.releases, model, base.period), base.coming_rates()
+        periods = max(new_rates.shape[1], others.shape[1])
+        new_rates, others = (
+            np.pad(x, ((0, 0), (0, periods - x.shape[1])), "edge") for x in (new_rates, others)
         )
         parts = named_parts(self.releases, model, "releases").values()
         is_given = [any(name in part for part in parts) for name in model.products]
-        return np.where(np.array(is_given)[:, np.newaxis], own, others)
+        return np.where(np.array(is_given)[:, np.newaxis], new_rates, others)
 
 
 def _as_table(rows: Sequence[Mapping[str, Any]], scenario: str) -> Table:

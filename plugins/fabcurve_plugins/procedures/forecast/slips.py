@@ -48,9 +48,9 @@ class Slips:
         """The lot's slip is more than chance, even among so many lots."""
 
 
-def _chances(own: FinishTable, base: FinishTable) -> Floats:
+def _chances(scenario: FinishTable, base: FinishTable) -> Floats:
     """Return each lot's chance of being on time, weighing the pairs by all of the base's runs."""
-    now, before = own.is_in_time[:, : len(base.lots)], base.is_in_time[: own.runs]
+    now, before = scenario.is_in_time[:, : len(base.lots)], base.is_in_time[: scenario.runs]
     if_on_time, if_late = (
         np.where(
             side.any(axis=0), (now & side).sum(axis=0) / np.maximum(side.sum(axis=0), 1), usual

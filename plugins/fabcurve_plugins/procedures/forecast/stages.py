@@ -164,7 +164,7 @@ class ForecastRun:
     def _shown_periods(self, table: FinishTable) -> int:
         late = table.quantile(0.95)
         needed = math.ceil(late[np.isfinite(late)].max(initial=0) / self._period)
-        return int(min(max(self._listed, needed), *(own.shape[1] for own in self._output)))
+        return int(min(max(self._listed, needed), *(output.shape[1] for output in self._output)))
 
     def _shown_output(self, table: FinishTable) -> Floats:
         periods = self._shown_periods(table)
@@ -185,9 +185,10 @@ class ForecastRun:
             for end in ends
         ]
         done = yield Batch("looking at the queues", runs)
-        each = [[one.summary for one in done if one.runs is own] for own in runs]
+        each = [[one.summary for one in done if one.runs is case_runs] for case_runs in runs]
         waiting = {
-            name: [np.array([one[name] for one in own]) for own in each] for name in each[0][0]
+            name: [np.array([one[name] for one in summaries]) for summaries in each]
+            for name in each[0][0]
         }
         return Outlook(tuple(ends), waiting)
 
@@ -228,8 +229,8 @@ class ForecastRun:
     def _findings(self, table: FinishTable, outlook: Outlook, slips: Sequence[Slips]) -> Findings:
         case, clock, every = self._case, self._floor.clock, self._with_held(table)
         words, assumed = Words.of(case, table), assumptions(case)
-        for scenario, own in zip(self._options.scenario, self._scenarios, strict=True):
-            assumed[f"Scenario {scenario.name}"] = scenario_in_words(scenario, own, case)
+        for scenario, its_case in zip(self._options.scenario, self._scenarios, strict=True):
+            assumed[f"Scenario {scenario.name}"] = scenario_in_words(scenario, its_case, case)
         view = View(
             ["subject", "assumed"], assumed.items(), "What was assumed", words=2, only="report"
         )
@@ -244,7 +245,11 @@ class ForecastRun:
     def _never_released(self) -> list[str]:
         model = self._context.model
         parts = named_parts(self._options.releases or (), model, "releases")
-        return [name for name in model.products if not any(name in own for own in parts.values())]
+        return [
+            name
+            for name in model.products
+            if not any(name in products for products in parts.values())
+        ]
 
 
 def _more(runs: int, excess: float) -> int:
@@ -258,12 +263,12 @@ def _names(table: FinishTable, chosen: Iterable[bool]) -> str:
 
 
 def _scenario_warnings(slips: Slips, base: FinishTable) -> list[str]:
-    name, own = slips.case.name, slips.table
+    name, finishes = slips.case.name, slips.table
     stuck_before = {lot.name for lot, share in zip(base.lots, base.stuck, strict=True) if share}
-    is_new = [x.name not in stuck_before and x.ready != math.inf for x in own.lots]
+    is_new = [x.name not in stuck_before and x.ready != math.inf for x in finishes.lots]
     warnings = list(slips.case.floor.snapshot.doubts)
-    if len(own.lots) == len(base.lots) and not np.nan_to_num(slips.slip, nan=1).any():
+    if len(finishes.lots) == len(base.lots) and not np.nan_to_num(slips.slip, nan=1).any():
         warnings.append(f'With "{name}", every lot finishes just as it does without.')
-    if stuck := _names(own, (own.stuck > 0) & is_new):
+    if stuck := _names(finishes, (finishes.stuck > 0) & is_new):
         warnings.append(f'With "{name}", {stuck} did not finish in some runs, so there is no slip.')
     return warnings

@@ -113,17 +113,17 @@ def _limit_trials(found: Conclusion, words: Wording) -> Findings:
     space, rows, cells = found.trials.space, [], []
     for candidate, pool, keeps in sorted(found.trials_of_limit, key=lambda x: space.spend(x[0])):
         values = pool.values(candidate, controls=pool.count(candidate) >= 20)
-        own = None if values is None else mean_of(values)
+        objective = None if values is None else mean_of(values)
         verdict = {True: "kept", False: "not shown", None: "undecided"}[keeps]
         rows.append(
             space.options(candidate)
-            | {"spend": space.spend(candidate), "objective": own, "lead_time": verdict}
+            | {"spend": space.spend(candidate), "objective": objective, "lead_time": verdict}
         )
         cells.append(
             [
                 in_words(space, candidate),
                 f"{space.spend(candidate):,g}",
-                words.text(own) if own else "",
+                words.text(objective) if objective else "",
                 verdict,
             ]
         )

@@ -42,12 +42,14 @@ class Performance(Measure):
             first, second = (half.mean() for half in np.array_split(stays, 2))
             summary["growth"] = float(second / first) if first else 1.0
         summary["waits"] = {
-            name: float(f"{own['wait']:.5g}") for name, own in log.stations.items() if "wait" in own
+            name: float(f"{figures['wait']:.5g}")
+            for name, figures in log.stations.items()
+            if "wait" in figures
         }
         summary["busy"] = {
-            name: round(own["utilization"], 4)
-            for name, own in log.stations.items()
-            if "utilization" in own
+            name: round(figures["utilization"], 4)
+            for name, figures in log.stations.items()
+            if "utilization" in figures
         }
         summary["causes"] = {name: float(f"{time:.5g}") for name, time in log.causes.items()}
         return CycleTimes(histogram=self.histogram, controls=True).summarize(trace) | summary
@@ -68,11 +70,11 @@ class Service(Performance):
             np.bincount(products, one, len(model.products))
             for one in (is_late & ~np.isnan(allowed), ~np.isnan(allowed))
         ]
-        limited = [own for own in log.stations.values() if "limits" in own]
-        broken = sum(own["limits"] * own["over_limit"] for own in limited)
+        limited = [figures for figures in log.stations.values() if "limits" in figures]
+        broken = sum(figures["limits"] * figures["over_limit"] for figures in limited)
         return super().summarize(trace) | {
             "late lots": dict(zip(model.products, np.transpose(counts).tolist(), strict=True)),
-            "over_limit": broken / max(sum(own["limits"] for own in limited), 1),
+            "over_limit": broken / max(sum(figures["limits"] for figures in limited), 1),
         }
 
 

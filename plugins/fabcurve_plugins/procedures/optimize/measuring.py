@@ -50,12 +50,12 @@ def measure_front(found: Conclusion, listed: Sequence[Candidate]) -> Steps[None]
     most = int(np.clip(found.search.planned / 12, 8, 60))
     front = [front[round(at)] for at in np.unique(np.linspace(0, len(front) - 1, most).round())]
     for candidate in sorted(front, key=found.trials.space.spend, reverse=True):
-        if own := (
+        if with_runs := (
             yield from measured(
                 found.trials, "front", candidate, found.trials.options.wanted_precision, SIDE_SHARE
             )
         ):
-            found.front[candidate] = own[1]
+            found.front[candidate] = with_runs[1]
     scores = {x: found.trials.options.sign * one.value for x, one in found.front.items()}
     found.front = {x: found.front[x] for x in unbeaten(found.trials.space, scores)}
     least = min(scores.values(), default=0)

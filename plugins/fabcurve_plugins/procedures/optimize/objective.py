@@ -25,9 +25,9 @@ def _service(summary: dict[str, Any], name: str, product: str | None) -> float:
         )
         return float(late / max(lots, 1))
     each = summary.get("products") or {product: summary["all"]}
-    own = [one for n, one in each.items() if product in (None, n) and one["count"]]
-    squares = sum(one["count"] * one["variance"] for one in own)
-    return float(np.sqrt(squares / max(sum(one["count"] for one in own), 1)))
+    of_products = [one for n, one in each.items() if product in (None, n) and one["count"]]
+    squares = sum(one["count"] * one["variance"] for one in of_products)
+    return float(np.sqrt(squares / max(sum(one["count"] for one in of_products), 1)))
 
 
 def objective_values(

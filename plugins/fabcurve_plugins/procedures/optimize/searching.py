@@ -101,9 +101,9 @@ class Search:
         """
         pool = self.pool
         values = {
-            x: own
+            x: sample
             for x in (pool.summaries if pool else ())
-            if pool and (own := pool.values(x)) is not None
+            if pool and (sample := pool.values(x)) is not None
         }
         if pool is None or not values:
             return {}

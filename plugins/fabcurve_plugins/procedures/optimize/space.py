@@ -128,7 +128,7 @@ def _room(options: OptimizeOptions, station: str) -> int | None:
 def _machines(
     name: str, price: float, options: OptimizeOptions, model: ModelInfo, rate: float
 ) -> Decision:
-    stations = {own.lower(): own for own, info in model.stations.items() if info.key}
+    stations = {name.lower(): name for name, info in model.stations.items() if info.key}
     if not stations:
         cure = "Give [[procedure.decision]] tables, each with a price."
         raise InputError(f"needs a model that tells its stations. {cure}", key="prices")

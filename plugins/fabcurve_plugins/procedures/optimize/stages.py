@@ -184,7 +184,7 @@ def _problem(
     # A model of each station by itself knows nothing of work that they share, or of resources.
     if any(one.is_irregular or (one.is_resource and one.visits) for one in stations.values()):
         stations = {}
-    own = (
+    infos = (
         context.model_at(mix={options.product: 1}).stations
         if options.product and stations
         else stations
@@ -196,6 +196,8 @@ def _problem(
         tolerance=options.tolerance,
         seed=context.seed,
         limit=options.lead_time or math.inf,
-        stations={name: evolve(own[name], load=one.load * rate) for name, one in stations.items()},
+        stations={
+            name: evolve(infos[name], load=one.load * rate) for name, one in stations.items()
+        },
         **means,
     )

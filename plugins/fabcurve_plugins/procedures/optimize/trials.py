@@ -110,8 +110,13 @@ class Trials:
         """
         yield from self._probes.extend(dict.fromkeys(candidates, 2), "trying some factories")
         runs = {x: self._probes.summaries.get(x, [{}]) for x in candidates}
-        ran = {x: own for x, own in runs.items() if all("all" in one for one in own)}
-        return {x: sum(one["all"].get("mean", 0) for one in own) / 2 for x, own in ran.items()}
+        ran = {
+            x: summaries for x, summaries in runs.items() if all("all" in one for one in summaries)
+        }
+        return {
+            x: sum(one["all"].get("mean", 0) for one in summaries) / 2
+            for x, summaries in ran.items()
+        }
 
     def probed(self, candidate: Candidate) -> list[dict[str, Any]]:
         return self._probes.summaries.get(candidate, [])

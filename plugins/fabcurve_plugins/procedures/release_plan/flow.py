@@ -56,7 +56,7 @@ def flow_of(
         one.futures[:4096].reshape(-1, periods, one.futures.shape[1] // periods).sum(axis=2)
         for one in markets
     ]
-    demand = np.array([own.mean(axis=0) for own in futures])
+    demand = np.array([demand.mean(axis=0) for demand in futures])
     counting = (yields * dispersion + 1 - yields)[:, np.newaxis] * demand.cumsum(axis=1)
     in_process = 0.3 * lead[:, np.newaxis] * demand.mean(axis=1, keepdims=True)
     prices = np.array([one.prices(periods) for one in markets]) * options.steps_per_period
@@ -64,7 +64,7 @@ def flow_of(
     return Flow(
         demand=demand,
         spread=np.sqrt(
-            [own.cumsum(axis=1).var(axis=0) for own in futures] + counting + in_process + 0.25
+            [demand.cumsum(axis=1).var(axis=0) for demand in futures] + counting + in_process + 0.25
         ),
         stock=np.array([one.stock for one in markets], dtype=float),
         wip_cost=prices[:, 0],
@@ -72,7 +72,10 @@ def flow_of(
         yields=yields,
         lead=lead,
         coming=np.array(
-            [((1 - own) * lag <= ends).sum(axis=1) for own, lag in zip(floor, lead, strict=True)],
+            [
+                ((1 - progress) * lag <= ends).sum(axis=1)
+                for progress, lag in zip(floor, lead, strict=True)
+            ],
             dtype=float,
         ),
         work=work / options.period,

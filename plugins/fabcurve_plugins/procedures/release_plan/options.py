@@ -63,10 +63,10 @@ class Costs:
     )
 
     def check(self, periods: int) -> None:
-        for key, own in (("wip", self.wip), ("stock", self.stock)):
-            if own is not None and len(own) not in (1, periods):
+        for key, costs in (("wip", self.wip), ("stock", self.stock)):
+            if costs is not None and len(costs) not in (1, periods):
                 cure = f"Give one, or one for each of the {periods} periods."
-                raise InputError(f"has {len(own)} numbers. {cure}", key=f"cost.{key}")
+                raise InputError(f"has {len(costs)} numbers. {cure}", key=f"cost.{key}")
 
 
 @frozen
@@ -177,16 +177,19 @@ class PlanOptions(Planner):
             {"": ProductOptions(demand=self.demand, stock=self.start.stock)} if self.demand else {}
         )
         found, demands = {}, self._lined_up(self.product or whole)
-        for name, own in (self.product or whole).items():
+        for name, product_plan in (self.product or whole).items():
             with located(key=name and f"product.{name}"):
-                if (releases := own.releases or self.releases) is None:
+                if (releases := product_plan.releases or self.releases) is None:
                     raise InputError(
                         "is missing. Add the least and most in a period.", key="releases"
                     )
-                wip, stock = own.cost.wip or self.cost.wip, own.cost.stock or self.cost.stock
-                own.cost.check(demands[name].shape[0])
+                wip, stock = (
+                    product_plan.cost.wip or self.cost.wip,
+                    product_plan.cost.stock or self.cost.stock,
+                )
+                product_plan.cost.check(demands[name].shape[0])
                 found[name] = Planned(
-                    releases, demands[name], own.stock, wip or (1,), stock or (1,)
+                    releases, demands[name], product_plan.stock, wip or (1,), stock or (1,)
                 )
         return found
 
@@ -194,9 +197,9 @@ class PlanOptions(Planner):
         """Return each product's demand from the plan's first day, over as many periods as any."""
         use, found = vars(self).get("_use", DemandUse()), dict[str, Demand]()
         use = evolve(use, others=tuple(products))
-        for name, own in products.items():
+        for name, product_plan in products.items():
             with located(key=name and f"product.{name}"):
-                found[name] = own.demand.lined_up(evolve(use, product=name))
+                found[name] = product_plan.demand.lined_up(evolve(use, product=name))
         most = max(one.shape[0] for one in found.values())
         return {
             name: one
@@ -245,9 +248,9 @@ class PlanOptions(Planner):
         if abs(steps - round(steps)) > 1e-6 * steps or steps < 0.5:
             raise InputError(f"is {steps:.4g} steps. Make it a whole number of them.", key="period")
         self.cost.check(self.periods)
-        for name, own in self.planned.items():
+        for name, product_plan in self.planned.items():
             with located(key=name and f"product.{name}"):
-                self._check_planned(own, is_alone=len(self.planned) == 1)
+                self._check_planned(product_plan, is_alone=len(self.planned) == 1)
         if len(self.planned) * self.periods > _MOST_RELEASES and self.is_by_product:
             limit = f"the limit is {_MOST_RELEASES:,} for the products times the periods."
             raise InputError(f"{limit} Make the periods longer.", key="product")
@@ -264,8 +267,8 @@ class PlanOptions(Planner):
                 'is empty. Name some, such as ["cost_mean", "fill_rate"].', key="objectives"
             )
 
-    def _check_planned(self, own: Planned, *, is_alone: bool) -> None:
-        periods, due_dates = own.demand.shape
+    def _check_planned(self, planned: Planned, *, is_alone: bool) -> None:
+        periods, due_dates = planned.demand.shape
         if periods != self.periods:
             cure = "Give every product as many."
             raise InputError(
@@ -275,11 +278,17 @@ class PlanOptions(Planner):
             raise InputError(
                 f"must divide the period's {self.steps_per_period} steps.", key="demand.per_period"
             )
-        if own.releases[0] > own.releases[1] or (is_alone and own.releases[0] == own.releases[1]):
+        if planned.releases[0] > planned.releases[1] or (
+            is_alone and planned.releases[0] == planned.releases[1]
+        ):
             raise InputError("must rise, such as [60, 140].", key="releases")
 
     def understood(self) -> Sequence[str]:
-        demands = (line for own in self.planned.values() for line in own.demand.understood())
+        demands = (
+            line
+            for product_plan in self.planned.values()
+            for line in product_plan.demand.understood()
+        )
         return [*vars(self).get("_floor", ()), *demands]
 
     def check(self, model: ModelInfo) -> None:
@@ -294,8 +303,8 @@ class PlanOptions(Planner):
                 f"has no steady state: the capacity is {capacity:.4g}. Lower it, or give wip.",
                 key="start.releases_per_period",
             )
-        for name, own in self.planned.items():
-            if capacity and own.releases[1] * model.products.get(name, 1) > 5 * capacity:
+        for name, product_plan in self.planned.items():
+            if capacity and product_plan.releases[1] * model.products.get(name, 1) > 5 * capacity:
                 raise InputError(
                     f"goes beyond five times the capacity of {capacity:.4g}.",
                     key=f"product.{name}.releases" if name else "releases",

@@ -141,8 +141,8 @@ def unbeaten(values: Floats) -> list[int]:
     """Return the rows that no other is at least as low as everywhere, and lower somewhere."""
     return [
         row
-        for row, own in enumerate(values)
-        if not np.any(np.all(values <= own, axis=1) & np.any(values < own, axis=1))
+        for row, scores in enumerate(values)
+        if not np.any(np.all(values <= scores, axis=1) & np.any(values < scores, axis=1))
     ]
 
 

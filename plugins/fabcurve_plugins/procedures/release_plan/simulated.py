@@ -63,17 +63,20 @@ def simulate_plans(
             schedule=Schedule(
                 tuple(np.maximum(plan / calendar.period, 1e-30).tolist()), calendar.period
             ),
-            numbers=own,
+            numbers=its_numbers,
             lead_in=lead_in,
             common=common,
             length=len(plan) * calendar.period,
             unit="time",
             measure=StepCounts(len(plan) * calendar.steps_per_period),
         )
-        for plan, own in zip(plans, numbers, strict=True)
+        for plan, its_numbers in zip(plans, numbers, strict=True)
     ]
     done = iter((yield Batch(stage, runs)) if any(numbers) else ())
-    return [_paths([next(done).summary for _ in own]) if own else None for own in numbers]
+    return [
+        _paths([next(done).summary for _ in its_numbers]) if its_numbers else None
+        for its_numbers in numbers
+    ]
 
 
 def _paths(summaries: Sequence[dict[str, Any]]) -> Paths:

@@ -87,7 +87,7 @@ class Trainer:
         wanted = each[max(np.count_nonzero(each @ self._lots <= lots) - 1, 0)].astype(int)
         more = yield from self._simulate(list(map(range, counts, wanted.tolist())))
         pairs = zip(self.training, more, strict=True)
-        self.training = [(plan, joined(paths, own)) for (plan, paths), own in pairs]
+        self.training = [(plan, joined(paths, more_paths)) for (plan, paths), more_paths in pairs]
         self.is_complete = bool(np.all(wanted >= self._needed))
 
     def _simulate(self, numbers: Sequence[range]) -> Steps[list[Paths | None]]:

@@ -36,7 +36,9 @@ class TimesAndWaits(Measure):
 
     def summarize(self, trace: Trace) -> dict[str, Any]:
         stations = trace.log.stations.items()
-        waits = {name: float(f"{own['wait']:.3g}") for name, own in stations if "wait" in own}
+        waits = {
+            name: float(f"{figures['wait']:.3g}") for name, figures in stations if "wait" in figures
+        }
         return CycleTimes(histogram=self.histogram, controls=True).summarize(trace) | {
             "waits": waits
         }
@@ -80,7 +82,7 @@ class Points:
 
     def logarithms(self) -> Floats:
         """Return by point and block the logarithm of the cycle time, linearized about its mean."""
-        values = np.array([self.bench.values(own) for own in self.summaries])
+        values = np.array([self.bench.values(summaries) for summaries in self.summaries])
         means = np.maximum(values.mean(axis=1, keepdims=True), 1e-300)
         return np.asarray(np.log(means) + values / means - 1)
 

@@ -38,11 +38,11 @@ class SensitivityOptions(Procedure):
             raise InputError("must be above 0, since it is varied in percent.", key=f"inputs.{key}")
 
     def inputs_of(self, model: ModelInfo) -> Mapping[str, InputInfo]:
-        own = {
+        given_inputs = {
             key: InputInfo(key=key.removeprefix("simulator."), value=x)
             for key, x in self.inputs.items()
         }
-        return own or model.inputs
+        return given_inputs or model.inputs
 
     def check(self, model: ModelInfo) -> None:
         check_product(self.product, model)

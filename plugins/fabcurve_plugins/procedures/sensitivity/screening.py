@@ -45,18 +45,20 @@ def screened(
     weights = np.cumsum([guesses[name] * steps[name] for name in rest])
     ends = np.searchsorted(weights, weights[-1] * np.arange(1, columns // 2) / (columns // 2))
     members = [[name] for name in alone]
-    members += [own.tolist() for own in np.split(np.array(rest), ends) if len(own)]
-    groups = [{n: math.copysign(steps[n], bench.inputs[n].share) for n in own} for own in members]
+    members += [group.tolist() for group in np.split(np.array(rest), ends) if len(group)]
+    groups = [
+        {n: math.copysign(steps[n], bench.inputs[n].share) for n in group} for group in members
+    ]
     design = Factorial(bench, purpose, groups)
     yield from design.extend(blocks, "screening the inputs in groups")
     changes = design.changes()
     found, noise = np.abs(changes.mean(axis=1)), changes.var(axis=1, ddof=1).mean() / blocks
-    expected = np.array([sum(guesses[name] * steps[name] for name in own) for own in members])
+    expected = np.array([sum(guesses[name] * steps[name] for name in group) for group in members])
     scale = found.sum() / expected.sum()
     doubt = (_ERROR_OF_A_GUESS * scale * expected) ** 2
     ratios = scale + doubt / (doubt + noise + 1e-300) * (found / expected - scale)
     return {
         name: max(guesses[name] * float(ratio), _LEAST_GUESS)
-        for own, ratio in zip(members, ratios, strict=True)
-        for name in own
+        for group, ratio in zip(members, ratios, strict=True)
+        for name in group
     }

@@ -186,8 +186,8 @@ def _measure(found: Effects, context: Context, bench: Bench, names: list[str]) -
         if (blocks := min(wanted, affordable)) < _FEWEST_BLOCKS and number > 1:
             return
         more = yield from _slopes(found, bench, names, max(blocks, _FEWEST_BLOCKS), number)
-        slopes |= {name: np.append(slopes[name], own) for name, own in more.items()}
-        found.by_input = {name: mean_of(own) for name, own in slopes.items()}
+        slopes |= {name: np.append(slopes[name], new_slopes) for name, new_slopes in more.items()}
+        found.by_input = {name: mean_of(sample) for name, sample in slopes.items()}
         yield evolve(answer_of(found), status="short")
         if found.precision <= aim:
             return
@@ -219,4 +219,4 @@ def _slopes(
         more = Points(bench, f"one more {number}", points)
         yield from more.extend(blocks, "adding one to each count")
         changes |= zip(counts, more.logarithms()[1:] - more.logarithms()[0], strict=True)
-    return {name: own / found.steps[name] for name, own in changes.items()}
+    return {name: change / found.steps[name] for name, change in changes.items()}

@@ -189,7 +189,7 @@ class _Lots:
         model = self._model
         if not self._table.has("product"):
             return [next(iter(model.products))] * len(self._typed)
-        known = {name.lower(): own[0] for name, own in model.parts.items()}
+        known = {name.lower(): products[0] for name, products in model.parts.items()}
         known |= {name.lower(): name for name in model.products}
         for row, typed in enumerate(self._typed):
             if typed.lower() not in known:
@@ -207,8 +207,8 @@ class _Lots:
         if not any(is_told) and is_told:
             self._used += [name for name in ("step", "operation") if table.has(name)]
             return [1] * len(is_told)
-        own = [product for product, one in zip(products, is_told, strict=True) if one]
-        steps, used = steps_of(table.where(is_told), own, self._model)
+        told_products = [product for product, one in zip(products, is_told, strict=True) if one]
+        steps, used = steps_of(table.where(is_told), told_products, self._model)
         self._used += used
         found = iter(steps)
         return [next(found) if one else 1 for one in is_told]

@@ -49,10 +49,10 @@ class PlannedStop:
         if not self.machine:
             return Stop(station or "", max(start, 0), until)
         machines = {
-            name.lower(): (own, name)
-            for own, one in model.stations.items()
+            name.lower(): (home, name)
+            for home, one in model.stations.items()
             for name in one.names
-            if station in (None, own)
+            if station in (None, home)
         }
         if machines and self.machine.lower() not in machines:
             cure = suggest(self.machine, [name for _, name in machines.values()])
@@ -88,7 +88,7 @@ def outages_and_stops(
 
 
 def _station(name: str, model: ModelInfo, key: str) -> str:
-    known = {own.lower(): own for own, one in model.stations.items() if not one.is_resource}
+    known = {name.lower(): name for name, one in model.stations.items() if not one.is_resource}
     if known and name.lower() not in known:
         subject = "" if key.endswith(name) else f'"{name}" '
         raise InputError(f"{subject}is no station. {suggest(name, known.values())}", key=key)

@@ -110,9 +110,9 @@ def priority_of(cell: float | str, product: str, model: ModelInfo, scale: Scale)
         raise InputError(
             f'"{cell[:80]}" is not known. Give a whole number, or hot, high, normal or low.'
         )
-    own = model.priorities.get(product, 0)
+    usual = model.priorities.get(product, 0)
     return (
-        (max([scale.top, *model.priorities.values()]) if above > 0 else own) + above
+        (max([scale.top, *model.priorities.values()]) if above > 0 else usual) + above
         if above
         else None
     )

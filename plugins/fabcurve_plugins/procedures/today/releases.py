@@ -16,7 +16,7 @@ _MOST_PERIODS = 1000
 
 def shares_of(parts: Parts, model: ModelInfo) -> Floats:
     """Return a row for each part, and a column for each product of the model."""
-    return np.array([[own.get(name, 0.0) for name in model.products] for own in parts.values()])
+    return np.array([[mix.get(name, 0.0) for name in model.products] for mix in parts.values()])
 
 
 def release_rates(
@@ -50,8 +50,8 @@ def leavers(trace: Trace) -> tuple[Floats, Any, Any]:
     assert log.product is not None
     places = {name: at for at, name in enumerate(trace.model.products)}
     flags = [
-        np.zeros(count, bool) if own is None else np.asarray(own, bool)
-        for own, count in ((log.scrapped, len(log.finish)), (log.starting_scrapped, len(floor)))
+        np.zeros(count, bool) if flags is None else np.asarray(flags, bool)
+        for flags, count in ((log.scrapped, len(log.finish)), (log.starting_scrapped, len(floor)))
     ]
     products = np.append(log.product, np.array([places[lot.product] for lot in floor], int))
     return np.append(log.finish, log.starting_finish[: len(floor)]), products, np.concatenate(flags)
@@ -91,4 +91,6 @@ class ProductCounts(Measure):
         on_floor = homes @ np.bincount(products[len(log.finish) :], minlength=count)
         counts = {"releases": came, "output": made, **({"scrapped": scrap} if scrap.any() else {})}
         wip = on_floor + (came - made - scrap)[:, 0]
-        return {"wip": wip.tolist()} | {key: np.diff(own).tolist() for key, own in counts.items()}
+        return {"wip": wip.tolist()} | {
+            key: np.diff(so_far).tolist() for key, so_far in counts.items()
+        }

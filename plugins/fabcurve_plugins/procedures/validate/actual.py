@@ -84,7 +84,7 @@ class Actual:
             name, priority = history.product.names[product] or "lot", history.priority.names[level]
             place = known.get(plain_name(name), 0 if len(names) == 1 else -1)
             on_route = next(
-                (own for own in self.model.parts.values() if own[0] == names[place]), ()
+                (family for family in self.model.parts.values() if family[0] == names[place]), ()
             )
             is_hot = level != usual[product] and len(on_route) == 2 and not is_learned
             if (
@@ -123,12 +123,12 @@ class Actual:
             route = [plain_name(station) for station, _ in self.model.routes.get(names[owner], ())]
             if route and len(route) != stop - first:
                 seen = [plain_name(self.stations[one]) for one in at[first:stop]]
-                own = np.zeros(stop - first, int)
+                model_steps = np.zeros(stop - first, int)
                 for here, there, size in difflib.SequenceMatcher(
                     None, seen, route, autojunk=False
                 ).get_matching_blocks():
-                    own[here : here + size] = np.arange(there + 1, there + size + 1)
-                numbers[first:stop] = np.maximum(np.maximum.accumulate(own), 1)
+                    model_steps[here : here + size] = np.arange(there + 1, there + size + 1)
+                numbers[first:stop] = np.maximum(np.maximum.accumulate(model_steps), 1)
         return numbers
 
     def floor(
@@ -215,8 +215,8 @@ class Actual:
         history = self.history
         rows = (self.product >= 0)[history.lot.codes] & (self.journeys.ready > self.start)
         times = (
-            self.in_model_time(own[rows])
-            for own in (self.journeys.ready, history.start, history.end)
+            self.in_model_time(times[rows])
+            for times in (self.journeys.ready, history.start, history.end)
         )
         return Visits(self.stations, self._station[rows], *times)
 

@@ -117,10 +117,13 @@ def _charts(verdict: Verdict, tables: dict[str, list[dict[str, Any]]]) -> list[C
     )
 
     def over_time(title: str, label: str, key: str, factor: float = 1.0) -> Chart:
-        own = verdict.found[key]
-        model = Series("model", x, own.model * factor, *(own.range() * factor))
+        compared = verdict.found[key]
+        model = Series("model", x, compared.model * factor, *(compared.range() * factor))
         return Chart(
-            title, x_label, label, [model, Series("actual", x, own.actual * factor, style="points")]
+            title,
+            x_label,
+            label,
+            [model, Series("actual", x, compared.actual * factor, style="points")],
         )
 
     def by_name(title: str, kind: str, label: str) -> Chart:

@@ -108,7 +108,10 @@ class Replayed(Measure):
             left=np.append(log.finish, log.starting_finish[: len(there)]),
             product=np.append(log.product, there).astype(int),
             is_good=~np.concatenate(
-                [np.zeros(len(left), bool) if own is None else own for own, left in flags]
+                [
+                    np.zeros(len(left), bool) if is_flagged is None else is_flagged
+                    for is_flagged, left in flags
+                ]
             ),
         )
         found = lot_figures(lots, len(names), window, self.periods)
@@ -118,19 +121,19 @@ class Replayed(Measure):
             )
         else:
             found |= self._told_by_stations(trace)
-        return {key: _plain(own) for key, own in found.items()}
+        return {key: _plain(figure) for key, figure in found.items()}
 
     def _told_by_stations(self, trace: Trace) -> Summary:
         """Return what a model without a history tells: its waits, and its processing if it knows
         it.
         """
-        figures = {plain_name(name): own for name, own in trace.log.stations.items()}
-        infos = {plain_name(name): own for name, own in trace.model.stations.items()}
+        figures = {plain_name(name): told for name, told in trace.log.stations.items()}
+        infos = {plain_name(name): info for name, info in trace.model.stations.items()}
         rows = []
         for name in map(plain_name, self.stations):
-            info, own = infos.get(name), figures.get(name, {})
+            info, told = infos.get(name), figures.get(name, {})
             work = info.processing / info.visits if info and info.visits else np.nan
-            rows.append((own.get("lots", 0), own.get("wait", np.nan) + work, work))
+            rows.append((told.get("lots", 0), told.get("wait", np.nan) + work, work))
         return dict(zip(("visits", "visit", "on_machine"), np.array(rows, float).T, strict=True))
 
 

@@ -69,7 +69,7 @@ def compared(
     `widening` multiplies the variance, for a model that has chance errors of its own.
     """
     found = {
-        key: Compared.of(own, [run[key] for run in runs], widening) for key, own in actual.items()
+        key: Compared.of(real, [run[key] for run in runs], widening) for key, real in actual.items()
     }
     for key in ("wip", "output"):
         each = [[np.mean(run[key])] for run in runs]

@@ -108,12 +108,12 @@ class Verdict:
             _check(
                 "WIP and output",
                 [
-                    f"The {name} is {own.error[0]:+.0%} off in the model."
-                    for name, own, limit in (
+                    f"The {name} is {compared.error[0]:+.0%} off in the model."
+                    for name, compared, limit in (
                         ("mean WIP", self.found["mean wip"], slack),
                         ("output", self.found["mean output"], self.tolerance),
                     )
-                    if self._differing(own, limit)[0]
+                    if self._differing(compared, limit)[0]
                 ],
                 "The mean WIP and the output agree.",
             ),

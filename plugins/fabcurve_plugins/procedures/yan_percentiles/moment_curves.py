@@ -44,7 +44,7 @@ class MomentCurves:
     ) -> None:
         """A lower bound of None follows the shortest times seen; no bound may exceed those."""
         parts = {p.load: product_parts(p.summaries, product) for p in experiment.points}
-        moments = {load: raw_moments(own) for load, own in parts.items()}
+        moments = {load: raw_moments(summaries) for load, summaries in parts.items()}
         points = [point for point in experiment.points if moments[point.load].shape[1] > 1]
         self.grid = grid
         self.loads = np.array([point.load for point in points])
@@ -124,7 +124,7 @@ class MomentCurves:
         models = [fit.linearize() for fit in self.fits]
         if points:
             models = [full_polynomial(model, self.loads[[0, -1]], points) for model in models]
-        seen = {x: _correlation(own) for x, own in zip(self.loads, self._values, strict=True)}
+        seen = {x: _correlation(values) for x, values in zip(self.loads, self._values, strict=True)}
         ends = (seen[self.loads[0]] + seen[self.loads[-1]]) / 2  # for new loads (appendix A.3)
         return percentile_design(
             models,

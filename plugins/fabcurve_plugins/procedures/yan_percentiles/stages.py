@@ -88,8 +88,8 @@ class YanPercentilesRun(PrecisionRun[YanPercentilesOptions]):
         curves = []
         for product, moments in fitted.items():
             percentiles = [self._curve(moments, product, p) for p in percentile_levels(self.asked)]
-            own = [curve for curve in means if curve.product == product]
-            curves += [own[0], *uncrossed(percentiles), *own[1:]]
+            product_means = [curve for curve in means if curve.product == product]
+            curves += [product_means[0], *uncrossed(percentiles), *product_means[1:]]
             if moments.doubtful.any():
                 loads = self.grid[moments.doubtful]
                 warnings.append(

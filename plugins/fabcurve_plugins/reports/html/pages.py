@@ -19,12 +19,12 @@ _MOST_ROWS = 5000
 
 def page(found: Result | Comparison, sections: Sequence[Section]) -> str:
     findings = found.own_findings if isinstance(found, Result) else found.findings
-    own = Section(findings=evolve(findings, title="", summary=""))
+    main = Section(findings=evolve(findings, title="", summary=""))
     by_place = {
         place: [section for section in sections if section.place == place]
         for place in ("top", "middle", "evidence")
     }
-    answers = [*by_place["top"], own, *by_place["middle"]]
+    answers = [*by_place["top"], main, *by_place["middle"]]
     every = [*answers, *by_place["evidence"]]
     charts = [chart for section in every for chart in section.findings.charts]
     needs_script = charts or any(section.script for section in every)

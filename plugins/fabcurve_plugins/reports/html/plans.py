@@ -65,7 +65,7 @@ def _plan(
     rows = [
         {"period": at + 1}
         | ({"start_date": planning.dates[at]} if planning.dates else {})
-        | {name: own[at] for name, own in columns.items()}
+        | {name: column[at] for name, column in columns.items()}
         for at in range(len(planning.demand))
     ]
     known = simulated or predicted  # a plan has one figure of each kind, which is the best known

@@ -92,8 +92,8 @@ def _kept(folder: Path, variant: str, compiled: Callable[[], bytes]) -> bytes:
 
     A file starts with a digest of the sources and of its code, so it is not used if either changed.
     """
-    own = Path(__file__).parent.glob("*.py")
-    files = [*sorted(folder.glob("*.py")), *sorted(own), Path(records.__file__)]
+    compiler_files = Path(__file__).parent.glob("*.py")
+    files = [*sorted(folder.glob("*.py")), *sorted(compiler_files), Path(records.__file__)]
     sources = b"".join([llvmlite.__version__.encode(), *map(Path.read_bytes, files)])
     name = f"kernel-{hashlib.sha256(variant.encode()).hexdigest()[:16]}.bin"
     code = b""

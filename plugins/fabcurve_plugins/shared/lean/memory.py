@@ -62,8 +62,8 @@ class Cell(NamedTuple):
 
     def _labelled(self, builder: Any, access: Any) -> Any:
         node = builder.module.add_metadata
-        own = node([self.label, node(["fields"]), WHOLE(0)])
-        access.set_metadata("tbaa", node([own, own, WHOLE(0)]))
+        label = node([self.label, node(["fields"]), WHOLE(0)])
+        access.set_metadata("tbaa", node([label, label, WHOLE(0)]))
         return access
 
 

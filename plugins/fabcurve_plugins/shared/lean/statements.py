@@ -46,12 +46,12 @@ def translate(
             parts = [part for kind in kinds for part in parts_of(kind)]
             signature = ir.FunctionType(llvm_type(result), list(map(llvm_type, parts)))
             name = module.get_unique_name(function.__name__)
-            own = declared[function] = ir.Function(module, signature, name)
-            for argument in compress(own.args, map(axes_of, parts)):
+            callee = declared[function] = ir.Function(module, signature, name)
+            for argument in compress(callee.args, map(axes_of, parts)):
                 argument.add_attribute("noalias")
-            own.linkage = "" if function is entry else "internal"
+            callee.linkage = "" if function is entry else "internal"
             for attribute in (*getattr(function, ATTRIBUTES, ()), "nounwind"):
-                own.attributes.add(attribute)
+                callee.attributes.add(attribute)
             waiting.append(function)
         return declared[function]
 

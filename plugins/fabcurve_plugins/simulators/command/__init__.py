@@ -120,8 +120,8 @@ class CommandSimulator(OutsideModel):
             }
             words = [_PLACEHOLDER.sub(lambda m: str(values[m[1]]), w) for w in self.command.words]
             run_program(words, self.command.folder, files["printed"], self.time_limit)
-            own = read_figures(files["figures"]) if "figures" in self._asked else {}
-            log = evolve(self._read(files, request) if is_fed else LotLog(), figures=own)
+            figures = read_figures(files["figures"]) if "figures" in self._asked else {}
+            log = evolve(self._read(files, request) if is_fed else LotLog(), figures=figures)
             return with_floor(log, request, files["floor_log"], self.log.scale(self.time_unit))
 
     def _read(self, files: Mapping[str, Path], request: Request) -> LotLog:

@@ -82,7 +82,9 @@ def workloads(factory: Factory) -> Workloads:
             most[place] = pools[place][1].load(flows)[1]
         visits[place] = sum(flow for _, flow in taken[place])
         processing[place] = sum(one.mean / one.usual_speed * flow for one, flow in taken[place])
-    made_of = [load_shares(own[0], flows) for own, flows in zip(pools, taken, strict=True)]
+    made_of = [
+        load_shares(its_pools[0], flows) for its_pools, flows in zip(pools, taken, strict=True)
+    ]
     if factory.staffing:
         work = ResourceWork(factory, shares, urgent)
         first = len(factory.station)

@@ -30,7 +30,7 @@ def check_factory(factory: Factory) -> None:
     _check_transport(factory)
     _check_wip(factory)
     for _, route in itertools.groupby(factory.visits, key=lambda visit: visit.product):
-        steps = [list(own) for _, own in itertools.groupby(route, key=lambda one: one.number)]
+        steps = [list(ways) for _, ways in itertools.groupby(route, key=lambda one: one.number)]
         _check_ties(factory, steps)
         _check_limits(factory, steps)
 

@@ -125,7 +125,9 @@ def _found(
                 f'["{title}"].'
             )
             raise table.error(None, name, f"is no known column. {cure}")
-        same = next((other for own, other in found.items() if columns[own] == columns[key]), None)
+        same = next(
+            (other for its_key, other in found.items() if columns[its_key] == columns[key]), None
+        )
         if same:
             raise table.error(None, name, f'gives the same as "{same}". Remove one.')
         found[key] = name
@@ -136,13 +138,13 @@ def _columns(kind: type, keys: tuple[str, ...] = ()) -> dict[str, Column]:
     """Return the columns by their names as a table has them, such as failure_up_mean."""
     columns = {}
     for field in attrs.fields(attrs.resolve_types(kind)):
-        own = (*keys, field.name)
+        path = (*keys, field.name)
         if field.name == "either":  # a table gives each option a row
             continue
         inner = next((one for one in get_args(field.type) if attrs.has(one)), field.type)
         inner = field.type if field.name == "needs" else inner
-        columns["_".join(own)] = own, field.type
-        columns |= _columns(inner, own) if attrs.has(inner) else {}
+        columns["_".join(path)] = path, field.type
+        columns |= _columns(inner, path) if attrs.has(inner) else {}
     return columns
 
 

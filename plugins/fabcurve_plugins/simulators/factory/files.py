@@ -167,8 +167,8 @@ class _Reader:
                 read_options(Machine, machine)
             except InputError as error:
                 raise table.error(row, error.key, error.problem) from None
-            for own in (len(listed[place]), f'"{machine["name"]}"'):
-                self._place(f'station["{station["name"]}"].machines[{own}]', table, row)
+            for label in (len(listed[place]), f'"{machine["name"]}"'):
+                self._place(f'station["{station["name"]}"].machines[{label}]', table, row)
             count = station.get("machines", MAX_MACHINES)
             if not isinstance(count, int | float) or len(listed[place]) > count:
                 problem = f'is more than the `machines` of "{station["name"]}". Leave that key out.'
@@ -186,10 +186,10 @@ class _Reader:
     def with_routes(self, products: Sequence[Any]) -> list[Any]:
         read, users = list(products), dict[int, tuple[Table, dict[str, int]]]()
         for place, product in enumerate(products):
-            if isinstance(product, Mapping) and _is_file((own := _lower(product)).get("route")):
-                name = str(own.get("name"))
+            if isinstance(product, Mapping) and _is_file((keys := _lower(product)).get("route")):
+                name = str(keys.get("name"))
                 key = f'product["{name}"].route'
-                whole = self._table(key, own["route"], Step)
+                whole = self._table(key, keys["route"], Step)
                 table, numbers = route_tables.own_steps(whole, name)
                 rows = read_rows(table, Step, self.time_unit, ("product", "step", "either"))
                 route_tables.renumber_references(table, rows, numbers)
@@ -199,7 +199,7 @@ class _Reader:
                     self._place(f"{key}[{len(steps)}]", table, lines[0])
                     for option, line in enumerate(lines, 1):
                         self._place(f"{key}[{len(steps)}].either[{option}]", table, line)
-                read[place], self._numbers[name.strip().lower()] = own | {"route": steps}, numbers
+                read[place], self._numbers[name.strip().lower()] = keys | {"route": steps}, numbers
                 users.setdefault(id(whole), (whole, {}))[1][name] = len(steps)
         for whole, counts in users.values():
             parts = [f"{counted(count, 'step')} of {name}" for name, count in counts.items()]
@@ -209,9 +209,9 @@ class _Reader:
             self._say(
                 whole, ", ".join(parts), *[f"not used: {', '.join(unused[:10])}"] * bool(unused)
             )
-        for own in (_lower(product) for product in products if isinstance(product, Mapping)):
-            if shared := self._numbers.get(str(own.get("route_of")).strip().lower()):
-                self._numbers[str(own.get("name")).strip().lower()] = shared
+        for keys in (_lower(product) for product in products if isinstance(product, Mapping)):
+            if shared := self._numbers.get(str(keys.get("route_of")).strip().lower()):
+                self._numbers[str(keys.get("name")).strip().lower()] = shared
         return read
 
     def starting_lots(self, given: Any) -> Any:
@@ -237,25 +237,25 @@ class _Reader:
                 table, counted(round(sum(n for n in counts if not isinstance(n, str))), "lot")
             )
         for place, row in enumerate(given if isinstance(given, list) else ()):
-            if isinstance(row, Mapping) and "step" in (own := _lower(row)):
-                numbers = self._numbers.get(str(own.get("product")).strip().lower())
+            if isinstance(row, Mapping) and "step" in (keys := _lower(row)):
+                numbers = self._numbers.get(str(keys.get("product")).strip().lower())
                 file, line = self.found.places.get(f"wip[{place + 1}]", ("", f"wip[{place + 1}]"))
                 with located(file=file, key=f"{line}, step"):
-                    given[place] = own | {"step": (numbers or Numbering()).place(own["step"])}
+                    given[place] = keys | {"step": (numbers or Numbering()).place(keys["step"])}
         return given
 
     def _table(self, key: str, given: Any, kind: type) -> Table:
         """Read a table from a file's name, or from a table of `file` and keys of `format`."""
         if (known := f"{kind}{given!r}") not in self._tables:
-            own = _lower(given) if isinstance(given, Mapping) else {"file": given}
+            keys = _lower(given) if isinstance(given, Mapping) else {"file": given}
             try:
                 path = read_options(
-                    _Plain, {"file": own.pop("file")}, folder=self.found.source.parent
+                    _Plain, {"file": keys.pop("file")}, folder=self.found.source.parent
                 ).file
             except InputError as error:
                 raise InputError(error.problem, key=key) from None
             with located(key=key):
-                format = read_options(TableFormat, _lower(self.format) | own)
+                format = read_options(TableFormat, _lower(self.format) | keys)
             self.found.files.append(path)
             aliases = {
                 name: list[str]() for name in column_names(kind) if name != "operation"

@@ -99,7 +99,9 @@ def _why_idle(factory: Factory, key: Key) -> str | None:
 
 
 def _why_idle_for_a_resource(factory: Factory, place: int) -> str | None:
-    crews = (crew for own in factory.staffing.values() for one in set(own) for crew in one)
+    crews = (
+        crew for staffings in factory.staffing.values() for one in set(staffings) for crew in one
+    )
     if any(resource == place for crew in crews for resource, _ in crew.units):
         return None
     return f'nothing needs "{factory.resource[place].name}". Add it to the `needs` of a station.'
@@ -191,7 +193,7 @@ def _is_used(factory: Factory, key: Key, entry: Any) -> bool:
             location = factory.station[visit.station].location.lower()
             stops.setdefault(visit.product, set()).add(location)
         ends = {entry.origin.lower(), entry.destination.lower()}
-        return any(ends <= own for own in stops.values())
+        return any(ends <= stop for stop in stops.values())
     place = _place(factory.station, key[1])
     assert place is not None
     if not isinstance(entry, SetupTime):

@@ -157,18 +157,18 @@ def setup_work(station: Station, flows: Sequence[Flow], urgent: float) -> tuple[
         longest_change = max(setups.product_time or 0, setups.both_time or 0)
         more += longest_change * sum(flow / visit.batch.max for visit, flow in flows)
     for visit, flow in flows:
-        setup, own = visit.step.setup, visit.step.setup_time
+        setup, step_time = visit.step.setup, visit.step.setup_time
         if totals[setup] in (0, total):
             continue
-        time: float = longest.get(setup, 0) if own is None else own
+        time: float = longest.get(setup, 0) if step_time is None else step_time
         if station.cascading:  # it overlaps the lot ahead
             time = max(time + station.load_time + station.unload_time - visit.mean, 0)
         time *= flow / visit.batch.max
         changes = 1 / max(runs.get(setup, 1), 1)
-        if setups.choose_lot and own is None:
+        if setups.choose_lot and step_time is None:
             # Only lots that jump the queue force a change, and another change back.
             more += time * min(changes, 2 * urgent)
-        elif own is not None and changes == 1:
+        elif step_time is not None and changes == 1:
             # In random order, a lot finds its own setup as often as that is needed.
             likely += time * (1 - totals[setup] / total)
             more += time * totals[setup] / total

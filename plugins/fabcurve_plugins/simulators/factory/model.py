@@ -245,7 +245,7 @@ class Factory:
         names: list[dict[str, None]] = [{"": None} for _ in self.station]
         for visit in self.visits:
             names[visit.station][visit.step.setup] = None
-        return [list(own) for own in names]
+        return [list(of_station) for of_station in names]
 
     @functools.cached_property
     def staffing(self) -> dict[int, list[Staffing]]:
@@ -259,14 +259,18 @@ class Factory:
             hours = self.timetables[place]
             sets_up = len(self.setups[place]) > 1 or station.setups.product_time is not None
             with located(key=f'station["{station.name}"]'):
-                own = roster.needs(station.needs)
-                usual = roster.staffing(station, hours, own, {}, sets_up)
-                found[place] = [roster.staffing(station, hours, own, {}, sets_up, is_empty=True)]
+                station_needs = roster.needs(station.needs)
+                usual = roster.staffing(station, hours, station_needs, {}, sets_up)
+                found[place] = [
+                    roster.staffing(station, hours, station_needs, {}, sets_up, is_empty=True)
+                ]
             for visit in visits:
                 with located(key=visit.key(self.product)):
                     needs = roster.needs(visit.step.needs)
                     found[place].append(
-                        roster.staffing(station, hours, own, needs, sets_up) if needs else usual
+                        roster.staffing(station, hours, station_needs, needs, sets_up)
+                        if needs
+                        else usual
                     )
         return found
 

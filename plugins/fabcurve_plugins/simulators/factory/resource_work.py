@@ -62,7 +62,7 @@ class ResourceWork:
         standing = sum(
             use.units * use.standing for use in uses if side == "most" or use.phase != "repair"
         )
-        hours = joined(span for own in {use.hours for use in uses} for span in own)
+        hours = joined(span for hours in {use.hours for use in uses} for span in hours)
         if (room := resource.count * open_share(hours) - standing) <= 0 and side == "least":
             raise InputError(
                 f"cannot keep up with the maintenance, which needs {standing:.3g} of it around the "
@@ -110,16 +110,16 @@ class ResourceWork:
 
     def _replaces_machines(self, place: int, station: int) -> bool:
         """Tell whether a lot that has the resource always finds a machine at once."""
-        factory, own = self._factory, self._factory.station[station]
+        factory, described = self._factory, self._factory.station[station]
         return (
             self._used_at[station] == {place}
-            and own.count >= factory.resource[place].count
-            and own.availability == 1
-            and not own.maintenance
+            and described.count >= factory.resource[place].count
+            and described.availability == 1
+            and not described.maintenance
             and all(use.phase == "all" for use in self._uses[place])
             and all(one.throughout.units for one in factory.staffing[station][1:])
             and not any(
-                one.qualified or one.step.same_machine_as or own.cascading
+                one.qualified or one.step.same_machine_as or described.cascading
                 for one in factory.visits_at[station]
             )
         )
@@ -135,9 +135,9 @@ class ResourceWork:
         held = [(use.most, use.requests) for use in uses if use.requests]
         usual = sum(time * time / n for time, n in held) / (sum(time for time, _ in held) or 1)
         wait = blocking / (1 - busy * (1 - blocking)) * usual / (count * (1 - busy))
-        own = self._factory.station[station]
+        described = self._factory.station[station]
         requests = sum(use.requests for use in uses if use.station == station)
-        open_time = own.count * own.availability * open_share(uses[0].hours)
+        open_time = described.count * described.availability * open_share(uses[0].hours)
         return max(_BURSTS * wait * requests / open_time - DOUBT * load, 0)
 
 
@@ -155,21 +155,23 @@ def _work_uses(
     handling = station.load_time + station.unload_time
     # A job keeps what it holds throughout while its machine is repaired.
     up = station.failure.availability if station.failure else 1.0
-    for staffing, own in alike.items():
+    for staffing, visit_flows in alike.items():
         # A step with options may never come here, or always.
-        sure = [(visit, flow * (not visit.option)) for visit, flow in own]
-        starts, sure_starts = (sum(n / one.batch.max for one, n in side) for side in (own, sure))
-        setups = likely * (len(alike) == 1 and sure == own), likely + more
-        usual = sum(flow * visit.share / visit.batch.max for visit, flow in own)
+        sure = [(visit, flow * (not visit.option)) for visit, flow in visit_flows]
+        starts, sure_starts = (
+            sum(n / one.batch.max for one, n in side) for side in (visit_flows, sure)
+        )
+        setups = likely * (len(alike) == 1 and sure == visit_flows), likely + more
+        usual = sum(flow * visit.share / visit.batch.max for visit, flow in visit_flows)
         is_mixed = urgent or station.cascading or len({one.family for one, _ in flows}) > 1
-        if is_mixed and any(visit.batch.max > 1 for visit, _ in own):
+        if is_mixed and any(visit.batch.max > 1 for visit, _ in visit_flows):
             starts = math.inf
         loading = sure_starts * handling, starts * handling if handling else 0.0
         yield staffing.setup, _Use(place, "setup", 1, (), usual, *setups)
         yield staffing.load, _Use(place, "load", 1, (), 2 * usual, *loading)
         if staffing.throughout.units:
             least = _processing(at_speed(sure, max(station.speeds))) + loading[0] + setups[0]
-            most = _processing(at_speed(own, min(station.speeds))) + loading[1] + setups[1]
+            most = _processing(at_speed(visit_flows, min(station.speeds))) + loading[1] + setups[1]
             is_pausing = staffing.process.timetable != staffing.load.timetable
             most = math.inf if station.cascading or is_pausing or starts == math.inf else most / up
             crew = staffing.process._replace(units=staffing.throughout.units)

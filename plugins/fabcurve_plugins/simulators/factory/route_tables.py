@@ -89,7 +89,7 @@ def _with_options(table: Table, rows: Sequence[Row], places: Sequence[int]) -> R
                     "belongs to the whole step, and differs between its options. Give it once."
                 )
                 raise table.error(at, key, problem)
-    options = [{key: own for key, own in rows[at].items() if key in own_keys} for at in places]
+    options = [{key: cell for key, cell in rows[at].items() if key in own_keys} for at in places]
     return step | {"either": options}
 
 
@@ -118,40 +118,42 @@ def unused_routes(table: Table, products: Sequence[str]) -> list[str]:
     rows: dict[str, list[int]] = {}
     for row, owner in enumerate(owners):
         rows.setdefault(owner.lower(), []).append(row)
-    unused = [own for name, own in rows.items() if name not in used]
-    for own in unused:
-        if _may_be_a_slip(table, own, rows, used):
-            name = owners[own[0]]
+    unused = [places for name, places in rows.items() if name not in used]
+    for places in unused:
+        if _may_be_a_slip(table, places, rows, used):
+            name = owners[places[0]]
             raise table.error(
-                own[0],
+                places[0],
                 "product",
                 f'"{name}" is no product. {suggest(name, products)} Only if it is another, whose '
                 f'route is not needed, leave it out with format.skip = ["{name}"].',
             )
-    return [owners[own[0]] for own in unused]
+    return [owners[places[0]] for places in unused]
 
 
 def _may_be_a_slip(
-    table: Table, own: Sequence[int], rows: Mapping[str, Sequence[int]], used: Sequence[str]
+    table: Table, places: Sequence[int], rows: Mapping[str, Sequence[int]], used: Sequence[str]
 ) -> bool:
     """Tell whether a route's name may be a slip.
 
     Another product's route stands by itself, and begins again with an operation of the others.
     """
     owners = [owner.lower() for owner in table.filled_down("product")]
-    before, after = owners[own[0] - 1 : own[0]], owners[own[-1] + 1 : own[-1] + 2]
-    is_alike = bool(difflib.get_close_matches(owners[own[0]], used, cutoff=_ALIKE))
-    if before == after != [] and before[0] in used and own[-1] - own[0] < len(own):
+    before, after = owners[places[0] - 1 : places[0]], owners[places[-1] + 1 : places[-1] + 2]
+    is_alike = bool(difflib.get_close_matches(owners[places[0]], used, cutoff=_ALIKE))
+    if before == after != [] and before[0] in used and places[-1] - places[0] < len(places):
         return True
     if not table.has("step"):
-        typed = sum(bool(text) for text in table.taken(own).texts("product"))
-        return is_alike and (len(own) == 1 or (typed == 1 and _is_mistyped(owners[own[0]], used)))
+        typed = sum(bool(text) for text in table.taken(places).texts("product"))
+        return is_alike and (
+            len(places) == 1 or (typed == 1 and _is_mistyped(owners[places[0]], used))
+        )
     steps = table.texts("step")
     others = {steps[row] for name in used for row in rows.get(name, ())}
-    near = difflib.get_close_matches(owners[own[0]], used, 1, _ALIKE)
+    near = difflib.get_close_matches(owners[places[0]], used, 1, _ALIKE)
     of_nearest = {steps[row] for name in near for row in rows.get(name, ())}
-    is_apart = not {steps[row] for row in own} & (of_nearest or others)
-    return (is_apart and (is_alike or len(own) == 1)) or (is_alike and len(own) == 1)
+    is_apart = not {steps[row] for row in places} & (of_nearest or others)
+    return (is_apart and (is_alike or len(places) == 1)) or (is_alike and len(places) == 1)
 
 
 def _is_mistyped(name: str, used: Sequence[str]) -> bool:

@@ -108,10 +108,10 @@ class Step(Option):
         """Return a step for each way to do this one. An option's keys replace the step's own."""
         steps = []
         for number, given in enumerate(self.either, 1):
-            own = attrs.asdict(given, recurse=False, filter=_is_given)
+            changes = attrs.asdict(given, recurse=False, filter=_is_given)
             with located(key=f"either[{number}]"):
-                own["needs"] = self.needs | given.needs
-                steps.append(attrs.evolve(self, either=(), **own))
+                changes["needs"] = self.needs | given.needs
+                steps.append(attrs.evolve(self, either=(), **changes))
         return steps or [self]
 
     @property

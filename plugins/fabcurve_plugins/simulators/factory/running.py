@@ -100,10 +100,10 @@ def _simulated(
         take_down(factory, fab, request.down)
     if request.stops:
         fab["stops"] = plan_stops(factory, fab, request.stops)
-    own = {
+    run_tables = {
         name: fab[name] for name in ("run", "starting_lots", *["machines"] * bool(request.stops))
     }
-    simulate = compiled(general=tables.uses_features or uses_features(Fab, own))
+    simulate = compiled(general=tables.uses_features or uses_features(Fab, run_tables))
     status, written = NEEDS_ROOM, 0
     while status == NEEDS_ROOM:
         _make_room(fab, tables.spare_slots)

@@ -127,10 +127,14 @@ class Sharing:
 
 def _pools(speeds: Sequence[float], flows: Sequence[Flow]) -> list[tuple[list[float], list[Flow]]]:
     """Return the speeds of each pool of machines, and the flows that it can take."""
-    classes = [set(own) for own in dict.fromkeys(visit.qualified for visit, _ in flows) if own]
+    classes = [
+        set(machines)
+        for machines in dict.fromkeys(visit.qualified for visit, _ in flows)
+        if machines
+    ]
     alike = defaultdict(list)
     for machine in range(len(speeds)):
-        alike[tuple(machine in own for own in classes)].append(machine)
+        alike[tuple(machine in machines for machines in classes)].append(machine)
     pools = [
         (
             [speeds[machine] for machine in machines],

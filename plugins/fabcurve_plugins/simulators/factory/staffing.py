@@ -63,14 +63,14 @@ class Roster:
         self,
         station: Station,
         hours: Timetable,
-        own: Needs,
+        of_station: Needs,
         of_step: Needs,
         sets_up: bool,
         *,
         is_empty: bool = False,
     ) -> Staffing:
-        """Return the crews of a step, whose need of a resource replaces its station's `own`."""
-        needs = {**own, **of_step}
+        """Return the crews of a step, whose need of a resource replaces its station's."""
+        needs = {**of_station, **of_step}
         kept = {} if is_empty else _units(needs, "all")
 
         def crew(taken: Mapping[int, int], base: Timetable, also: Mapping[int, int]) -> Crew:
@@ -92,7 +92,7 @@ class Roster:
         loading = crew(_units(needs, "load"), hours, kept)
         has_outage = station.failure is not None, bool(station.maintenance)
         repair, maintenance = (
-            crew(_units(own, use) if happens else {}, Timetable(), {})
+            crew(_units(of_station, use) if happens else {}, Timetable(), {})
             for use, happens in zip(OUTAGE_USES, has_outage, strict=True)
         )
         return Staffing(

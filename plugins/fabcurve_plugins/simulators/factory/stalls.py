@@ -38,7 +38,7 @@ def check_no_deadlock(factory: Factory, fab: Arrays, request: Request) -> None:
         slot: _holdings(fab, slot) for slot in _chain(fab, int(fab["run"]["first_in_line"][0]))
     }
     while stuck:
-        held = sum((units for own in stuck.values() for units in own.values()), Counter[int]())
+        held = sum((units for held in stuck.values() for units in held.values()), Counter[int]())
         hopeful = [
             slot
             for slot in stuck
@@ -72,7 +72,7 @@ def _holdings(fab: Arrays, slot: int) -> dict[int, Counter[int]]:
     is_outage = job["number"] == NONE
     jobs = _chain(fab, int(fab["machines"]["paused"][job["machine"]])) if is_outage else [slot]
     crews = fab["steps"]["crews"][fab["lots"]["step"][jobs]] + THROUGHOUT
-    return {own: _units(fab, crew) for own, crew in zip(jobs, crews.tolist(), strict=True)}
+    return {job: _units(fab, crew) for job, crew in zip(jobs, crews.tolist(), strict=True)}
 
 
 def _deadlock(

@@ -21,8 +21,8 @@ _NEVER_THE_MODEL = ("__main__", "__mp_main__", "fabcurve", "fabcurve_plugins", "
 @contextmanager
 def loaded_afresh(code: Code, files: Sequence[Path]) -> Iterator[Callable[..., Any]]:
     """Yield the model's function, from modules that no other replication has seen or will see."""
-    own = set(map(str, files))
-    earlier = {name: _forget(name) for name in list(sys.modules) if _file(name) in own}
+    model_files = set(map(str, files))
+    earlier = {name: _forget(name) for name in list(sys.modules) if _file(name) in model_files}
     present = set(sys.modules)
     try:
         build = code.load()
@@ -35,7 +35,9 @@ def loaded_afresh(code: Code, files: Sequence[Path]) -> Iterator[Callable[..., A
         for name in sys.modules.keys() - present:
             file = _file(name)
             # The model may reach further files of its own through `sys.path`.
-            if file in own or (file.endswith(".py") and not any(p in file for p in _LIBRARIES)):
+            if file in model_files or (
+                file.endswith(".py") and not any(p in file for p in _LIBRARIES)
+            ):
                 _forget(name)
         sys.modules.update(earlier)
         for name, module in earlier.items():

@@ -146,7 +146,7 @@ class Testbed:
         return named_files(path)
 
     def _named(self, kind: str) -> list[str]:
-        return [name for name, own in self._kinds.items() if own == kind]
+        return [name for name, its_kind in self._kinds.items() if its_kind == kind]
 
     def _check_may_be_absent(self, name: str, needed: bool) -> None:
         stem = re.escape(name.lower().removesuffix(".txt"))

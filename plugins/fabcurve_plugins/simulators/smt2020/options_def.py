@@ -45,10 +45,12 @@ def kind_of(name: str, path: Path | None) -> str | None:
         for kind, columns in _COLUMNS.items():
             if columns <= words:
                 return kind
-    own = name.lower().rpartition("/")[2]
-    kinds = [kind for kind in _COLUMNS if kind.lower().removesuffix(".txt") in own]
+    file_name = name.lower().rpartition("/")[2]
+    kinds = [kind for kind in _COLUMNS if kind.lower().removesuffix(".txt") in file_name]
     # A file that is there, and has other columns, is of a kind only if it has that very name.
-    kinds = [kind for kind in kinds if path is None or kind.lower() == own or kind == "order.txt"]
+    kinds = [
+        kind for kind in kinds if path is None or kind.lower() == file_name or kind == "order.txt"
+    ]
     return max(kinds, key=len, default=None)
 
 

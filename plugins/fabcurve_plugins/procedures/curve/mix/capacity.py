@@ -50,7 +50,7 @@ _LEAST_ROUNDS, _MOST_ROUNDS = 4, 9
 
 
 def mix_of(parts: Sequence[MixPart], shares: Floats) -> dict[str, float]:
-    return {name: float(f"{own:.9g}") for name, own in product_shares(parts, shares).items()}
+    return {name: float(f"{share:.9g}") for name, share in product_shares(parts, shares).items()}
 
 
 @frozen
@@ -108,8 +108,8 @@ class CapacitySearch:
         pure = [self._context.model_at(mix=mix_of(self._parts, row)).stations for row in alone]
         found = []
         for name, station in models[0].stations.items():
-            self.visits[name] = np.array([own[name].visits for own in pure])
-            work = np.array([own[name].load for own in pure])
+            self.visits[name] = np.array([stations[name].visits for stations in pure])
+            work = np.array([stations[name].load for stations in pure])
             if station.is_irregular:  # the parts alone say too little, so its limit is fitted
                 work[:] = 0
             found.append(Queue(name=name, work=tuple(work.tolist()), machines=station.machines))
@@ -178,8 +178,8 @@ class CapacitySearch:
                 return [found[at] for at in range(len(mixes))]
             runs = {at: self._overload(mixes[at], rate) for at, rate in offered.items()}
             done = yield Batch("finding the capacity at each mix", list(runs.values()))
-            for at, own in runs.items():
-                summaries = [one.summary for one in done if one.runs is own]
+            for at, at_mix in runs.items():
+                summaries = [one.summary for one in done if one.runs is at_mix]
                 gaps = np.array([one["gap"] for one in summaries])
                 excess = offered[at] * gaps.mean()
                 if least < excess < most:

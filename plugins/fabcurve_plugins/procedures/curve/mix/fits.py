@@ -36,7 +36,9 @@ def usable(sites: Sequence[Site], product: str | None, asked: Sequence[float]) -
     beyond = min([1.0, *(min(level, 100 - level) / 100 for level in asked)])
     least = max(_LEAST_LOTS, _LEAST_LOTS_IN_A_TAIL / beyond)
     levels = percentile_levels(asked)
-    return [s for s in sites if (own := s.estimates(product, levels)) and own.lots >= least]
+    return [
+        s for s in sites if (estimates := s.estimates(product, levels)) and estimates.lots >= least
+    ]
 
 
 class ProductFit:
@@ -67,13 +69,17 @@ class ProductFit:
         # The standard deviation may be nothing at all, and has no logarithm then.
         means = np.array(
             [
-                np.maximum(own.mean(axis=1), 1e-3 * own[0].mean() * self._is_time[:, 0] + 1e-12)
-                for own in rows
+                np.maximum(
+                    values.mean(axis=1), 1e-3 * values[0].mean() * self._is_time[:, 0] + 1e-12
+                )
+                for values in rows
             ]
         ).T
         counts = np.array([site.point.count for site in sites])
         lots = np.array([site.point.counted for site in sites])
-        noises = np.array([own.var(axis=1, ddof=1) for own in rows]).T / counts / means**2 * lots
+        noises = (
+            np.array([values.var(axis=1, ddof=1) for values in rows]).T / counts / means**2 * lots
+        )
         inputs = self.inputs(self.places)
         self._noise = NoiseTrend(self._columns(self.places, counts), 5, noises, counts - 1.0)
         self.variances = self._noise.steadied() / lots + _FINEST**2
@@ -99,9 +105,9 @@ class ProductFit:
         return layers + [Layer(quantity="stay"), Layer(quantity="yield")] * has_scrap
 
     def _pseudo_values(self, site: Site) -> Floats:
-        own = site.estimates(self.product, self._levels)
-        assert own is not None
-        rows = [own.mean, *own.percentiles, own.sd]
+        estimates = site.estimates(self.product, self._levels)
+        assert estimates is not None
+        rows = [estimates.mean, *estimates.percentiles, estimates.sd]
         if self.layers[-1].quantity == "yield":
             stays = site.estimates(self.product, (), stays=True)
             assert stays is not None
@@ -123,8 +129,8 @@ class ProductFit:
 
     def _columns(self, places: Floats, runs: Floats) -> Floats:
         """Return the runs' figures as columns. More runs carry more control variates."""
-        own = 0.05 * np.log(np.maximum(self.share(places), 1e-4)), 0.3 / np.sqrt(runs)
-        return np.column_stack([*own, self.inputs(places)])
+        first_columns = 0.05 * np.log(np.maximum(self.share(places), 1e-4)), 0.3 / np.sqrt(runs)
+        return np.column_stack([*first_columns, self.inputs(places)])
 
     def noise(self, places: Floats) -> Floats:
         """Return the variance of a value, times the lots of all products."""
@@ -138,9 +144,9 @@ class ProductFit:
 
     def sheet(self, knots: Floats, probes: Floats, widening: Floats) -> Sheet:
         """Return the fit as a spline. What that misses of it is added to the band."""
-        inputs, own = self.inputs(np.vstack([knots, probes])), self.inputs(knots)
+        inputs, knot_inputs = self.inputs(np.vstack([knots, probes])), self.inputs(knots)
         length = float(f"{np.linalg.norm(inputs - inputs.mean(axis=0), axis=1).max() or 1:.4g}")
-        terms = spline_terms(inputs, own, length)
+        terms = spline_terms(inputs, knot_inputs, length)
         left, sizes, right = np.linalg.svd(terms, full_matrices=False)
         solver = right.T * (sizes / (sizes**2 + 1e-7)) @ left.T
         values, reaches = self.fit.band(inputs)

@@ -30,9 +30,11 @@ def calibrated(queues: Queues, visits: Mapping[str, Floats], sites: Sequence[Sit
     waits, times = queues.waits(places), {}
     overall = np.array([_means(site, None) for site in sites]).T
     for at, part in enumerate(queues.parts):
-        own = np.array([visits[one.name][at] if one.name else 1 for one in stations])
+        part_visits = np.array([visits[one.name][at] if one.name else 1 for one in stations])
         # Measured waits count by their visits. The others' weights are fitted one by one.
-        routes = np.vstack([own * is_measured, np.diag(own > 0)[~np.array(is_measured)]])
+        routes = np.vstack(
+            [part_visits * is_measured, np.diag(part_visits > 0)[~np.array(is_measured)]]
+        )
         columns = np.column_stack(
             [np.ones(len(sites)), queues.gaps(places)[:, at], waits @ routes.T]
         )

@@ -40,5 +40,5 @@ class NoiseTrend:
 
     def steadied(self) -> Floats:
         """Return the steadied noise at the places that it was fitted to."""
-        own = self._freedom / (self._freedom + _TREND_FREEDOM)
-        return np.asarray(own * self._noises + (1 - own) * self._trend)
+        weight = self._freedom / (self._freedom + _TREND_FREEDOM)
+        return np.asarray(weight * self._noises + (1 - weight) * self._trend)

@@ -29,8 +29,10 @@ def read_parts(mix: Mapping[str, tuple[float, float]], model: ModelInfo) -> tupl
     unit = 100 if any(high > 1 for _, high in mix.values()) else 1
 
     def part(name: str, products: Mapping[str, float], low: float, high: float) -> MixPart:
-        own = sum(model.products[one] for one in products)
-        return MixPart(name=name, products=products, low=low / unit, high=high / unit, own=own)
+        usual_share = sum(model.products[one] for one in products)
+        return MixPart(
+            name=name, products=products, low=low / unit, high=high / unit, own=usual_share
+        )
 
     parts = [part(name, products, *mix[name]) for name, products in named.items()]
     if rest := [name for name in model.products if not any(name in p.products for p in parts)]:
@@ -60,8 +62,8 @@ def _tightened(parts: Sequence[MixPart]) -> tuple[MixPart, ...]:
 
 
 def usual_mix(parts: Sequence[MixPart]) -> Floats:
-    own, low, high = np.array([(part.own, part.low, part.high) for part in parts]).T
-    return own if np.all((low - 1e-9 <= own) & (own <= high + 1e-9)) else middle_mix(parts)
+    usual, low, high = np.array([(part.own, part.low, part.high) for part in parts]).T
+    return usual if np.all((low - 1e-9 <= usual) & (usual <= high + 1e-9)) else middle_mix(parts)
 
 
 def middle_mix(parts: Sequence[MixPart]) -> Floats:

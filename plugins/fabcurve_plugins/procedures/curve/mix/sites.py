@@ -48,9 +48,9 @@ class MixTimes(CycleTimes):
     def summarize(self, trace: Trace) -> dict[str, Any]:
         log, summary = trace.log, CycleTimes.summarize(self, trace)
         waits = {
-            name: float(f"{own['wait']:.5g}")
-            for name, own in log.stations.items()
-            if own.get("lots") and math.isfinite(own.get("wait", math.nan))
+            name: float(f"{figures['wait']:.5g}")
+            for name, figures in log.stations.items()
+            if figures.get("lots") and math.isfinite(figures.get("wait", math.nan))
         }
         return summary | {"waits": waits}
 
@@ -70,8 +70,8 @@ class Site:
         self, product: str | None, levels: Sequence[float], *, stays: bool = False
     ) -> PseudoValues | None:
         if (key := (product, stays, self.point.count)) not in self._estimates:
-            own = with_scrap(self.point.summaries) if stays else self.point.summaries
-            self._estimates[key] = pseudo_values(own, product, () if stays else levels)
+            summaries = with_scrap(self.point.summaries) if stays else self.point.summaries
+            self._estimates[key] = pseudo_values(summaries, product, () if stays else levels)
         return self._estimates[key]
 
 
@@ -165,7 +165,7 @@ class Sites:
                 schedule=Schedule((point.load * experiment.context.capacity,)),
                 mix=mix_of(self._queues.parts, site.place[1:]),
             )
-        owners = {id(own): site for site, own in runs.items()}
+        owners = {id(site_runs): site for site, site_runs in runs.items()}
         for one in (yield Batch(stage, list(runs.values()))):
             owners[id(one.runs)].point.summaries.append(one.summary)
 

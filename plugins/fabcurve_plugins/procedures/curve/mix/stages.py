@@ -141,8 +141,10 @@ class MixRun:
         queues, before = calibrated(self._queues, self._capacities.visits, sites), self._fits
         self._fits = {}
         for product in (None, *context.model.products):
-            if len(own := usable(sites, product, asked)) >= len(sites) / 3:
-                self._fits[product] = ProductFit(context, queues, product, own, asked, self._probes)
+            if len(with_lots := usable(sites, product, asked)) >= len(sites) / 3:
+                self._fits[product] = ProductFit(
+                    context, queues, product, with_lots, asked, self._probes
+                )
             elif product in (None, self._options.product):
                 raise too_few_lots(product)
         self._trials.judge(before, self._fits, self._probes[::20])

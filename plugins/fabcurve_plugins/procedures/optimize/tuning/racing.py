@@ -24,7 +24,9 @@ class Races:
             wanted.popitem()
         self.ways.set_aside_the_starving(pool, candidates)
         ran = (x for x in candidates if pool.count(x) >= runs)
-        means = {x: float(own.mean()) for x in ran if (own := pool.values(x, runs)) is not None}
+        means = {
+            x: float(sample.mean()) for x in ran if (sample := pool.values(x, runs)) is not None
+        }
         return dict(sorted(means.items(), key=lambda pair: pair[1]))
 
     def ranked(self, candidates: Sequence[Candidate], budget: float) -> Steps[list[Candidate]]:

@@ -68,8 +68,8 @@ class Tuning:
         """Return a lot's wait at each station, over all its visits, the longest first."""
         waits, stations = self._pool.by_station(candidate), self._model.stations
         found = {
-            name: float(own[:runs].mean()) * stations[name].visits
-            for name, own in waits.items()
+            name: float(sample[:runs].mean()) * stations[name].visits
+            for name, sample in waits.items()
             if name in stations and not stations[name].is_resource
         }
         return dict(sorted(found.items(), key=lambda pair: -pair[1]))

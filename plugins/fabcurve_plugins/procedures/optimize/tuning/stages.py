@@ -99,7 +99,7 @@ def _proven(pool: Pool, listed: Sequence[Candidate], leader: Candidate) -> Candi
 
     Nobody should change how a factory is run for a gain that may be chance.
     """
-    gains = {x: mean_of(own) for x in listed if (own := pool.gaps(TODAY, x)) is not None}
+    gains = {x: mean_of(gaps) for x in listed if (gaps := pool.gaps(TODAY, x)) is not None}
     sure = [x for x, gain in gains.items() if gain.low > 0]
     if leader == TODAY or leader in sure or leader not in gains:
         return leader

@@ -69,9 +69,11 @@ class Ways(Trials):
         allowed = self.options.max_slowdown
         for candidate in (x for x in candidates if x and x not in self.set_aside and pool.count(x)):
             runs = min(pool.count(candidate), pool.count(TODAY))
-            own, todays = (_by_product(pool.summaries[x][:runs]) for x in (candidate, TODAY))
-            for name in (name for name in todays if name in own):
-                (mean, tail), (todays_mean, todays_tail) = own[name], todays[name]
+            its_figures, todays = (
+                _by_product(pool.summaries[x][:runs]) for x in (candidate, TODAY)
+            )
+            for name in (name for name in todays if name in its_figures):
+                (mean, tail), (todays_mean, todays_tail) = its_figures[name], todays[name]
                 if mean > (1 + allowed) * todays_mean or tail > (1 + 2 * allowed) * todays_tail:
                     self.starving[candidate] = f"lots of {name}" if name else "lots"
                     self.set_aside[candidate] = "it would starve a product"

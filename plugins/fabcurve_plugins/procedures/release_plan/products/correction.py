@@ -37,22 +37,25 @@ def fit_correction(
     predict: Predictor, yields: Floats, start: Floats, runs: Sequence[Courses]
 ) -> dict[str, Any]:
     """Fit each plan's mean miss by kriging over the plans. All steps share its weights."""
-    means = [_means(predict, yields, start, own.releases) for own in runs]
-    misses = [np.stack([own.wip, own.good], axis=1) - m for own, m in zip(runs, means, strict=True)]
+    means = [_means(predict, yields, start, plan_runs.releases) for plan_runs in runs]
+    misses = [
+        np.stack([plan_runs.wip, plan_runs.good], axis=1) - m
+        for plan_runs, m in zip(runs, means, strict=True)
+    ]
     levels = np.array([np.maximum(m[:, 0].mean(axis=0).sum(axis=0), 0) + 2 for m in means])
-    counts = np.array([len(own) for own in misses])
-    spreads = np.array([own[:, 0].var(axis=0, ddof=1).sum(axis=0) + 1e-3 for own in misses])
+    counts = np.array([len(miss) for miss in misses])
+    spreads = np.array([miss[:, 0].var(axis=0, ddof=1).sum(axis=0) + 1e-3 for miss in misses])
     power = _growth(np.log(levels), np.log(spreads))
     sizes = np.mean((levels / levels.mean(axis=0)) ** (2 * power), axis=1)
     places = np.array(
         [
-            _places(own.releases.mean(axis=0), m[:, 0].mean(axis=0))
-            for own, m in zip(runs, means, strict=True)
+            _places(plan_runs.releases.mean(axis=0), m[:, 0].mean(axis=0))
+            for plan_runs, m in zip(runs, means, strict=True)
         ]
     )
-    centres = np.array([own.mean(axis=0) for own in misses])
+    centres = np.array([miss.mean(axis=0) for miss in misses])
     pooled = np.average(
-        [own.var(axis=0, ddof=1) / s for own, s in zip(misses, sizes, strict=True)],
+        [miss.var(axis=0, ddof=1) / s for miss, s in zip(misses, sizes, strict=True)],
         axis=0,
         weights=counts - 1,
     )
@@ -62,7 +65,9 @@ def fit_correction(
     system = size * _kernel(places, places, length) + np.diag(sizes / counts)
     weights = size * np.linalg.solve(system, (centres - level).reshape(len(runs), -1))
     kept = max(_CELLS_KEPT // (len(runs) * centres[0].size), 2)
-    noise = [(own - own.mean(axis=0))[:kept] * np.sqrt(len(own) / (len(own) - 1)) for own in misses]
+    noise = [
+        (miss - miss.mean(axis=0))[:kept] * np.sqrt(len(miss) / (len(miss) - 1)) for miss in misses
+    ]
     return {
         "yields": yields.tolist(),
         "start": start.tolist(),
@@ -72,7 +77,7 @@ def fit_correction(
         "level": _short(level, 3),
         "weights": _short(weights, 3),
         "levels": _short(levels, 1),
-        "owners": [at for at, own in enumerate(noise) for _ in own],
+        "owners": [at for at, of_plan in enumerate(noise) for _ in of_plan],
         "noise": _short(np.concatenate(noise), 1),
     }
 
@@ -107,7 +112,10 @@ def _likeliest(places: Floats, values: Floats, noise: Floats) -> tuple[float, fl
 
 class Corrected:
     def __init__(self, predict: Predictor, fitted: Mapping[str, Any]) -> None:
-        self._predict, self._fitted = predict, {key: np.array(own) for key, own in fitted.items()}
+        self._predict, self._fitted = (
+            predict,
+            {key: np.array(values) for key, values in fitted.items()},
+        )
 
     def shift(self, releases: Floats) -> Floats:
         """Return the correction for the plan that has these releases so far, in expectation."""
@@ -133,8 +141,8 @@ class Corrected:
 
     def means_of_each(self, plans: Floats) -> Iterator[Floats]:
         """Yield `means` for each plan's runs. The metamodel is quicker on many runs at once."""
-        runs, own = plans.reshape(-1, *plans.shape[2:]), self._fitted
-        all_means = _means(self._predict, own["yields"], own["start"], runs)
+        runs, fitted = plans.reshape(-1, *plans.shape[2:]), self._fitted
+        all_means = _means(self._predict, fitted["yields"], fitted["start"], runs)
         for releases, means in zip(plans, np.split(all_means, len(plans)), strict=True):
             yield means + self._shift_at(releases.mean(axis=0), means[:, 0].mean(axis=0))
 
@@ -150,16 +158,16 @@ class Corrected:
             yield self._with_noise(releases, means, count)
 
     def _with_noise(self, releases: Floats, means: Floats, count: int) -> Courses:
-        own = self._fitted
-        level = np.maximum((means[:, 0].mean(axis=0) - own["level"][0]).sum(axis=0), 0) + 2
-        ratios = level / own["levels"]
-        apart = np.mean(np.log(ratios) ** 2, axis=1)[own["owners"]]
+        fitted = self._fitted
+        level = np.maximum((means[:, 0].mean(axis=0) - fitted["level"][0]).sum(axis=0), 0) + 2
+        ratios = level / fitted["levels"]
+        apart = np.mean(np.log(ratios) ** 2, axis=1)[fitted["owners"]]
         order = np.argsort(apart, kind="stable")
         near = order[: max(min(_LEAST_PATHS, len(order) // 2), int(_NEAREST * len(order)), 2)]
-        noise = own["noise"][near]
+        noise = fitted["noise"][near]
         # What WIP does not explain of the output, such as scrap, keeps its size.
-        more = noise[:, 0] * (ratios[own["owners"][near], np.newaxis] ** own["power"] - 1)
-        noise = noise + np.stack([more, -own["yields"][:, np.newaxis] * more], axis=1)
+        more = noise[:, 0] * (ratios[fitted["owners"][near], np.newaxis] ** fitted["power"] - 1)
+        noise = noise + np.stack([more, -fitted["yields"][:, np.newaxis] * more], axis=1)
         noise = np.resize(noise, (count, *noise.shape[1:]))
         wip, good = np.moveaxis(means + noise - noise.mean(axis=0), 1, 0)
         return Courses(np.broadcast_to(releases, wip.shape), good, wip)

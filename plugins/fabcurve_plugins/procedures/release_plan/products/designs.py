@@ -58,7 +58,7 @@ def _wandering(generator: np.random.Generator, shape: tuple[int, ...]) -> Floats
 
 
 def within(plan: Floats, bounds: Floats) -> Floats:
-    own = np.clip(plan, bounds[:, :1], bounds[:, 1:])
-    return np.array([[float(f"{lots:.3g}") for lots in row] for row in own]).clip(
+    clipped = np.clip(plan, bounds[:, :1], bounds[:, 1:])
+    return np.array([[float(f"{lots:.3g}") for lots in row] for row in clipped]).clip(
         bounds[:, :1], bounds[:, 1:]
     )

@@ -68,8 +68,8 @@ def markets_of(options: PlanOptions, seed: int) -> list[Market]:
 def paths_of(courses: Courses, product: int | None) -> Paths:
     """Return the paths of one product, or of all together."""
     parts = (np.diff(courses.releases, prepend=0), np.diff(courses.good, prepend=0), courses.wip)
-    own = (x.sum(axis=1) if product is None else x[:, product] for x in parts)
-    return Paths(*(x.astype(np.float32) for x in own))
+    counts = (x.sum(axis=1) if product is None else x[:, product] for x in parts)
+    return Paths(*(x.astype(np.float32) for x in counts))
 
 
 def settle(books: Sequence[Books], courses: Courses) -> tuple[Floats, Floats]:
@@ -112,8 +112,8 @@ class ProductJudge:
         )
 
     def plain(self) -> dict[str, Any]:
-        own = {key: getattr(self, key) for key in ("fitted", "correction", "slack")}
-        return dict(json.loads(json.dumps(own | {"shop": self.shop.plain()})))
+        learned = {key: getattr(self, key) for key in ("fitted", "correction", "slack")}
+        return dict(json.loads(json.dumps(learned | {"shop": self.shop.plain()})))
 
     @functools.cached_property
     def model(self) -> Corrected:
@@ -121,7 +121,9 @@ class ProductJudge:
 
     @functools.cached_property
     def bounds(self) -> Floats:
-        return np.array([own.releases for own in self.options.planned.values()], dtype=float)
+        return np.array(
+            [product_plan.releases for product_plan in self.options.planned.values()], dtype=float
+        )
 
     @property
     def cells(self) -> int:
@@ -213,11 +215,13 @@ class ProductJudge:
         periods, found = self.options.periods, dict[str, Band]()
         due = [np.cumsum(one.demand(0, len(some.wip)), axis=1) for one in self.markets]
         by_period = sum(
-            own[:, own.shape[1] // periods - 1 :: own.shape[1] // periods] for own in due
+            lots[:, lots.shape[1] // periods - 1 :: lots.shape[1] // periods] for lots in due
         )
         stock = sum(one.stock for one in self.markets)
         whole = evolve(self.markets[0], futures=np.diff(by_period, prepend=0), stock=stock)
         for at, name in enumerate(self.options.product if len(self.markets) > 1 else ()):
-            own = bands_of(paths_of(some, at), periods, self.markets[at], most_times=periods)
-            found |= {f"{name}: {key}": band for key, band in own.items()}
+            product_bands = bands_of(
+                paths_of(some, at), periods, self.markets[at], most_times=periods
+            )
+            found |= {f"{name}: {key}": band for key, band in product_bands.items()}
         return found | bands_of(paths_of(some, None), periods, whole if found else self.markets[0])

@@ -27,19 +27,21 @@ def metamodel_steps(options: PlanOptions) -> int:
 def station_work(context: Context, parts: Parts) -> tuple[list[str], Floats]:
     """Return the stations, and each one's utilization by each part at a rate of 1."""
     each = (
-        [context.model_at(mix=own).stations for own in parts.values()]
+        [context.model_at(mix=mix).stations for mix in parts.values()]
         if context.model.routes
         else []
     )
     names = list(each[0]) if each and all(each) else []
-    return names, np.array([[own[name].load for own in each] for name in names]).reshape(
+    return names, np.array([[stations[name].load for stations in each] for name in names]).reshape(
         -1, len(parts)
     )
 
 
 def usual_rates(options: PlanOptions, context: Context, work: Floats) -> Floats:
     """Return the middle of each product's range, scaled to fill the factory."""
-    middles = np.array([sum(own.releases) + 1e-9 for own in options.planned.values()])
+    middles = np.array(
+        [sum(product_plan.releases) + 1e-9 for product_plan in options.planned.values()]
+    )
     return np.asarray(
         middles / (work @ middles).max()
         if len(work)
@@ -55,7 +57,7 @@ def routes_of(
     A part that has several, as all lots together do, goes by that of its commonest product.
     """
     places = {name: at for at, name in enumerate(stations)}
-    leads = [max(own, key=own.__getitem__) for own in parts.values()] if stations else []
+    leads = [max(mix, key=mix.__getitem__) for mix in parts.values()] if stations else []
     return [[(places[name], time) for name, time in context.model.routes[lead]] for lead in leads]
 
 
@@ -72,8 +74,8 @@ def progress(context: Context, parts: Parts, floor: Sequence[FloorLot]) -> list[
             [
                 (lot.step - 1 + 0.5 * (lot.remaining is not None)) / lengths[lot.product]
                 for lot in floor
-                if lot.product in own
+                if lot.product in mix
             ]
         )
-        for own in parts.values()
+        for mix in parts.values()
     ]

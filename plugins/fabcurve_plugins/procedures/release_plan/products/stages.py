@@ -65,7 +65,9 @@ class ProductPlanRun:
         self._floor = (options.start.floor if options.start.lots else options.start.empty_floor)(
             model
         )
-        self._bounds = np.array([own.releases for own in options.planned.values()], dtype=float)
+        self._bounds = np.array(
+            [product_plan.releases for product_plan in options.planned.values()], dtype=float
+        )
         self._stations, self._work = layout.station_work(context, self._parts)
         self._markets = markets_of(options, context.seed)
         self._training: list[Courses] = []
@@ -135,8 +137,8 @@ class ProductPlanRun:
                 evolve(lead_in, rate=rate, time=time), calendar_cycle(model, False)
             )
             counts = [
-                pilot.wip * sum(model.products[name] for name in own)
-                for own in self._parts.values()
+                pilot.wip * sum(model.products[name] for name in products)
+                for products in self._parts.values()
             ]
             floor = [np.arange(round(count)) / max(count, 1) for count in counts]
         now = self._floor.now
@@ -232,9 +234,9 @@ class ProductPlanRun:
 
     def _fitted(self) -> ProductJudge:
         runs = [
-            ProductRuns(releases=own.releases, wip=own.wip, from_floor=from_floor)
+            ProductRuns(releases=courses.releases, wip=courses.wip, from_floor=from_floor)
             for from_floor, some in ((False, self._training), (True, self._from_floor))
-            for own in some
+            for courses in some
         ]
         judge = ProductJudge(
             options=self._options,
@@ -268,10 +270,14 @@ class ProductPlanRun:
                 "simulated figures alone, and check another plan with --simulate before you "
                 "use it. A narrower range of `releases` is easier to learn."
             )
-        for own in options.planned.values() if model.time_unit != NO_UNIT else ():
-            doubts += own.demand.doubts(options.period / parse_duration("1 day", model.time_unit))
+        for product_plan in options.planned.values() if model.time_unit != NO_UNIT else ():
+            doubts += product_plan.demand.doubts(
+                options.period / parse_duration("1 day", model.time_unit)
+            )
         if idle := [
-            name for name in model.products if not any(name in own for own in self._parts.values())
+            name
+            for name in model.products
+            if not any(name in products for products in self._parts.values())
         ]:
             doubts.append(
                 f"The plan has no table for {', '.join(idle)}, so it releases none, and any "

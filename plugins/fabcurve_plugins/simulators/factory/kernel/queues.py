@@ -42,10 +42,10 @@ def link(fab: Fab, node: int, before: int) -> None:
 @inlined
 def unlink(fab: Fab, node: int) -> None:
     """Take a node out of its ring. One that is in none is a ring by itself."""
-    own = fab.links[node]
-    fab.links[own.before].after = own.after
-    fab.links[own.after].before = own.before
-    own.before = own.after = node
+    link = fab.links[node]
+    fab.links[link.before].after = link.after
+    fab.links[link.after].before = link.before
+    link.before = link.after = node
 
 
 @inlined

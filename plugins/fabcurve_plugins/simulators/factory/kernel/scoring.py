@@ -13,8 +13,8 @@ from fabcurve_plugins.simulators.factory.kernel.state import Fab, Station
 @inlined
 def _answer(fab: Fab, policy: int, station: int, number: int, now: float) -> float:
     """Call a policy with what `seen` holds. The first answer that is no number ends the run."""
-    own = fab.policies[policy]
-    answer = call_address(own.address, fab.seen, fab.options, own.first_option, now)
+    compiled = fab.policies[policy]
+    answer = call_address(compiled.address, fab.seen, fab.options, compiled.first_option, now)
     if math.isnan(answer):
         _note_fault(fab, station, number, now)
         return 0.0

@@ -45,8 +45,8 @@ from fabcurve_plugins.simulators.factory.kernel.state import (
 @outlined
 def _wafers(fab: Fab, lot: Lot) -> int:
     place = lot.number - fab.run.releases
-    own = fab.starting_wafers[place] if place >= 0 else 0
-    return own if own > 0 else fab.steps[lot.step].wafers
+    given = fab.starting_wafers[place] if place >= 0 else 0
+    return given if given > 0 else fab.steps[lot.step].wafers
 
 
 @outlined

@@ -91,7 +91,7 @@ def build_tables(factory: Factory, policies: Policies, *, dated: bool) -> Tables
         [row["free"], *range(row["first_machine"], row["first_machine"] + one.count)]
         for row, one in zip(stations, factory.station, strict=True)
     ]
-    arrays = {name: rows_of(tables_of(Fab)[name], own) for name, own in rows.items()} | {
+    arrays = {name: rows_of(tables_of(Fab)[name], given) for name, given in rows.items()} | {
         "values": np.array(laws.values, float),
         "qualified": np.array(qualified, bool),
         "users": np.array(users, np.int32),

@@ -46,9 +46,9 @@ def _along(factory: Factory, route: Sequence[Row], gate_station: int) -> list[Ro
     gate_work = 0.0
     for place in reversed(range(len(route))):
         row, step = rows[place], route[place]
-        own = step["mean"] * (step["station"] == gate_station)
-        row |= {"steps": len(route) - place, "gate_work": gate_work + own}
-        gate_work += own * step["sample"]
+        work_here = step["mean"] * (step["station"] == gate_station)
+        row |= {"steps": len(route) - place, "gate_work": gate_work + work_here}
+        gate_work += work_here * step["sample"]
         for following in route[place + 1 : place + 2]:
             places = factory.station[following["station"]].count * following["visit"].batch.max
             row |= {"station": following["station"], "per_place": 1 / places}

@@ -41,14 +41,14 @@ def staff(
             for resource, _ in kept:
                 keepers[resource][place] = None
     for place, staffings in factory.staffing.items():
-        taken = (one for own in staffings for crew in own for one, _ in crew.units)
+        taken = (one for staffing in staffings for crew in staffing for one, _ in crew.units)
         if any(keepers[resource] for resource in taken):
             stations[place]["is_contested"] = True
     resources, users = [], list[int]()
-    for timetable, own in zip(factory.resource_timetables, keepers, strict=True):
+    for timetable, its_users in zip(factory.resource_timetables, keepers, strict=True):
         calendar = calendars.place(timetable)
-        resources.append({"calendar": calendar, "first_user": len(users), "users": len(own)})
-        users += own
+        resources.append({"calendar": calendar, "first_user": len(users), "users": len(its_users)})
+        users += its_users
     counted = [
         row | {"free": one.count} for row, one in zip(resources, factory.resource, strict=True)
     ]

@@ -34,8 +34,10 @@ def plan_stops(factory: Factory, fab: Mapping[str, Rows], stops: Sequence[Stop])
     for stop in (one for one in stops if one.until > 0):
         with located(key="down"):
             station = factory.station[place := places[stop.station]]
-            own = [station.machine_places[stop.machine]] if stop.machine else range(station.count)
-        for number in own:
+            stopped = (
+                [station.machine_places[stop.machine]] if stop.machine else range(station.count)
+            )
+        for number in stopped:
             spans[int(fab["stations"]["first_machine"][place]) + number].append(stop)
     rows, machines = list[dict[str, float]](), fab["machines"]
     for machine, own_stops in spans.items():
