@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,8 @@ PINNED = "371179a"
 PINNED_FACTORIES, JUDGED_FACTORIES = 400, 500
 PAIRS = int(os.environ.get("PAIRS", "21"))
 """Single timings differ by 10%, so the median of so many ratios is good to about 3%."""
+PAIRS_PER_PROCESS = 3
+"""A process can be a quarter slower than another for as long as it lives, so each is replaced."""
 OPERATORS_UTILIZATION = 0.7
 
 TESTBED = Path(os.environ.get("FABCURVE_SMT2020", "."))
@@ -116,8 +119,11 @@ def timer(study, environment, **options):
 
 
 def paired_ratio(name, ours, baseline):
-    with ours as fast, baseline as slow:
-        pairs = [(fast(seed), slow(seed)) for seed in range(PAIRS)]
+    """Print how much faster the one is. Each is a function that starts a `timer`."""
+    pairs = []
+    for first in range(0, PAIRS, PAIRS_PER_PROCESS):
+        with ours() as fast, baseline() as slow:
+            pairs += [(fast(seed), slow(seed)) for seed in range(PAIRS)[first:][:PAIRS_PER_PROCESS]]
     low, middle, high = statistics.quantiles([one / other for one, other in pairs], n=4)
     rate = statistics.median(one for one, _ in pairs)
     print(f"{name}: {middle:.2f} times (quartiles {low:.2f}, {high:.2f}); {rate:,.0f} lot-steps/s")
@@ -129,7 +135,7 @@ def speed():
             ("the small fab", "wafer-fab", {"load": 0.85, "length": "2000 weeks"}),
             ("HVLM", {"simulator": HVLM}, {"length": 180}),
         ):
-            ours, baseline = (timer(study, one, **options) for one in ({}, released))
+            ours, baseline = (partial(timer, study, one, **options) for one in ({}, released))
             paired_ratio(f"{name} against {RELEASED}", ours, baseline)
 
 
@@ -157,7 +163,9 @@ def staffed_hvlm(is_one_pool):
 def operators():
     for name, is_one_pool in (("one pool", True), ("a pool for each area", False)):
         study = staffed_hvlm(is_one_pool)
-        ours, baseline = (timer(one, {}, length=180) for one in (study, {"simulator": HVLM}))
+        ours, baseline = (
+            partial(timer, one, {}, length=180) for one in (study, {"simulator": HVLM})
+        )
         paired_ratio(f"HVLM with named tools and {name}, against HVLM", ours, baseline)
         with tempfile.TemporaryDirectory() as folder:
             (file := Path(folder, "study.toml")).write_text(toml(study))

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
@@ -53,8 +54,10 @@ def speed():
     with commit(RELEASED) as (released, folder):
         (folder / "own.py").write_text(OWN_RULES)
         for name in ("edd", "cr"):
-            ours = timer(everywhere(HVLM, f"{folder}/own.py:{name.title()}"), {}, length=120)
-            theirs = timer(everywhere(HVLM, name), released, length=120)
+            ours = partial(
+                timer, everywhere(HVLM, f"{folder}/own.py:{name.title()}"), {}, length=120
+            )
+            theirs = partial(timer, everywhere(HVLM, name), released, length=120)
             paired_ratio(f"An author's {name} against that of {RELEASED}", ours, theirs)
         simulate = "simulate", "wafer-fab", "--length", "1 week", "--load", 0.8, "--set"
         rules = "spt", "spt", f"{folder}/own.py:Edd"
