@@ -42,6 +42,12 @@ def test_scores_are_those_worked_out_by_hand():
     assert near.absolute_range.value == pytest.approx(0.051 * (5 - 2))
 
 
+def test_a_method_with_no_rival_is_not_called_the_best():
+    plugins = [registering("procedures", guess=Guess)]
+    summary = fabcurve.compare(guesses(0.02), workers=1, plugins=plugins).summary()
+    assert '"0.02" needed 0 lots on average.' in summary
+
+
 def test_a_reference_run_stands_in_for_theory(tmp_path):
     station = {"name": "a", "time": {"dist": "exponential", "mean": 1}}
     file = write(

@@ -1,5 +1,6 @@
 """`forecast`, on factories whose finishes can be worked out."""
 
+import re
 import sys
 
 import numpy as np
@@ -81,7 +82,7 @@ def test_a_lot_that_waits_for_ever_is_said_to(forecast):
     stations = [LINE["station"][0], {"name": "b", "time": 3, "batch": {"min": 2, "max": 2}}]
     result = forecast(["x,q,1,5", "y,q,1,5", "z,q,1,5"], LINE | {"station": stations})
     assert (result.status, medians(result)) == ("short", {"x": 3, "y": 3, "z": None})
-    assert "lot z did not finish" in result.warnings[0]
+    assert re.match(r"In up to ([\d,]+) of \1 runs, lot z did not finish", result.warnings[0])
 
 
 @pytest.mark.parametrize(

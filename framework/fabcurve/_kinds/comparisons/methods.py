@@ -97,9 +97,14 @@ def _summary(scores: Sequence[Score]) -> str:
         other.value - least.value < 2 * math.hypot(other.error, least.error) for other in rivals
     )
     doubt = ", though that may be chance" if is_close else ""
+    effort = (
+        f"the fewest lots for the same error{doubt}"
+        if rest
+        else f"{best.lots.value:,.0f} lots on average"
+    )
     return (
-        f'For the {best.quantity} of {best.model}, "{best.method}" needed the fewest lots for '
-        f"the same error{doubt}. Its 95% intervals held the truth "
+        f'For the {best.quantity} of {best.model}, "{best.method}" needed {effort}. '
+        "Its 95% intervals held the truth "
         f"{best.coverage.value:.0%} of the time."
     )
 

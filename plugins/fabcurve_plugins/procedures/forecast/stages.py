@@ -207,9 +207,9 @@ class ForecastRun:
             )
         if stuck := _names(table, table.stuck > 0):
             warnings.append(
-                f"In up to {table.stuck.max():.0%} of the runs, {stuck} did not finish, so some "
-                "figures are blank. A lot may wait for a batch that no release fills, or behind "
-                "work of higher priority."
+                f"In up to {round(table.stuck.max() * table.runs):,} of {table.runs:,} runs, "
+                f"{stuck} did not finish, so some figures are blank. A lot may wait for a batch "
+                "that no release fills, or behind work of higher priority."
             )
         if self._case.rates is not None and (idle := self._never_released()):
             warnings.append(
