@@ -52,6 +52,17 @@ def test_a_queue_of_exponential_times_has_gamma_finishes(forecast):
         )
 
 
+def test_a_queue_that_no_run_showed_is_not_said_to_be_impossible(forecast):
+    failure = {"up": {"dist": "exponential", "mean": 1e5}, "repair": 10}
+    stations = [LINE["station"][0] | {"failure": failure}, LINE["station"][1]]
+    result = forecast(["x,p,1,5", "y,p,1,9"], LINE | {"station": stations})
+    at_a = {row["time"]: row for row in result.tables["queues"] if row["station"] == "a"}
+    assert (at_a[0]["waiting_low"], at_a[0]["waiting_high"]) == (1, 1)
+    # After 2 h, y still waits only if the machine has failed by then.
+    later = at_a[min(time for time in at_a if time > 2)]
+    assert later["waiting_low"] <= stats.expon(scale=1e5).cdf(2) <= later["waiting_high"] < 0.1
+
+
 def test_steps_priorities_and_output_worked_out_on_paper(forecast):
     result = forecast(
         ["x,p,1,5,", "y,P,1,9,3", "z,q,1,,"], header="Lot ID,Part,Step,Due (h),Priority"

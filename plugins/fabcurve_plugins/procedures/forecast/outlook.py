@@ -34,6 +34,8 @@ _EVEN_LOOKS, _EARLY_LOOKS, _LATE_LOOKS, _LOOKS_AT_STOPS = 8, 2, 2, 4
 """A table of queues should fit a page, and show both the first hours and the ends of stops."""
 _MOST_LOTS_OUT = 0.9  # the queues are followed until about this share of today's lots is out
 _LAST_STOP = 4  # a stop that ends after so many times as long is of no concern to them
+_MOST_UNSEEN = -math.log(0.025)
+"""Something that is expected so many times in all the runs is missed by 2.5% of studies."""
 _ROUND_HOURS = (1 / 12, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)
 
 
@@ -83,8 +85,8 @@ def output_findings(model: ModelInfo, output: Floats, period: float, clock: Cloc
     each = {name: output[:, at] for at, name in enumerate(names) if output[:, at].any()}
     each = ({None: output.sum(axis=1)} if len(names) > 1 else {}) | each  # type: ignore[assignment]
     bands = {
-        name: [queues.mean(axis=0), *np.quantile(queues, [0.05, 0.95], axis=0)]
-        for name, queues in each.items()
+        name: [lots.mean(axis=0), *np.quantile(lots, [0.05, 0.95], axis=0)]
+        for name, lots in each.items()
     }
     rows = [
         {"product": name, "period": n}
@@ -126,23 +128,28 @@ def output_findings(model: ModelInfo, output: Floats, period: float, clock: Cloc
     )
 
 
-def _mean_queue(lots: Floats) -> Estimate:
-    """Estimate a mean queue.
+def _mean_queue(lots: Floats, time: float) -> Estimate:
+    """Estimate the mean queue at a time, from the lots that wait then in each run.
 
-    Queues are mostly short and now and then long, so the interval reaches further up.
-
-    It is that of a mean whose variance grows in proportion to it, as a count's does.
+    Queues are mostly short and now and then long, so the interval reaches further up. It is that
+    of a mean whose variance grows in proportion to it, as a count's does. After time 0, it also
+    allows for a lot more or less that is too rare to have shown in any run.
     """
     mean, reach = float(lots.mean()), half_width(lots)
     shift = reach**2 / (2 * mean) if mean else 0.0
-    wider = math.hypot(reach, shift)
-    return Estimate(mean, max(mean + shift - wider, 0), mean + shift + wider)
+    wider, unseen = math.hypot(reach, shift), _MOST_UNSEEN / len(lots) if time else 0.0
+    return Estimate(
+        mean, max(mean - max(wider - shift, unseen), 0), mean + max(wider + shift, unseen)
+    )
 
 
 def queue_findings(outlook: Outlook, units: DisplayUnits, clock: Clock) -> Findings:
     if not outlook.waiting:
         return Findings()
-    means = {name: list(map(_mean_queue, looks)) for name, looks in outlook.waiting.items()}
+    means = {
+        name: list(map(_mean_queue, looks, outlook.times))
+        for name, looks in outlook.waiting.items()
+    }
     rows = [
         {"station": name, "time": time, "waiting": one}
         | ({"date": clock.date(time)} if clock.has_dates else {})
