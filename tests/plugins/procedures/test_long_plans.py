@@ -13,7 +13,7 @@ from fabcurve_plugins.procedures.release_plan import ledger
 from fabcurve_plugins.procedures.release_plan.options import Planned
 from fabcurve_plugins.procedures.release_plan.products import descent, layout, releases, slopes
 from fabcurve_plugins.procedures.release_plan.products.runs import Shop
-from fabcurve_plugins.procedures.release_plan.tally import estimates
+from fabcurve_plugins.procedures.release_plan.tally import POOL_PARTS, Tally, estimates
 from support import write
 
 AMPLE = {
@@ -120,10 +120,26 @@ def test_the_error_of_a_small_pool_of_futures_is_in_the_interval(monkeypatch):
 
     # Stock is 30 less the demand, so the control variate leaves no other error.
     monkeypatch.setattr(ledger, "_POOL_FUTURES", 64)
-    none, held = np.zeros((200, 1), np.float32), []
+    none, held = np.zeros((16, 1), np.float32), []
     for seed in range(200):
         market = ledger.market_of(Planned((0, 9), Unmirrored(mean=(10,)), 30, (1,), (1,)), seed)
-        tally = market.books(0, 200, 2, "test").tally(np.zeros(1), Paths(none, none, none), POISSON)
+        tally = market.books(0, 16, 2, "test").tally(np.zeros(1), Paths(none, none, none), POISSON)
         cost = estimates([tally])[0]
         held.append(cost.low <= 20 <= cost.high)
     assert np.mean(held) > 0.95 - 4 * (0.95 * 0.05 / 200) ** 0.5
+
+
+@pytest.mark.parametrize("clipped_paths", [0, 1, 3])
+def test_a_control_that_holds_little_but_the_pools_error_widens_no_interval(clipped_paths):
+    # Demand so far at two dates, which differ only where a mirrored future was clipped at zero.
+    generator, paths = np.random.default_rng(0), 400
+    first, noise = generator.standard_normal((2, paths))
+    clipped = 1e-3 * (np.arange(paths) < clipped_paths)
+    cost = 100 + 10 * first + noise
+    errors = np.outer(generator.standard_normal(POOL_PARTS), [0, 0.04])
+    figures = np.column_stack([cost, cost**2, np.ones((paths, 2))])
+    controls = np.column_stack([first, first + clipped - 0.01])
+    mean = estimates([Tally(figures, controls, errors)])[0]
+    error = paths**-0.5  # of the noise, which is all that the first control leaves
+    assert mean.value == pytest.approx(100, abs=4 * error)
+    assert mean.high - mean.value == pytest.approx(1.96 * error, rel=4 * (2 * paths) ** -0.5)

@@ -19,6 +19,7 @@ POOL_PARTS = 16  # enough to tell the size of an error that is small anyway
 FIRST_SHARE = 2  # the place of the fill rate, after which all figures are shares
 _PATHS_PER_CONTROL = 5
 """Each control costs a degree of freedom, so too many would add more noise than they remove."""
+_LEAST_SPREAD = 1e-6  # in lots: a control that varies less holds only rounding errors
 _LEAST_SD = 0.05  # of the mean cost: a smaller standard deviation is judged against this
 
 
@@ -43,19 +44,36 @@ def paths_in(tallies: Sequence[Tally]) -> int:
     return sum(len(tally.figures) for tally in tallies)
 
 
+def _worth_using(controls: Floats, pool_errors: Floats) -> list[int]:
+    """Return the places of the controls that remove more error than their pool brings in.
+
+    Each is judged by the part of it that earlier ones do not explain. In mirrored futures, that
+    part may be little but the pool's error, and a regression would take it for the mean itself.
+    """
+    rest, errors, used = controls - controls.mean(axis=0), pool_errors.astype(float), []
+    for at in range(controls.shape[1]):
+        column, error = rest[:, at].copy(), errors[:, at].copy()
+        removed = np.mean(column**2) / len(column)
+        if column.std() > _LEAST_SPREAD and removed > np.mean(error**2) / (POOL_PARTS - 1):
+            slopes = column @ rest / (column @ column)
+            rest -= np.outer(column, slopes)
+            errors -= np.outer(error, slopes)
+            used.append(at)
+    return used if len(controls) >= _PATHS_PER_CONTROL * len(used) else []
+
+
 def estimates(tallies: Sequence[Tally]) -> list[Estimate]:
     """Return the figures, with the controls regressed out."""
     table = np.concatenate([tally.figures for tally in tallies])
     controls = np.concatenate([tally.controls for tally in tallies])
-    is_used = controls.std(axis=0) > 1e-6
-    is_used &= len(table) >= _PATHS_PER_CONTROL * is_used.sum()
-    quantile = float(special.stdtrit(len(table) - is_used.sum() - 1, 0.975))
-    columns = np.column_stack([np.ones(len(table)), controls[:, is_used]])
+    used = _worth_using(controls, tallies[0].pool_errors)
+    quantile = float(special.stdtrit(len(table) - len(used) - 1, 0.975))
+    columns = np.column_stack([np.ones(len(table)), controls[:, used]])
     scaled = columns / np.linalg.norm(columns, axis=0)
     inverse = np.linalg.pinv(scaled.T @ scaled, rcond=1e-10, hermitian=True)
     solver = inverse @ scaled.T / np.linalg.norm(columns, axis=0)[:, np.newaxis]
     leverage = np.einsum("ij,ji->i", columns, solver)
-    pool_errors = tallies[0].pool_errors[:, is_used]
+    pool_errors = tallies[0].pool_errors[:, used]
 
     def fit(values: Floats) -> tuple[float, float]:
         slopes = solver @ values
