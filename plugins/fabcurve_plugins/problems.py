@@ -40,7 +40,7 @@ def _purchase(number: int, load: float = 0.9) -> dict[str, Any]:
     stations, prices = model.stations, {name: draw.randint(2, 5) for name in model.stations}
     spend, rate = 2 * _MOST_BOUGHT, load * (model.capacity or 0)
     purchases = (
-        {name: one.machines + bought.count(name) for name, one in stations.items()}
+        {name: station.machines + bought.count(name) for name, station in stations.items()}
         for count in range(_MOST_BOUGHT + 1)
         for bought in itertools.combinations_with_replacement(prices, count)
         if sum(prices[name] for name in bought) <= spend
@@ -56,6 +56,6 @@ def _purchase(number: int, load: float = 0.9) -> dict[str, Any]:
 @hookimpl
 def fabcurve_problems() -> dict[str, Callable[[], Mapping[str, Any]]]:
     return {
-        **{name: functools.partial(_curve, one) for name, one in _SIMULATORS.items()},
+        **{name: functools.partial(_curve, simulator) for name, simulator in _SIMULATORS.items()},
         **{f"purchase-{n}": functools.partial(_purchase, n) for n in range(1, _NETWORKS + 1)},
     }

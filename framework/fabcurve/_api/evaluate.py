@@ -64,7 +64,7 @@ def evaluate(
         )
         with located(file=f"the study in {origin.folder}"):
             method = choose_method(builder, settings, model, checked=False)
-        chosen = {kind: one.component for kind, one in method.items()}
+        chosen = {kind: choice.component for kind, choice in method.items()}
         context = Context(
             model=model,
             capacity=result.capacity or 0,
@@ -101,8 +101,10 @@ def read_plan_file(
         each = {
             name: _of_product(file, settings, name, planning.demands) for name in planning.demands
         }
-        lines = [f"{one.understood.partition('; left out')[0]} of {n}" for n, one in each.items()]
-        return {name: one.lots[0] for name, one in each.items()}, lines
+        lines = [
+            f"{result.understood.partition('; left out')[0]} of {n}" for n, result in each.items()
+        ]
+        return {name: result.lots[0] for name, result in each.items()}, lines
     found = read_periods(file, settings, prefer="releases")
     if len(found.lots) > 1:
         cure = 'Name its row or column "releases", or pick one with format.futures.'
@@ -112,7 +114,7 @@ def read_plan_file(
 
 def _of_product(file: Path, settings: TableFormat, name: str, names: Iterable[str]) -> Periods:
     """A product may have any name, even one that would pass for a period's."""
-    others = (one for one in names if one != name)
+    others = (other_name for other_name in names if other_name != name)
     selected = attrs.evolve(settings, futures=(name,), skip=(*settings.skip, *others))
     with suppress(InputError):
         renamed = attrs.evolve(selected, columns={**settings.columns, "releases": name})

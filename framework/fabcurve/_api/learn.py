@@ -156,7 +156,10 @@ def learn_into(
         lots=len(seen.lot.names),
         status=check.status,
         warnings=warnings,
-        set_aside={f"{one.file}: {one.reason}": len(one.lines) for one in log.set_aside},
+        set_aside={
+            f"{rows_left.file}: {rows_left.reason}": len(rows_left.lines)
+            for rows_left in log.set_aside
+        },
         check=check,
     )
 
@@ -174,8 +177,10 @@ def _log_files(history: Path, states: PathLike | None, registry: Registry) -> di
 
 
 def chosen_learners(builder: Builder, parts: Mapping[str, object]) -> list[Learner]:
-    entries = (one for one in builder.registry.entries if one.kind == "learner")
-    standard = {one.name: one.value for one in entries if getattr(one.value, "is_standard", False)}
+    entries = (entry for entry in builder.registry.entries if entry.kind == "learner")
+    standard = {
+        entry.name: entry.value for entry in entries if getattr(entry.value, "is_standard", False)
+    }
     found = []
     for name, use in (standard | dict(parts)).items():
         if use is None and name not in standard:
@@ -230,7 +235,9 @@ def drafted(learners: Sequence[Learner], seen: History) -> Draft:
 
 
 def files_of(learners: Sequence[Learner], history: History, draft: Draft) -> dict[str, str]:
-    return {name: text for one in learners for name, text in one.files(history, draft).items()}
+    return {
+        name: text for learner in learners for name, text in learner.files(history, draft).items()
+    }
 
 
 def _checked(
@@ -263,12 +270,14 @@ def _misfit(check: Result) -> float:
 
 def _with_second_look(check: Result, on_all: Result) -> Result:
     """Add what the whole log shows. It can prove no model right, but is longer, and so sharper."""
-    faults = [one.detail for one in on_all.checks if one.outcome == "failed"]
+    faults = [
+        result_check.detail for result_check in on_all.checks if result_check.outcome == "failed"
+    ]
     if not faults and abs(error := _misfit(on_all)) > _TOLERANCE:
         faults = [
             f"The model's mean cycle time is {error:+.0%} off, though chance can explain that."
         ]
-    warnings = (*check.warnings, *(f"Against the whole log: {one}" for one in faults))
+    warnings = (*check.warnings, *(f"Against the whole log: {fault}" for fault in faults))
     return attrs.evolve(check, warnings=warnings)
 
 
@@ -280,7 +289,11 @@ def _evidence(findings: Findings, log: History) -> dict[str, str]:
         return text.getvalue()
 
     learned = findings.tables["learned"]
-    lines = ((one.file, line, one.reason) for one in log.set_aside for line in one.lines.tolist())
+    lines = (
+        (rows_left.file, line, rows_left.reason)
+        for rows_left in log.set_aside
+        for line in rows_left.lines.tolist()
+    )
     return {
         "learned.csv": as_csv([*learned[:1], *(row.values() for row in learned)]),
         "set-aside.csv": as_csv([("file", "line", "reason"), *lines]),

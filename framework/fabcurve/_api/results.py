@@ -99,5 +99,5 @@ def _as_html(found: Result | Comparison) -> str:
 
     header, rows = found.table()
     lines = [tagged("th", header), *(tagged("td", row) for row in rows)]
-    words = tagged("p", [found.summary(), *(f"Warning: {one}" for one in found.warnings)])
+    words = tagged("p", [found.summary(), *(f"Warning: {warning}" for warning in found.warnings)])
     return f"{words}<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"

@@ -146,7 +146,7 @@ def _log_files(study: Study, log: str | Path | None, states: str | Path | None) 
                 raise InputError(f'is written as CSV. Give a name such as "{table}.csv".')
             if not path.parent.is_dir():
                 raise InputError(f'there is no folder "{path.parent}". Make it first.')
-            if path in (*files.values(), *(one.resolve() for one in study.replicator.paths)):
+            if path in (*files.values(), *(path.resolve() for path in study.replicator.paths)):
                 raise InputError(f'would overwrite "{path.name}", which this run uses. Rename it.')
         files[table] = path
     return files
@@ -158,7 +158,7 @@ def _shown_by(trace: Trace, seconds: float, capacity: float | None) -> Simulatio
         _good_finish(log.finish, log.scrapped),
         _good_finish(log.starting_finish, log.starting_scrapped),
     )
-    resources = {name for name, one in model.stations.items() if one.is_resource}
+    resources = {name for name, station in model.stations.items() if station.is_resource}
     finished = np.count_nonzero((finish > start) & (finish <= end))
     return Simulation(
         products=_by_product(trace),

@@ -47,16 +47,19 @@ def check(
     with models_print_to_stderr():
         chosen = checks(name, options, skip=skip or ())
     outcomes = []
-    for one in chosen:
+    for check in chosen:
         cure = None
         try:
             with models_print_to_stderr():
-                one()
+                check()
         except AssertionError as error:
             cure = str(error) or "An assertion failed in its own code."
-        outcomes.append({"name": one.name, "passed": cure is None, "message": cure})
+        outcomes.append({"name": check.name, "passed": cure is None, "message": cure})
         if not as_json:
-            say(f"FAILED {one}: {cure}" if cure else f"passed {one}", style="red" if cure else "")
+            say(
+                f"FAILED {check}: {cure}" if cure else f"passed {check}",
+                style="red" if cure else "",
+            )
     if as_json:
         show_json({"checks": outcomes})
     if not all(outcome["passed"] for outcome in outcomes):

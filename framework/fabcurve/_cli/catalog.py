@@ -42,12 +42,12 @@ def plugins(
         )
     elif name is None:
         columns = ["kind", "name", "source", "summary"]
-        show_table(columns, [[one[key] for key in columns] for one in described], left=4)
+        show_table(columns, [[plugin[key] for key in columns] for plugin in described], left=4)
     else:
-        for one in described:
-            say(f"{one['name']} ({one['kind']}, from {one['source']})", style="bold")
-            say(f"{one['summary']}\n")
-            rows = [[key, about["default"], about["help"]] for key, about in one["options"].items()]
+        for row in described:
+            say(f"{row['name']} ({row['kind']}, from {row['source']})", style="bold")
+            say(f"{row['summary']}\n")
+            rows = [[key, about["default"], about["help"]] for key, about in row["options"].items()]
             if rows:
                 show_table(["option", "default", "meaning"], rows, left=3)
             else:
@@ -89,12 +89,12 @@ def _default(field: attrs.Attribute[Any]) -> str:
         return "required"
     if hasattr(default, "factory"):
         default = None if default.takes_self else default.factory()
-    if isinstance(default, tuple) and any(hasattr(one, "plugin_kind") for one in default):
+    if isinstance(default, tuple) and any(hasattr(part, "plugin_kind") for part in default):
         default = [
             entry.name
-            for one in default
+            for part in default
             for entry in Registry().entries
-            if entry.value is type(one)
+            if entry.value is type(part)
         ]
     if attrs.has(type(default)):
         default = {key: value for key, value in attrs.asdict(default).items() if value is not None}

@@ -32,7 +32,7 @@ def caller(
 ) -> Caller:
     """Describe who runs the study. `words` are the command and its file."""
     options = ["--out", str(folder), "--seed", str(seed)]
-    options += [word for one in sets or () for word in ("--set", one)]
+    options += [word for setting in sets or () for word in ("--set", setting)]
     command = shell_line(["fabcurve", *words, *options])
     advice = f"Finished replications are kept. To repeat this one: {command} --replay {{id}}"
     return Caller(advice=advice, replay=replay, may_run_here=False)

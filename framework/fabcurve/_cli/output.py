@@ -102,7 +102,7 @@ def findings_as_json(findings: Findings) -> dict[str, object]:
         "notes": list(findings.notes),
         **findings.data,
         "summary": findings.summary,
-        "figures": {name: one._asdict() for name, one in findings.figures.items()},
+        "figures": {name: figure._asdict() for name, figure in findings.figures.items()},
         "tables": findings.tables,
         "charts": [attrs.asdict(chart) for chart in findings.charts],
     }

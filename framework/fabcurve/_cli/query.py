@@ -49,7 +49,7 @@ def query(
         earned = by_product(margins, "--margins") or {}
         _show_best_mix(folder, earned, lead_time, percentile, product, per, as_json)
         return
-    if sum(one is not None for one in (load, lead_time, rates)) != 1:
+    if sum(asked is not None for asked in (load, lead_time, rates)) != 1:
         raise InputError("give either --load or --lead-time, or else --rates.")
     if rates is not None and mix is not None:
         raise InputError("--rates gives the mix too. Remove --mix.")
@@ -96,7 +96,10 @@ def _loaded(folder: Path) -> Result:
     """Return the folder's result; or for a pipeline, that of its last stage with curves."""
     result = results.load(folder)
     names = reversed(result.own_findings.data.get("pipeline", ()))
-    return next((one for name in names if (one := results.load(folder / name)).curves), result)
+    return next(
+        (stage_result for name in names if (stage_result := results.load(folder / name)).curves),
+        result,
+    )
 
 
 def _show_best_mix(
@@ -122,7 +125,7 @@ def _show_best_mix(
         starts = ", ".join(
             f"{number(scale * rate, 3)} of {name}" for name, rate in best.rates.items()
         )
-        value, low, high = (number(scale * one) for one in best.value)
+        value, low, high = (number(scale * figure) for figure in best.value)
         sentence = (
             f"Start {starts} ({label}). In that period they earn {value} (95% interval {low} to "
             f"{high}), which is the most that keeps {promise}. The load is then {best.load:.3f}"

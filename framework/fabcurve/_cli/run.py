@@ -52,7 +52,7 @@ def run(
             told.update(checked.understood)
             asking = caller(["run", study], folder, checked.settings.seed, sets, replay)
             result = run_study(checked, registry, folder, asking)
-    say_understood(one for one in result.understood if one not in told)
+    say_understood(reading for reading in result.understood if reading not in told)
     if as_json:
         left_out: tuple[str, ...] = ("curves", "stages", "study", "versions", "planning", "origin")
         left_out += ("own_findings", "stations", "best", "choices", "surface")

@@ -79,7 +79,10 @@ class DecisionSpace:
     limits: tuple[Limit, ...] = ()
 
     def options(self, candidate: Candidate) -> dict[str, Any]:
-        return {one.key: one.value(x) for one, x in zip(self.decisions, candidate, strict=True)}
+        return {
+            decision.key: decision.value(x)
+            for decision, x in zip(self.decisions, candidate, strict=True)
+        }
 
     def spend(self, candidate: Candidate) -> float:
         pairs = zip(self.decisions, candidate, strict=True)
@@ -87,8 +90,8 @@ class DecisionSpace:
 
     def within(self, spend: float) -> DecisionSpace:
         """Return the same space with a limit on money too."""
-        floor = sum(one.price * one.ends[0] for one in self.decisions)
-        money = Limit(tuple(one.price for one in self.decisions), high=floor + spend)
+        floor = sum(decision.price * decision.ends[0] for decision in self.decisions)
+        money = Limit(tuple(decision.price for decision in self.decisions), high=floor + spend)
         return DecisionSpace(self.decisions, (*self.limits, money))
 
     def allows(self, candidate: Candidate) -> bool:
@@ -98,7 +101,7 @@ class DecisionSpace:
         return not any(limit.excess(amounts) for limit in self.limits)
 
     def _amounts(self, candidate: Sequence[float]) -> list[float]:
-        return [one.amount(x) for one, x in zip(self.decisions, candidate, strict=True)]
+        return [decision.amount(x) for decision, x in zip(self.decisions, candidate, strict=True)]
 
     def _rounded(self, numbers: Iterable[float]) -> Candidate:
         pairs = zip(self.decisions, map(float, numbers), strict=True)
@@ -115,28 +118,30 @@ class DecisionSpace:
             return wanted
         # A number is the wanted one, plus a rise, less a fall. A choice is one of several flags.
         columns: list[tuple[int, float, float, float]] = []
-        for at, (one, x) in enumerate(zip(self.decisions, wanted, strict=True)):
-            if one.values:
-                shifts = [one.amount(n) - one.amount(x) for n in range(len(one.values))]
+        for at, (decision, x) in enumerate(zip(self.decisions, wanted, strict=True)):
+            if decision.values:
+                shifts = [
+                    decision.amount(n) - decision.amount(x) for n in range(len(decision.values))
+                ]
                 columns += [(at, n - x, shift, 1) for n, shift in enumerate(shifts)]
             else:
-                columns += [(at, 1, 1, one.high - x), (at, -1, -1, x - one.low)]
+                columns += [(at, 1, 1, decision.high - x), (at, -1, -1, x - decision.low)]
         places, moves, shifts_, most = map(np.array, zip(*columns, strict=True))
         owners = [self.decisions[at] for at in places]
-        costs = np.abs(moves) / [one.high - one.low or 1 for one in owners]
+        costs = np.abs(moves) / [owner.high - owner.low or 1 for owner in owners]
         if cheapest:
-            costs = shifts_ * [one.price for one in owners]
+            costs = shifts_ * [owner.price for owner in owners]
         now = self._amounts(wanted)
         rows = [
             (
-                np.array(one.weights)[places] * shifts_,
-                *(end - np.dot(one.weights, now) for end in (one.low, one.high)),
+                np.array(limit.weights)[places] * shifts_,
+                *(end - np.dot(limit.weights, now) for end in (limit.low, limit.high)),
             )
-            for one in self.limits
+            for limit in self.limits
         ]
-        rows += [(places == at, 0, 1) for at, one in enumerate(self.decisions) if one.values]
+        rows += [(places == at, 0, 1) for at, listed in enumerate(self.decisions) if listed.values]
         matrix, low, high = ([row[part] for row in rows] for part in range(3))
-        whole = [one.whole for one in owners]
+        whole = [owner.whole for owner in owners]
         found = solve_integer_program(costs, matrix, low, high, most=most, whole=whole)
         if found is None:
             return None
@@ -158,25 +163,27 @@ class DecisionSpace:
         step. Where a limit is in the way, another decision gives way.
         """
         found: dict[Candidate, None] = {}
-        for at, one in enumerate(self.decisions):
-            step = (one.high - one.low) * max(reach, 0 if one.whole else _FINEST)
-            step = max(round(step), 1) if one.whole else step
+        for at, decision in enumerate(self.decisions):
+            step = (decision.high - decision.low) * max(reach, 0 if decision.whole else _FINEST)
+            step = max(round(step), 1) if decision.whole else step
             x = candidate[at]
-            for new in range(len(one.values)) or (x - step, x + step):
+            for new in range(len(decision.values)) or (x - step, x + step):
                 moved = self._rounded((*candidate[:at], new, *candidate[at + 1 :]))
                 found |= dict.fromkeys([moved] if self.allows(moved) else self._mended(moved, at))
-        return [one for one in found if one != candidate]
+        return [neighbour for neighbour in found if neighbour != candidate]
 
     def _mended(self, moved: Candidate, kept: int) -> Iterator[Candidate]:
         amounts = self._amounts(moved)
         for limit in self.limits:
             for at, weight in enumerate(limit.weights if (excess := limit.excess(amounts)) else ()):
                 if at != kept and weight:
-                    one, shift = self.decisions[at], -excess / weight
+                    decision, shift = self.decisions[at], -excess / weight
                     shift = (
-                        math.copysign(math.ceil(abs(shift) - _SLACK), shift) if one.whole else shift
+                        math.copysign(math.ceil(abs(shift) - _SLACK), shift)
+                        if decision.whole
+                        else shift
                     )
-                    for new in range(len(one.values)) or [moved[at] + shift]:
+                    for new in range(len(decision.values)) or [moved[at] + shift]:
                         if self.allows(
                             mended := self._rounded((*moved[:at], new, *moved[at + 1 :]))
                         ):
@@ -184,13 +191,15 @@ class DecisionSpace:
 
     def listed(self, most: int) -> list[Candidate] | None:
         """Return every candidate, unless there are more than `most`."""
-        if not all(one.whole for one in self.decisions):
+        if not all(decision.whole for decision in self.decisions):
             return None
-        weights = np.array([one.weights for one in self.limits]).reshape(-1, len(self.decisions))
-        lows, highs = (
-            np.array([getattr(one, end) for one in self.limits]) for end in ("low", "high")
+        weights = np.array([limit.weights for limit in self.limits]).reshape(
+            -1, len(self.decisions)
         )
-        spans = weights[:, :, np.newaxis] * np.array([one.ends for one in self.decisions])
+        lows, highs = (
+            np.array([getattr(limit, end) for limit in self.limits]) for end in ("low", "high")
+        )
+        spans = weights[:, :, np.newaxis] * np.array([decision.ends for decision in self.decisions])
         found: list[Candidate] = []
         pending: list[tuple[Candidate, Floats]] = [((), np.zeros(len(weights)))]
         visits = 0
@@ -204,11 +213,13 @@ class DecisionSpace:
             if len(start) == len(self.decisions):
                 found.append(start)
             else:
-                one, column = self.decisions[len(start)], weights[:, len(start)]
-                numbers = range(int(one.high), int(one.low) - 1, -1)
+                next_decision, column = self.decisions[len(start)], weights[:, len(start)]
+                numbers = range(int(next_decision.high), int(next_decision.low) - 1, -1)
                 if (visits := visits + len(numbers)) > _MOST_VISITS:
                     return None
-                pending += [((*start, float(x)), totals + column * one.amount(x)) for x in numbers]
+                pending += [
+                    ((*start, float(x)), totals + column * next_decision.amount(x)) for x in numbers
+                ]
             if len(found) > most:
                 return None
         return found

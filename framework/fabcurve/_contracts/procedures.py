@@ -130,7 +130,9 @@ def on_variation(steps: Steps[T], variation: Variation, capacity: float | None =
         moved = list(map(move, step.runs))
         given = dict(zip(map(id, moved), step.runs, strict=True))
         done = yield evolve(step, runs=moved)
-        reply = [evolve(one, runs=given.get(id(one.runs), one.runs)) for one in done]
+        reply = [
+            evolve(outcome, runs=given.get(id(outcome.runs), outcome.runs)) for outcome in done
+        ]
 
 
 class Procedure(ABC):

@@ -53,7 +53,9 @@ def _lines(rows: Iterable[Iterable[object]]) -> tuple[tuple[str, ...], ...]:
 
 
 def _figures(figures: Mapping[str, Any]) -> Mapping[str, Estimate]:
-    triples = {name: one if np.ndim(one) else [one] * 3 for name, one in figures.items()}
+    triples = {
+        name: figure if np.ndim(figure) else [figure] * 3 for name, figure in figures.items()
+    }
     return {name: Estimate(*_plain(list(triple))) for name, triple in triples.items()}
 
 

@@ -34,7 +34,7 @@ def read_history(
 ) -> History:
     """Read and clean a log. One that is still in use, from the same files, is not read again."""
     stats = [(path.resolve(), path.stat()) for path in filter(None, (file, states))]
-    key = repr(([(path, one.st_size, one.st_mtime_ns) for path, one in stats], layout, format))
+    key = repr(([(path, stat.st_size, stat.st_mtime_ns) for path, stat in stats], layout, format))
     if (history := _STILL_IN_USE.get(key)) is None:
         history = _STILL_IN_USE[key] = _read(file, layout, format, states)
     return history
@@ -50,11 +50,13 @@ def _read(file: Path, layout: LogLayout, format: TableFormat, states: Path | Non
     unused = [f"; columns not used: {', '.join(given.unused)}"] * bool(given.unused)
     unused += [f"; {clause}" for clause in given.remarks]
     lost = [
-        one for one in history.set_aside if "twice" not in one.reason and "joined" not in one.reason
+        rows_left
+        for rows_left in history.set_aside
+        if "twice" not in rows_left.reason and "joined" not in rows_left.reason
     ]
-    count, doubts = sum(len(one.lines) for one in lost), []
+    count, doubts = sum(len(rows_left.lines) for rows_left in lost), []
     if count > _WORRYING_SHARE * history.rows_read:
-        reason = max(lost, key=lambda one: len(one.lines)).reason
+        reason = max(lost, key=lambda aside: len(aside.lines)).reason
         doubts.append(
             f"{counted(count, 'row')} of {file.name} could not be used as they stand. The "
             f"commonest reason: {reason}."

@@ -72,9 +72,13 @@ class Clock:
         """Return what the log's times are rounded to."""
         some = starts[:: max(len(starts) // _ROWS_AS_EVIDENCE, 1)]
         steps = _RESOLUTIONS if self.origin else (1, 0.1, 0.01)
-        fitting = (one for one in steps if np.allclose(some / one, np.round(some / one), 0, 1e-6))
+        fitting = (
+            step for step in steps if np.allclose(some / step, np.round(some / step), 0, 1e-6)
+        )
         # Round times in a log of short operations are exact ones, as a planner's or a model's are.
-        found = next((one / self.scale for one in fitting if one / self.scale < usual_time / 4), 0)
+        found = next(
+            (step / self.scale for step in fitting if step / self.scale < usual_time / 4), 0
+        )
         return float(max(found, 1e-4 * usual_time))
 
 

@@ -100,8 +100,10 @@ def parse_toml(text: str) -> dict[str, Any]:
     for name, value in tables.items():
         level = [value]
         for _ in range(MAX_DEPTH):
-            nests = [one for one in level if isinstance(one, dict | list)]
-            level = [v for one in nests for v in (one.values() if isinstance(one, dict) else one)]
+            nests = [value for value in level if isinstance(value, dict | list)]
+            level = [
+                v for nest in nests for v in (nest.values() if isinstance(nest, dict) else nest)
+            ]
         if level:
             raise InputError(_TOO_DEEP, key=name)
     return tables

@@ -30,7 +30,8 @@ def learned_findings(
     If the model written `is_from_all` the rows, the one that was checked was an earlier one.
     """
     set_aside = [
-        {"file": one.file, "reason": one.reason, "rows": len(one.lines)} for one in log.set_aside
+        {"file": rows_left.file, "reason": rows_left.reason, "rows": len(rows_left.lines)}
+        for rows_left in log.set_aside
     ]
     # In a large fab the steps' own figures would crowd out all else.
     shown = sorted(draft.figures, key=lambda row: row["part"] == "time")[:_MOST_SHOWN]
@@ -43,7 +44,12 @@ def learned_findings(
             words=3,
             only="report",
         ),
-        View(["assumption"], [[one] for one in draft.assumed], "What was assumed", only="report"),
+        View(
+            ["assumption"],
+            [[assumption] for assumption in draft.assumed],
+            "What was assumed",
+            only="report",
+        ),
         View(
             ["file", "why", "rows"],
             [(row["file"], row["reason"], f"{row['rows']:,}") for row in set_aside],

@@ -139,9 +139,12 @@ class Loop:
 
     def _as_result(self, answer: Answer) -> StudyRecord:
         study = self._study
-        doubts = [one for one in answer.checks if one.outcome in ("incomplete", "failed")]
-        has_failed = answer.status == "done" and any(one.outcome == "failed" for one in doubts)
-        warnings, findings = [*answer.warnings, *(one.detail for one in doubts)], answer.findings
+        doubts = [check for check in answer.checks if check.outcome in ("incomplete", "failed")]
+        has_failed = answer.status == "done" and any(check.outcome == "failed" for check in doubts)
+        warnings, findings = (
+            [*answer.warnings, *(check.detail for check in doubts)],
+            answer.findings,
+        )
         has_results = answer.curves or answer.planning or findings != NO_FINDINGS
         if self._capacity_matters(answer):
             warnings += self.notes
@@ -279,11 +282,13 @@ class Loop:
             for place, outcome in chunk.items():
                 done[place] = self._accept(jobs[place], outcome, stored=stored)
         in_order = [done[place] for place in range(len(jobs))]
-        for one in in_order:
-            understood = one.summary.pop(UNDERSTOOD, "")
+        for done_run in in_order:
+            understood = done_run.summary.pop(UNDERSTOOD, "")
             self._first_log = self._first_log or understood
-            self._stations.add(one.runs, one.summary.pop(STATIONS, {}), one.summary.pop(CAUSES, {}))
-            self._has_dates |= one.runs.now is not None
+            self._stations.add(
+                done_run.runs, done_run.summary.pop(STATIONS, {}), done_run.summary.pop(CAUSES, {})
+            )
+            self._has_dates |= done_run.runs.now is not None
         return in_order
 
     def _accept(self, job: ReplicationJob, outcome: Outcome, *, stored: bool) -> Replication:

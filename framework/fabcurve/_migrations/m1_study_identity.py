@@ -17,9 +17,9 @@ def open_run(
     """Open the store of a run folder, whichever release wrote it."""
 
     def upgrade(stored: dict[str, Any]) -> None:
-        for one in (stored["study"], *stored["study"].values()):  # a comparison holds several
-            if isinstance(one, dict) and one.get("procedure", {}).get("use") == "curve":
-                one["procedure"].pop("precise_sd", None)
+        for tables in (stored["study"], *stored["study"].values()):  # a comparison holds several
+            if isinstance(tables, dict) and tables.get("procedure", {}).get("use") == "curve":
+                tables["procedure"].pop("precise_sd", None)
         still_read = {name: digest for name, digest in stored["files"].items() if name in files}
         stored["files"] = without_litter(stored["files"]) | still_read
 

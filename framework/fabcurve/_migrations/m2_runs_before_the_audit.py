@@ -137,5 +137,7 @@ def _still_repeats(study: Study, store: Store, run_jobs: RunJobs) -> bool:
         return True
     capacity = Loop(study, store, run_jobs, Registry(installed=False).hook).find_capacity()
     [[(_, outcome)]] = filter(None, run_jobs(list(old.runs.jobs(capacity))))
-    before, now = (one["all"].get("mean", 0) for one in (old.summary, json.loads(outcome.summary)))
+    before, now = (
+        summary["all"].get("mean", 0) for summary in (old.summary, json.loads(outcome.summary))
+    )
     return bool(abs(now - before) <= 1e-9 * before)

@@ -53,7 +53,7 @@ def write_atomically(path: Path, text: str | bytes) -> None:
     """
     if _replace(path, text.encode() if isinstance(text, str) else text):
         return
-    folder = next((str(one) for one in path.parents if (one / STORE_FILE).exists()), "DIR")
+    folder = next((str(parent) for parent in path.parents if (parent / STORE_FILE).exists()), "DIR")
     cure = f"then: {shell_line(['fabcurve', 'report', folder])}"
     if path.name in (RESULT_FILE, COMPARISON_FILE):  # `report` starts from these
         cure = "and run the study again. Its replications are stored."
@@ -119,9 +119,9 @@ def _file_of(found: StudyRecord | ComparisonRecord) -> str:
 
 def _as_json(found: StudyRecord | ComparisonRecord) -> str:
     def saved(record: Any) -> dict[str, Any]:
-        kept = (one for one in attrs.fields(type(record)) if one.init)
+        kept = (field for field in attrs.fields(type(record)) if field.init)
         live = attrs.fields(Origin).objects
-        return {one.name: getattr(record, one.name) for one in kept if one is not live}
+        return {field.name: getattr(record, field.name) for field in kept if field is not live}
 
     document = {"format": FORMAT, **saved(found)}
     lines = [

@@ -34,7 +34,7 @@ class Handover:
         for key, value in result.best.decisions.items() if result.best else ():
             simulator = assigned(simulator, key_parts(key), value)
         if result.status != "done":
-            why = next((one for one in result.warnings if one not in caveats), "")
+            why = next((warning for warning in result.warnings if warning not in caveats), "")
             caveats += (f'This builds on {subject}, which ended "{result.status}". {why}'.strip(),)
         return Handover(simulator, caveats)
 

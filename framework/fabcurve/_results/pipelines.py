@@ -13,14 +13,16 @@ def pipeline_record(
     name: str, described: Mapping[str, Any], stages: Mapping[str, StudyRecord]
 ) -> StudyRecord:
     rows = [
-        {"stage": stage, "status": one.status, "lots": one.lots, "summary": one.summary()}
-        for stage, one in stages.items()
+        {"stage": stage, "status": result.status, "lots": result.lots, "summary": result.summary()}
+        for stage, result in stages.items()
     ]
     last, unsure = [*stages.values()][-1], [row for row in rows if row["status"] != "done"]
     doubts = [f'The stage "{row["stage"]}" ended "{row["status"]}".' for row in unsure]
     warnings: dict[str, str] = {}
-    for stage, one in stages.items():
-        warnings |= {text: f"{stage}: {text}" for text in one.warnings if text not in warnings}
+    for stage, stage_result in stages.items():
+        warnings |= {
+            text: f"{stage}: {text}" for text in stage_result.warnings if text not in warnings
+        }
     cells = [[row["stage"], row["status"], row["summary"]] for row in rows]
     findings = Findings(
         title="a pipeline",
@@ -32,8 +34,8 @@ def pipeline_record(
     return StudyRecord(
         name=name,
         status="short" if unsure else "done",
-        replications=sum(one.replications for one in stages.values()),
-        lots=sum(one.lots for one in stages.values()),
+        replications=sum(result.replications for result in stages.values()),
+        lots=sum(result.lots for result in stages.values()),
         capacity=last.capacity,
         time_unit=last.time_unit,
         precision=None,
@@ -43,8 +45,8 @@ def pipeline_record(
         design=(),
         stages=(),
         study=described,
-        versions={key: text for one in stages.values() for key, text in one.versions.items()},
+        versions={key: text for result in stages.values() for key, text in result.versions.items()},
         curves=(),
         own_findings=findings,
-        best=next((one.best for one in reversed([*stages.values()]) if one.best), None),
+        best=next((result.best for result in reversed([*stages.values()]) if result.best), None),
     )

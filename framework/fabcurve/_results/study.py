@@ -72,7 +72,7 @@ class StudyRecord(CurveQuestions, Record):
     def findings(self) -> Findings:
         capacity, added = self._shown_capacity, self.own_findings
         if self.best:
-            front = [one.as_json() for one in self.choices]
+            front = [choice.as_json() for choice in self.choices]
             added = evolve(added, data={"best": self.best.as_json(), "front": front, **added.data})
         if self.planning:
             return plan_findings(self.planning, capacity, self.time_unit) + added

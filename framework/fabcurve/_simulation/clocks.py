@@ -21,7 +21,7 @@ def _changes(now: dt.datetime, zone: dt.tzinfo) -> tuple[tuple[float, float], ..
     found = []
     for week in (range(at * _WEEK, (at + 1) * _WEEK + 1) for at in range(_WEEKS_AHEAD)):
         if (after := lead(week[-1])) != lead(week[0]):
-            minute = week[bisect.bisect_left(week, True, key=lambda one: lead(one) == after)]
+            minute = week[bisect.bisect_left(week, True, key=lambda start: lead(start) == after)]
             found.append((minute - (now - start).total_seconds() / 60, after - lead(0)))
     return tuple(found)
 

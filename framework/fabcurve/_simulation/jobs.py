@@ -92,7 +92,7 @@ class Work:
         """Pack the work for `pickle.loads` in another process; `with_files`, for one that shares no
         disk.
         """
-        names = [str(one.alias) for one in attrs.fields(Work)]
+        names = [str(field.alias) for field in attrs.fields(Work)]
         fields = dict(zip(names, attrs.astuple(self, recurse=False), strict=True))
         return pack(_Fields(fields), self._code, self._files if with_files else None)
 

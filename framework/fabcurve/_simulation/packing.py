@@ -28,9 +28,9 @@ def pack(value: object, code: Sequence[Code], files: Iterable[Path] | None) -> b
     With `files`, they and all other paths in the value are rebuilt under a temporary folder.
     """
     met: set[Path] | None = None if files is None else set()
-    modules = [(one, one.module().__name__) for one in code]
+    modules = [(piece, piece.module().__name__) for piece in code]
     parts = _dumps(modules, met), _dumps(value, met)
-    travelling = {*(files or ()), *(path for one in code for path in one.files())}
+    travelling = {*(files or ()), *(path for piece in code for path in piece.files())}
     contents = None if met is None else _contents(travelling, met)
     return pickle.dumps(_Parcel(*parts, contents))
 

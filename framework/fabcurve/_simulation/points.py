@@ -90,7 +90,9 @@ class Variation:
 
     def __str__(self) -> str:
         parts = (("with", self.options), ("mix", self.mix))
-        return "".join(f" {word} {json.dumps(one, sort_keys=True)}" for word, one in parts if one)
+        return "".join(
+            f" {word} {json.dumps(value, sort_keys=True)}" for word, value in parts if value
+        )
 
     def shares(self, products: Iterable[str]) -> dict[str, float]:
         """Return the share of every product, summing to 1.

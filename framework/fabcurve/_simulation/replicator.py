@@ -300,7 +300,7 @@ def _by_station(trace: Trace) -> dict[str, list[float]]:
 
     The waits for a resource are part of the lots' time at stations, and are not counted again.
     """
-    resources = {name for name, one in trace.model.stations.items() if one.is_resource}
+    resources = {name for name, station in trace.model.stations.items() if station.is_resource}
     lots = max(trace.counted.stop - trace.counted.start, 1)
     found = {
         name: [

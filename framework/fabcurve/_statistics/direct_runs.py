@@ -42,7 +42,7 @@ class DirectPoint:
 
     def values(self, product: str | None, percentiles: Sequence[float]) -> Floats:
         """Return pseudo-values: a row for the mean, then one for each percentile."""
-        late = sum(one.get("late", 0) for one in self.summaries)
+        late = sum(summary.get("late", 0) for summary in self.summaries)
         if late > 1e-3 * self.length * len(self.summaries):
             raise RunError(f"at rate {self.rate:.4g}, {late:,} lots outlasted the releases.")
         found = pseudo_values(self.summaries, product, percentiles)

@@ -42,8 +42,10 @@ def half_width(values: Floats) -> float:
 def product_parts(summaries: Sequence[Summary], product: str | None) -> list[Summary]:
     """Return each `CycleTimes` summary's part for one product, or for all lots."""
     return [
-        one["products"][product] if product is not None and "products" in one else one["all"]
-        for one in summaries
+        summary["products"][product]
+        if product is not None and "products" in summary
+        else summary["all"]
+        for summary in summaries
     ]
 
 
@@ -57,22 +59,24 @@ def pseudo_values(
     parts = product_parts(summaries, product)
     if sum(part["count"] > 0 for part in parts) < 2:
         return None
-    offered = [one.get("controls", {}) for one in summaries]
-    names = [name for name in offered[0] if all(name in one for one in offered)]
+    offered = [summary.get("controls", {}) for summary in summaries]
+    names = [name for name in offered[0] if all(name in controls for controls in offered)]
     room = max(len(parts) // _REPLICATIONS_PER_CONTROL - 1, 0)
     names = names[:room]
-    lengths = np.array([one.get("stays", one)["all"]["count"] for one in summaries], dtype=float)
+    lengths = np.array(
+        [summary.get("stays", summary)["all"]["count"] for summary in summaries], dtype=float
+    )
 
     def estimate(controls: Sequence[str], levels: Sequence[float]) -> PseudoValues:
-        table = np.array([[one[name] for name in controls] for one in offered])
+        table = np.array([[offer[name] for name in controls] for offer in offered])
         return _estimate(parts, levels, _Regression(table * lengths[:, np.newaxis]))
 
     usual = [name for name in names if name != FOR_SPREAD_ALONE]
     has_tail = len(percentiles) and "wip^1" in usual[:-1] and all("by wip" in s for s in summaries)
     found = estimate(usual, () if has_tail else percentiles)
     if has_tail:
-        tails = tail_control([one["by wip"] for one in summaries])
-        offered = [one | {"tail": tail} for one, tail in zip(offered, tails, strict=True)]
+        tails = tail_control([summary["by wip"] for summary in summaries])
+        offered = [controls | {"tail": tail} for controls, tail in zip(offered, tails, strict=True)]
         with_tail = estimate([*usual[: room - 1], "tail"], percentiles)
         found = evolve(found, percentiles=with_tail.percentiles)
     if FOR_SPREAD_ALONE in names:

@@ -67,7 +67,7 @@ class _Walk:
                 self._files(value.files())
             elif not isinstance(value, _SCALARS):
                 if value is component or attrs.has(type(value)):
-                    self._packages |= {_package(one) for one in type(value).__mro__}
+                    self._packages |= {_package(base) for base in type(value).__mro__}
                 self._follow(value if _is_code(value) else type(value))
 
     def _follow(self, code: Any) -> None:
@@ -176,7 +176,9 @@ def _contents(value: Any) -> list[Any]:
     if inspect.ismethod(value):
         return [value.__func__, value.__self__]
     if attrs.has(type(value)):
-        return [getattr(value, one.name, None) for one in attrs.fields(type(value)) if one.init]
+        return [
+            getattr(value, field.name, None) for field in attrs.fields(type(value)) if field.init
+        ]
     for name in ("__wrapped__", "fget", "func"):  # decorators, properties and cached properties
         if isinstance(inner := getattr(value, name, None), FunctionType):
             return [inner]
@@ -235,7 +237,7 @@ def _globals_read(function: FunctionType) -> list[str]:
     """Return the global names that it reads. One that it also sets is a counter, not a setting."""
     codes = [function.__code__]
     for code in codes:
-        codes += [one for one in code.co_consts if isinstance(one, CodeType)]
+        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
     steps = [step for code in codes for step in dis.get_instructions(code)]
     read, written = (
         {step.argval for step in steps if step.opname in names}
@@ -247,5 +249,5 @@ def _globals_read(function: FunctionType) -> list[str]:
 def _instructions(code: Any) -> object:
     """Return what compiled code does, without its file's name or its line numbers."""
     if isinstance(code, CodeType):
-        return code.co_code, code.co_names, [_instructions(one) for one in code.co_consts]
+        return code.co_code, code.co_names, [_instructions(constant) for constant in code.co_consts]
     return sorted(map(repr, code)) if isinstance(code, frozenset) else code

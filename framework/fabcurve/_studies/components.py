@@ -79,7 +79,7 @@ class Builder:
     def _with_catalog(self, component: Any) -> Any:
         if not isinstance(getattr(component, "catalog", None), Catalog):
             return component
-        entries = tuple(one for one in self.registry.entries if one.kind in _IN_A_CATALOG)
+        entries = tuple(entry for entry in self.registry.entries if entry.kind in _IN_A_CATALOG)
         return attrs.evolve(component, catalog=Catalog(entries, self.folder.absolute()))
 
     def _fitting_entry(self, kind: str, use: object, base: type, user: str) -> Entry:
@@ -158,7 +158,7 @@ def _digest(kind: type) -> str:
     try:
         source = inspect.getsource(inspect.getmodule(kind) or kind)
     except (OSError, TypeError):
-        methods = (one.__code__ for one in vars(kind).values() if inspect.isfunction(one))
+        methods = (member.__code__ for member in vars(kind).values() if inspect.isfunction(member))
         source = repr(
             [(x.co_code, x.co_names, x.co_consts) for x in methods if x.co_name[0] != "_"]
         )

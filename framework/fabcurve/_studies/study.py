@@ -43,7 +43,9 @@ class Study:
 
     @property
     def entries(self) -> list[Entry]:
-        return [entry for one in self.choices.values() for entry in (one.entry, *one.inner)]
+        return [
+            entry for choice in self.choices.values() for entry in (choice.entry, *choice.inner)
+        ]
 
     @property
     def understood(self) -> tuple[str, ...]:

@@ -146,7 +146,7 @@ def _contest(means: Sequence[float], seed: int, most: int = 100_000) -> Contest:
 def picks_within_the_tolerance(subject: Subject) -> None:
     means = [1.0101, 1.0101, 1.005, 1.0, 1.0101, 1.1]
     verdicts = [_finished(subject.component.best(_contest(means, seed))) for seed in range(_TRIALS)]
-    wrong = sum(one is None or means[one.winner] > 1.01 for one in verdicts)
+    wrong = sum(verdict is None or means[verdict.winner] > 1.01 for verdict in verdicts)
     expect(
         wrong <= _MOST_WRONG,
         (
@@ -160,7 +160,7 @@ def owns_up_when_the_effort_runs_out(subject: Subject) -> None:
     verdicts = [
         _finished(subject.component.best(_contest([1.0] * 6, seed, most=10))) for seed in range(20)
     ]
-    claims = sum(one is not None and one.gap <= 0.01 for one in verdicts)
+    claims = sum(verdict is not None and verdict.gap <= 0.01 for verdict in verdicts)
     expect(
         claims <= 10,
         (

@@ -38,7 +38,8 @@ def each_job_comes_back_once(subject: Subject) -> None:
         for numbers in (range(100, 140), range(7, 8)):
             found = [pair for chunk in run_jobs(list(map(_Job, numbers))) for pair in chunk]
             expect(
-                sorted((place, one.lots) for place, one in found) == list(enumerate(numbers)),
+                sorted((place, outcome.lots) for place, outcome in found)
+                == list(enumerate(numbers)),
                 "Yield each job once, with its position in the batch at hand and its own outcome.",
             )
 

@@ -159,8 +159,8 @@ def machines_that_are_down_do_no_work(subject: Subject) -> None:
     if (usual := _run(subject)) is None:
         return
     model, until = model_of(subject), _long_time(subject)
-    counts = {name: int(one.get("machines", 0)) for name, one in usual.stations.items()}
-    counts |= {name: one.machines for name, one in model.stations.items()}
+    counts = {name: int(station.get("machines", 0)) for name, station in usual.stations.items()}
+    counts |= {name: station.machines for name, station in model.stations.items()}
     on_routes = [name for route in model.routes.values() for name, _ in route]
     names = dict.fromkeys([*counts, *on_routes]) or [model.bottleneck or "machine"]
     down = _Watched(Outage(name, until) for name in names for _ in range(counts.get(name) or 1))

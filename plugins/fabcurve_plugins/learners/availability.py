@@ -21,7 +21,7 @@ class Availability:
     ) -> None:
         """`hours` are by station, and `span` lays the machines' times end to end."""
         self._kinds = list(dict.fromkeys(hours))
-        self._kind_of = np.array([self._kinds.index(one) for one in hours])[station_of]
+        self._kind_of = np.array([self._kinds.index(pattern) for pattern in hours])[station_of]
         self._last, self._span, self.downs = last, span, downs
         laid = downs.machine * span
         start, end = (

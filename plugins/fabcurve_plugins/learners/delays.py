@@ -68,7 +68,7 @@ def _lets_lots_wait(station: dict[str, object]) -> bool:
 
 def _is_picky(shop: Shop, draft: Draft, step: int) -> bool:
     table = step_table(shop, draft, step)
-    return any(one.get("batch", {}).get("min", 1) > 1 for one in table.get("either", [table]))
+    return any(option.get("batch", {}).get("min", 1) > 1 for option in table.get("either", [table]))
 
 
 def _body(delays: Floats, tolerance: float) -> tuple[Floats, float]:

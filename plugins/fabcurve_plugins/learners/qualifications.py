@@ -41,7 +41,7 @@ def learn(shop: Shop, draft: Draft) -> None:
             np.outer(done.sum(axis=1), done.sum(axis=0)) / done.sum() > least * together
         )
         for place in np.flatnonzero(is_barred.any(axis=1)).tolist():
-            able = [names[one] for one in its_machines[~is_barred[place]]]
+            able = [names[machine] for machine in its_machines[~is_barred[place]]]
             visit_table(shop, draft, here[place])["machines"] = able
             said = f"only on {', '.join(able[:8])}{', ...' * (len(able) > 8)}"
             draft.note(
@@ -76,12 +76,12 @@ def _ties(shop: Shop, draft: Draft) -> None:
         later, earlier = (rows[step[earlier] == target[step[later]]] for rows in (later, earlier))
         returns = np.bincount(step[later], minlength=count)
         is_tied = means(step[later], machine[later] == machine[earlier], count) >= _ALWAYS
-        for one in np.flatnonzero(
+        for place in np.flatnonzero(
             is_tied & (returns >= _LEAST_RETURNS) & (by_chance < _MOST_BY_CHANCE)
         ).tolist():
-            table, other = (step_table(shop, draft, at) for at in (one, target[one]))
+            table, other = (step_table(shop, draft, at) for at in (place, target[place]))
             if "same_machine_as" not in table and table.get("station", 0) == other.get("station"):
                 table.pop("machines", None)
-                table["same_machine_as"] = int(shop.journeys.number(target[one]))
-                said = f"on the machine of {shop.step_name(target[one])}"
-                draft.note("qualification", shop.step_name(one), said, returns[one])
+                table["same_machine_as"] = int(shop.journeys.number(target[place]))
+                said = f"on the machine of {shop.step_name(target[place])}"
+                draft.note("qualification", shop.step_name(place), said, returns[place])

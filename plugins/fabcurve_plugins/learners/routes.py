@@ -34,7 +34,7 @@ def learn(shop: Shop, draft: Draft) -> None:
     for step, visits in enumerate(members(jobs.visit_step, journeys.steps)):
         visits = visits[np.argsort(-lots_at[visits], kind="stable")][:_MOST_OPTIONS]
         usual = visits[lots_at[visits] >= _LEAST_SHARE_OF_AN_OPTION * lots_at[visits[0]]]
-        options = [{"station": shop.stations.names[jobs.visit_station[one]]} for one in usual]
+        options = [{"station": shop.stations.names[jobs.visit_station[visit]]} for visit in usual]
         table: dict[str, Any] = dict(options[0]) if len(options) == 1 else {"either": options}
         name = shop.step_name(step)
         if (share := skipped[step] / (done[step] + skipped[step])) > _LEAST_SKIPPED:
@@ -81,8 +81,8 @@ def _stations(shop: Shop, draft: Draft) -> None:
     for place, (name, machines) in enumerate(
         zip(shop.stations.names, shop.machines_at, strict=True)
     ):
-        names = [history.machine.names[one] for one in machines]
-        draft.stations[name] = {"machines": [{"name": one} for one in names]}
+        names = [history.machine.names[machine] for machine in machines]
+        draft.stations[name] = {"machines": [{"name": name} for name in names]}
         said = (
             f"{counted(len(names), 'machine')}: {', '.join(names[:8])}{', ...' * (len(names) > 8)}"
         )

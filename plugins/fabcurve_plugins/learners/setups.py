@@ -103,7 +103,8 @@ def learn(shop: Shop, draft: Draft) -> None:
             visit_table(shop, draft, visit)["setup"] = names[kind]
         policy = _policy(shop, station_jobs, kinds[before], kinds[after], names)
         listed = [
-            {"after": one, "time": rounded(time, 3)} for one, time in zip(names, times, strict=True)
+            {"after": setup, "time": rounded(time, 3)}
+            for setup, time in zip(names, times, strict=True)
         ]
         draft.stations[name]["setups"] = {"times": listed} | policy
         said = (
@@ -122,8 +123,8 @@ def _best_kinds(shop: Shop, visits: Places, changes: _Changes) -> Places:
         changes.alike(),
     ]
     kinds = max(
-        (np.unique(one, return_inverse=True)[1] for one in guesses),
-        key=lambda one: changes.fit(one)[0],
+        (np.unique(guess, return_inverse=True)[1] for guess in guesses),
+        key=lambda grouping: changes.fit(grouping)[0],
     )
     while len(visits) <= _MOST_FOR_A_SEARCH:
         places = range(kinds.max() + 2)
@@ -135,7 +136,7 @@ def _best_kinds(shop: Shop, visits: Places, changes: _Changes) -> Places:
             for at in range(len(kinds))
             for kind in places
         )
-        best = max((*merged, *moved), key=lambda one: changes.fit(one)[0])
+        best = max((*merged, *moved), key=lambda grouping: changes.fit(grouping)[0])
         if changes.fit(best)[0] <= changes.fit(kinds)[0] + 1e-9:
             break
         kinds = np.unique(best, return_inverse=True)[1]

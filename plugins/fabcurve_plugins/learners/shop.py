@@ -139,7 +139,8 @@ class Shop:
         each = [members_here[~self.is_stray[members_here]] for members_here in each]
         kept = [candidates[until[candidates] == until[candidates].max()] for candidates in each]
         return [
-            np.array(sorted(machines, key=lambda one: natural(names[one]))) for machines in kept
+            np.array(sorted(machines, key=lambda machine: natural(names[machine])))
+            for machines in kept
         ]
 
     @functools.cached_property

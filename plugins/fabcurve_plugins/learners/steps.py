@@ -19,4 +19,6 @@ def visit_table(shop: Shop, draft: Draft, visit: int) -> dict[str, Any]:
     """Return a table of no step for a station that did the step too seldom to be an option."""
     step = step_table(shop, draft, shop.jobs.visit_step[visit])
     station = shop.stations.names[shop.jobs.visit_station[visit]]
-    return next((one for one in step.get("either", [step]) if one["station"] == station), {})
+    return next(
+        (option for option in step.get("either", [step]) if option["station"] == station), {}
+    )

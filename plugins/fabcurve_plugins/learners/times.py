@@ -28,7 +28,7 @@ def learn(shop: Shop, draft: Draft) -> None:
     clean, every = np.flatnonzero(is_clean), members(jobs.visit, len(jobs.visit_step))
     by_visit = [clean[of_visit] for of_visit in members(jobs.visit[clean], len(every))]
     for station, visits in enumerate(shop.visits_at):
-        at_station = np.concatenate([by_visit[one] for one in visits])
+        at_station = np.concatenate([by_visit[visit] for visit in visits])
         usual = means(jobs.visit[at_station], work[at_station], len(every))
         shapes = work[at_station] / np.maximum(usual[jobs.visit[at_station]], 1e-12)
         intervals = _intervals(shop, station, speeds) if jobs.is_cascading[station] else None
@@ -108,11 +108,11 @@ def _speeds(shop: Shop, draft: Draft, work: Floats, is_clean: Flags) -> Floats:
             found[its_machines] = np.clip(
                 np.round(speeds[its_machines] / np.median(speeds[seen]), 3), 0.01, 100
             )
-            for table, one in zip(
+            for table, place in zip(
                 draft.stations[shop.stations.names[station]]["machines"], machines, strict=True
             ):
-                table["speed"] = float(found[one])
-                draft.note("speed", table["name"], f"{found[one]:.2f} of the usual", sizes[one])
+                table["speed"] = float(found[place])
+                draft.note("speed", table["name"], f"{found[place]:.2f} of the usual", sizes[place])
     return found
 
 

@@ -49,7 +49,9 @@ class _Fit(SurfaceFit):
             level = float(np.average(values, weights=1 / variances))
             fixed = self._terms @ self._terms.T + np.diag(variances)
             first = np.linalg.inv(np.linalg.cholesky(fixed))
-            tried = [_evidence(first @ one @ first.T, first @ (values - level)) for one in kernels]
+            tried = [
+                _evidence(first @ kernel @ first.T, first @ (values - level)) for kernel in kernels
+            ]
             best = max(range(len(tried)), key=lambda at: tried[at][0])
             scale = tried[best][1]
             whitener = np.linalg.inv(np.linalg.cholesky(scale * kernels[best] + fixed))

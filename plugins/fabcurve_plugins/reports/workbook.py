@@ -53,7 +53,7 @@ def _about(found: Result | Comparison) -> list[dict[str, Any]]:
 
 def _add_sheet(book: Any, name: str, rows: Sequence[Mapping[str, object]]) -> None:
     title = re.sub(r"[\[\]:*?/\\']", " ", name)[:31].strip()
-    is_free = title and title.lower() not in (one.name.lower() for one in book.worksheets())
+    is_free = title and title.lower() not in (sheet.name.lower() for sheet in book.worksheets())
     sheet = book.add_worksheet(title if is_free else None)
     sheet.freeze_panes(1, 0)
     bold = book.add_format({"bold": True})

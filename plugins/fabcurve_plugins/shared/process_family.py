@@ -74,15 +74,15 @@ def _end_members(mark: str, head: int | None) -> None:
             members.update(psutil.Process(head).children(recursive=True) if head else ())
         for process_id in psutil.pids():
             with suppress(psutil.Error, OSError):
-                one = psutil.Process(process_id)
-                if one.create_time() >= me.create_time() and mark in one.environ():
-                    members.add(one)
+                process = psutil.Process(process_id)
+                if process.create_time() >= me.create_time() and mark in process.environ():
+                    members.add(process)
         members.discard(me)
         if not members:
             return
-        for one in members:
+        for process in members:
             with suppress(psutil.Error, OSError):
-                one.kill()
+                process.kill()
         head = None
         if sys.platform == "win32":  # until they are gone, their files cannot be deleted
             with suppress(psutil.Error, OSError):

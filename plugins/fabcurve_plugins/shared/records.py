@@ -59,13 +59,13 @@ def fields_of(owner: Any) -> dict[str, Any]:
 @functools.cache
 def features_of(kind: type) -> dict[str, Any]:
     """Return the fields declared with `feature`, each with the value that it has if unused."""
-    return {name: one.unused for name, one in vars(kind).items() if isinstance(one, Feature)}
+    return {name: field.unused for name, field in vars(kind).items() if isinstance(field, Feature)}
 
 
 def all_features(layout: type) -> dict[tuple[type, str], Any]:
     """Return the features of all the layout's records, by record and name."""
     kinds = filter(is_record, tables_of(layout).values())
-    return {(kind, name): one for kind in kinds for name, one in features_of(kind).items()}
+    return {(kind, name): field for kind in kinds for name, field in features_of(kind).items()}
 
 
 def is_record(kind: Any) -> bool:
@@ -76,7 +76,7 @@ def is_record(kind: Any) -> bool:
 def dtype_of(kind: Any) -> np.dtype[Any]:
     """Return how a record or a number is laid out in an array."""
     if is_record(kind):
-        fields = [(name, dtype_of(one)) for name, one in fields_of(kind).items()]
+        fields = [(name, dtype_of(field)) for name, field in fields_of(kind).items()]
         return np.dtype(fields, align=True)
     return np.dtype(_FORMATS.get(kind) or get_args(kind)[1])
 
@@ -89,7 +89,10 @@ def _defaults(kind: type) -> dict[str, Any]:
 def rows_of(kind: type, rows: Iterable[Mapping[str, Any]]) -> Rows:
     """Build an array of records from rows of named fields. Other names in a row are ignored."""
     defaults = _defaults(kind).items()
-    built = np.array([tuple(row.get(*one) for one in defaults) for row in rows], dtype_of(kind))
+    built = np.array(
+        [tuple(row.get(*key_and_default) for key_and_default in defaults) for row in rows],
+        dtype_of(kind),
+    )
     return room_for(kind, len(built), built)
 
 
@@ -107,7 +110,10 @@ def room_for(kind: Any, count: int, first: Rows | None = None) -> Rows:
 @functools.cache
 def tables_of(layout: type) -> dict[str, Any]:
     """Return what each of the layout's tables holds. A field that is a record has one row."""
-    return {n: one if is_record(one) else get_args(one)[0] for n, one in fields_of(layout).items()}
+    return {
+        n: field if is_record(field) else get_args(field)[0]
+        for n, field in fields_of(layout).items()
+    }
 
 
 def addresses(layout: type, tables: dict[str, Rows]) -> NDArray[np.uint64]:

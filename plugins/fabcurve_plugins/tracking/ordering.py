@@ -53,12 +53,14 @@ def _in_order(lots: Places, operations: Places, names: Sequence[str]) -> list[in
     is_move = lots[1:] == lots[:-1]
     before, after, move = pairs(operations[:-1][is_move], operations[1:][is_move])
     counts = np.bincount(move)
-    by_name = sorted(np.unique(operations).tolist(), key=lambda one: natural(names[one]))
+    by_name = sorted(
+        np.unique(operations).tolist(), key=lambda operation: natural(names[operation])
+    )
     rank = np.zeros(len(names), int)
     rank[by_name] = range(len(by_name))
     before, after = rank[before], rank[after]
     is_rising = (before < after).all()
-    is_numbered = all(re.search(r"\d", names[one]) for one in by_name)
+    is_numbered = all(re.search(r"\d", names[operation]) for operation in by_name)
     if is_rising or (is_numbered and counts[before < after].sum() >= _MOSTLY * counts.sum()):
         return by_name
     route, is_left = [], np.ones(len(by_name), bool)
@@ -74,11 +76,13 @@ def _in_order(lots: Places, operations: Places, names: Sequence[str]) -> list[in
 
 def _with_repeats(lots: Places, operations: Places) -> tuple[list[int], Places]:
     """Take the usual sequence for the route, add what it lacks, and line each lot up with that."""
-    each = [tuple(one.tolist()) for one in np.split(operations, np.flatnonzero(np.diff(lots)) + 1)]
+    each = [
+        tuple(part.tolist()) for part in np.split(operations, np.flatnonzero(np.diff(lots)) + 1)
+    ]
     counts = Counter(each)
-    route = list(max(counts, key=lambda one: counts[one] * len(one)))
+    route = list(max(counts, key=lambda sequence: counts[sequence] * len(sequence)))
     for sequence, _ in counts.most_common():
-        for place in (at for at, one in enumerate(sequence) if one not in route):
+        for place in (at for at, operation in enumerate(sequence) if operation not in route):
             route.insert(
                 _lined_up(sequence[:place], route)[-1] + 1 if place else 0, sequence[place]
             )
@@ -89,7 +93,7 @@ def _with_repeats(lots: Places, operations: Places) -> tuple[list[int], Places]:
 def _lined_up(sequence: Sequence[int], route: Sequence[int]) -> list[int]:
     """Return the steps that explain the operations with the fewest skips and returns (Viterbi)."""
     places = np.array(route)
-    options = [np.flatnonzero(places == one) for one in sequence]
+    options = [np.flatnonzero(places == operation) for operation in sequence]
     costs, choices = options[0] / (2 * len(route)), []
     for earlier, later in itertools.pairwise(options):
         skipped = later - earlier[:, np.newaxis] - 1

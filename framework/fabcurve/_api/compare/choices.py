@@ -75,46 +75,54 @@ def score_choices(
 ) -> tuple[Findings, list[Course]]:
     """Score each method's choices. `results` are each method's repeats on one model."""
     first = next(iter(results))
-    keys = sorted({_key(one) for repeats in results.values() for one in repeats})
+    keys = sorted({_key(repeat) for repeats in results.values() for repeat in repeats})
     code = code_digest(studies[first], ["procedure"])
     exact = {_as_key(known_best)} if known_best else set()
     steps = (
-        step for repeats in results.values() for one in repeats for step in one.get("progress", ())
+        step
+        for repeats in results.values()
+        for repeat in repeats
+        for step in repeat.get("progress", ())
     )
     # Choices on the way are many, and only draw a curve, so they are appraised more roughly.
     aims = {_as_key(step["decisions"]): _ROUGHER_ON_THE_WAY * precision for step in steps}
     aims |= dict.fromkeys([*keys, *exact], precision)
     done = outcomes([Appraisal(first, key, aim, code, key in keys) for key, aim in aims.items()])
-    figures_of = {key: json.loads(one.summary) for key, one in zip(aims, done, strict=True)}
-    truths = {key: Estimate(*one) for key, one in figures_of.items() if one}
+    figures_of = {key: json.loads(outcome.summary) for key, outcome in zip(aims, done, strict=True)}
+    truths = {key: Estimate(*figures) for key, figures in figures_of.items() if figures}
     chosen = {
-        _key(one): Choice(**one["best"] | {"objective": truths[_key(one)]})
+        _key(repeat): Choice(**repeat["best"] | {"objective": truths[_key(repeat)]})
         for repeats in results.values()
-        for one in repeats
+        for repeat in repeats
     }
     # A known best only ever sharpens the mark, so it counts as costing no less than any other.
-    dearest = max(one.spend for one in chosen.values())
+    dearest = max(choice.spend for choice in chosen.values())
     marks = [*chosen.values(), *(_choice(key, truths[key], dearest) for key in exact & set(truths))]
     rows, courses = [], list[Course]()
     for names, repeats in results.items():
         procedure, appraised = (
             studies[names].component("procedure"),
-            [chosen[_key(one)] for one in repeats],
+            [chosen[_key(repeat)] for repeat in repeats],
         )
         columns = {
-            "true_value": [one.objective.value for one in appraised],
-            "spend": [one.spend for one in appraised],
-            "within_tolerance": [procedure.shortfall(one, marks) <= 1 for one in appraised],
-            "coverage": [_holds(one["best"]["objective"], truths[_key(one)]) for one in repeats],
-            **{key: [one[key] for one in repeats] for key in ("replications", "lots", "seconds")},
+            "true_value": [choice.objective.value for choice in appraised],
+            "spend": [choice.spend for choice in appraised],
+            "within_tolerance": [procedure.shortfall(choice, marks) <= 1 for choice in appraised],
+            "coverage": [
+                _holds(repeat["best"]["objective"], truths[_key(repeat)]) for repeat in repeats
+            ],
+            **{
+                key: [repeat[key] for repeat in repeats]
+                for key in ("replications", "lots", "seconds")
+            },
         }
         figures = {
             key: mean_with_band(np.array(values, dtype=float)) for key, values in columns.items()
         }
         rows.append({"model": names[0], "method": names[1], **figures})
         effort = "lots" if repeats[0]["lots"] else "replications"
-        for place, one in enumerate(repeats):
-            way = [(x[effort], _as_key(x["decisions"])) for x in one.get("progress", ())]
+        for place, record in enumerate(repeats):
+            way = [(x[effort], _as_key(x["decisions"])) for x in record.get("progress", ())]
             path = [
                 (at, _choice(key, truths[key], appraised[place].spend))
                 for at, key in way
@@ -122,15 +130,15 @@ def score_choices(
             ]
             shortfalls = [
                 (at, procedure.shortfall(x, marks))
-                for at, x in (*path, (one[effort], appraised[place]))
+                for at, x in (*path, (record[effort], appraised[place]))
             ]
             scores = {key: float(values[place]) for key, values in columns.items()}
             courses.append(
                 Course(
                     model=names[0],
                     method=names[1],
-                    repeat=one["repeat"],
-                    scores={"status": one["status"], "shortfall": shortfalls[-1][1], **scores},
+                    repeat=record["repeat"],
+                    scores={"status": record["status"], "shortfall": shortfalls[-1][1], **scores},
                     path=shortfalls,
                     solved=1,
                     labels=(effort, "shortfall, in tolerances"),

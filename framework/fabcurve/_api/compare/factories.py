@@ -44,9 +44,9 @@ def compare_factories(session: Session) -> ComparisonRecord:
     loads = np.array([settings.load[0], *(1 / (1 + np.exp(-places[1:-1]))), settings.load[1]])
     audits = {
         name: loops[name].drive(
-            one.run(audited_pilots(one, (loads * capacity / one.capacity).tolist()))
+            context.run(audited_pilots(context, (loads * capacity / context.capacity).tolist()))
         )
-        for name, one in contexts.items()
+        for name, context in contexts.items()
     }
     pilots = {name: audit.pilots for name, audit in audits.items()}
     unstable = [
@@ -57,7 +57,9 @@ def compare_factories(session: Session) -> ComparisonRecord:
     ]
     if unstable:
         return attrs.evolve(found, status="unstable", warnings=tuple(unstable))
-    warnings = tuple(f"{name}: {one}" for name, audit in audits.items() for one in doubts(audit))
+    warnings = tuple(
+        f"{name}: {doubt}" for name, audit in audits.items() for doubt in doubts(audit)
+    )
     has_failed = any(c.outcome == "failed" for audit in audits.values() for c in audit.checks)
     found = attrs.evolve(found, status="short" if has_failed else "done", warnings=warnings)
     cycle = max(audit.cycle for audit in audits.values())
@@ -97,7 +99,7 @@ def compare_factories(session: Session) -> ComparisonRecord:
     ]
     lots = sum(loop.lots for loop in loops.values())
     note = f"From {lots:,} lots. Each ± is a 95% interval."
-    others = [f"{name}: {one}" for name, loop in loops.items() for one in loop.notes]
+    others = [f"{name}: {note}" for name, loop in loops.items() for note in loop.notes]
     warnings = (*found.warnings, *_twins(dict(zip(loops, values, strict=True))))
     return attrs.evolve(found, variants=tuple(variants), notes=(note, *others), warnings=warnings)
 

@@ -81,7 +81,7 @@ class CompareFile(StudyFile):
         if self.load[1] - self.load[0] < 0.01:
             raise InputError("must rise by at least 0.01, such as [0.5, 0.9].", key="load")
         for kind in ("method", "model", "factory"):
-            names = [one.name for one in getattr(self, kind)]
+            names = [entry.name for entry in getattr(self, kind)]
             if len(set(names)) < len(names) or len(names) > 100:
                 raise InputError("takes at most 100, each with a name of its own.", key=kind)
         for key in _METHODS_ALONE if self.factory else _FACTORIES_ALONE:
@@ -157,7 +157,9 @@ def read_plan(
         studies=studies,
         executor=executor,
         metamodel=metamodel,
-        known_best={name: one["best"] for name, one in problems.items() if "best" in one},
+        known_best={
+            name: problem["best"] for name, problem in problems.items() if "best" in problem
+        },
     )
 
 
@@ -177,12 +179,12 @@ def _problems(settings: CompareFile, registry: Registry) -> dict[str, Mapping[st
 
 def _combinations(settings: CompareFile, problems: list[str]) -> list[tuple[Alternative, ...]]:
     for kind, unused in (("method", _PARTS[:1]), ("factory", _PARTS[1:])):
-        for one in getattr(settings, kind):
+        for entry in getattr(settings, kind):
             for part in unused:
-                if getattr(one, part) is not None:
+                if getattr(entry, part) is not None:
                     raise InputError(
                         f"a [[{kind}]] cannot change it. Remove it.",
-                        key=f'{kind}["{one.name}"].{part}',
+                        key=f'{kind}["{entry.name}"].{part}',
                     )
     if settings.factory:
         return [(factory,) for factory in settings.factory]

@@ -62,9 +62,11 @@ def compare_methods(session: Session) -> ComparisonRecord:
         has_theory = product is None and simulator.exact_mean(0.5) is not None
         results = _run_repeats(session, entrants, context.capacity, has_theory)
         answered = _answered(results, "loads", warnings)
-        every = [one for repeats in answered.values() for one in repeats]
-        loads = sorted({load for one in every for load in one["loads"]})
-        levels = sorted({float(key) for one in every for key in one["estimates"] if key != "mean"})
+        every = [repeat for repeats in answered.values() for repeat in repeats]
+        loads = sorted({load for repeat in every for load in repeat["loads"]})
+        levels = sorted(
+            {float(key) for repeat in every for key in repeat["estimates"] if key != "mean"}
+        )
         truth = exact_truth(simulator, loads, levels) if has_theory else None
         if truth is None:
             aim = plan.settings.reference_precision
@@ -76,8 +78,10 @@ def compare_methods(session: Session) -> ComparisonRecord:
         notes += [f"{model}: {note}" for note in loop.notes]
         for names, repeats in answered.items():
             scores += _scores(names, repeats, truth, levels)
-            courses += [_course(names, one, truth, plan.settings.solved_within) for one in repeats]
-    rows = [row for one in choices for row in one.tables["choices"]]
+            courses += [
+                _course(names, repeat, truth, plan.settings.solved_within) for repeat in repeats
+            ]
+    rows = [row for choice in choices for row in choice.tables["choices"]]
     return ComparisonRecord(
         name=plan.name,
         status="short" if warnings else "done",
@@ -130,7 +134,9 @@ def _outcomes(session: Session, jobs: Sequence[Job]) -> list[Outcome]:
 def _answered(
     results: Mapping[Names, Repeats], key: str, warnings: list[str]
 ) -> dict[Names, Repeats]:
-    answered = {names: [one for one in repeats if key in one] for names, repeats in results.items()}
+    answered = {
+        names: [repeat for repeat in repeats if key in repeat] for names, repeats in results.items()
+    }
     for names, repeats in results.items():
         warnings += _shortfalls(names, repeats, answered[names])
     return answered
@@ -142,7 +148,7 @@ def _shortfalls(names: Names, repeats: Repeats, answered: Repeats) -> Iterator[s
         raise RunError(f"{who} gave no answer ({repeats[0]['status']}). Run it alone to see why.")
     if len(answered) < len(repeats):
         yield f"{who} gave no answer in {len(repeats) - len(answered)} repeats, left unscored."
-    if short := sum(one["status"] != "done" for one in answered):
+    if short := sum(repeat["status"] != "done" for repeat in answered):
         yield f"{who} ended short of its aim in {short} repeats, which are scored all the same."
 
 
@@ -154,7 +160,7 @@ def _course(names: Names, repeat: Mapping[str, Any], truth: Truth, solved: float
     def errors(means: Floats) -> Floats:
         return np.asarray(np.abs(means - exact) / np.where(exact > 0, exact, 1))
 
-    fits = [(one["lots"], one["means"]) for one in repeat.get("progress", ())]
+    fits = [(fit["lots"], fit["means"]) for fit in repeat.get("progress", ())]
     scores = {
         "status": repeat["status"],
         "worst_error": errors(value).max(),
@@ -177,7 +183,7 @@ def _scores(names: Names, repeats: Repeats, truth: Truth, levels: list[float]) -
     loads = repeats[0]["loads"]
     for key in repeats[0]["estimates"]:
         column = 0 if key == "mean" else 1 + levels.index(float(key))
-        estimates = np.array([one["estimates"][key] for one in repeats]).transpose(1, 0, 2)
+        estimates = np.array([repeat["estimates"][key] for repeat in repeats]).transpose(1, 0, 2)
         quantity = key if key == "mean" else percentile_label(float(key)).split()[0]
         exact = np.array([truth[load][column] for load in loads])
         yield _score(names, quantity, repeats, estimates, dict(zip(loads, exact, strict=True)))
@@ -194,7 +200,7 @@ def _score(
     reach = high - value
     worst, lots = (
         np.abs(errors).max(axis=1),
-        np.array([one["lots"] for one in repeats], dtype=float),
+        np.array([repeat["lots"] for repeat in repeats], dtype=float),
     )
     # Lots times Dw squared, linearized so that each repeat has its share of the error.
     squared = (100 * worst.mean()) ** 2
@@ -209,11 +215,11 @@ def _score(
         coverage=_figure(covered.mean(axis=1)),
         least_coverage=_figure(covered[:, covered.mean(axis=0).argmin()]),
         lots=_figure(lots),
-        seconds=_figure(np.array([one["seconds"] for one in repeats])),
+        seconds=_figure(np.array([repeat["seconds"] for repeat in repeats])),
         lots_for_one_percent=_figure(effort),
         absolute_range=_figure(np.ptp(reach, axis=1)),
         relative_range=_figure(np.ptp(reach / np.where(value > 0, value, 1), axis=1)),
-        usual_design=Counter(one["design"] for one in repeats).most_common(1)[0][0],
+        usual_design=Counter(repeat["design"] for repeat in repeats).most_common(1)[0][0],
         by_load=tuple(
             LoadScore(
                 load=load,

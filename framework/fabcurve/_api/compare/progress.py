@@ -53,8 +53,8 @@ def mean_with_band(values: Floats) -> Estimate:
 
 def progress_findings(courses: Sequence[Course]) -> Findings:
     by_model: dict[str, dict[str, list[Course]]] = {}
-    for one in courses:
-        by_model.setdefault(one.model, {}).setdefault(one.method, []).append(one)
+    for course in courses:
+        by_model.setdefault(course.model, {}).setdefault(course.method, []).append(course)
     progress, charts = [], []
     for model, methods in by_model.items():
         rows = list(_progress(methods))
@@ -92,13 +92,13 @@ def _series(method: str, rows: Sequence[Mapping[str, Any]], x: str, y: str) -> S
 
 
 def _most_effort(methods: Mapping[str, Sequence[Course]]) -> float:
-    return max(one.path[-1][0] for courses in methods.values() for one in courses)
+    return max(course.path[-1][0] for courses in methods.values() for course in courses)
 
 
 def _progress(methods: Mapping[str, Sequence[Course]]) -> Iterator[dict[str, Any]]:
     """A method's curve begins once all its repeats have an answer. A repeat keeps its last one."""
     for name, courses in methods.items():
-        first = max(one.path[0][0] for one in courses)
+        first = max(course.path[0][0] for course in courses)
         efforts = np.unique(np.linspace(first, _most_effort(methods), _POINTS).round())
         for effort, scores in zip(
             efforts, np.transpose([x.at(efforts) for x in courses]), strict=True
@@ -114,9 +114,9 @@ def _solvability(
     by_method: dict[str, dict[int, list[Floats]]] = {}
     for methods in by_model.values():
         efforts = shares * _most_effort(methods)
-        for one in itertools.chain(*methods.values()):
-            is_solved = (one.at(efforts) <= one.solved).astype(float)
-            by_method.setdefault(one.method, {}).setdefault(one.repeat, []).append(is_solved)
+        for course in itertools.chain(*methods.values()):
+            is_solved = (course.at(efforts) <= course.solved).astype(float)
+            by_method.setdefault(course.method, {}).setdefault(course.repeat, []).append(is_solved)
     for name, repeats in by_method.items():
         solved = np.transpose([np.mean(scores, axis=0) for scores in repeats.values()])
         for share, by_problem in zip(shares.tolist(), solved, strict=True):
@@ -131,7 +131,7 @@ def _pairs(by_model: Mapping[str, Mapping[str, Sequence[Course]]]) -> list[dict[
     rows: list[dict[str, Any]] = []
     for model, methods in by_model.items():
         for (name, courses), (other, others) in itertools.combinations(methods.items(), 2):
-            theirs = {one.repeat: one.path[-1] for one in others}
+            theirs = {other_course.repeat: other_course.path[-1] for other_course in others}
             gaps = [
                 np.subtract(x.path[-1], theirs[x.repeat]) for x in courses if x.repeat in theirs
             ]

@@ -36,7 +36,7 @@ class AnyOf(Simulator):
 
 def joint_study(plan: ComparisonPlan, first: Study | None = None) -> Study:
     simulators = {
-        names[0].strip(): one.component("simulator") for names, one in plan.studies.items()
+        names[0].strip(): study.component("simulator") for names, study in plan.studies.items()
     }
     first = first or next(iter(plan.studies.values()))
     any_of = AnyOf(simulators, name=next(iter(simulators)))

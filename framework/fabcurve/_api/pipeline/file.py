@@ -64,7 +64,7 @@ class PipelineFile(StudyFile):
     def __attrs_post_init__(self) -> None:
         if not 0 < len(self.stage) <= _MOST_STAGES:
             raise InputError(f"takes from 1 to {_MOST_STAGES} [[stage]] tables.", key="stage")
-        [(name, count)] = Counter(one.name.casefold() for one in self.stage).most_common(1)
+        [(name, count)] = Counter(stage.name.casefold() for stage in self.stage).most_common(1)
         if count > 1:
             raise InputError(f'two stages are named "{name}". Rename one.', key="stage")
         for key in (key for key in _METHOD if getattr(self, key) is not None):

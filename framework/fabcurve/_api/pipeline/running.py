@@ -141,7 +141,7 @@ class _StageRun:
         places = (shelf / f"{self.stage.name}.{number}" for number in itertools.count(1))
         with writing(self.folder):
             shelf.mkdir(exist_ok=True)
-            shutil.move(self.folder, place := next(one for one in places if not one.exists()))
+            shutil.move(self.folder, place := next(place for place in places if not place.exists()))
         self.tell(f"What its folder held before is now in {place}.")
 
 

@@ -85,17 +85,23 @@ def totals(rows: Sequence[list[str]]) -> dict[int, str]:
         named = (cells + [""] * len(above))[: min(_NAMING_CELLS, max(len(above), len(cells)))]
         name = next(filter(_TOTAL_ALONE.fullmatch, named), "")
         part = next(filter(None, map(_TOTAL_OF.fullmatch, named)), None)
-        is_unnamed = is_last and len(rows) > 2 and all(is_number(one) for one in cells if one)
+        is_unnamed = is_last and len(rows) > 2 and all(is_number(cell) for cell in cells if cell)
         if not (name or part or (is_unnamed and not cells[0] and above[0])):
             continue
         group = rows[since:row]
-        every = [one for at, one in enumerate(rows[:row]) if at not in found] if is_last else []
+        every = (
+            [earlier_row for at, earlier_row in enumerate(rows[:row]) if at not in found]
+            if is_last
+            else []
+        )
         holds_sum = any(len(some) > 1 and _holds_sum(cells, some) for some in (group, every))
         lacks_text = any(
             text and not is_number(text) and not "".join(cells[at : at + 1])
             for at, text in enumerate(above)
         )
-        names_group = part and any((part[1] or part[2]) in one for one in (*group[:1], *group[-1:]))
+        names_group = part and any(
+            (part[1] or part[2]) in cell for cell in (*group[:1], *group[-1:])
+        )
         if name:
             is_total = is_last or lacks_text or holds_sum or row - 1 in found
         else:

@@ -125,7 +125,7 @@ class Grid(Sequence[list[str]]):
     def __getitem__(self, row: slice) -> list[list[str]]: ...
     def __getitem__(self, row: int | slice) -> list[str] | list[list[str]]:
         if isinstance(row, slice):
-            return [self[one] for one in range(len(self))[row]]
+            return [self[at] for at in range(len(self))[row]]
         cells = slice(self.firsts[row], self.firsts[row] + self.widths[row])
         spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
         return [self.data[start:end].decode() for start, end in spans]

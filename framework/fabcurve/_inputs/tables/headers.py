@@ -62,8 +62,8 @@ class Columns:
             free = [at for at in range(len(names)) if names[at] and (is_told or at not in taken)]
             # Of several that could be meant, the one whose name is listed first is.
             wanted = _spellings((*others, *[ours] * (not is_told)))
-            places = {one: at for at in reversed(free) for one in spellings[at]}
-            place = next((places[one] for one in wanted if one in places), None)
+            places = {spelling: at for at in reversed(free) for spelling in spellings[at]}
+            place = next((places[spelling] for spelling in wanted if spelling in places), None)
             if place is not None and (is_told or not has_column(names, ours)):
                 unit = _less_unit(names[place])[1]
                 names[place] = f"{ours}_({unit})" if unit else ours
@@ -107,7 +107,7 @@ class Columns:
     def _is_known(self, title: str) -> bool:
         [name] = self.names([title])
         known = (*self.needed, *self.aliases, *self.format.columns)
-        return any(has_column([name], one) for one in known)
+        return any(has_column([name], column) for column in known)
 
     def _over_two_rows(self, upper: list[str], lower: list[str]) -> list[str] | None:
         """Return the titles that two rows make together, unless the lower one holds data."""
@@ -126,7 +126,7 @@ class Columns:
                 titles.append(self._in_group(group, below))
             else:
                 titles.append(_joined(group, below))
-        known = [sum(map(self._is_known, filter(None, one))) for one in (upper, titles)]
+        known = [sum(map(self._is_known, filter(None, cells))) for cells in (upper, titles)]
         return None if self._lacking(titles) or known[1] < known[0] else titles
 
     def _under_groups(

@@ -139,7 +139,9 @@ def _periods_in(table: Table, name: str, title: Label | None) -> float:
     if period_word(name):
         return len(found) + 0.5 if 2 * len(found) >= len(labels) > 0 else 0
     return (
-        len(found) if len(found) > 1 and sum(one.is_known for one in found) > len(labels) / 2 else 0
+        len(found)
+        if len(found) > 1 and sum(label.is_known for label in found) > len(labels) / 2
+        else 0
     )
 
 
@@ -182,7 +184,7 @@ def _across(table: Table, names: list[str], titles: dict[str, Label | None]) -> 
     if (
         heads
         and role_of(heads[0]) == "future"
-        and all(one and not one.kind for one in list(titles.values())[1:])
+        and all(title and not title.kind for title in list(titles.values())[1:])
     ):
         raise table.error(None, "", _NEEDS_HEADER)
     listing = [name for name in heads if role_of(name) == "names"]

@@ -155,7 +155,8 @@ def _named_edges(order: Order, title: str, horizon: Horizon) -> list[float] | No
 def _covering(starts: list[dt.date], days: float, today: dt.date) -> dt.date:
     """Return the start from which so many days come nearest to today."""
     return min(
-        reversed(starts), key=lambda one: max((one - today).days, (today - one).days - days, 0)
+        reversed(starts),
+        key=lambda start: max((start - today).days, (today - start).days - days, 0),
     )
 
 

@@ -90,7 +90,7 @@ def _by_digits(codes: Bytes, mark: int) -> Floats:
     places = np.ascontiguousarray(codes.T)
     digits, is_mark = places - np.uint8(ord("0")), places == mark
     is_digit = digits < 10
-    count, marks, length = (one.sum(0, np.uint8) for one in (is_digit, is_mark, places != 0))
+    count, marks, length = (mask.sum(0, np.uint8) for mask in (is_digit, is_mark, places != 0))
     before = (is_mark * np.arange(len(places), dtype=np.uint8)[:, np.newaxis]).sum(0, np.uint8)
     values: Any = digits * is_digit
     scales: Any = 1 + np.uint8(9) * is_digit

@@ -138,7 +138,7 @@ def _closed(table: Table) -> tuple[Flags, list[str], list[str]]:
 def _only(table: Table, names: list[str], key: str, what: str) -> str:
     if len(names) != 1:
         found = (
-            f"could be {listed([table.titles[one] for one in names])}" if names else "is missing"
+            f"could be {listed([table.titles[name] for name in names])}" if names else "is missing"
         )
         cure = f'Set format.columns.{key} = "its name".'
         raise table.error(None, "", f"lists orders, and the column of their {what} {found}. {cure}")

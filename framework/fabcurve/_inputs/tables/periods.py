@@ -92,7 +92,9 @@ def period_word(name: str) -> str:
 
 
 def parse_label(text: str) -> Label | None:
-    text = re.sub("|".join(_GERMAN), lambda one: _GERMAN[one[0]], " ".join(text.lower().split()))
+    text = re.sub(
+        "|".join(_GERMAN), lambda match: _GERMAN[match[0]], " ".join(text.lower().split())
+    )
     if is_date(text) or re.fullmatch(r"20\d\d[01]\d[0-3]\d", text):
         return Label("date")
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
@@ -128,13 +130,15 @@ def in_order(
     if kinds and kinds[0] == "date":
         return _by_written_date(texts, dates, any(label.number for label in labels))
     kind = kinds[0] if kinds else kind
-    labels = [evolve(one, year=one.year or year) for one, year in zip(labels, years, strict=True)]
+    labels = [
+        evolve(label, year=label.year or year) for label, year in zip(labels, years, strict=True)
+    ]
     if (
         kind == "week"
         and numbers.min() > 2000
         and 1 <= min(numbers % 100) <= max(numbers % 100) <= 53
     ):
-        labels = [Label(kind, one.number % 100, 2000 + one.number // 100) for one in labels]
+        labels = [Label(kind, label.number % 100, 2000 + label.number // 100) for label in labels]
     return _by_number(
         labels, texts, kind if kind in (*_DAYS, "period") else "period", _ENDS.get(kind)
     )
@@ -191,14 +195,14 @@ def _by_written_date(texts: Sequence[str], order: DateOrder | None, lacks_year: 
     if not orders[0] and (dates.may_swap & (dates.day != dates.month)).any():
         orders = ["day-first", "month-first"]
     found = []
-    for one in orders:
+    for date_order in orders:
         try:
-            found.append(_by_date(dates.moments(one) / 86_400, texts))
+            found.append(_by_date(dates.moments(date_order) / 86_400, texts))
         except PeriodError:
             if len(orders) == 1:
                 raise
     if len(found) > 1:
-        found = [one for one in found if one.days]
+        found = [reading for reading in found if reading.days]
     if len(found) != 1:
         raise PeriodError(
             0,

@@ -45,7 +45,7 @@ def checked_owner(table: Table, product: str, others: Collection[str]) -> Table:
         or (column and len(names) > 1)
     ):
         return table
-    for other in (names[plain(one)] for one in others if plain(one) in names):
+    for other in (names[plain(other_name)] for other_name in others if plain(other_name) in names):
         cure = f'Add those of "{product}", or name its own file.'
         raise table.error(
             None, column, f'has the lots of "{other}", and none of "{product}". {cure}'
@@ -76,9 +76,9 @@ def of_product(table: Table, product: str) -> Table:
     """
     column, futures = product_column(table), table.format.futures
     names = set(map(plain, table.filled_down(column))) if column else set()
-    named = [one for one in futures if plain(one) in names]
+    named = [future for future in futures if plain(future) in names]
     buyers = [name for name in table.header if _BUYER.fullmatch(name)]
-    is_split = len(names) > 1 or any(len(set(table.filled_down(one))) > 1 for one in buyers)
+    is_split = len(names) > 1 or any(len(set(table.filled_down(buyer))) > 1 for buyer in buyers)
     if len(named) > 1 or not (named or is_split):
         return table
     product, table = (named or [product])[0], table.without_totals()
@@ -106,7 +106,9 @@ def of_product(table: Table, product: str) -> Table:
     remarks += [f"{counted(blanks, 'blank cell')} taken as 0"] * bool(blanks)
     return evolve(
         table,
-        format=evolve(table.format, futures=tuple(one for one in futures if one not in named)),
+        format=evolve(
+            table.format, futures=tuple(future for future in futures if future not in named)
+        ),
         header=kept,
         lines=[table.lines[row] for row in firsts],
         rows=[[cells[name][at] for name in kept] for at in range(len(firsts))],

@@ -171,10 +171,10 @@ def _sheet(book: Workbook, format: TableFormat, find: FindHeader, sheets: Sequen
                 errors.append(InputError(error.problem, key=f"sheet {name}"))
 
     fits = list(fitting())
-    found = [one for one, has_rows in fits if has_rows] or [one for one, _ in fits[:1]]
-    found = [one for one in found if plain(one.sheet) in sheets] or found
+    found = [table for table, has_rows in fits if has_rows] or [table for table, _ in fits[:1]]
+    found = [table for table in found if plain(table.sheet) in sheets] or found
     if len(found) > 1:
-        sheets = ", ".join(f'"{one.sheet}"' for one in found)
+        sheets = ", ".join(f'"{table.sheet}"' for table in found)
         raise InputError(f"has such a table in each of the sheets {sheets}. Set format.sheet.")
     if not found:
         raise errors[min(1, len(errors) - 1)]

@@ -101,7 +101,9 @@ def read_periods(
 
 
 def _check_titles(table: Table) -> None:
-    for found in filter(None, (_UNIT_IN_A_TITLE.search(one.lower()) for one in table.above)):
+    for found in filter(
+        None, (_UNIT_IN_A_TITLE.search(title_line.lower()) for title_line in table.above)
+    ):
         if not table.format.futures and not any("lots" in name for name in table.header):
             problem = f"is in {found[1]}, as a row above the header says, but lots are needed."
             raise table.error(None, "", f"{problem} Convert the numbers, and mend that row.")
@@ -167,7 +169,7 @@ class _Reading:
 
     def _check_names_are_futures(self, lines: Sequence[Line], chances: Floats | None) -> None:
         names = [line.name.text for line in lines if line.name.column == "name"]
-        is_worded = any(role_of(one) == "future" and not one.isdigit() for one in names)
+        is_worded = any(role_of(name) == "future" and not name.isdigit() for name in names)
         if len(names) > 1 and not (is_worded or self._table.format.futures or chances is not None):
             raise NeedsPlan(
                 f"{listed(names)} could be products, or possible futures of one demand. Say which, "
@@ -251,10 +253,14 @@ class _Reading:
             )
             if not (line.is_listed or is_future or (len(found) == 1 and role != "other")):
                 doubt = next(
-                    (one for one, role in zip(found, roles, strict=True) if role in ("", "other")),
+                    (
+                        found_line
+                        for found_line, role in zip(found, roles, strict=True)
+                        if role in ("", "other")
+                    ),
                     line,
                 )
-                every = ", ".join(f'"{one.name.text}"' for one in found[:6])
+                every = ", ".join(f'"{found_line.name.text}"' for found_line in found[:6])
                 raise self._error(
                     doubt.name,
                     f'it is not clear whether "{doubt.name.text}" is lots of one possible future. '
@@ -303,7 +309,7 @@ class _Reading:
         labels = [layout.labels[at] for at in places]
         try:
             return in_order(
-                [one.text for one in labels], layout.kind, years, self._table.format.dates
+                [label.text for label in labels], layout.kind, years, self._table.format.dates
             )
         except PeriodError as error:
             raise self._error(labels[error.place], error.problem) from None
@@ -318,7 +324,7 @@ class _Reading:
             cell = line.cells[roles.index("total")]
             late = [line.cells[at] for at, role in enumerate(roles) if role == "backlog"]
             sums = line_lots.sum() + np.array(
-                [0, sum(self._number(one) for one in late if one.text)]
+                [0, sum(self._number(cell) for cell in late if cell.text)]
             )
             if cell.text and np.abs(self._number(cell) - sums).min() > 0.5 * len(line_lots) ** 0.5:
                 raise self._error(

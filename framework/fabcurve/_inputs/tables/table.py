@@ -96,7 +96,7 @@ class Table:
         """Return its name in the header."""
         if (name := plain(column)) in self.header:
             return name
-        alike = [one for one in self.header if without_unit(one)[0] == name]
+        alike = [title for title in self.header if without_unit(title)[0] == name]
         return alike[0] if len(alike) == 1 else None
 
     def has(self, column: str) -> bool:
@@ -208,7 +208,7 @@ class Table:
             self.header[self._place(column)],
             evolve(self.format, decimal=decimal or self._decimal),
         )
-        bare = evolve(self, header=[name], rows=[[one] for one in amounts], format=format)
+        bare = evolve(self, header=[name], rows=[[amount] for amount in amounts], format=format)
         return np.asarray(bare.numbers(name) * scales)
 
     def shares(self, column: str, blank: float | None = None) -> Floats:
@@ -237,7 +237,7 @@ class Table:
         if not unit and self.unit_column:
             cells = zip(self.texts(column), self.texts(self.unit_column), strict=True)
             texts = [f"{cell} {unit}" if is_number(cell) else cell for cell, unit in cells]
-            header = ["" if one == self.unit_column else one for one in self.header]
+            header = ["" if title == self.unit_column else title for title in self.header]
             return evolve(self.with_texts(column, texts), header=header).durations(
                 column, time_unit, blank
             )
@@ -335,7 +335,9 @@ class Table:
     def _first_text(self, column: str) -> str:
         filled = self.rows.where(self.rows.spans(place := self._place(column))[1] > 0)
         for rows in (filled.where(slice(_ROWS_AS_FIRST_EVIDENCE)), filled):
-            if first := next((one for one in rows.texts(place) if one.lower() not in MISSING), ""):
+            if first := next(
+                (cell for cell in rows.texts(place) if cell.lower() not in MISSING), ""
+            ):
                 return first
         return ""
 

@@ -43,8 +43,9 @@ def variant_findings(
         charts=list(_charts(variants, capacity, units)),
         views=[_view(variants, capacity, units)],
         notes=[
-            f"Capacity of {one.name}: {number(one.capacity * units.rate)} {units.rate_label}."
-            for one in variants
+            f"Capacity of {variant.name}: "
+            f"{number(variant.capacity * units.rate)} {units.rate_label}."
+            for variant in variants
         ],
     )
 
@@ -61,7 +62,9 @@ def _summary(variants: Sequence[Variant], capacity: float, units: DisplayUnits) 
         return f"{size} {units.time_label} {'shorter' if value < 0 else 'longer'}"
 
     fastest = sorted(others, key=lambda variant: variant.differences[0].value[-1])[:3]
-    changes = "; ".join(f'{change(one.differences[0])} with "{one.name}"' for one in fastest)
+    changes = "; ".join(
+        f'{change(variant.differences[0])} with "{variant.name}"' for variant in fastest
+    )
     return (
         f'At {rate} {units.rate_label}, the mean cycle time of "{base.name}" is '
         f"{number(base.curves[0].value[-1] * units.time, 3)} {units.time_label}. It is {changes}."
@@ -100,8 +103,8 @@ def _charts(variants: Sequence[Variant], capacity: float, units: DisplayUnits) -
     x_label, unit = f"Release rate ({units.rate_label})", units.time_label
     for row, curve in enumerate(variants[0].curves):
         title = f"{curve.label.capitalize()} cycle time"
-        lines = [series(one.name, one.curves, row) for one in variants]
+        lines = [series(variant.name, variant.curves, row) for variant in variants]
         yield Chart(title, x_label, f"Cycle time ({unit})", lines)
         title += f", less that of {variants[0].name}"
-        lines = [series(one.name, one.differences, row) for one in variants]
+        lines = [series(variant.name, variant.differences, row) for variant in variants]
         yield Chart(title, x_label, f"Difference ({unit})", lines, level=0)

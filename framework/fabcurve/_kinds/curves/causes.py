@@ -27,18 +27,20 @@ def cause_findings(times: Sequence[CauseTime], mean: Curve) -> Findings:
     so those are scaled to fit.
     """
     rows = []
-    for load in sorted({one.load for one in times if mean.loads[0] <= one.load <= mean.loads[-1]}):
-        causes = [one for one in times if one.load == load]
+    for load in sorted(
+        {spent.load for spent in times if mean.loads[0] <= spent.load <= mean.loads[-1]}
+    ):
+        causes = [spent for spent in times if spent.load == load]
         whole, parts = (
             float(mean.at(np.array([load]))[0, 0]),
-            np.array([one.time for one in causes]),
+            np.array([part.time for part in causes]),
         )
-        scaled = np.array([one.cause.startswith("waiting") for one in causes])
+        scaled = np.array([part.cause.startswith("waiting") for part in causes])
         if not parts[scaled].sum() > abs(whole - parts.sum()):
             scaled[:] = True
         parts[scaled] *= (whole - parts[~scaled].sum()) / parts[scaled].sum()
         rows += [
-            {"load": load, "cause": one.cause, "time": time, "share": time / whole}
-            for one, time in zip(causes, parts.tolist(), strict=True)
+            {"load": load, "cause": part.cause, "time": time, "share": time / whole}
+            for part, time in zip(causes, parts.tolist(), strict=True)
         ]
     return Findings(tables={"causes": rows}, views=()) if rows else NO_FINDINGS

@@ -22,5 +22,5 @@ class StationTime:
 
 
 def station_findings(times: Sequence[StationTime]) -> Findings:
-    rows = [attrs.asdict(one) for one in times]
+    rows = [attrs.asdict(spent) for spent in times]
     return Findings(tables={"stations": rows}, views=()) if rows else NO_FINDINGS

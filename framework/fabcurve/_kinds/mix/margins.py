@@ -83,7 +83,7 @@ class MixSearch:
             rates={
                 x.name: starts * float(share) for x, share in zip(queues.parts, shares, strict=True)
             },
-            value=Estimate(*(per_load * max(float(one), self.surface.loads[0]) for one in loads)),
+            value=Estimate(*(per_load * max(float(load), self.surface.loads[0]) for load in loads)),
             load=float(loads[0]),
             bottleneck=queues.bottleneck(shares),
             edges=self._edges(shares, float(loads[0])),
@@ -109,9 +109,9 @@ class MixSearch:
 
     def _times(self, mixes: Floats, loads: Floats) -> Floats:
         """Return the value, low and high of the promised time, by mix and load."""
-        sheet = next(one for one in self.surface.sheets if one.product == self.product)
+        sheet = next(sheet for sheet in self.surface.sheets if sheet.product == self.product)
         places = np.column_stack([np.tile(loads, len(mixes)), np.repeat(mixes, len(loads), axis=0)])
-        weights = np.array([one.quantity == "mean" for one in sheet.layers], float)
+        weights = np.array([layer.quantity == "mean" for layer in sheet.layers], float)
         if self.percentile:
             levels = sorted((x.percentile, at) for at, x in enumerate(sheet.layers) if x.percentile)
             percentiles, rows = np.transpose(levels)
@@ -130,8 +130,8 @@ class MixSearch:
         return np.array(
             [
                 [
-                    last_within(loads, one, self.limit) * (one.min() <= self.limit)
-                    for one in at_mixes
+                    last_within(loads, row, self.limit) * (row.min() <= self.limit)
+                    for row in at_mixes
                 ]
                 for at_mixes in zip(value, high, low, strict=True)
             ]
@@ -162,7 +162,7 @@ class MixSearch:
         edges += [f"The load is at the top of its fitted range, {load:.3g}."] * (
             load >= self.surface.loads[1] - 1e-6
         )
-        return tuple(f"{one} A study with a wider range may find more." for one in edges)
+        return tuple(f"{edge} A study with a wider range may find more." for edge in edges)
 
 
 def _inside(points: Floats, low: Floats, high: Floats) -> Floats:

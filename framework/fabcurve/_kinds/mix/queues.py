@@ -59,11 +59,13 @@ class Queues:
 
     @functools.cached_property
     def _bends(self) -> Floats:
-        return np.array([one.bend or (0.0,) * len(self.bend_knots) for one in self.stations]).T
+        return np.array(
+            [station.bend or (0.0,) * len(self.bend_knots) for station in self.stations]
+        ).T
 
     @functools.cached_property
     def _work(self) -> Floats:
-        return np.array([one.work for one in self.stations]).T
+        return np.array([station.work for station in self.stations]).T
 
     def busy(self, shares: Floats) -> Floats:
         """Return each station's utilization at a release rate of 1."""
@@ -85,9 +87,11 @@ class Queues:
         return np.asarray(np.minimum(places[:, :1] * shares, _FULLEST))
 
     def waits(self, places: Floats) -> Floats:
-        machines = np.array([one.machines for one in self.stations])
+        machines = np.array([station.machines for station in self.stations])
         terms = wait_terms(self.utilization(places), machines)
-        return np.asarray(np.einsum("pst,st->ps", terms, [one.wait for one in self.stations]))
+        return np.asarray(
+            np.einsum("pst,st->ps", terms, [station.wait for station in self.stations])
+        )
 
     def gaps(self, places: Floats) -> Floats:
         """Return about the time between two releases of each part."""

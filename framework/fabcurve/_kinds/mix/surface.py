@@ -100,7 +100,7 @@ class Surface:
 
     def slices(self, product: str | None, shares: Floats) -> list[Curve]:
         """Return the product's curves at a mix. Each is worked out when it is read."""
-        sheet = next((one for one in self.sheets if one.product == product), None)
+        sheet = next((sheet for sheet in self.sheets if sheet.product == product), None)
         if sheet is None:
             return []
         grid = tuple(load_grid(self.loads)[::4].tolist())
@@ -131,14 +131,14 @@ class Surface:
         """Tabulate the curves at the `usual` mix."""
         loads, found = load_grid(self.loads), []
         for sheet in self.sheets:
-            for one in self.slices(sheet.product, np.array(self.usual)):
-                if one.shown:
-                    value, low, high = one.at(loads)
+            for curve in self.slices(sheet.product, np.array(self.usual)):
+                if curve.shown:
+                    value, low, high = curve.at(loads)
                     found.append(
                         Curve(
-                            quantity=one.quantity,
-                            percentile=one.percentile,
-                            product=one.product,
+                            quantity=curve.quantity,
+                            percentile=curve.percentile,
+                            product=curve.product,
                             loads=loads,
                             value=value,
                             low=low,

@@ -23,7 +23,7 @@ def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findin
         title="release plans",
         summary=_summary(planning, time_unit),
         tables={
-            "front": [_scored(one) for one in planning.front],
+            "front": [_scored(scored) for scored in planning.front],
             "plans": _checked(planning.chosen),
             "validation": _checked(planning.validation),
             **_releases(planning),
@@ -43,7 +43,7 @@ def plan_findings(planning: Planning, capacity: float, time_unit: str) -> Findin
         ],
         data={
             "yield": planning.yield_,
-            "front": [one.as_json() for one in planning.front],
+            "front": [scored.as_json() for scored in planning.front],
             "chosen": list(map(_as_json, planning.chosen)),
             "validation": list(map(_as_json, planning.validation)),
         },
@@ -94,26 +94,30 @@ def product_views(scored: ScoredPlan, planning: Planning) -> list[View]:
     return [View(header, rows, only="terminal")]
 
 
-def _as_json(one: CheckedPlan) -> dict[str, object]:
-    sides = {"predicted": one.predicted.as_json(), "simulated": one.simulated.as_json()}
-    return {"name": one.name, **sides}
+def _as_json(check: CheckedPlan) -> dict[str, object]:
+    sides = {"predicted": check.predicted.as_json(), "simulated": check.simulated.as_json()}
+    return {"name": check.name, **sides}
 
 
-def _scored(one: ScoredPlan) -> Row:
-    figures = {key: getattr(one, key) for key in ("cost_mean", "cost_sd", "fill_rate")}
+def _scored(scored: ScoredPlan) -> Row:
+    figures = {key: getattr(scored, key) for key in ("cost_mean", "cost_sd", "fill_rate")}
     periods = {
         f"{name} period_{n}".strip(): releases
-        for name, product_plan in one.by_product.items()
+        for name, product_plan in scored.by_product.items()
         for n, releases in enumerate(product_plan, 1)
     }
-    return figures | periods | ({"demand_served": one.demand_served} if one.demand_served else {})
+    return (
+        figures
+        | periods
+        | ({"demand_served": scored.demand_served} if scored.demand_served else {})
+    )
 
 
 def _checked(checks: Sequence[CheckedPlan]) -> list[Row]:
     return [
-        {"plan": check.name, "scored_by": by} | _scored(one)
+        {"plan": check.name, "scored_by": by} | _scored(scored)
         for check in checks
-        for by, one in (("metamodel", check.predicted), ("simulator", check.simulated))
+        for by, scored in (("metamodel", check.predicted), ("simulator", check.simulated))
     ]
 
 

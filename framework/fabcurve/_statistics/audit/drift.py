@@ -55,12 +55,12 @@ def find_drift(summaries: Sequence[Summary], false_alarm: float = _FALSE_ALARM) 
     """
     from scipy.special import stdtrit
 
-    runs = [one for one in summaries if "drifts" in one]
-    names = list(dict.fromkeys(name for one in runs for name in one["drifts"]))
+    runs = [summary for summary in summaries if "drifts" in summary]
+    names = list(dict.fromkeys(name for run in runs for name in run["drifts"]))
     if len(runs) < _FEWEST_RUNS or not names:
         return None
-    changes = np.array([[one["drifts"].get(name, 0.0) for name in names] for one in runs])
-    level = np.mean([one.get("stays", one)["all"].get("mean", 0.0) for one in runs]) or 1.0
+    changes = np.array([[run["drifts"].get(name, 0.0) for name in names] for run in runs])
+    level = np.mean([run.get("stays", run)["all"].get("mean", 0.0) for run in runs]) or 1.0
     means, errors = changes.mean(axis=0), changes.std(axis=0, ddof=1) / math.sqrt(len(runs))
     limit = stdtrit(len(runs) - 1, 1 - false_alarm / 2 / len(names))
     sure = np.flatnonzero(np.abs(means) > np.maximum(limit * errors, _LEAST_CHANGE * level))

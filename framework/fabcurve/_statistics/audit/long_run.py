@@ -124,8 +124,12 @@ class LongRuns:
         """
         lengths, found = dict(lengths), dict[float, _Run]()
         while runs := [_long_run(x, lots) for x, lots in lengths.items() if x not in found]:
-            for one in (yield Batch("auditing with long runs", runs)):
-                load, lots, summary = one.runs.load or 0, int(one.runs.length), one.summary
+            for outcome in (yield Batch("auditing with long runs", runs)):
+                load, lots, summary = (
+                    outcome.runs.load or 0,
+                    int(outcome.runs.length),
+                    outcome.summary,
+                )
                 if "failure" in summary:
                     self._failure = f"The model failed in a run of {lots:,} lots: "
                     self._failure += f"{summary['failure'].rstrip('.')}. "

@@ -28,9 +28,9 @@ def check_releases(
     """Check the releases from the `CycleTimes` summaries of all of a study's runs, and their mixes
     if those vary.
     """
-    released = [one.get("stays", one) for one in summaries]
-    counts = np.array([one["all"]["count"] for one in released], dtype=float)
-    asked = [one.get("asked", count) for one, count in zip(summaries, counts, strict=True)]
+    released = [summary.get("stays", summary) for summary in summaries]
+    counts = np.array([summary["all"]["count"] for summary in released], dtype=float)
+    asked = [summary.get("asked", count) for summary, count in zip(summaries, counts, strict=True)]
     if slip := _sure_gap(counts, asked, 1, _LEAST_SLIP):
         return Check(
             _NAME,

@@ -29,7 +29,7 @@ def fit(training: Sequence[Paths], wip_lags: int, output_lags: int) -> dict[str,
         memory=min(2 * float(np.mean(releases)) / max(light_wip, 1e-9), 0.7),
     )
     seen = list(zip(releases, means, variances, strict=True))
-    terms = np.concatenate([observed_terms(scales, *one) for one in seen])
+    terms = np.concatenate([observed_terms(scales, *seen_run) for seen_run in seen])
     moments = np.concatenate([_moments(paths, wip_lags, output_lags) for paths in training])
     weights = np.sqrt(np.repeat([len(paths.wip) for paths in training], len(means[0])))
     coefficients = np.array(

@@ -34,8 +34,10 @@ class PairSampler:
             generator = self._streams.generator("processing")
             self._normals = generator.standard_normal((2, len(covariance), self._count))
             self._uniforms = [
-                generator.random((*one.weights.shape, self._count if one.family.thinning else 0))
-                for one in (wip, output)
+                generator.random(
+                    (*series.weights.shape, self._count if series.family.thinning else 0)
+                )
+                for series in (wip, output)
             ]
         correlations, is_met = normal_correlations(wip, output, covariance)
         rho, (first, second) = correlations[:, np.newaxis], self._normals

@@ -36,8 +36,8 @@ def steady_stretches(
             wip, output = paths.wip[:, later].astype(float), paths.output[:, later].astype(float)
             if wip.any():
                 found.append((np.ptp(wip.mean(axis=0)) / wip.mean(), wip, output))
-    calm = sorted(found, key=lambda one: one[0])[: (len(found) + 1) // 2]
-    return {"wip": [one[1] for one in calm], "output": [one[2] for one in calm]}
+    calm = sorted(found, key=lambda stretch: stretch[0])[: (len(found) + 1) // 2]
+    return {"wip": [stretch[1] for stretch in calm], "output": [stretch[2] for stretch in calm]}
 
 
 def order(stretches: Sequence[Floats], most: int) -> int:
@@ -54,7 +54,7 @@ def choose_family(stretches: Sequence[Floats], lags: int) -> str:
     N-AR stands in where thinning alone would add more variance than the data have.
     """
     # One value from each run of a stretch, so that they are nearly independent.
-    lasts = [one[:, -1] for one in stretches if np.ptp(one[:, -1])]
+    lasts = [stretch[:, -1] for stretch in stretches if np.ptp(stretch[:, -1])]
     if not lasts:
         return "n-ar"
     values = np.concatenate([stats.zscore(last) for last in lasts])[:_MOST_TESTED]
@@ -64,7 +64,9 @@ def choose_family(stretches: Sequence[Floats], lags: int) -> str:
     weights, variances = _yule_walker(correlations)
     is_negative = weights < stats.norm.ppf(_LEVEL / lags) * np.sqrt(variances / size)
     name = "n-sinar" if is_negative.any() else "n-inar"
-    mean, variance = np.median([(one.mean(), one.var(axis=0).mean()) for one in stretches], axis=0)
+    mean, variance = np.median(
+        [(stretch.mean(), stretch.var(axis=0).mean()) for stretch in stretches], axis=0
+    )
     steps = 10 * lags
     typical = Moments(np.full(steps, mean), np.tile(variance * correlations, (steps, 1)))
     return name if fit_series(FAMILIES[name], typical).is_met[-1] else "n-ar"

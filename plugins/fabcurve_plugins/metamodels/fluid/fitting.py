@@ -114,9 +114,9 @@ def _fitted_network(line: Line, runs: Sequence[ProductRuns]) -> Network:
     budget = _CELLS_FOR_THE_FLOW / (steps * first.ticks * len(products) * (count + stations))
     groups: list[Any] = []
     for from_floor in (False, True):
-        if alike := [one for one in runs if one.from_floor == from_floor]:
+        if alike := [run for run in runs if run.from_floor == from_floor]:
             some = max(int(budget), _LEAST_RUNS) // (2 * len(alike)) + 1
-            parts = [(one.releases[:some], one.wip[:some]) for one in alike]
+            parts = [(run.releases[:some], run.wip[:some]) for run in alike]
             groups.append((from_floor, *np.concatenate(parts, axis=1)))
     spreads = np.array(
         [1.0] * count + [2.0] * stations + [0.02 if is_told else 0.5] * (owners.max() + 1)

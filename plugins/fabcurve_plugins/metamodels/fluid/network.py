@@ -119,7 +119,7 @@ def first_guess(line: Line, steps: int) -> Network:
     return Network(
         products=products,
         stations=stations,
-        work=[one / line.step for one in work],
+        work=[amount / line.step for amount in work],
         along=along,
         leads=(0.7 * lead * (raw / (raw.mean() or 1) + 0.01)).tolist(),
         slack=[0.1 * lead / max(most, 1)] * (max(stations) + 1),

@@ -26,7 +26,7 @@ class Auto(DecisionSearch):
     front: DecisionSearch = option(default=Evolution(), help="For the front of more.")
 
     def search(self, problem: DecisionProblem) -> Steps[Sequence[Candidate]]:
-        by_station = [one.station in problem.stations for one in problem.space.decisions]
+        by_station = [decision.station in problem.stations for decision in problem.space.decisions]
         if any(by_station):
             ranked = yield from self.stations.search(problem)
             if all(by_station) and ranked:

@@ -65,7 +65,10 @@ class Evolution(DecisionSearch):
             search.tell(infills=bred)
         # Breeding leaves gaps in a front, which its neighbours fill.
         while new := [
-            x for one in _front(space, means) for x in space.neighbours(one) if x not in means
+            x
+            for candidate in _front(space, means)
+            for x in space.neighbours(candidate)
+            if x not in means
         ]:
             yield from score(list(dict.fromkeys(new))[: self.population])
         return ()
@@ -73,7 +76,7 @@ class Evolution(DecisionSearch):
 
 def _front(space: DecisionSpace, means: Mapping[Candidate, float]) -> Iterator[Candidate]:
     least = math.inf
-    for one in sorted(means, key=lambda x: (space.spend(x), means[x])):
-        if means[one] < least:
-            least = means[one]
-            yield one
+    for candidate in sorted(means, key=lambda x: (space.spend(x), means[x])):
+        if means[candidate] < least:
+            least = means[candidate]
+            yield candidate

@@ -33,8 +33,8 @@ class GroupMoves:
         self._problem, self._predicted = problem, predicted
         self._work = {
             at: station.load * station.machines
-            for at, one in enumerate(problem.space.decisions)
-            if (station := problem.stations.get(one.station or ""))
+            for at, decision in enumerate(problem.space.decisions)
+            if (station := problem.stations.get(decision.station or ""))
         }
 
     def improved(self, finalists: Sequence[Candidate]) -> Steps[list[Candidate]]:
@@ -61,8 +61,10 @@ class GroupMoves:
         for utilization in [*_UTILIZATIONS, 1e-9]:
             rung = list(self._problem.start)
             for at, work in self._work.items():
-                one = space.decisions[at]
-                rung[at] = float(min(max(math.ceil(work / utilization), one.low), one.high))
+                decision = space.decisions[at]
+                rung[at] = float(
+                    min(max(math.ceil(work / utilization), decision.low), decision.high)
+                )
             rungs.append(tuple(rung))
         return list(filter(space.allows, dict.fromkeys(rungs)))
 
@@ -113,15 +115,24 @@ class GroupMoves:
             pairs = zip(new, (yield from problem.score(new, 2 * FIRST_RUNS)), strict=True)
             scores |= {x: values for x, values in pairs if values is not None}
             wanted = []
-            for one in sorted(scores.keys() - kept, key=lambda x: (problem.space.spend(x), x)):
-                if self._beats(one, kept, scores):
-                    kept.append(one)
-                    wanted += self._moves(one)
+            for candidate in sorted(
+                scores.keys() - kept, key=lambda x: (problem.space.spend(x), x)
+            ):
+                if self._beats(candidate, kept, scores):
+                    kept.append(candidate)
+                    wanted += self._moves(candidate)
         return sorted(kept, key=problem.space.spend)
 
     def _beats(
-        self, one: Candidate, others: Sequence[Candidate], scores: dict[Candidate, Floats]
+        self, candidate: Candidate, others: Sequence[Candidate], scores: dict[Candidate, Floats]
     ) -> bool:
-        spend, zone = self._problem.space.spend, self._problem.tolerance / 2 * scores[one].mean()
-        gains = (scores[x] - scores[one] for x in others if x in scores and spend(x) <= spend(one))
+        spend, zone = (
+            self._problem.space.spend,
+            self._problem.tolerance / 2 * scores[candidate].mean(),
+        )
+        gains = (
+            scores[x] - scores[candidate]
+            for x in others
+            if x in scores and spend(x) <= spend(candidate)
+        )
         return all(gain.mean() - error(gain) > zone for gain in gains)

@@ -71,11 +71,11 @@ class _Purchases:
 
     def __init__(self, problem: DecisionProblem) -> None:
         self._problem, self._counts = problem, {}
-        for at, one in enumerate(problem.space.decisions):
-            if info := problem.stations.get(one.station or ""):
-                least = max(one.low, math.floor(info.load * info.machines) + 1)
+        for at, decision in enumerate(problem.space.decisions):
+            if info := problem.stations.get(decision.station or ""):
+                least = max(decision.low, math.floor(info.load * info.machines) + 1)
                 self._counts[at] = np.arange(
-                    least, min(one.high, least + _MOST_MORE_MACHINES) + 1.0
+                    least, min(decision.high, least + _MOST_MORE_MACHINES) + 1.0
                 )
         if not self._counts:
             raise InputError(
@@ -173,7 +173,7 @@ class _Purchases:
         ends = [self.best(within=1e300), self.best()]
         if ends[0] is None or ends[1] is None:
             return []
-        top, bottom = (self.model.predicted(one) for one in (ends[0], ends[1]))
+        top, bottom = (self.model.predicted(end) for end in (ends[0], ends[1]))
         bottom *= 1 + self._problem.tolerance / 2
         step = max((top / bottom) ** (1 / most), 1 + self._problem.tolerance / 2)
         found = [ends[0]]

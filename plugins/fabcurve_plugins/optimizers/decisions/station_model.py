@@ -42,7 +42,7 @@ class StationModel:
         """`counts` are the numbers of machines to consider, by the place of their decision."""
         self._problem, self._counts = problem, counts
         self._names = {at: str(problem.space.decisions[at].station) for at in counts}
-        self._raw = sum(one.processing for one in problem.stations.values())
+        self._raw = sum(station.processing for station in problem.stations.values())
         self.seen: dict[Candidate, Floats] = {}
         self.waits = {at: self._station(at) for at in counts}
         self.level, self.effects, self._spread = (

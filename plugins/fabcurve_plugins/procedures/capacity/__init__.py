@@ -84,8 +84,8 @@ class Capacity(Procedure):
                 "are another mix, whose capacity the model does not tell.", key="procedure.rates"
             )
         rows = [
-            _row(name, one, rate)
-            for name, one in (model.stations or {"the factory": whole}).items()
+            _row(name, station, rate)
+            for name, station in (model.stations or {"the factory": whole}).items()
         ]
         rows.sort(key=lambda row: -row["load"])
         left_out = [name for name in model.products if name not in rates]

@@ -32,11 +32,13 @@ def next_counts(
     nearest = np.abs(logit(loads) - logit(curves.judged[widths.argmax()])).argmin()
     is_few = experiment.points[nearest].count < _FEW_RUNS
     aim = max(precision, widths.max() / (_LARGEST_GAIN_FROM_FEW if is_few else _LARGEST_GAIN))
-    smooth = [one for one in drivers if isinstance(one.fit, CurveFit)]
-    if any(one.widths(curves.judged).max() >= widths.max() for one in smooth):
+    smooth = [series for series in drivers if isinstance(series.fit, CurveFit)]
+    if any(series.widths(curves.judged).max() >= widths.max() for series in smooth):
         lots = _by_criterion(experiment, smooth, curves.judged, widths, aim)
     else:  # a jagged curve's loads tell nothing of each other
-        local_widths = np.max([_own_widths(one) for one in drivers if one not in smooth], axis=0)
+        local_widths = np.max(
+            [_own_widths(series) for series in drivers if series not in smooth], axis=0
+        )
         lots = spent * np.clip((local_widths / (0.7 * aim)) ** 2, 1, _LARGEST_STEP)
     # Whatever the criterion prefers, the widest place must gain.
     lots[nearest] = max(lots[nearest], _LEAST_STEP * spent[nearest])
@@ -48,8 +50,8 @@ def next_counts(
     return counts
 
 
-def _own_widths(one: Series) -> Floats:
-    return np.array([half_width(sample.values) / sample.values.mean() for sample in one.samples])
+def _own_widths(series: Series) -> Floats:
+    return np.array([half_width(sample.values) / sample.values.mean() for sample in series.samples])
 
 
 def _by_criterion(
@@ -79,7 +81,7 @@ def _design_model(drivers: list[Series]) -> Linearization:
     assert isinstance(first.fit, CurveFit)
     shape = first.fit.linearize(len(first.samples))
     lots = [sample.length * len(sample.values) for sample in first.samples]
-    noises = np.max([_own_widths(one) for one in drivers], axis=0) ** 2 * lots
+    noises = np.max([_own_widths(series) for series in drivers], axis=0) ** 2 * lots
     logs, known = np.log(np.maximum(noises, 1e-12)), logit([s.load for s in first.samples])
     return Linearization(
         np.ones_like,

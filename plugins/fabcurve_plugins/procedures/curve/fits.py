@@ -87,23 +87,27 @@ class CurveSet:
             self.judged = np.sort(beside[np.tile(np.diff(loads) > NARROWEST_GAP, 2)])
         self._tail = tail_doubt([point for point in experiment.points if point.count > 1])
         self.warnings: list[str] = []
-        self.series = [one for product in experiment.products for one in self._fit(product)]
+        self.series = [series for product in experiment.products for series in self._fit(product)]
 
     def drivers(self, with_sd: bool) -> list[Series]:
         """Return the series that must reach the precision."""
-        return [one for one in self.series if one.matters and (with_sd or one.quantity != "sd")]
+        return [
+            series
+            for series in self.series
+            if series.matters and (with_sd or series.quantity != "sd")
+        ]
 
     def widths(self, with_sd: bool) -> Floats:
         """Return the worst relative half-width among the drivers, at each `judged` load."""
-        each = [one.widths(self.judged) for one in self.drivers(with_sd)]
+        each = [series.widths(self.judged) for series in self.drivers(with_sd)]
         return np.asarray(np.max([np.zeros(len(self.judged)), *each], axis=0))
 
     def _fit(self, product: str | None) -> list[Series]:
         experiment, levels = self._experiment, percentile_levels(self._asked)
         points = [point for point in experiment.points if point.count > 1]
         found = [pseudo_values(point.summaries, product, levels) for point in points]
-        values = [one for one in found if one is not None]
-        lots = min(one.lots for one in values) if len(values) == len(points) else 0
+        values = [estimate for estimate in found if estimate is not None]
+        lots = min(estimate.lots for estimate in values) if len(values) == len(points) else 0
         beyond = min([1.0, *(min(level, 100 - level) / 100 for level in levels)])
         wanted = experiment.options.product
         if product in (None, wanted) and not lots:
@@ -141,10 +145,10 @@ class CurveSet:
             return Series(quantity, level, product, samples, fit, matters and not is_zero, tail)
 
         return [
-            series("mean", None, [one.mean for one in values]),
-            series("sd", None, [one.sd for one in values]),
+            series("mean", None, [estimate.mean for estimate in values]),
+            series("sd", None, [estimate.sd for estimate in values]),
             *(
-                series("percentile", level, [one.percentiles[row] for one in values])
+                series("percentile", level, [estimate.percentiles[row] for estimate in values])
                 for row, level in enumerate(levels)
             ),
         ]
@@ -152,7 +156,9 @@ class CurveSet:
     def curves(self) -> list[Curve]:
         ordered = []
         for product in self._experiment.products:
-            if of_product := [self._curve(one) for one in self.series if one.product == product]:
+            if of_product := [
+                self._curve(series) for series in self.series if series.product == product
+            ]:
                 mean, sd, *rest = of_product
                 percentiles = [
                     evolve(c, shown=c.percentile in self._asked) for c in uncrossed(rest)
@@ -160,28 +166,28 @@ class CurveSet:
                 ordered += [mean, *percentiles, sd, *flow_curves(self._experiment, mean)]
         return ordered
 
-    def _curve(self, one: Series) -> Curve:
-        value, low, high = one.band(self.grid)
-        has_formula = one.quantity == "mean" and isinstance(one.fit, CurveFit)
+    def _curve(self, series: Series) -> Curve:
+        value, low, high = series.band(self.grid)
+        has_formula = series.quantity == "mean" and isinstance(series.fit, CurveFit)
         curve = Curve(
-            quantity=one.quantity,
-            percentile=one.percentile,
-            product=one.product,
+            quantity=series.quantity,
+            percentile=series.percentile,
+            product=series.product,
             loads=self.grid,
             value=value,
             low=low,
             high=high,
-            formula=getattr(one.fit, "formula", "") if has_formula else "",
+            formula=getattr(series.fit, "formula", "") if has_formula else "",
         )
-        return curve if one.quantity == "sd" else at_least(curve, self._floor(one))
+        return curve if series.quantity == "sd" else at_least(curve, self._floor(series))
 
-    def _floor(self, one: Series) -> float:
+    def _floor(self, series: Series) -> float:
         """Return the least that the series can be.
 
         A lucky lot beats the mean processing time, so a percentile may too.
         """
-        raw = raw_processing_time(self._experiment.context, one.product)
-        return raw if one.quantity == "mean" else min(raw, self._least_time(one.product))
+        raw = raw_processing_time(self._experiment.context, series.product)
+        return raw if series.quantity == "mean" else min(raw, self._least_time(series.product))
 
     def _least_time(self, product: str | None) -> float:
         summaries = [summary for point in self._experiment.points for summary in point.summaries]
@@ -192,9 +198,9 @@ class CurveSet:
         it.
         """
         return [
-            f'The precision was not aimed at "{one.product}", whose mean has {worst:.1%}.'
-            for one in self.series
-            if one.quantity == "mean" and one.product and not one.matters
-            if min(sample.values.mean() for sample in one.samples) > 0
-            if (worst := float(one.widths(self.judged).max())) > precision
+            f'The precision was not aimed at "{series.product}", whose mean has {worst:.1%}.'
+            for series in self.series
+            if series.quantity == "mean" and series.product and not series.matters
+            if min(sample.values.mean() for sample in series.samples) > 0
+            if (worst := float(series.widths(self.judged).max())) > precision
         ]

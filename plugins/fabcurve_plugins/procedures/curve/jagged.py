@@ -20,9 +20,9 @@ def has_corner(samples: Sequence[Sample], least_time: float) -> bool:
     It turns sharply at the load where too few do, and a smooth fit would cut that corner.
     """
     is_flat = [
-        one.values.std() < _ROUNDING * one.values.mean()
-        or one.values.mean() < (1 + _FLAT) * least_time
-        for one in samples
+        sample.values.std() < _ROUNDING * sample.values.mean()
+        or sample.values.mean() < (1 + _FLAT) * least_time
+        for sample in samples
     ]
     return any(is_flat) and not all(is_flat)
 

@@ -67,14 +67,14 @@ class FitTrials:
         simulate.
         """
         middles = self._middles()
-        smooth = [one.fit for one in drivers if isinstance(one.fit, CurveFit)]
+        smooth = [series.fit for series in drivers if isinstance(series.fit, CurveFit)]
         doubts = np.max([0 * middles, *(fit.form_doubt(middles) for fit in smooth)], axis=0)
         return self._midpoints((doubts >= 0.8 * doubts.max()) & (doubts.max() > above))[:1]
 
     def rough_loads(self, drivers: Sequence[Series], precision: float) -> list[float]:
         """Return loads in the gaps where a jagged curve's bends take up much of the precision."""
         rough = np.zeros(len(self._loads) - 1, dtype=bool)
-        for fit in (one.fit for one in drivers if isinstance(one.fit, JaggedFit)):
+        for fit in (series.fit for series in drivers if isinstance(series.fit, JaggedFit)):
             rough |= fit.doubts > precision / 2 * np.minimum(fit.values[:-1], fit.values[1:])
         return self._midpoints(rough)
 
@@ -108,11 +108,13 @@ class FitTrials:
         is_close = np.logical_and(self._suspect_gaps(after), gaps <= _QUIET_SPACING)
         close = self._loads[1:-1][is_close[:-1] & is_close[1:]]
         earlier = {(s.percentile, s.product): s for s in before.drivers(with_sd=False)}
-        for one in after.drivers(with_sd=False):
-            old = earlier.get((one.percentile, one.product))
-            if old and isinstance(one.fit, CurveFit):
-                surprising = {load for load in loads if _surprises(old, one, load, load in close)}
-                self._missed[one.quantity] |= surprising
+        for series in after.drivers(with_sd=False):
+            old = earlier.get((series.percentile, series.product))
+            if old and isinstance(series.fit, CurveFit):
+                surprising = {
+                    load for load in loads if _surprises(old, series, load, load in close)
+                }
+                self._missed[series.quantity] |= surprising
                 missed |= surprising
         is_crowded = len(self._loads) >= _MOST_SMOOTH_POINTS and not self.jagged
         if is_crowded or len(self._missed["mean"]) >= _SURPRISES_IF_JAGGED:
@@ -142,7 +144,7 @@ class FitTrials:
     def jumps(self, drivers: Sequence[Series], precision: float) -> list[str]:
         """Return a warning of the narrow gaps in which the band is wider than the precision."""
         middles = self._middles()[np.diff(self._loads) <= NARROWEST_GAP]
-        widths = np.max([0 * middles, *(one.widths(middles) for one in drivers)], axis=0)
+        widths = np.max([0 * middles, *(series.widths(middles) for series in drivers)], axis=0)
         if not (places := dict.fromkeys(f"{load:.3f}" for load in middles[widths > precision])):
             return []
         return [
@@ -156,7 +158,10 @@ def _surprises(old: Series, new: Series, load: float, is_close: bool) -> bool:
 
     Between close loads a smooth curve leaves no doubt of its form, so that is no excuse.
     """
-    values, at = next(one.values for one in new.samples if one.load == load), np.array([load])
+    values, at = (
+        next(sample.values for sample in new.samples if sample.load == load),
+        np.array([load]),
+    )
     value, _, high = old.band(at)[:, 0]
     reach = high - value
     if is_close:

@@ -36,7 +36,11 @@ def tail_doubt(points: Sequence[Point]) -> float:
         if any(name.startswith("model ") for name in point.summaries[0].get("controls", ())):
             return 0.0
         keys = ("count", "mean", "variance", "third", "min")
-        rows = [[one["all"][k] for k in keys] for one in point.summaries if one["all"]["count"]]
+        rows = [
+            [summary["all"][k] for k in keys]
+            for summary in point.summaries
+            if summary["all"]["count"]
+        ]
         counts, means, variances, thirds, least = np.reshape(rows, (-1, len(keys))).T
         waits = means - least.min(initial=np.inf)
         cubes = counts * (thirds + 3 * waits * variances + waits**3)
@@ -82,7 +86,7 @@ def percentile_warnings(points: Sequence[Point]) -> list[str]:
     """Warn where cycle times are so skewed that bands for percentiles hold too seldom."""
     skews = []
     for point in points:
-        parts = [one["all"] for one in point.summaries if one["all"]["count"]]
+        parts = [summary["all"] for summary in point.summaries if summary["all"]["count"]]
         counts, means, variances, thirds = np.reshape(
             [[part[key] for key in ("count", "mean", "variance", "third")] for part in parts],
             (-1, 4),
@@ -102,7 +106,9 @@ def percentile_warnings(points: Sequence[Point]) -> list[str]:
 
 def _pooled(samples: Sequence[Sample]) -> float:
     counts = [len(sample.values) for sample in samples]
-    return max(float(np.average([_skewness(one.values) for one in samples], weights=counts)), 0)
+    return max(
+        float(np.average([_skewness(sample.values) for sample in samples], weights=counts)), 0
+    )
 
 
 def _skewness(values: Floats) -> float:
@@ -124,6 +130,6 @@ def steadied(samples: Sequence[Sample]) -> list[Sample]:
     weight = _TREND_FREEDOM / (_TREND_FREEDOM + counts - 1)
     scales = np.sqrt(1 + weight * (np.clip(trend / noise, 0.5, 4) - 1))
     return [
-        evolve(one, values=one.values.mean() + scale * (one.values - one.values.mean()))
-        for one, scale in zip(samples, scales, strict=True)
+        evolve(sample, values=sample.values.mean() + scale * (sample.values - sample.values.mean()))
+        for sample, scale in zip(samples, scales, strict=True)
     ]

@@ -58,7 +58,7 @@ class BudgetRun:
                 "Raise it, or give the model's capacity.",
                 key="procedure.budget",
             )
-        pilots = [one.runs(one.pilots // one.batches, is_pilot=True) for one in self.loads]
+        pilots = [point.runs(point.pilots // point.batches, is_pilot=True) for point in self.loads]
         yield from self._simulate("pilots", pilots)
         if (answer := self._answer()).status == "unstable":
             return answer
@@ -76,21 +76,21 @@ class BudgetRun:
         return answer if answer.status == "unstable" else attrs.evolve(answer, status="done")
 
     def _share_replications(self) -> Steps[None]:
-        costs = np.array([one.lots for one in self.loads], dtype=float)
+        costs = np.array([point.lots for point in self.loads], dtype=float)
         spent = float(costs @ self._counts())
         for budget in np.geomspace(spent, self.budget, self.criterion.rounds + 1)[1:].round():
             counts = self._counts()
             budget = max(budget, costs @ counts - self.options.reserve)
             wanted = self._allocate(costs, counts, budget, self._variances(), None)
             more = (wanted - counts).astype(int).tolist()
-            runs = [one.runs(n) for one, n in zip(self.loads, more, strict=True) if n]
+            runs = [point.runs(n) for point, n in zip(self.loads, more, strict=True) if n]
             if runs:
                 yield from self._simulate("allocating", runs)
                 yield self._answer()
 
     def _share_run_length(self, replications: int) -> Steps[None]:
         """Pilots count toward a load that keeps their length. Elsewhere their lots are lost."""
-        floors = np.array([one.lots for one in self.loads], dtype=float)
+        floors = np.array([point.lots for point in self.loads], dtype=float)
         costs = np.full(len(floors), float(replications))
         variances = self._variances() * floors / replications
         lengths, lost = floors, np.zeros(len(floors), dtype=bool)
@@ -105,20 +105,20 @@ class BudgetRun:
                 break
             lost |= lengths > floors
         runs = []
-        for one, length in zip(self.loads, lengths.astype(int).tolist(), strict=True):
-            if changed := length > one.lots:
-                one.lots, one.values, one.wip_paths = length, [], []
-            missing = (replications - len(one.values)) // one.batches
-            checked = min(missing, one.pilots) if changed else 0
-            runs += [one.runs(checked, is_pilot=True), one.runs(missing - checked)]
-        if runs := [one for one in runs if one.numbers]:
+        for at_load, length in zip(self.loads, lengths.astype(int).tolist(), strict=True):
+            if changed := length > at_load.lots:
+                at_load.lots, at_load.values, at_load.wip_paths = length, [], []
+            missing = (replications - len(at_load.values)) // at_load.batches
+            checked = min(missing, at_load.pilots) if changed else 0
+            runs += [at_load.runs(checked, is_pilot=True), at_load.runs(missing - checked)]
+        if runs := [batch for batch in runs if batch.numbers]:
             yield from self._simulate("allocating", runs, divisible=False)
 
     def _counts(self) -> Floats:
-        return np.array([len(one.values) for one in self.loads], dtype=float)
+        return np.array([len(point.values) for point in self.loads], dtype=float)
 
     def _means(self) -> list[Floats]:
-        means = [one.means(self.options.product) for one in self.loads]
+        means = [point.means(self.options.product) for point in self.loads]
         if any(values is None for values in means):
             raise too_few_lots(self.options.product)
         return [values for values in means if values is not None]
@@ -131,7 +131,7 @@ class BudgetRun:
     ) -> Floats:
         reserve = self.options.reserve if budget == self.budget or fixed else 0
         problem = AllocationProblem(
-            loads=np.array([one.load for one in self.loads]),
+            loads=np.array([point.load for point in self.loads]),
             costs=costs,
             floors=floors,
             budget=budget,
@@ -148,7 +148,7 @@ class BudgetRun:
         return np.asarray(units)
 
     def _simulate(self, stage: str, runs: Sequence[Runs], divisible: bool = True) -> Steps[None]:
-        by_load = {one.load: one for one in self.loads}
+        by_load = {point.load: point for point in self.loads}
         for done in (yield Batch(stage, runs, divisible=divisible and stage != "pilots")):
             assert done.runs.load is not None
             by_load[done.runs.load].values += done.summary["batches"]
@@ -157,23 +157,23 @@ class BudgetRun:
 
     def _answer(self) -> Answer:
         warnings, unstable = [], []
-        for one in self.loads:
-            warnings += late_lots_warning(one.load, one.values)
+        for point in self.loads:
+            warnings += late_lots_warning(point.load, point.values)
             if self.context.model.independent_lots:
                 continue
             pilot = judge_paths(
-                self.context, one.load, np.array(one.wip_paths), one.warmup + one.length
+                self.context, point.load, np.array(point.wip_paths), point.warmup + point.length
             )
             if pilot is not None and pilot.unstable:
                 unstable.append(pilot.unstable)
-            elif pilot is None or one.warmup < pilot.warmup / 2:
+            elif pilot is None or point.warmup < pilot.warmup / 2:
                 warnings.append(
-                    f"At load {one.load:g} the runs are too short to be sure of a steady state, so "
-                    "the cycle time may be too low. Raise lots_per_replication."
+                    f"At load {point.load:g} the runs are too short to be sure of a steady state, "
+                    "so the cycle time may be too low. Raise lots_per_replication."
                 )
-            elif one.batches > 1 and one.length / one.batches < pilot.warmup:
+            elif point.batches > 1 and point.length / point.batches < pilot.warmup:
                 warnings.append(
-                    f"At load {one.load:g} the batches are too short to be independent, so the "
+                    f"At load {point.load:g} the batches are too short to be independent, so the "
                     "interval is too narrow. Use fewer."
                 )
         if unstable:
@@ -190,13 +190,15 @@ class BudgetRun:
         widths = [half_width(values) / (values.mean() or 1) for values in self._means()]
         design = [
             DesignPoint(
-                load=one.load,
-                replications=len(one.values),
-                warmup=one.warmup,
-                length=one.length // one.batches,
+                load=at_load.load,
+                replications=len(at_load.values),
+                warmup=at_load.warmup,
+                length=at_load.length // at_load.batches,
                 mean=value,
                 half_width=high - value,
             )
-            for one, value, high in zip(self.loads, curves[0].value, curves[0].high, strict=True)
+            for at_load, value, high in zip(
+                self.loads, curves[0].value, curves[0].high, strict=True
+            )
         ]
         return Answer(curves=curves, design=design, precision=float(max(widths)), warnings=warnings)

@@ -31,7 +31,7 @@ def assumptions(case: Case) -> dict[str, str]:
         starts = [f"{lot.name} at {when(lot.ready or 0, clock)}" for lot in later]
         found["Later starts"] = f"{listed(starts, _MOST_NAMED)}."
     if floor.maintenance:
-        dues = [f"{one.station} at {when(one.due, clock)}" for one in floor.maintenance]
+        dues = [f"{entry.station} at {when(entry.due, clock)}" for entry in floor.maintenance]
         found["Next maintenance"] = f"{listed(dues, _MOST_NAMED)}."
     found |= floor.snapshot.assumed
     found.setdefault("Columns not used", "None.")
@@ -78,8 +78,8 @@ def _stops(case: Case, since: Case | None = None) -> str:
     floor, clock = case.floor, case.floor.clock
     down = floor.down[len(since.floor.down) if since else 0 :]
     stops = floor.stops[len(since.floor.stops) if since else 0 :]
-    each = [f"a machine at {one.station} until {when(one.until, clock)}" for one in down]
-    each += [_stop(one, clock) for one in stops]
+    each = [f"a machine at {outage.station} until {when(outage.until, clock)}" for outage in down]
+    each += [_stop(stop, clock) for stop in stops]
     return f"Down: {listed(each, _MOST_NAMED)}." if each else ""
 
 

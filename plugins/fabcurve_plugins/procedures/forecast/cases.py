@@ -81,7 +81,7 @@ class Case:
         pending, found = [numbers], dict[int, dict[str, Any]]()
         while pending:
             runs = [self.runs(some, length, Finishes(self.period)) for some in pending]
-            found |= {one.number: one.summary for one in (yield Batch(stage, runs))}
+            found |= {outcome.number: outcome.summary for outcome in (yield Batch(stage, runs))}
             late = [n for n in numbers if -1 in found[n]["finish"]]
             periods = length / self.period
             lots = self._schedule(math.ceil(periods)).lots_by(length)

@@ -58,7 +58,7 @@ class ForecastOptions(FloorOptions, Procedure):
     )
 
     def __attrs_post_init__(self) -> None:
-        names = [one.name.lower() for one in self.scenario]
+        names = [scenario.name.lower() for scenario in self.scenario]
         if len(names) > _MOST_SCENARIOS:
             raise InputError(f"the limit is {_MOST_SCENARIOS} scenarios.", key="scenario")
         for place, name in enumerate(names):
@@ -69,7 +69,7 @@ class ForecastOptions(FloorOptions, Procedure):
     def check(self, model: ModelInfo) -> None:
         cases = [base := self.base_case(model)]
         # One that changes the factory can be checked only against the changed factory.
-        for scenario in (one for one in self.scenario if not one.changes):
+        for scenario in (scenario for scenario in self.scenario if not scenario.changes):
             with located(key=f'scenario["{scenario.name}"]'):
                 cases.append(self.case_of(scenario, base, model))
         lines = (case.floor.snapshot.understood for case in cases)

@@ -24,8 +24,8 @@ def order_rows(table: FinishTable, orders: Mapping[str, str], clock: Clock) -> l
     rows = []
     for order, places in members.items():
         dues = [table.lots[at].due for at in places]
-        due = max((one for one in dues if one is not None), default=None)
-        order_lots = [FloorLot("", due=due if one is None else one) for one in dues]
+        due = max((date for date in dues if date is not None), default=None)
+        order_lots = [FloorLot("", due=due if date is None else date) for date in dues]
         in_time = FinishTable(order_lots, table.times[:, places]).is_in_time.all(axis=1)
         last = FinishTable(
             order_lots[:1], np.fmax.reduce(table.times[:, places], axis=1, keepdims=True)

@@ -59,7 +59,7 @@ def times_to_look(case: Case, table: FinishTable) -> list[float]:
     times = {step * n for n in range(_EVEN_LOOKS + 1)} | {
         step / 2**n for n in range(_EARLY_LOOKS + 1)
     }
-    ends = {one.until for one in case.floor.down} | {one.until for one in case.floor.stops}
+    ends = {outage.until for outage in case.floor.down} | {stop.until for stop in case.floor.stops}
     # Just before a stop ends, its queue is longest.
     times |= {
         end * (1 - 1e-9) for end in sorted(ends)[:_LOOKS_AT_STOPS] if 0 < end < _LAST_STOP * span
@@ -75,7 +75,7 @@ def _rounded(step: float, clock: Clock) -> float:
         return float(f"{step:.2g}")
     hour = parse_duration("1 h", clock.time_unit)
     hours = next(
-        (one for one in _ROUND_HOURS if one * hour >= step), 24 * math.ceil(step / hour / 24)
+        (hours for hours in _ROUND_HOURS if hours * hour >= step), 24 * math.ceil(step / hour / 24)
     )
     return hours * hour if step >= _ROUND_HOURS[0] * hour / 2 else step
 
@@ -151,21 +151,22 @@ def queue_findings(outlook: Outlook, units: DisplayUnits, clock: Clock) -> Findi
         for name, looks in outlook.waiting.items()
     }
     rows = [
-        {"station": name, "time": time, "waiting": one}
+        {"station": name, "time": time, "waiting": queue}
         | ({"date": clock.date(time)} if clock.has_dates else {})
         for name, queues in means.items()
-        for time, one in zip(outlook.times, queues, strict=True)
+        for time, queue in zip(outlook.times, queues, strict=True)
     ]
-    longest = sorted(means, key=lambda name: -max(one.value for one in means[name]))
+    longest = sorted(means, key=lambda name: -max(mean.value for mean in means[name]))
     growth = {
-        name: max(one.low for one in queues[1:]) - queues[0].value for name, queues in means.items()
+        name: max(queue.low for queue in queues[1:]) - queues[0].value
+        for name, queues in means.items()
     }
     growing = sorted((name for name in growth if growth[name] >= 1), key=lambda name: -growth[name])
     shown = list(dict.fromkeys([*growing[:3], *longest]))[:_MOST_LINES]
     times = [clock.date(time) or time * units.time for time in outlook.times]
     series = [Series(name, times, *np.transpose(means[name])) for name in shown]
     cells = [
-        [name, *(f"{one.value:,.1f}" for one in means[name])]
+        [name, *(f"{mean.value:,.1f}" for mean in means[name])]
         for name in dict.fromkeys([*shown, *longest])
     ]
     header = [
@@ -184,8 +185,8 @@ def queue_findings(outlook: Outlook, units: DisplayUnits, clock: Clock) -> Findi
 
 def _peak(station: str, means: Sequence[Estimate], times: Sequence[float], clock: Clock) -> str:
     """Name the first time at which the queue is as long as it gets, within chance."""
-    top = max(means, key=lambda one: one.value)
-    at = next(at for at, one in enumerate(means) if at and one.value >= top.low)
+    top = max(means, key=lambda mean: mean.value)
+    at = next(at for at, mean in enumerate(means) if at and mean.value >= top.low)
     return (
         f"{station} (from {means[0].value:,.0f} to {means[at].value:,.0f} lots by "
         f"{when(times[at], clock)})"

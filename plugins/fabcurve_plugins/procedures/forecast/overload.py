@@ -45,7 +45,7 @@ def _told_loads(context: Context, rates: Floats) -> tuple[Floats, list[str]]:
         return rates.sum(axis=0) / (model.capacity or math.inf), [model.bottleneck or ""] * len(
             rates.T
         )
-    if any(one.is_irregular for one in model.stations.values()):
+    if any(station.is_irregular for station in model.stations.values()):
         return _loads_by_period(context, rates)
     alone = [context.model_at(mix={name: 1}).stations for name in model.products]
     if not all(alone):
@@ -79,7 +79,9 @@ def _growth(context: Context, rates: Floats, lead_time: float) -> Steps[float]:
         unit="time",
         measure=WipPath(_QUARTERS),
     )
-    paths = np.array([one.summary["wip"] for one in (yield Batch("trying the releases", [runs]))])
+    paths = np.array(
+        [outcome.summary["wip"] for outcome in (yield Batch("trying the releases", [runs]))]
+    )
     gains, released = paths[:, -1] - paths[:, 1], time * rates.sum() / 2
     is_sure = gains.mean() > max(half_width(gains), math.sqrt(released) / 2)
     return float(gains.mean() / released) if is_sure else 0.0

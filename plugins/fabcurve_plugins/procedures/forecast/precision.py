@@ -36,7 +36,7 @@ def lot_widths(table: FinishTable, least_time: float, *, over_gaps: bool) -> dic
             widths[f"p{level}"] = reach / np.maximum(value, least_time + 1e-100) / slack
     scrapped = table.chance_reach(1 - table.good / table.runs)
     widths["chance"] = np.fmax(table.chance_reach(table.on_time), scrapped) / CHANCE_SLACK
-    return {name: np.where(np.isfinite(one), one, 0) for name, one in widths.items()}
+    return {name: np.where(np.isfinite(width), width, 0) for name, width in widths.items()}
 
 
 def output_width(output: Floats, precision: float) -> float:

@@ -19,27 +19,34 @@ _MOST_BARS, _MOST_CHARTS = 12, 6
 def scenario_findings(scenarios: Sequence[Slips], base: FinishTable, words: Words) -> Findings:
     if not scenarios:
         return Findings()
-    rows = [_rows(one, words) for one in scenarios]
+    rows = [_rows(scenario, words) for scenario in scenarios]
     orders = [
-        {"scenario": one.case.name} | row
-        for one in scenarios
-        for row in order_rows(one.table, one.case.floor.snapshot.orders, words.clock)
+        {"scenario": scenario.case.name} | row
+        for scenario in scenarios
+        for row in order_rows(scenario.table, scenario.case.floor.snapshot.orders, words.clock)
     ]
     late = f"{np.nansum(1 - base.on_time):,.1f}"
-    overview = [["as it is", "", "", "", late], *(_overview(one, words) for one in scenarios)]
+    overview = [
+        ["as it is", "", "", "", late],
+        *(_overview(scenario, words) for scenario in scenarios),
+    ]
     header = ["scenario", "lots that gain", "lots that slip", "mean slip", "lots late, on average"]
-    sentences = " ".join(_sentence(one, base, words) for one in scenarios)
+    sentences = " ".join(_sentence(scenario, base, words) for scenario in scenarios)
     return Findings(
         summary=sentences if len(scenarios) == 1 else "",
         tables={"scenarios": [row for scenario_rows in rows for row in scenario_rows]}
         | ({"scenario_orders": orders} if orders else {}),
-        charts=[_chart(one, words) for one in scenarios[:_MOST_CHARTS] if one.is_sure.any()],
+        charts=[
+            _chart(scenario, words)
+            for scenario in scenarios[:_MOST_CHARTS]
+            if scenario.is_sure.any()
+        ],
         views=[
             View(header, overview, "Scenarios", sentences * (len(scenarios) > 1)),
             *order_views(orders, words, "Orders in each scenario")[1:],
             *(
-                _lot_view(one, slipped, base, words)
-                for one, slipped in zip(scenarios, rows, strict=True)
+                _lot_view(scenario, slipped, base, words)
+                for scenario, slipped in zip(scenarios, rows, strict=True)
             ),
         ],
     )
@@ -92,7 +99,7 @@ def _chart(slips: Slips, words: Words) -> Chart:
     gains, losses = _sides(slips)
     places = sorted([*gains, *losses], key=lambda at: -abs(slips.slip[at]))[:_MOST_BARS]
     places.sort(key=lambda at: slips.slip[at])
-    slip, reach = (words.units.time * one[places] for one in (slips.slip, slips.reach))
+    slip, reach = (words.units.time * figure[places] for figure in (slips.slip, slips.reach))
     names = [slips.table.lots[at].name for at in places]
     bars = Series("slip", names, slip, slip - reach, slip + reach, "bars")
     title = f"{slips.case.name}: the lots that gain or slip most"
@@ -104,7 +111,7 @@ def _lot_view(slips: Slips, rows: Sequence[Row], base: FinishTable, words: Words
     new = [at for at in range(len(rows)) if at >= len(base.lots) or math.isinf(base.mean[at])]
     cells = []
     for at in [*new, *gains, *losses]:
-        slip, reach = (words.units.time * float(one[at]) for one in (slips.slip, slips.reach))
+        slip, reach = (words.units.time * float(figure[at]) for figure in (slips.slip, slips.reach))
         shown = "" if math.isnan(slip) else plus_minus(slip, reach) if reach else number(slip, 3)
         before = chance(base.on_time[at]) if at < len(base.lots) else ""
         times = [words.time(rows[at][key], "no finish") for key in ("p50", "p95")]

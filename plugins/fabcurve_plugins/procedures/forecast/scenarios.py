@@ -124,7 +124,7 @@ def _as_table(rows: Sequence[Mapping[str, Any]], scenario: str) -> Table:
             raise InputError(problem, key=f"row {number}, count")
         name = row.get("lot") or f"{row.get('order', scenario)}-{number}"
         names = [name] if count == "1" else [f"{name}.{n + 1}" for n in range(int(count))]
-        cells += [row | {"lot": one} for one in names]
+        cells += [row | {"lot": name} for name in names]
         lines += [number] * len(names)
     header = [key for key in known if any(key in row for row in cells)]
     if "operation" not in header:

@@ -89,7 +89,7 @@ class ForecastRun:
                 context.lots_simulated() > _LOTS_FOR_GAPS or table.runs * aim >= _RUNS_FOR_GAPS
             )
             widths = lot_widths(table, self._soon(table), over_gaps=over_gaps)
-            self._reached = max(of_output, *(one.max(initial=0) for one in widths.values()))
+            self._reached = max(of_output, *(width.max(initial=0) for width in widths.values()))
             yield self._answer(table, Outlook(), [])
             if for_output := of_output > aim:
                 wanted = table.runs + _more(len(self._output), of_output / aim)
@@ -185,9 +185,11 @@ class ForecastRun:
             for end in ends
         ]
         done = yield Batch("looking at the queues", runs)
-        each = [[one.summary for one in done if one.runs is case_runs] for case_runs in runs]
+        each = [
+            [outcome.summary for outcome in done if outcome.runs is case_runs] for case_runs in runs
+        ]
         waiting = {
-            name: [np.array([one[name] for one in summaries]) for summaries in each]
+            name: [np.array([summary[name] for summary in summaries]) for summaries in each]
             for name in each[0][0]
         }
         return Outlook(tuple(ends), waiting)
@@ -221,7 +223,7 @@ class ForecastRun:
             target=self._options.precision,
             warnings=[
                 *warnings,
-                *(line for one in slips for line in _scenario_warnings(one, table)),
+                *(line for slip in slips for line in _scenario_warnings(slip, table)),
             ],
             findings=self._findings(table, outlook, slips),
         )

@@ -71,9 +71,9 @@ class Optimize(OptimizeOptions):
 
     def variants(self) -> Iterable[Mapping[str, Any]]:
         pairs = [
-            (one.key.removeprefix("simulator."), value)
-            for one in self.decision
-            for value in one.values
+            (decision.key.removeprefix("simulator."), value)
+            for decision in self.decision
+            for value in decision.values
         ]
         pairs += [('changes.station."*".rule', rule) for rule in self.rules if ":" in str(rule)]
         return [{key: value} for key, value in pairs if not isinstance(value, int | float)]
@@ -92,17 +92,19 @@ class Optimize(OptimizeOptions):
     def shortfall(self, choice: Choice, others: Sequence[Choice]) -> float:
         value = self.sign * choice.objective.value
         if limit := self.lead_time:
-            cheaper = [one.objective.value for one in others if one.spend < choice.spend]
+            cheaper = [rival.objective.value for rival in others if rival.spend < choice.spend]
             spare = (limit - min(cheaper, default=limit)) / limit / self.tolerance
             return max(spare, 0) if value <= limit else 1 + (value / limit - 1) / self.tolerance
-        best = min(self.sign * one.objective.value for one in (choice, *others))
+        best = min(self.sign * rival.objective.value for rival in (choice, *others))
         return float((value - best) / (self.tolerance * abs(best) or 1))
 
 
 def _check_tuning(options: OptimizeOptions, model: ModelInfo) -> None:
-    has_batches = any(one.batch_key and one.batch[1] > 1 for one in model.stations.values())
+    has_batches = any(
+        station.batch_key and station.batch[1] > 1 for station in model.stations.values()
+    )
     is_possible = {"rules": model.rule_key, "batches": has_batches, "gate": model.gate_key}
-    if options.vary and not any(is_possible[one] for one in options.vary):
+    if options.vary and not any(is_possible[kind] for kind in options.vary):
         cure = "Use a factory file that has them, or vary the model's own options as decisions."
         raise InputError(
             f"the model has no {' or '.join(options.vary)} to vary. {cure}", key="vary"

@@ -95,7 +95,7 @@ def _nothing(found: Conclusion) -> Answer:
 
 def _choice(found: Conclusion, candidate: Candidate, estimate: Estimate) -> Choice:
     space, stations = found.trials.space, found.trials.model(candidate).stations
-    machines = {name: one.machines for name, one in stations.items()}
+    machines = {name: station.machines for name, station in stations.items()}
     return Choice(
         decisions=space.options(candidate),
         machines=machines,
@@ -114,7 +114,7 @@ def _is_short(found: Conclusion, estimate: Estimate) -> bool:
 def _summary(found: Conclusion, words: Wording, estimate: Estimate) -> str:
     assert found.winner is not None
     space = found.trials.space
-    has_prices = any(one.price for one in space.decisions)
+    has_prices = any(decision.price for decision in space.decisions)
     money = f", at a price of {space.spend(found.winner):,g}" * has_prices
     choice = f"{in_words(space, found.winner)}{money}"
     text = f"Choose {choice}."
@@ -256,7 +256,7 @@ def _set_aside(found: Conclusion) -> list[str]:
 def _steadiness(pool: Pool, winner: Candidate) -> Check | None:
     if "growth" not in pool.summaries[winner][0]:
         return None
-    growth = mean_of(np.array([one["growth"] for one in pool.summaries[winner]]))
+    growth = mean_of(np.array([summary["growth"] for summary in pool.summaries[winner]]))
     if (drift := find_drift(pool.summaries[winner])) or pool.has_grown(winner):
         return Check(
             "Steady state",

@@ -29,8 +29,8 @@ def compare_with_winner(found: Conclusion) -> Steps[None]:
     trials, winner, pool = found.trials, found.winner, found.final[0]
     fewer = {
         at: (*winner[:at], winner[at] - 1, *winner[at + 1 :])
-        for at, one in enumerate(trials.space.decisions)
-        if one.price and one.whole and not one.values and winner[at] > one.low
+        for at, decision in enumerate(trials.space.decisions)
+        if decision.price and decision.whole and not decision.values and winner[at] > decision.low
     }
     spare = max(_SHARE_OF_PLAN * found.search.planned, 2 * _RUNS[0])
     found.fewer = fewer if _RUNS[0] * len(fewer) <= spare else {}

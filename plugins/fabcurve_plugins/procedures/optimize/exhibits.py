@@ -46,24 +46,26 @@ def _today(found: Conclusion, words: Wording) -> Findings:
 def _decisions(found: Conclusion, words: Wording) -> Findings:
     assert found.winner is not None and found.final is not None
     space, rows, cells = found.trials.space, [], []
-    for at, (one, x) in enumerate(zip(space.decisions, found.winner, strict=True)):
-        spend, gain, shown = one.price * (one.amount(x) - one.ends[0]), None, ""
+    for at, (decision, x) in enumerate(zip(space.decisions, found.winner, strict=True)):
+        spend, gain, shown = decision.price * (decision.amount(x) - decision.ends[0]), None, ""
         if at in found.fewer:
             gain = found.worse_by.get(found.fewer[at])
             shown = (
                 words.text(gain) if gain else "needed" * (found.fewer[at] in found.trials.set_aside)
             )
-        rows.append({"decision": one.key, "value": one.value(x), "spend": spend, "gain": gain})
-        if not (one.station and one.price and x == one.low):
+        rows.append(
+            {"decision": decision.key, "value": decision.value(x), "spend": spend, "gain": gain}
+        )
+        if not (decision.station and decision.price and x == decision.low):
             value = (
-                f"{x:.0f} (+{x - one.low:.0f})"
-                if one.station and one.price
-                else one.value(x)
-                if one.whole
+                f"{x:.0f} (+{x - decision.low:.0f})"
+                if decision.station and decision.price
+                else decision.value(x)
+                if decision.whole
                 else number(x)
             )
-            cells.append([name_of(one), value, f"{spend:,g}", shown])
-    width = 4 if found.fewer else 3 if any(one.price for one in space.decisions) else 2
+            cells.append([name_of(decision), value, f"{spend:,g}", shown])
+    width = 4 if found.fewer else 3 if any(decision.price for decision in space.decisions) else 2
     header = ["decision", "choice", "spend", "worse with one fewer by"][:width]
     note = (
         'The last column compares the choice with the same factory less one of that kind. "Needed" '
@@ -134,7 +136,7 @@ def _limit_trials(found: Conclusion, words: Wording) -> Findings:
 def _front(found: Conclusion, words: Wording) -> Findings:
     assert found.winner is not None and found.final is not None
     space, sign = found.trials.space, found.trials.options.sign
-    if not any(one.price for one in space.decisions):
+    if not any(decision.price for decision in space.decisions):
         return Findings()
 
     def series(name: str, points: Mapping[Candidate, Estimate], style: Any) -> Series:
@@ -143,7 +145,7 @@ def _front(found: Conclusion, words: Wording) -> Findings:
 
     others = {x: sign * score for x, score in found.tried.items()}
     pools = [found.final[0], *(found.contest[:1] if found.contest else ())]
-    for pool, other in [(one, x) for one in pools for x in one.summaries]:
+    for pool, other in [(tried, x) for tried in pools for x in tried.summaries]:
         if other and (gaps := pool.gaps(other, found.winner)) is not None:
             others[other] = words.typical + sign * gaps.mean()
     near = [x for x, y in others.items() if x != found.winner and abs(y) < 3 * abs(words.typical)]
@@ -166,12 +168,12 @@ def _front(found: Conclusion, words: Wording) -> Findings:
         False,
     )
     rows = [
-        {"spend": space.spend(x), "objective": one} | space.options(x)
-        for x, one in found.front.items()
+        {"spend": space.spend(x), "objective": estimate} | space.options(x)
+        for x, estimate in found.front.items()
     ]
     cells = [
-        [in_words(space, x), f"{space.spend(x):,g}", words.text(one)]
-        for x, one in found.front.items()
+        [in_words(space, x), f"{space.spend(x):,g}", words.text(estimate)]
+        for x, estimate in found.front.items()
     ]
     return Findings(
         tables={"front": rows},
@@ -201,17 +203,17 @@ def _stations(found: Conclusion, words: Wording) -> Findings:
     waits, busy = pool.by_station(found.winner), pool.by_station(found.winner, "busy")
     before = found.today.waits
     # The waits for a resource are part of the lots' time at stations.
-    visits = {name: one.visits * (not one.is_resource) for name, one in infos.items()}
+    visits = {name: station.visits * (not station.is_resource) for name, station in infos.items()}
     rows: list[dict[str, Any]] = [
         {
             "station": name,
-            "machines": one.machines,
+            "machines": station.machines,
             "utilization": busy[name].mean(),
-            "processing": one.processing,
+            "processing": station.processing,
             "waiting": waits[name].mean() * visits[name],
         }
         | ({"waiting_today": before[name].mean() * visits[name]} if name in before else {})
-        for name, one in infos.items()
+        for name, station in infos.items()
         if name in waits and name in busy
     ]
     if not rows:

@@ -83,9 +83,11 @@ def _just_cheaper(space: DecisionSpace, centre: Candidate) -> list[Candidate]:
     """Return one less of each thing; then the cheaper factories to which nothing can be added."""
     below = _below(space, centre)
     near = list(filter(below.allows, space.neighbours(centre)))
-    swaps = [x for one in near for x in below.neighbours(one)] if len(centre) < 40 else []
+    swaps = (
+        [x for candidate in near for x in below.neighbours(candidate)] if len(centre) < 40 else []
+    )
     every = below.listed(_MOST_LISTED) or swaps
-    prices = [one.price for one in space.decisions if one.price]
+    prices = [decision.price for decision in space.decisions if decision.price]
     room = space.spend(centre) - min(prices) * (1 + 1e-6)
     dearest = [x for x in every if space.spend(x) >= room]
     return [*near, *sorted(dearest, key=lambda x: np.abs(np.subtract(x, centre)).sum())]

@@ -67,8 +67,8 @@ class Service(Performance):
         is_late = ~((log.finish - log.release)[counted] <= allowed * (1 + 1e-9))
         is_late |= False if log.scrapped is None else log.scrapped[counted]
         counts = [
-            np.bincount(products, one, len(model.products))
-            for one in (is_late & ~np.isnan(allowed), ~np.isnan(allowed))
+            np.bincount(products, mask, len(model.products))
+            for mask in (is_late & ~np.isnan(allowed), ~np.isnan(allowed))
         ]
         limited = [figures for figures in log.stations.values() if "limits" in figures]
         broken = sum(figures["limits"] * figures["over_limit"] for figures in limited)

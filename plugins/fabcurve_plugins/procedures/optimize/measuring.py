@@ -56,7 +56,7 @@ def measure_front(found: Conclusion, listed: Sequence[Candidate]) -> Steps[None]
             )
         ):
             found.front[candidate] = with_runs[1]
-    scores = {x: found.trials.options.sign * one.value for x, one in found.front.items()}
+    scores = {x: found.trials.options.sign * estimate.value for x, estimate in found.front.items()}
     found.front = {x: found.front[x] for x in unbeaten(found.trials.space, scores)}
     least = min(scores.values(), default=0)
     found.winner = next(

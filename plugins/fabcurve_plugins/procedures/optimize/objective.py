@@ -25,9 +25,9 @@ def _service(summary: dict[str, Any], name: str, product: str | None) -> float:
         )
         return float(late / max(lots, 1))
     each = summary.get("products") or {product: summary["all"]}
-    of_products = [one for n, one in each.items() if product in (None, n) and one["count"]]
-    squares = sum(one["count"] * one["variance"] for one in of_products)
-    return float(np.sqrt(squares / max(sum(one["count"] for one in of_products), 1)))
+    of_products = [part for n, part in each.items() if product in (None, n) and part["count"]]
+    squares = sum(part["count"] * part["variance"] for part in of_products)
+    return float(np.sqrt(squares / max(sum(part["count"] for part in of_products), 1)))
 
 
 def objective_values(
@@ -35,22 +35,22 @@ def objective_values(
 ) -> Floats:
     name, first = options.maximize or options.minimize, summaries[0]
     if name in first["figures"]:
-        if not all(name in one["figures"] for one in summaries):
+        if not all(name in summary["figures"] for summary in summaries):
             raise RunError(f'only some runs have the figure "{name}". Give it in every log.')
-        return np.array([one["figures"][name] for one in summaries])
+        return np.array([summary["figures"][name] for summary in summaries])
     if name in OF_SERVICE and "late lots" in first:
-        return np.array([_service(one, name, options.product) for one in summaries])
+        return np.array([_service(summary, name, options.product) for summary in summaries])
     if options.objective == THROUGHPUT and "output" in first:
         product = options.product
         return np.array(
             [
-                one["output"][product] if product else sum(one["output"].values())
-                for one in summaries
+                summary["output"][product] if product else sum(summary["output"].values())
+                for summary in summaries
             ]
         )
     if options.objective == CYCLE_TIME and "all" in first:
         levels = [options.percentile] if options.percentile else []
-        given = summaries if controls else [one | {"controls": {}} for one in summaries]
+        given = summaries if controls else [summary | {"controls": {}} for summary in summaries]
         given = [*given, *given] if len(given) == 1 else given  # the jackknife needs two runs
         if (found := pseudo_values(given, options.product, levels)) is None:
             raise InputError("is too short to hold lots of the product. Raise it.", key="length")

@@ -39,7 +39,9 @@ _LEAD_TIMES_TO_SETTLE = 3  # a shorter stage is mostly spent on the way from the
 def plan_a_ramp(options: OptimizeOptions, context: Context) -> Steps[Answer]:
     ramp, answers, most = options.ramp, dict[float, Answer](), options.most
     assert ramp is not None
-    priced = [str(one.station) for one in build_space(options, context.model, 0).decisions]
+    priced = [
+        str(decision.station) for decision in build_space(options, context.model, 0).decisions
+    ]
     peaks = list(itertools.accumulate(ramp.lots, max))
     for lots in sorted(set(peaks), reverse=True):
         alone = evolve(options, ramp=None, rate=Rate(lots=lots, per=ramp.per), most=most)
@@ -53,7 +55,9 @@ def plan_a_ramp(options: OptimizeOptions, context: Context) -> Steps[Answer]:
     choices = [best for lots in peaks if (best := answers[lots].best)]
     stages = _stages(ramp, choices, priced, context.model)
     by_stage = {peaks.index(lots) + 1: answers[lots] for lots in sorted(answers)}
-    warnings = [f"Stage {at}: {text}" for at, one in by_stage.items() for text in one.warnings]
+    warnings = [
+        f"Stage {at}: {text}" for at, answer in by_stage.items() for text in answer.warnings
+    ]
     machines = [
         {"stage": at, "station": name, "machines": choice.machines[name]}
         for at, choice in enumerate(choices, 1)
@@ -61,16 +65,16 @@ def plan_a_ramp(options: OptimizeOptions, context: Context) -> Steps[Answer]:
     ]
     findings = _findings(options, ramp, stages, context.model)
     return Answer(
-        status="done" if all(one.status == "done" for one in answers.values()) else "short",
+        status="done" if all(answer.status == "done" for answer in answers.values()) else "short",
         best=choices[-1],
         findings=evolve(findings, tables={"ramp": machines, "stages": stages}),
-        precision=max(one.precision or 0 for one in answers.values()),
+        precision=max(answer.precision or 0 for answer in answers.values()),
         target=options.wanted_precision,
         warnings=warnings,
         checks=[
             evolve(x, name=f"Stage {at}: {x.name}")
-            for at, one in by_stage.items()
-            for x in one.checks
+            for at, answer in by_stage.items()
+            for x in answer.checks
         ],
     )
 
@@ -112,9 +116,13 @@ def _findings(
         )
 
     def time(row: Mapping[str, Any]) -> str:
-        one = row["cycle_time"]
+        cycle_time = row["cycle_time"]
         return (
-            plus_minus(units.time * one.value, units.time * (one.high - one.value)) if one else ""
+            plus_minus(
+                units.time * cycle_time.value, units.time * (cycle_time.high - cycle_time.value)
+            )
+            if cycle_time
+            else ""
         )
 
     buys = [f"{row['buy']} for stage {row['stage']}" for row in stages if row["buy"]]

@@ -81,25 +81,27 @@ def build_space(
         _machines(name, price, options, model, rate)
         for name, price in read_prices(options)[0].items()
     ]
-    priced = [_spelling(str(one.station)) for one in decisions]
-    for typed in (one for one in options.most if _spelling(one) not in priced):
+    priced = [_spelling(str(decision.station)) for decision in decisions]
+    for typed in (name for name in options.most if _spelling(name) not in priced):
         raise InputError(f"has no price. {suggest(typed, priced)}", key=f"most.{typed}")
     by_key = {_spelling(info.key): name for name, info in model.stations.items() if info.key}
     for place, given in enumerate(options.decision, 1):
         with located(key=f"decision[{place}]"):
-            one = _decision(given)
-        if not one.whole and (one.key in whole or _spelling(one.key) in by_key):
-            one = evolve(one, low=math.ceil(one.low), high=math.floor(one.high), whole=True)
-            if one.low > one.high:
+            built = _decision(given)
+        if not built.whole and (built.key in whole or _spelling(built.key) in by_key):
+            built = evolve(built, low=math.ceil(built.low), high=math.floor(built.high), whole=True)
+            if built.low > built.high:
                 raise InputError("holds no whole number. Widen it.", key=f"decision[{place}].range")
-        if (name := by_key.get(_spelling(one.key))) and not model.stations[name].visits:
+        if (name := by_key.get(_spelling(built.key))) and not model.stations[name].visits:
             raise InputError(
                 f'can have no effect, since no route visits "{name}". Remove it.',
                 key=f"decision[{place}].key",
             )
-        is_count = one.whole and not one.values
-        decisions.append(evolve(one, station=by_key.get(_spelling(one.key)) if is_count else None))
-    for key, count in Counter(_spelling(one.key) for one in decisions).items():
+        is_count = built.whole and not built.values
+        decisions.append(
+            evolve(built, station=by_key.get(_spelling(built.key)) if is_count else None)
+        )
+    for key, count in Counter(_spelling(decision.key) for decision in decisions).items():
         if count > 1:
             raise InputError(f'"{key}" is decided twice. Remove one.', key="decision")
     if len(decisions) > _MOST_DECISIONS:
@@ -108,10 +110,12 @@ def build_space(
     for place, limit in enumerate(options.limit, 1):
         with located(key=f"limit[{place}]"):
             space = evolve(space, limits=(*space.limits, _limit(limit, decisions)))
-            if space.nearest(one.low for one in decisions) is None:
+            if space.nearest(decision.low for decision in decisions) is None:
                 others = " and the limits before it" * (place > 1)
                 raise InputError(f"cannot be met within the decisions' ranges{others}. Loosen it.")
-    if (options.spend is not None or options.lead_time) and not any(one.price for one in decisions):
+    if (options.spend is not None or options.lead_time) and not any(
+        decision.price for decision in decisions
+    ):
         key = "lead_time" if options.lead_time else "spend"
         raise InputError("needs something that costs money. Give a price above 0.", key=key)
     return space
@@ -133,7 +137,9 @@ def _machines(
         cure = "Give [[procedure.decision]] tables, each with a price."
         raise InputError(f"needs a model that tells its stations. {cure}", key="prices")
     if (station := stations.get(name.strip().lower())) is None:
-        kind = "station" + " or resource" * any(one.is_resource for one in model.stations.values())
+        kind = "station" + " or resource" * any(
+            station.is_resource for station in model.stations.values()
+        )
         raise InputError(
             f'there is no {kind} "{name}". {suggest(name, stations.values())}',
             key=f"prices.{name}",
@@ -170,8 +176,10 @@ def _decision(given: DecisionOptions) -> Decision:
     if given.range is None:
         if not 0 < len(given.values) <= _MOST_VALUES:
             raise InputError(f"needs a range, or from 1 to {_MOST_VALUES:,} values.", key="values")
-        values = tuple(one for at, one in enumerate(given.values) if one not in given.values[:at])
-        if given.price and not all(isinstance(one, int | float) for one in values):
+        values = tuple(
+            value for at, value in enumerate(given.values) if value not in given.values[:at]
+        )
+        if given.price and not all(isinstance(value, int | float) for value in values):
             raise InputError("is for each unit, so the values must be numbers.", key="price")
         return Decision(key=key, low=0, high=len(values) - 1, values=values, price=given.price)
     if given.values:
@@ -188,14 +196,14 @@ def _decision(given: DecisionOptions) -> Decision:
 def _limit(given: LimitOptions, decisions: Sequence[Decision]) -> Limit:
     places = {
         name: at
-        for at, one in enumerate(decisions)
-        for name in (_spelling(one.station or one.key), _spelling(one.key))
+        for at, decision in enumerate(decisions)
+        for name in (_spelling(decision.station or decision.key), _spelling(decision.key))
     }
     weights = [0.0] * len(decisions)
     for key, weight in zip(given.sum, given.weights or [1.0] * len(given.sum), strict=True):
         if (at := places.get(_spelling(key))) is None:
             raise InputError(f'"{key}" is no decision. {suggest(key, places)}', key="sum")
-        if not all(isinstance(one, int | float) for one in decisions[at].values):
+        if not all(isinstance(value, int | float) for value in decisions[at].values):
             raise InputError(f'"{key}" has values that are no numbers. Leave it out.', key="sum")
         weights[at] += weight
     low = max((end for end in (given.at_least, given.equal) if end is not None), default=-math.inf)
@@ -209,9 +217,12 @@ def carrying(
     space: DecisionSpace, model: ModelInfo, rate: float, spend: float | None
 ) -> DecisionSpace:
     """Keep only the factories that can carry the rate, where all decisions are on machines."""
-    if not all(one.station for one in space.decisions):
+    if not all(decision.station for decision in space.decisions):
         return space
-    places, limits = {one.station: at for at, one in enumerate(space.decisions)}, list(space.limits)
+    places, limits = (
+        {decision.station: at for at, decision in enumerate(space.decisions)},
+        list(space.limits),
+    )
     for name, info in model.stations.items():
         if info.is_irregular or not info.load:
             continue
@@ -228,7 +239,9 @@ def carrying(
         if at is not None and needed > space.decisions[at].low:
             limits.append(Limit(tuple(float(n == at) for n in range(len(places))), low=needed))
     space = evolve(space, limits=tuple(limits))
-    if (cheapest := space.nearest((one.low for one in space.decisions), cheapest=True)) is None:
+    if (
+        cheapest := space.nearest((decision.low for decision in space.decisions), cheapest=True)
+    ) is None:
         raise InputError("leaves no factory that can carry the rate. Loosen it.", key="limit")
     if spend is not None and space.spend(cheapest) > spend:
         raise InputError(
@@ -243,10 +256,11 @@ def caps(options: OptimizeOptions, space: DecisionSpace) -> dict[str, int]:
     """Return the most machines that were considered, where the money would have bought more."""
     priced = space.decisions[: len(space.decisions) - len(options.decision)]
     return {
-        str(one.station): int(one.high)
-        for one in priced
-        if options.spend is None or one.price * (one.high + 1 - one.low) <= options.spend
-        if one.high != _room(options, str(one.station))
+        str(decision.station): int(decision.high)
+        for decision in priced
+        if options.spend is None
+        or decision.price * (decision.high + 1 - decision.low) <= options.spend
+        if decision.high != _room(options, str(decision.station))
     }
 
 
@@ -257,9 +271,11 @@ def name_of(decision: Decision) -> str:
 def in_words(space: DecisionSpace, candidate: Candidate) -> str:
     """Return a text such as "2 more litho, rule = spt"."""
     parts = []
-    for one, x in zip(space.decisions, candidate, strict=True):
-        if not (one.station and one.price):
-            parts.append(f"{name_of(one)} = {one.value(x) if one.whole else number(x)}")
-        elif x > one.low:
-            parts.append(f"{x - one.low:.0f} more {one.station}")
+    for decision, x in zip(space.decisions, candidate, strict=True):
+        if not (decision.station and decision.price):
+            parts.append(
+                f"{name_of(decision)} = {decision.value(x) if decision.whole else number(x)}"
+            )
+        elif x > decision.low:
+            parts.append(f"{x - decision.low:.0f} more {decision.station}")
     return ", ".join(parts) or "no more machines"

@@ -166,7 +166,7 @@ def _stages(found: Conclusion, firsts: Sequence[Candidate]) -> Steps[Answer]:
         found.final = yield from measured(trials, "final", winner, options.wanted_precision)
         if winner not in trials.set_aside and trials.drifts.get(winner) == before:
             break
-        found.trials_of_limit = [one for one in found.trials_of_limit if not one[2]]
+        found.trials_of_limit = [trial for trial in found.trials_of_limit if not trial[2]]
     if found.final:
         yield from compare_with_winner(found)
         found.today = yield from measure_today(found)
@@ -182,7 +182,10 @@ def _problem(
         model.stations if options.objective == CYCLE_TIME and rate and not options.maximize else {}
     )
     # A model of each station by itself knows nothing of work that they share, or of resources.
-    if any(one.is_irregular or (one.is_resource and one.visits) for one in stations.values()):
+    if any(
+        station.is_irregular or (station.is_resource and station.visits)
+        for station in stations.values()
+    ):
         stations = {}
     infos = (
         context.model_at(mix={options.product: 1}).stations
@@ -197,7 +200,8 @@ def _problem(
         seed=context.seed,
         limit=options.lead_time or math.inf,
         stations={
-            name: evolve(infos[name], load=one.load * rate) for name, one in stations.items()
+            name: evolve(infos[name], load=station.load * rate)
+            for name, station in stations.items()
         },
         **means,
     )

@@ -26,31 +26,35 @@ def starts(trials: Trials, money: float | None) -> list[Candidate]:
     """
     space, random = trials.space, np.random.default_rng(trials.context.seed)
     within = space if money is None else space.within(money)
-    cheapest = space.nearest((one.low for one in space.decisions), cheapest=True)
+    cheapest = space.nearest((decision.low for decision in space.decisions), cheapest=True)
     if cheapest and not within.allows(cheapest):
         purchase = f"{space.spend(cheapest):,g}: {in_words(space, cheapest)}"
         raise InputError(
             f"cannot meet the limits. The least that would is {purchase}.", key="spend"
         )
     top = [
-        one.high if one.price and not one.values else (one.low + one.high) / 2
-        for one in space.decisions
+        decision.high
+        if decision.price and not decision.values
+        else (decision.low + decision.high) / 2
+        for decision in space.decisions
     ]
-    if all(one.station for one in space.decisions):
-        top = [one.low for one in space.decisions]  # the limits see to it that this is enough
+    if all(decision.station for decision in space.decisions):
+        top = [
+            decision.low for decision in space.decisions
+        ]  # the limits see to it that this is enough
     draws: list[Callable[..., Candidate | None]] = [
         within.random,
         functools.partial(_well_inside, within),
     ]
-    if all(one.whole for one in space.decisions) or not within.limits:
+    if all(decision.whole for decision in space.decisions) or not within.limits:
         draws.pop()
     drawn = itertools.chain(
         [within.nearest(top)], (draw(random) for _ in range(_TRIES) for draw in draws)
     )
     found: list[Candidate] = []
-    for one in filter(None, drawn):
-        if trials.is_viable(one) and one not in found:
-            found.append(one)
+    for candidate in filter(None, drawn):
+        if trials.is_viable(candidate) and candidate not in found:
+            found.append(candidate)
         is_told = found and trials.load(found[0]) is not None
         if (
             is_told
@@ -74,13 +78,15 @@ def _well_inside(space: DecisionSpace, random: np.random.Generator) -> Candidate
 
     The nearest allowed point lies on an edge, where a share of 0 or the like is often invalid.
     """
-    low, high = np.array([(one.low, one.high) for one in space.decisions]).T
-    is_real = np.array([not one.whole for one in space.decisions])
+    low, high = np.array([(decision.low, decision.high) for decision in space.decisions]).T
+    is_real = np.array([not decision.whole for decision in space.decisions])
     margin = _MARGIN * (high - low) * is_real / len(low)
     point = np.where(is_real, random.uniform(low, high), space.random(random))
     for _ in range(_PROJECTIONS):
         for limit in space.limits:
-            amounts = [one.amount(x) for one, x in zip(space.decisions, point, strict=True)]
+            amounts = [
+                decision.amount(x) for decision, x in zip(space.decisions, point, strict=True)
+            ]
             weights = is_real * np.array(limit.weights)
             point -= limit.excess(amounts) * weights / (weights @ weights or 1)
             point = np.clip(point, low + margin, high - margin)

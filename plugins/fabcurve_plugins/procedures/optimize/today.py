@@ -21,9 +21,11 @@ _RUNS_FOR_A_BOUND = 8
 def todays_candidate(trials: Trials) -> Candidate:
     """Return it as a point of the space, where the model tells every decision's present value."""
     stations = trials.context.model.stations
-    if not all(one.station for one in trials.space.decisions):
+    if not all(decision.station for decision in trials.space.decisions):
         return UNCHANGED
-    return tuple(float(stations[one.station or ""].machines) for one in trials.space.decisions)
+    return tuple(
+        float(stations[decision.station or ""].machines) for decision in trials.space.decisions
+    )
 
 
 def measure_today(found: Conclusion) -> Steps[Today]:

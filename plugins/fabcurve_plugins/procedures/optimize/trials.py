@@ -88,7 +88,7 @@ class Trials:
     def load(self, candidate: Candidate) -> float | None:
         """Return the release rate over the capacity, as far as the model tells."""
         model = self.model(candidate)
-        loads = [self.rate * one.load for one in model.stations.values()]
+        loads = [self.rate * station.load for station in model.stations.values()]
         return self.rate / model.capacity if model.capacity else max(loads, default=None)
 
     def is_viable(self, candidate: Candidate) -> bool:
@@ -111,10 +111,12 @@ class Trials:
         yield from self._probes.extend(dict.fromkeys(candidates, 2), "trying some factories")
         runs = {x: self._probes.summaries.get(x, [{}]) for x in candidates}
         ran = {
-            x: summaries for x, summaries in runs.items() if all("all" in one for one in summaries)
+            x: summaries
+            for x, summaries in runs.items()
+            if all("all" in summary for summary in summaries)
         }
         return {
-            x: sum(one["all"].get("mean", 0) for one in summaries) / 2
+            x: sum(summary["all"].get("mean", 0) for summary in summaries) / 2
             for x, summaries in ran.items()
         }
 
@@ -123,7 +125,8 @@ class Trials:
 
     def looks_calm(self, probed: Candidate) -> bool:
         return bool(
-            np.mean([one.get("growth", 1) for one in self._probes.summaries[probed]]) < _GROWN
+            np.mean([summary.get("growth", 1) for summary in self._probes.summaries[probed]])
+            < _GROWN
         )
 
     def lengths(self, candidate: Candidate) -> Steps[Lengths | None]:
@@ -147,7 +150,7 @@ class Trials:
             if candidate in self.set_aside:
                 return None
         audited = not (self._lengths or self.context.model.declarative)
-        cycle = max((one.cycle for one in self._lengths.values()), default=0.0)
+        cycle = max((length.cycle for length in self._lengths.values()), default=0.0)
         found, checks = yield from piloted_lengths(
             self.options, self.context, self.decided(candidate), self.rate, audited, cycle
         )
@@ -256,19 +259,24 @@ class Pool:
 
     def _fault(self, candidate: Candidate) -> str:
         summaries = self.summaries[candidate]
-        for one in summaries:
-            if "failure" in one:
-                return f"the simulator failed: {one['failure'].rstrip('.')}"
-            if one.get("growth", 1) is None:
+        for summary in summaries:
+            if "failure" in summary:
+                return f"the simulator failed: {summary['failure'].rstrip('.')}"
+            if summary.get("growth", 1) is None:
                 return "its lots did not all finish"
         is_doubted = self.trials.model(candidate).capacity is None and self.has_grown(candidate)
         return _GROWING * is_doubted
 
     def has_grown(self, candidate: Candidate) -> bool:
-        growth = np.array([one.get("growth", 1) for one in self.summaries[candidate]], float)
+        growth = np.array(
+            [summary.get("growth", 1) for summary in self.summaries[candidate]], float
+        )
         if (stable := self.trials.stable_twin(candidate)) is not None:
             # The same luck, such as a long repair late in a run, makes a stable factory grow too.
-            luck = [one.get("growth") or 1 for one in self.summaries.get(stable, ())[: len(growth)]]
+            luck = [
+                summary.get("growth") or 1
+                for summary in self.summaries.get(stable, ())[: len(growth)]
+            ]
             growth[: len(luck)] /= np.maximum(luck, 1)
         if len(growth) < 4:
             return bool(growth.min() > _SURELY_GROWN)
@@ -292,7 +300,7 @@ class Pool:
         return None if ours is None or theirs is None else ours - theirs
 
     def by_station(self, candidate: Candidate, figure: str = "waits") -> dict[str, Floats]:
-        rows = [one.get(figure, {}) for one in self.summaries.get(candidate, ())]
+        rows = [summary.get(figure, {}) for summary in self.summaries.get(candidate, ())]
         return {
             name: np.array([row[name] for row in rows])
             for name in (min(rows, key=len) if rows else ())

@@ -19,11 +19,11 @@ def whole_keys(
 ) -> Steps[set[str]]:
     """Return the keys of real ranges whose fractions the model refuses, fails on or rounds off."""
     unloaded, found = any_load(options), set[str]()
-    for one in space.decisions:
-        if not one.whole and math.ceil(one.low) < math.floor(one.high):
-            trials = Trials(unloaded, context, DecisionSpace((one,)), schedule)
-            if (yield from _takes_whole_numbers(trials, one)):
-                found.add(one.key)
+    for decision in space.decisions:
+        if not decision.whole and math.ceil(decision.low) < math.floor(decision.high):
+            trials = Trials(unloaded, context, DecisionSpace((decision,)), schedule)
+            if (yield from _takes_whole_numbers(trials, decision)):
+                found.add(decision.key)
     return found
 
 

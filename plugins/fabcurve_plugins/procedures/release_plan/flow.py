@@ -26,7 +26,7 @@ class Courses:
     @classmethod
     def joined(cls, parts: Sequence[Courses]) -> Courses:
         """Return the runs of all the parts."""
-        each = zip(*(attrs.astuple(one, recurse=False) for one in parts), strict=True)
+        each = zip(*(attrs.astuple(part, recurse=False) for part in parts), strict=True)
         return cls(*map(np.concatenate, each))
 
 
@@ -53,20 +53,20 @@ def flow_of(
         / steps
     )
     futures = [
-        one.futures[:4096].reshape(-1, periods, one.futures.shape[1] // periods).sum(axis=2)
-        for one in markets
+        market.futures[:4096].reshape(-1, periods, market.futures.shape[1] // periods).sum(axis=2)
+        for market in markets
     ]
     demand = np.array([demand.mean(axis=0) for demand in futures])
     counting = (yields * dispersion + 1 - yields)[:, np.newaxis] * demand.cumsum(axis=1)
     in_process = 0.3 * lead[:, np.newaxis] * demand.mean(axis=1, keepdims=True)
-    prices = np.array([one.prices(periods) for one in markets]) * options.steps_per_period
+    prices = np.array([market.prices(periods) for market in markets]) * options.steps_per_period
     ends = np.arange(1, periods + 1)[:, np.newaxis]
     return Flow(
         demand=demand,
         spread=np.sqrt(
             [demand.cumsum(axis=1).var(axis=0) for demand in futures] + counting + in_process + 0.25
         ),
-        stock=np.array([one.stock for one in markets], dtype=float),
+        stock=np.array([market.stock for market in markets], dtype=float),
         wip_cost=prices[:, 0],
         stock_cost=prices[:, 1],
         yields=yields,

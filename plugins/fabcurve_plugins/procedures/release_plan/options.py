@@ -44,7 +44,7 @@ class Start(FloorOptions):
     stock: float = option(default=0.0, help="Finished lots on hand; negative for a backlog.")
 
     def __attrs_post_init__(self) -> None:
-        if sum(one is not None for one in (self.releases_per_period, self.wip, self.lots)) != 1:
+        if sum(given is not None for given in (self.releases_per_period, self.wip, self.lots)) != 1:
             raise InputError("needs either releases_per_period or wip; or else lots.")
         if (self.down or self.maintenance) and self.lots is None:
             key = "down" if self.down else "maintenance"
@@ -200,12 +200,12 @@ class PlanOptions(Planner):
         for name, product_plan in products.items():
             with located(key=name and f"product.{name}"):
                 found[name] = product_plan.demand.lined_up(evolve(use, product=name))
-        most = max(one.shape[0] for one in found.values())
+        most = max(planned.shape[0] for planned in found.values())
         return {
-            name: one
-            if one.shape[0] == most
-            else one.lined_up(evolve(use, product=name, least_periods=most))
-            for name, one in found.items()
+            name: planned
+            if planned.shape[0] == most
+            else planned.lined_up(evolve(use, product=name, least_periods=most))
+            for name, planned in found.items()
         }
 
     def set_date(self, model: ModelInfo) -> None:
@@ -231,7 +231,7 @@ class PlanOptions(Planner):
     @property
     def due_dates(self) -> int:
         """Count the due dates over the whole plan, and all products."""
-        return self.periods * sum(one.demand.shape[1] for one in self.planned.values())
+        return self.periods * sum(planned.demand.shape[1] for planned in self.planned.values())
 
     def __attrs_post_init__(self) -> None:
         if self.start.now is None:

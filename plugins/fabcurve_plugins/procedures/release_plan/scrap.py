@@ -54,7 +54,9 @@ def _share(training: Sequence[Paths]) -> float:
     totals = []
     for paths in training:
         later, whole = paths.wip.shape[1] // 5, with_scrap_as_output(paths)
-        left, good = (one.output[:, later + 1 :].sum(axis=1, dtype=float) for one in (whole, paths))
+        left, good = (
+            side.output[:, later + 1 :].sum(axis=1, dtype=float) for side in (whole, paths)
+        )
         totals.append([left, paths.wip[:, -1] - paths.wip[:, later], left - good])
     left, growth, scrapped = np.concatenate(totals, axis=1)
     share = np.linalg.lstsq(np.column_stack([left, growth]), scrapped, rcond=None)[0][0]

@@ -72,7 +72,9 @@ def find_front(
         books = market.books(
             0, count, futures_that_fit(_FUTURES_IN_SEARCH, count, options.due_dates)
         )
-        return lambda plans: np.array([_values(wanted, one, sampler(one), books) for one in plans])
+        return lambda plans: np.array(
+            [_values(wanted, plan, sampler(plan), books) for plan in plans]
+        )
 
     found = optimizer.solve(
         PlanProblem(
@@ -110,10 +112,10 @@ def find_front(
             tallies[row].append(books.tally(plan, paths, judge.calendar.release))
             if not are_all_reported(objectives):
                 values[row] += _values(objectives, plan, paths, books)
-    scored = [judge.scored(*one) for one in zip(plans, tallies, doubts, strict=True)]
+    scored = [judge.scored(*parts) for parts in zip(plans, tallies, doubts, strict=True)]
     for column, objective in enumerate(objectives):
         if are_all_reported([objective]):
-            values[:, column] = [reported_value(objective, one) for one in scored]
+            values[:, column] = [reported_value(objective, candidate) for candidate in scored]
     kept = sorted(unbeaten(values), key=lambda row: scored[row].fill_rate.value)
     return [evolve(scored[row], bands=bands[row]) for row in kept], values[kept, 0]
 
@@ -189,7 +191,9 @@ def choose(
     nearest. For a usual fill rate, return the front's nearest on either side.
     """
     if not goal[0].is_asked:
-        return judge.predict(np.array(min(front, key=lambda one: abs(margin(one, goal))).plan))
+        return judge.predict(
+            np.array(min(front, key=lambda scored: abs(margin(scored, goal))).plan)
+        )
     order, least = np.argsort(firsts, kind="stable"), -math.inf
     for row in order:
         if not may_reach(front[row], goal) or margin(front[row], goal) < least:
@@ -203,12 +207,12 @@ def choose(
             return enough
         return toward_cheaper(
             enough,
-            max(cheaper, key=lambda one: margin(one, goal)),
+            max(cheaper, key=lambda scored: margin(scored, goal)),
             goal,
             lambda plan: judge.predict(rounded(plan[0], options.planned[""].releases)),
             options.precision,
         )
-    return judge.predict(np.array(max(front, key=lambda one: margin(one, goal)).plan))
+    return judge.predict(np.array(max(front, key=lambda scored: margin(scored, goal)).plan))
 
 
 def toward_cheaper(

@@ -81,11 +81,11 @@ def simulate_plans(
 
 def _paths(summaries: Sequence[dict[str, Any]]) -> Paths:
     releases, output, start = (
-        np.array([one[key] for one in summaries], dtype=np.float32)
+        np.array([summary[key] for summary in summaries], dtype=np.float32)
         for key in ("releases", "output", "wip")
     )
     none = [0] * output.shape[1]
-    scrapped = np.array([one.get("scrapped", none) for one in summaries], dtype=np.float32)
+    scrapped = np.array([summary.get("scrapped", none) for summary in summaries], dtype=np.float32)
     wip = start[:, np.newaxis] + np.cumsum(releases - output - scrapped, axis=1)
     return Paths(releases, output, wip, scrapped=scrapped if scrapped.any() else None)
 

@@ -141,7 +141,7 @@ def scored_plan(plan: Floats | Mapping[str, Floats], figures: Sequence[Estimate]
 def figures_of(scored: ScoredPlan) -> list[Estimate]:
     """Return the figures of a plan that `scored_plan` made, in their order."""
     assert scored.demand_served is not None
-    of_products = [x for one in scored.fill_rates.values() for x in one]
+    of_products = [x for rates in scored.fill_rates.values() for x in rates]
     return [scored.cost_mean, scored.cost_sd, scored.fill_rate, scored.demand_served, *of_products]
 
 

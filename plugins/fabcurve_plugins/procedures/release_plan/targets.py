@@ -103,7 +103,10 @@ def objectives_of(options: PlanOptions) -> list[Objective]:
     objectives = list(options.objectives)
     if options.demand_served is not None and DemandServed() not in objectives:
         # The target says which kind of service is meant.
-        objectives = [*(one for one in objectives if one != FillRate()), DemandServed()]
+        objectives = [
+            *(objective for objective in objectives if objective != FillRate()),
+            DemandServed(),
+        ]
     elif FillRate() not in objectives and DemandServed() not in objectives:
         objectives += [FillRate()] * bool(targets_of(options))
     return objectives
@@ -111,7 +114,7 @@ def objectives_of(options: PlanOptions) -> list[Objective]:
 
 def service_traded(objectives: Sequence[Objective]) -> Objective | None:
     """Return the share of demand, if the objectives are just that and the mean cost."""
-    others = [one for one in objectives if one != CostMean()]
+    others = [objective for objective in objectives if objective != CostMean()]
     is_pair = len(objectives) == 2 and others in ([FillRate()], [DemandServed()])
     return others[0] if is_pair else None
 

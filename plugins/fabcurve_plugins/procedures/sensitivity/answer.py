@@ -49,8 +49,10 @@ class Effects:
     @property
     def widths(self) -> dict[str, float]:
         """Return each effect's half-width, as a share of the largest effect."""
-        largest = max(abs(one.value) for one in self.by_input.values()) or 1
-        return {key: (one.high - one.value) / largest for key, one in self.by_input.items()}
+        largest = max(abs(effect.value) for effect in self.by_input.values()) or 1
+        return {
+            key: (effect.high - effect.value) / largest for key, effect in self.by_input.items()
+        }
 
     @property
     def precision(self) -> float:
@@ -63,14 +65,14 @@ def answer_of(found: Effects) -> Answer:
     rows = [
         {
             "key": key,
-            "effect": one.value,
-            "low": one.low,
-            "high": one.high,
+            "effect": effect.value,
+            "low": effect.low,
+            "high": effect.high,
             "step": math.expm1(found.steps[key]),
         }
-        for key, one in ranked
+        for key, effect in ranked
     ]
-    cells = [[key, plus_minus(one.value, one.high - one.value)] for key, one in ranked]
+    cells = [[key, plus_minus(effect.value, effect.high - effect.value)] for key, effect in ranked]
     keys, shown = zip(*ranked[:_MOST_SHOWN], strict=True)
     effect, low, high = np.transpose(shown)
     bars = Series("effect", keys, effect, low, high, "bars")
@@ -112,7 +114,7 @@ def _summary(found: Effects, units: DisplayUnits, ranked: list[tuple[str, Estima
         else "mean cycle time"
     )
     what += f" of {options.product}" * bool(options.product)
-    others = " and ".join(f"{name} ({one.value:+.2g}%)" for name, one in ranked[1:3])
+    others = " and ".join(f"{name} ({effect.value:+.2g}%)" for name, effect in ranked[1:3])
     change = plus_minus(abs(top.value), top.high - top.value)
     today = plus_minus(units.time * time.value, units.time * (time.high - time.value))
     return (
@@ -134,7 +136,7 @@ def _notes(found: Effects) -> list[str]:
         "Each effect is a slope at today's release rate, over the small `step` that the table "
         "inputs.csv gives. A large change may do more or less than its multiple."
     ]
-    if any(one.is_whole for one in found.inputs.values()):
+    if any(varied.is_whole for varied in found.inputs.values()):
         notes.append("A count cannot rise by 1%, so its effect is worked out from having one more.")
     return notes
 
@@ -154,8 +156,8 @@ def _rest(found: Effects) -> Findings:
 def _finite_log(found: Effects, units: DisplayUnits) -> Findings:
     """Carry each input's standard error through its effect (Cheng and Holland, 1997)."""
     squares = {key: size**2 for key, size in found.screened_out.items()}
-    for key, one in found.by_input.items():  # an estimate's own noise would inflate its square
-        squares[key] = max(one.value**2 - ((one.high - one.value) / _NORMAL_95) ** 2, 0)
+    for key, effect in found.by_input.items():  # an estimate's own noise would inflate its square
+        squares[key] = max(effect.value**2 - ((effect.high - effect.value) / _NORMAL_95) ** 2, 0)
     parts = {key: square * found.inputs[key].error ** 2 for key, square in squares.items()}
     if not (total := sum(parts.values())):
         return Findings()

@@ -55,7 +55,9 @@ class Bench:
 
     def values(self, summaries: Sequence[Mapping[str, Any]], *, controls: bool = False) -> Floats:
         """Return a pseudo-value of the cycle time for each run. Controls would spoil a pairing."""
-        given = [dict(one) if controls else {**one, "controls": {}} for one in summaries]
+        given = [
+            dict(summary) if controls else {**summary, "controls": {}} for summary in summaries
+        ]
         levels = [self.percentile] if self.percentile else []
         if (found := pseudo_values(given, self.product, levels)) is None:
             raise RunError(f'too few lots of "{self.product}" were made. Raise its share.')
@@ -76,7 +78,7 @@ class Points:
     def extend(self, blocks: int, stage: str) -> Steps[None]:
         shared = evolve(self.bench.runs, purpose=self._purpose, numbers=range(self.blocks, blocks))
         runs = [evolve(shared, options=point) for point in self._points]
-        places = {id(one): place for place, one in enumerate(runs)}
+        places = {id(run): place for place, run in enumerate(runs)}
         for done in (yield Batch(stage, runs)) if shared.numbers else ():
             self.summaries[places[id(done.runs)]].append(done.summary)
 

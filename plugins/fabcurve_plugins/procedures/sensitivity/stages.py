@@ -59,7 +59,11 @@ def rank_inputs(options: SensitivityOptions, context: Context) -> Steps[Answer]:
     model, inputs = context.model, options.inputs_of(context.model)
     with located(key="procedure.inputs"):
         context.model_at(
-            {one.key: one.value * math.exp(0.01) for one in inputs.values() if options.inputs}
+            {
+                varied.key: varied.value * math.exp(0.01)
+                for varied in inputs.values()
+                if options.inputs
+            }
         )
     rate = options.load * context.capacity if options.load else 0.0
     rate = rate or (options.rate.lots / options.rate.per if options.rate else 0.0)
@@ -86,7 +90,7 @@ def rank_inputs(options: SensitivityOptions, context: Context) -> Steps[Answer]:
     columns = 1 << int(math.log2(max(planned / 2 / _BLOCKS_PLANNED, _FEWEST_COLUMNS)))
     columns, names = (
         min(columns, _MOST_COLUMNS),
-        [n for n, one in inputs.items() if not one.is_whole],
+        [n for n, varied in inputs.items() if not varied.is_whole],
     )
     is_dear = planned < 2 * _BLOCKS_PLANNED * _FEWEST_COLUMNS * 2 and len(names) > columns
     loads = {name: _load_at(inputs[name], context, load) for name in names}
@@ -178,7 +182,7 @@ def _step(info: InputInfo, load: float, reach: float) -> float:
 
 def _measure(found: Effects, context: Context, bench: Bench, names: list[str]) -> Steps[None]:
     """Measure all, and then only those that are still rough, whose blocks are far smaller."""
-    names = [*names, *(name for name, one in bench.inputs.items() if one.is_whole)]
+    names = [*names, *(name for name, varied in bench.inputs.items() if varied.is_whole)]
     slopes, aim = {name: np.empty(0) for name in names}, found.options.precision
     wanted = _FIRST_BLOCKS
     for number in itertools.count(1):
@@ -214,8 +218,8 @@ def _slopes(
         yield from design.extend(blocks, "measuring the effects")
         changes |= zip(groups, design.changes(), strict=True)
     if counts:
-        found.steps |= {name: math.log1p(1 / one.value) for name, one in counts.items()}
-        points = [{}, *({one.key: int(one.value) + 1} for one in counts.values())]
+        found.steps |= {name: math.log1p(1 / varied.value) for name, varied in counts.items()}
+        points = [{}, *({varied.key: int(varied.value) + 1} for varied in counts.values())]
         more = Points(bench, f"one more {number}", points)
         yield from more.extend(blocks, "adding one to each count")
         changes |= zip(counts, more.logarithms()[1:] - more.logarithms()[0], strict=True)

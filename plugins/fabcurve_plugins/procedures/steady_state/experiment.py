@@ -86,7 +86,7 @@ class Point:
     @property
     def counted(self) -> int:
         """Return the counted lots, over all replications."""
-        return sum(one.get("stays", one)["all"]["count"] for one in self.summaries)
+        return sum(summary.get("stays", summary)["all"]["count"] for summary in self.summaries)
 
     @property
     def cost(self) -> int:

@@ -75,7 +75,7 @@ def at_least(curve: Curve, floor: float) -> Curve:
 
 def with_scrap(summaries: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """Return the summaries as if they were of every lot's stay, good or not."""
-    return [one | one.get("stays", {}) for one in summaries]
+    return [summary | summary.get("stays", {}) for summary in summaries]
 
 
 def good_shares(summaries: Sequence[dict[str, Any]], product: str | None) -> Floats:
@@ -91,7 +91,7 @@ def good_shares(summaries: Sequence[dict[str, Any]], product: str | None) -> Flo
 def flow_curves(experiment: Experiment, mean: Curve) -> list[Curve]:
     """Return WIP, and the yield if lots are scrapped. Scrap is WIP too, for as long as it stays."""
     points = [point for point in experiment.points if point.count > 1]
-    if not any("stays" in one for point in points for one in point.summaries):
+    if not any("stays" in summary for point in points for summary in point.summaries):
         return [wip_curve(experiment.context, mean)]
     stays, shares = [], []
     for point in points:

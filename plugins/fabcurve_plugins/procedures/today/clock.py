@@ -121,9 +121,9 @@ def _in_utc(moment: dt.datetime) -> dt.datetime:
 
 
 def _zone(name: str) -> dt.tzinfo:
-    known = {one.lower(): one for one in zoneinfo.available_timezones()}
+    known = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
     if (zone_name := known.get(name.lower().replace(" ", "_"))) is None:
-        by_city = [one for one in known.values() if one.lower().endswith(f"/{name.lower()}")]
+        by_city = [zone for zone in known.values() if zone.lower().endswith(f"/{name.lower()}")]
         cure = suggest(by_city[0] if by_city else name, known.values())
         cure = cure if cure.startswith("Did") else 'Give one such as "Europe/Berlin" or "UTC".'
         raise InputError(f'"{name}" is no time zone. {cure}')

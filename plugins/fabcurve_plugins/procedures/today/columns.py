@@ -100,7 +100,9 @@ def _may_matter(table: Table, name: str, today: dt.date | None) -> bool:
     if not table.holds_dates(name):
         return bool(_MATTERS.search(title))
     with suppress(InputError):
-        days = {f"{one:%Y-%m-%d}" for one in table.moments(name) if one and one.year >= 1000}
+        days = {
+            f"{moment:%Y-%m-%d}" for moment in table.moments(name) if moment and moment.year >= 1000
+        }
         if today and max(days, default="") <= str(today) and "hold" in title:
             return False
         return bool(today and max(days, default="") > str(today)) or bool(_MATTERS.search(title))

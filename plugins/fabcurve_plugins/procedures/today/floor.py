@@ -67,7 +67,7 @@ class Floor:
     @property
     def doubts(self) -> list[str]:
         doubts = [*self.snapshot.doubts, *self.calendar_doubts]
-        if over := [one for one in self.stops if one.until <= 0]:
+        if over := [stop for stop in self.stops if stop.until <= 0]:
             doubts.append(
                 f"The stop of {over[0].machine or over[0].station} ended before `now`, and so does "
                 "nothing. Check its dates."

@@ -103,7 +103,9 @@ class _Lots:
         wafers = self._optional("wafers", self._wafers)
         kept = [kind != "gone" and count != 0 for kind, count in zip(kinds, wafers, strict=True)]
         typed = table.filled_down("product") if table.has("product") else [""] * len(kept)
-        self._gone = [name for name, one in zip(table.texts("lot"), kept, strict=True) if not one]
+        self._gone = [
+            name for name, is_kept in zip(table.texts("lot"), kept, strict=True) if not is_kept
+        ]
         self._table = table.where(kept)
         self._kinds, self._counts = list(compress(kinds, kept)), list(compress(wafers, kept))
         self._typed = list(compress(typed, kept))
@@ -195,7 +197,7 @@ class _Lots:
             if typed.lower() not in known:
                 cure = suggest(typed, model.products)
                 raise self._table.error(row, "product", f'"{typed}" is no product. {cure}')
-        return [one if one in model.products else known[one.lower()] for one in self._typed]
+        return [typed if typed in model.products else known[typed.lower()] for typed in self._typed]
 
     def _steps(self, products: Sequence[str], starts_later: Sequence[bool]) -> list[int]:
         """Read each lot's step. A lot that is yet to start needs no step."""
@@ -207,11 +209,11 @@ class _Lots:
         if not any(is_told) and is_told:
             self._used += [name for name in ("step", "operation") if table.has(name)]
             return [1] * len(is_told)
-        told_products = [product for product, one in zip(products, is_told, strict=True) if one]
+        told_products = [product for product, told in zip(products, is_told, strict=True) if told]
         steps, used = steps_of(table.where(is_told), told_products, self._model)
         self._used += used
         found = iter(steps)
-        return [next(found) if one else 1 for one in is_told]
+        return [next(found) if told else 1 for told in is_told]
 
     def _readiness(self, names: Sequence[str]) -> tuple[list[float], dict[str, None]]:
         """Return when each lot can go on, and the names of those on hold."""
@@ -254,11 +256,12 @@ class _Lots:
             )
         is_in_process = [kind != "waiting" for kind in self._kinds] & ~np.isnan(times)
         return [
-            time if one else None for time, one in zip(times.tolist(), is_in_process, strict=True)
+            time if in_process else None
+            for time, in_process in zip(times.tolist(), is_in_process, strict=True)
         ]
 
     def _doubt_times_left(self, lots: Sequence[FloorLot]) -> None:
-        for lot in (one for one in lots if one.remaining and one.product in self._model.routes):
+        for lot in (lot for lot in lots if lot.remaining and lot.product in self._model.routes):
             name, time = self._model.routes[lot.product][lot.step - 1]
             station = self._model.stations.get(name)
             usual = max(
@@ -291,7 +294,7 @@ class _Lots:
         texts, stations = self._table.texts("machine"), self._model.stations
         if "machine" not in self._model.honours:
             return [None] * len(texts)
-        known = {name.lower(): name for one in stations.values() for name in one.names}
+        known = {name.lower(): name for station in stations.values() for name in station.names}
         others = {*_NO_MACHINE, *map(str.lower, stations)} - set(known)
         found: list[str | None] = []
         for row, (text, kind) in enumerate(zip(texts, self._kinds, strict=True)):

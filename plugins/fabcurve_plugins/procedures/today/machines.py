@@ -50,8 +50,8 @@ class PlannedStop:
             return Stop(station or "", max(start, 0), until)
         machines = {
             name.lower(): (home, name)
-            for home, one in model.stations.items()
-            for name in one.names
+            for home, info in model.stations.items()
+            for name in info.names
             if station in (None, home)
         }
         if machines and self.machine.lower() not in machines:
@@ -88,7 +88,9 @@ def outages_and_stops(
 
 
 def _station(name: str, model: ModelInfo, key: str) -> str:
-    known = {name.lower(): name for name, one in model.stations.items() if not one.is_resource}
+    known = {
+        name.lower(): name for name, station in model.stations.items() if not station.is_resource
+    }
     if known and name.lower() not in known:
         subject = "" if key.endswith(name) else f'"{name}" '
         raise InputError(f"{subject}is no station. {suggest(name, known.values())}", key=key)
@@ -110,12 +112,12 @@ def _by_machine(given: ByStation | None, key: str, model: ModelInfo) -> list[tup
 
 def known_maintenance(given: ByStation | None, model: ModelInfo) -> tuple[NextMaintenance, ...]:
     known = tuple(NextMaintenance(*pair) for pair in _by_machine(given, "maintenance", model))
-    able = {name.lower() for name, one in model.stations.items() if one.takes_maintenance}
-    for one in known:
-        if one.station.lower() not in able:
+    able = {name.lower() for name, station in model.stations.items() if station.takes_maintenance}
+    for entry in known:
+        if entry.station.lower() not in able:
             raise InputError(
                 "needs a station with maintenance by the calendar, and the model tells of none "
                 "there. Remove it. For maintenance by wafers, give `first` in the factory file.",
-                key=f"maintenance.{one.station}",
+                key=f"maintenance.{entry.station}",
             )
     return known

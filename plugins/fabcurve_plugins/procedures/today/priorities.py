@@ -77,7 +77,7 @@ def read_priorities(
     cells = [float(match[2]) if match else cell for cell, match in zip(cells, coded, strict=True)]
     numbers = [int(cell) for cell in cells if not isinstance(cell, str)]
     usual = max(statistics.multimode(numbers), default=0)
-    most = max([0, *(numbers if first != "lowest" else (usual - one for one in numbers))])
+    most = max([0, *(numbers if first != "lowest" else (usual - number for number in numbers))])
     scale = scale or Scale(first or "highest", usual, max([most, *model.priorities.values()]))
     found: list[int | None] = []
     for row, (cell, product) in enumerate(zip(cells, products, strict=True)):
@@ -88,7 +88,7 @@ def read_priorities(
     if table.has("hot"):
         top = max([0, *model.priorities.values(), *filter(None, found)])
         is_hot = map(is_flagged, table.texts("hot"))
-        found = [top + 1 if hot else one for hot, one in zip(is_hot, found, strict=True)]
+        found = [top + 1 if hot else priority for hot, priority in zip(is_hot, found, strict=True)]
     if not numbers:
         return Priorities(found, scale)
     best = max(numbers) if scale.first == "highest" else min(numbers)

@@ -37,7 +37,7 @@ def steps_of(
         return routes.by_step(), ["step"]
     steps, readings = routes.by_operation(), (routes.counted("step"), routes.named("step"))
     for row, step in enumerate(steps):
-        if (others := {one[row] for one in readings} - {None}) and step not in others:
+        if (others := {reading[row] for reading in readings} - {None}) and step not in others:
             problem = f'is not operation "{table.texts("operation")[row]}", which is step {step}.'
             cure = "Mend one, or leave the column that is wrong out with format.skip."
             raise table.error(row, "step", f"{problem} {cure}")

@@ -67,7 +67,7 @@ def _tidied(table: Table, column: str, clock: Clock) -> Table:
 
 def with_due_times(table: Table) -> Table:
     """Join a column of the days on which lots are due with one of their times of day."""
-    name = next((one for one in table.header if re.fullmatch(r"due_?time", one)), "")
+    name = next((column for column in table.header if re.fullmatch(r"due_?time", column)), "")
     if not (name and table.has("due") and table.holds_dates("due")):
         return table
     cells = list(zip(table.texts("due"), table.texts(name), strict=True))
@@ -77,7 +77,7 @@ def with_due_times(table: Table) -> Table:
     joined = table.with_texts(
         "due", [day and f"{day} {time}".strip() for day, (_, time) in zip(days, cells, strict=True)]
     )
-    return evolve(joined, header=["" if one == name else one for one in table.header])
+    return evolve(joined, header=["" if column == name else column for column in table.header])
 
 
 def _holds_dates(table: Table, column: str) -> bool:
@@ -94,7 +94,7 @@ def _check_no_dates(table: Table, column: str, times: list[float], clock: Clock)
     farthest = math.inf if clock.time_unit == NO_UNIT else parse_duration(FARTHEST, clock.time_unit)
     texts = table.texts(column)
     is_plain = [bool(re.fullmatch(r"[\d.,]+", text)) for text in texts]
-    numbers = [time for time, one in zip(times, is_plain, strict=True) if one]
+    numbers = [time for time, plain_time in zip(times, is_plain, strict=True) if plain_time]
     if table.unit(column) or not numbers:
         return
     low, high = _SPREADSHEET_DAYS
@@ -121,11 +121,11 @@ def doubts_on_due_dates(table: Table, dues: list[float | None], clock: Clock) ->
         return []
     moments = list(filter(None, table.moments("due")))
     doubts = []
-    timed = [one for one in moments if isinstance(one, dt.datetime)]
+    timed = [moment for moment in moments if isinstance(moment, dt.datetime)]
     if (
         timed
         and len(timed) == len(moments)
-        and all(one.time() == dt.time() and not one.tzinfo for one in timed)
+        and all(moment.time() == dt.time() and not moment.tzinfo for moment in timed)
     ):
         doubts.append(
             f"In {table.name}, every due date has the time 00:00, so lots are due as that day "

@@ -122,7 +122,7 @@ class Actual:
             first, stop = journeys.bounds[product : product + 2]
             route = [plain_name(station) for station, _ in self.model.routes.get(names[owner], ())]
             if route and len(route) != stop - first:
-                seen = [plain_name(self.stations[one]) for one in at[first:stop]]
+                seen = [plain_name(self.stations[station]) for station in at[first:stop]]
                 model_steps = np.zeros(stop - first, int)
                 for here, there, size in difflib.SequenceMatcher(
                     None, seen, route, autojunk=False

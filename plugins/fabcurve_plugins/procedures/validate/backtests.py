@@ -34,7 +34,7 @@ def _from_floors(actual: Actual, on_machines: bool) -> Steps[list[dict[str, Any]
     runs = _RUNS if affordable >= _RUNS else _LEAST_RUNS
     dates = np.linspace(actual.since, history.last - ahead, count)
     floors = [(date, *actual.floor(date, on_machines=on_machines)) for date in dates.tolist()]
-    floors = [one for one in floors if len(one[1])]
+    floors = [floor for floor in floors if len(floor[1])]
     asked = [
         Runs(
             purpose=f"backtest from {history.moment(date)}",
@@ -48,13 +48,13 @@ def _from_floors(actual: Actual, on_machines: bool) -> Steps[list[dict[str, Any]
         for date, _, floor in floors
     ]
     done = (yield Batch("forecasting from past dates", asked)) if asked else []
-    if any("failure" in one.summary for one in done):
+    if any("failure" in outcome.summary for outcome in done):
         return None
     rows = []
     for place, (date, lots, _) in enumerate(floors):
-        summaries = [one.summary for one in done[place * runs : (place + 1) * runs]]
+        summaries = [outcome.summary for outcome in done[place * runs : (place + 1) * runs]]
         forecast = np.nan_to_num(
-            np.array([one["finish"] for one in summaries], float), nan=ahead * actual.scale
+            np.array([summary["finish"] for summary in summaries], float), nan=ahead * actual.scale
         )
         for finishes, summary in zip(forecast, summaries, strict=True):
             finishes[summary["scrapped"]] = np.nan

@@ -49,7 +49,7 @@ def validated(options: ValidateOptions, context: Context) -> Steps[Answer]:
     widening = 1 + options.is_learned * (history.last - actual.since) / (
         actual.since - history.first
     )
-    found = compared(seen, [one.summary for one in done], widening)
+    found = compared(seen, [outcome.summary for outcome in done], widening)
     verdict = Verdict(actual, found, (yield from backtests(actual)), options.tolerance, widening)
     return Answer(
         status="done" if verdict.agrees else "short",

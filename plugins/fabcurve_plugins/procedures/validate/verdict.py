@@ -53,7 +53,7 @@ class Verdict:
         self.order = np.lexsort((-np.abs(self.explains), ~self.station_differs))
         self.is_judged = bool(self.lots[0] >= _LEAST_LOTS)
         self.checks = self._checks() if self.is_judged else [self._too_short()]
-        self.agrees = self.is_judged and all(one.outcome == "passed" for one in self.checks)
+        self.agrees = self.is_judged and all(check.outcome == "passed" for check in self.checks)
         self.warnings = self._bluntness(widening) if self.agrees else []
 
     def time(self, value: float) -> str:

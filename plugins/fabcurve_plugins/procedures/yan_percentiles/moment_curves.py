@@ -58,7 +58,9 @@ class MomentCurves:
                 for row in range(3)
             ]
         )
-        least = np.array([min(one["min"] for one in parts[x] if one["count"]) for x in self.loads])
+        least = np.array(
+            [min(part["min"] for part in parts[x] if part["count"]) for x in self.loads]
+        )
         floors = (
             least if lower_bound is None else np.full(len(least), min(lower_bound, least.min()))
         )

@@ -23,7 +23,9 @@ def sections(result: Result, surface: Surface) -> list[Section]:
         "map": Plot("", "", from_zero=False).plain(),
         "stations": plot_of(Chart("", "", f"Waiting ({units.time_label})", bars)).plain(),
     }
-    levels = {one.percentile: one.label for one in result.curves if one.percentile and one.shown}
+    levels = {
+        curve.percentile: curve.label for curve in result.curves if curve.percentile and curve.shown
+    }
     values = {"found": result, "surface": surface, "parts": parts, "levels": levels}
     script = filled("surface.js") + filled("mix.js")
     return [

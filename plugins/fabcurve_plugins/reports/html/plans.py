@@ -28,7 +28,7 @@ def sections(result: Result) -> list[Section]:
         "products": _products(planning),
         "levels": _levels(planning, listed[0][0]).plain(),
         "plans": [_plan(planning, *pair) for pair in listed],
-        "first": [one.plan for one, _ in listed].index(main.predicted.plan) if main else 0,
+        "first": [scored.plan for scored, _ in listed].index(main.predicted.plan) if main else 0,
     }
     values = {"found": result, "data": data, "planning": planning, "header": header}
     return [
@@ -42,7 +42,7 @@ def sections(result: Result) -> list[Section]:
 def _listed(planning: Planning) -> list[tuple[ScoredPlan, ScoredPlan | None]]:
     """Return each plan as predicted and, if it was chosen, as simulated; by rising fill rate."""
     pairs: dict[object, tuple[ScoredPlan, ScoredPlan | None]]
-    pairs = {one.releases_text(): (one, None) for one in planning.front}
+    pairs = {scored.releases_text(): (scored, None) for scored in planning.front}
     pairs |= {c.predicted.releases_text(): (c.predicted, c.simulated) for c in planning.chosen}
     return sorted(pairs.values(), key=lambda pair: (pair[1] or pair[0]).fill_rate.value)
 
@@ -83,7 +83,7 @@ def _plan(
         "figures": figures,
         "simulated": bool(simulated),
         "service": _service(planning, known),
-        "warnings": [one for one in predicted.warnings if one not in planning.doubts],
+        "warnings": [warning for warning in predicted.warnings if warning not in planning.doubts],
         "bands": {name: attrs.astuple(band) for name, band in predicted.bands.items()},
         "csv": as_csv(rows),
     }
@@ -109,19 +109,19 @@ def front_chart(planning: Planning) -> Plot:
     hover = "%{x:.2f}% at a cost of %{y:,.4r}<extra></extra>"
     chart.add(
         "by the metamodel",
-        [100 * one.fill_rate.value for one, _ in listed],
-        [one.cost_mean.value for one, _ in listed],
+        [100 * scored.fill_rate.value for scored, _ in listed],
+        [scored.cost_mean.value for scored, _ in listed],
         customdata=list(range(len(listed))),
         mode="markers",
         marker={"color": colour(0), "size": 7},
         hovertemplate=hover,
     )
-    checked = {place: one for place, (_, one) in enumerate(listed) if one}
+    checked = {place: scored for place, (_, scored) in enumerate(listed) if scored}
     chart.add_points(
         "by the simulator",
-        [100 * one.fill_rate.value for one in checked.values()],
-        [one.cost_mean.value for one in checked.values()],
-        [one.cost_mean.high - one.cost_mean.value for one in checked.values()],
+        [100 * scored.fill_rate.value for scored in checked.values()],
+        [scored.cost_mean.value for scored in checked.values()],
+        [scored.cost_mean.high - scored.cost_mean.value for scored in checked.values()],
         customdata=list(checked),
         marker={"color": colour(1), "size": 11, "symbol": "diamond", "line": {"width": 1}},
         hovertemplate=hover,

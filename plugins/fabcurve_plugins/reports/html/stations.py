@@ -21,12 +21,16 @@ def station_data(result: Result) -> dict[str, Any] | None:
     """
     mean = result.curves[0]
     loads = sorted(
-        {one.load for one in result.stations if mean.loads[0] <= one.load <= mean.loads[-1]}
+        {
+            station.load
+            for station in result.stations
+            if mean.loads[0] <= station.load <= mean.loads[-1]
+        }
     )
     if not loads:
         return None
     grid = np.array(mean.loads[:: len(mean.loads) // _LOADS + 1] if mean.continuous else loads)
-    figures = {(one.station, one.load): one for one in result.stations}
+    figures = {(station.station, station.load): station for station in result.stations}
     names = [
         name
         for name in dict.fromkeys(n for n, _ in figures)

@@ -35,8 +35,8 @@ def array_kernel(function: F) -> F:
     @functools.wraps(function)
     def call(*arguments: Any) -> None:
         parts: list[Any] = []
-        for axes, one in zip(kinds, arguments, strict=True):
-            parts += _address_and_shape(one, axes) if axes else (one,)
+        for axes, argument in zip(kinds, arguments, strict=True):
+            parts += _address_and_shape(argument, axes) if axes else (argument,)
         with _COMPILING:
             kernel = compiled()
         kernel(*parts)

@@ -67,7 +67,9 @@ class Expressions:
                 truth = self.truth(test)
                 return self._either(truth, lambda: self.value(one), lambda: self.value(other))
             case ast.Call(function, arguments, []):
-                return self._call(self._global(function), [self.value(one) for one in arguments])
+                return self._call(
+                    self._global(function), [self.value(argument) for argument in arguments]
+                )
         raise NotLeanError(f"`{ast.unparse(node)}` is not known")
 
     def values(self, node: ast.expr) -> list[Value]:

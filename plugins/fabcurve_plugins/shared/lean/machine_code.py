@@ -67,7 +67,9 @@ def load(
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     *arguments, result = fields_of(entry).values()
-    parts = (_C_TYPES.get(part, ctypes.c_void_p) for one in arguments for part in parts_of(one))
+    parts = (
+        _C_TYPES.get(part, ctypes.c_void_p) for argument in arguments for part in parts_of(argument)
+    )
     signature = ctypes.CFUNCTYPE(_C_TYPES.get(result), *parts)
     function = signature(engine.get_function_address(entry.__name__))
     vars(function)["engine"] = engine  # which owns the code

@@ -103,7 +103,9 @@ class CommandSimulator(OutsideModel):
         if not (is_fed or request.floor or "figures" in self._asked):
             return LotLog()
         with tempfile.TemporaryDirectory(prefix="fabcurve-", ignore_cleanup_errors=True) as name:
-            files = {one: Path(name, f"{one}.csv") for one in (*_FILES, "printed")}
+            files = {
+                file_name: Path(name, f"{file_name}.csv") for file_name in (*_FILES, "printed")
+            }
             if follows:
                 self._write_releases(request, files["releases"])
             asked = self._asked.difference(self.parameters)

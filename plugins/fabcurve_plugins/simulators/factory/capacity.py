@@ -42,8 +42,13 @@ class Workloads:
 
 def bottleneck(factory: Factory, loads: Workloads) -> tuple[str | None, float | None]:
     """Return its name, and the release rate that fills it. None is for simulation to tell."""
-    names = [one.name for one in factory.station] + [one.name for one in factory.resource]
-    places = [*(one.station for one in factory.visits), *range(len(factory.station), len(names))]
+    names = [station.name for station in factory.station] + [
+        resource.name for resource in factory.resource
+    ]
+    places = [
+        *(visit.station for visit in factory.visits),
+        *range(len(factory.station), len(names)),
+    ]
     place = next(at for at in places if loads.least[at] >= loads.top * (1 - _ROUNDING))
     if loads.most.max() <= loads.top * (1 + _ROUNDING):
         return names[place], 1 / loads.top
@@ -63,11 +68,13 @@ def workloads(factory: Factory) -> Workloads:
         [(visit, shares[visit.product] * visit.per_lot) for visit in visits]
         for visits in factory.visits_at
     ]
-    counts = [one.count for one in factory.station] + [one.count for one in factory.resource]
+    counts = [station.count for station in factory.station] + [
+        resource.count for resource in factory.resource
+    ]
     visits, processing, least, most = np.zeros((4, len(counts)))
     pools = [_pools(factory, place, urgent) for place in range(len(factory.station))]
     taken: list[list[Flow]] = list(offered)
-    irregular = {at for at, one in enumerate(factory.station) if set(one.speeds) != {1}}
+    irregular = {at for at, station in enumerate(factory.station) if set(station.speeds) != {1}}
     for places in linked_stations(factory):
         sharing = Sharing(factory, {at: (pools[at], offered[at]) for at in places})
         for place in places:
@@ -81,7 +88,9 @@ def workloads(factory: Factory) -> Workloads:
         if flows and pools[place][1] != pools[place][0]:
             most[place] = pools[place][1].load(flows)[1]
         visits[place] = sum(flow for _, flow in taken[place])
-        processing[place] = sum(one.mean / one.usual_speed * flow for one, flow in taken[place])
+        processing[place] = sum(
+            visit.mean / visit.usual_speed * flow for visit, flow in taken[place]
+        )
     made_of = [
         load_shares(its_pools[0], flows) for its_pools, flows in zip(pools, taken, strict=True)
     ]
@@ -92,7 +101,7 @@ def workloads(factory: Factory) -> Workloads:
         for place in factory.staffing:
             most[place] = work.with_waits(place, most[place], float(least.max()))
         irregular.update(first + at for at in work.on_call)
-    if any(one.step.limit and one.step.limit.then == "rework" for one in factory.visits):
+    if any(visit.step.limit and visit.step.limit.then == "rework" for visit in factory.visits):
         most[:] = math.inf  # how much rework a full factory makes is for simulation to tell
     if factory.gate is not None:
         most[:] = math.inf  # and so is how much a gate lets through
@@ -106,9 +115,11 @@ def _pools(factory: Factory, place: int, urgent: float) -> tuple[Pool, Pool]:
     station, widest = factory.station[place], factory.timetables[place].hours
     narrowest = widest
     if staffings := set(factory.staffing.get(place, ())[1:]):
-        widest = joined(span for one in staffings for span in one.process.timetable.hours)
+        widest = joined(span for staffing in staffings for span in staffing.process.timetable.hours)
         narrowest = _in_all(
-            crew.timetable.hours for one in staffings for crew in (one.setup, one.load)
+            crew.timetable.hours
+            for staffing in staffings
+            for crew in (staffing.setup, staffing.load)
         )
     goes_by_time = factory.built_in_rules[place] in ("spt", "lpt", "")
     wide, narrow = (

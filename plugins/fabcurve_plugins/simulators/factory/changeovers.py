@@ -48,9 +48,9 @@ class Changeovers:
         """Return the station's times. One from a named setup goes before one from any."""
         places = {name: place for place, name in enumerate(self._names)}
         times = np.zeros((len(places), len(places)))
-        for one in sorted(self._setups.times, key=lambda one: bool(one.before)):
-            if one.before in places and places.get(one.after):
-                before = places[one.before] if one.before else slice(None)
-                times[before, places[one.after]] = one.time
+        for setup in sorted(self._setups.times, key=lambda change: bool(change.before)):
+            if setup.before in places and places.get(setup.after):
+                before = places[setup.before] if setup.before else slice(None)
+                times[before, places[setup.after]] = setup.time
         np.fill_diagonal(times, 0)
         return times

@@ -21,7 +21,9 @@ def changed(original: Any, changes: Any, key: str = "") -> Any:
         return changes
     changes = _lower_keys(changes)
     if isinstance(original, list) and key in _SHORT_FOR:
-        original = [{_SHORT_FOR[key]: one} if isinstance(one, str) else one for one in original]
+        original = [
+            {_SHORT_FOR[key]: entry} if isinstance(entry, str) else entry for entry in original
+        ]
     if isinstance(original, list) and all(isinstance(item, Mapping) for item in original):
         return _changed_items(original, changes, key)
     # Another family of distribution has other parameters, so it starts afresh.
@@ -86,7 +88,8 @@ def _changed_machines(station: Mapping[str, Any], change: Any) -> Any:
 def with_count(machines: Sequence[Any], count: int, station: str) -> list[Any]:
     """Return the first so many of a station's machines, with ordinary ones added if need be."""
     taken = {
-        spelling(one if isinstance(one, str) else _lower_keys(one)["name"]) for one in machines
+        spelling(machine if isinstance(machine, str) else _lower_keys(machine)["name"])
+        for machine in machines
     }
     names = (f"{station.strip()}-{number}" for number in itertools.count(len(machines) + 1))
     unused = (name for name in names if spelling(name) not in taken)

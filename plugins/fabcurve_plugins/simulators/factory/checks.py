@@ -30,19 +30,19 @@ def check_factory(factory: Factory) -> None:
     _check_transport(factory)
     _check_wip(factory)
     for _, route in itertools.groupby(factory.visits, key=lambda visit: visit.product):
-        steps = [list(ways) for _, ways in itertools.groupby(route, key=lambda one: one.number)]
+        steps = [list(ways) for _, ways in itertools.groupby(route, key=lambda visit: visit.number)]
         _check_ties(factory, steps)
         _check_limits(factory, steps)
 
 
 def _check_sizes(factory: Factory) -> None:
-    steps = sum(len(step.either) or 1 for one in factory.product for step in one.route)
+    steps = sum(len(step.either) or 1 for product in factory.product for step in product.route)
     for key, count, limit, what in (
-        ("station", sum(one.count for one in factory.station), MAX_MACHINES, "machines"),
+        ("station", sum(station.count for station in factory.station), MAX_MACHINES, "machines"),
         ("station", len(factory.locations), _MAX_NAMES, "locations"),
         ("resource", len(factory.resource), _MAX_RESOURCES, "resources"),
         ("product", steps, MAX_STEPS, "steps"),
-        ("wip", sum(one.lots for one in factory.wip), _MAX_STARTING_LOTS, "lots"),
+        ("wip", sum(waiting.lots for waiting in factory.wip), _MAX_STARTING_LOTS, "lots"),
     ):
         if count > limit:
             raise InputError(f"the limit is {limit:,} {what} in all.", key=key)
@@ -50,20 +50,20 @@ def _check_sizes(factory: Factory) -> None:
 
 def _check_all_names(factory: Factory) -> None:
     for kind in ("station", "product", "resource"):
-        if not (names := [one.name for one in getattr(factory, kind)]) and kind != "resource":
+        if not (names := [entry.name for entry in getattr(factory, kind)]) and kind != "resource":
             raise InputError(f"is empty. Add a [[{kind}]] table.", key=kind)
         check_names(kind, names)
-    stations = {spelling(one.name) for one in factory.station}
+    stations = {spelling(station.name) for station in factory.station}
     for resource in factory.resource:
         if spelling(resource.name) in stations:
             problem = "is the name of a station too. Give each its own name."
             raise InputError(problem, key=f'resource["{resource.name}"].name')
-    if all(isinstance(one.machines, int) for one in factory.station):
+    if all(isinstance(station.machines, int) for station in factory.station):
         return
     owners: dict[str, str] = {}
     for station in factory.station:
         key = f'station["{station.name}"].machines'
-        check_names(key, [one.name for one in station.each_machine])
+        check_names(key, [machine.name for machine in station.each_machine])
         for machine in station.each_machine:
             if (owner := owners.setdefault(spelling(machine.name), station.name)) != station.name:
                 raise InputError(
@@ -89,7 +89,7 @@ def _check_due_dates(factory: Factory) -> None:
 
 
 def _check_setups(factory: Factory) -> None:
-    known = [{(t.before, t.after) for t in one.setups.times} for one in factory.station]
+    known = [{(t.before, t.after) for t in station.setups.times} for station in factory.station]
     for visit in factory.visits:
         setup, names, pairs = visit.step.setup, factory.setups[visit.station], known[visit.station]
         key = f"{visit.key(factory.product)}.setup"
@@ -126,12 +126,12 @@ def _check_product_changes(factory: Factory) -> None:
     for station, visits in zip(factory.station, factory.visits_at, strict=True):
         if station.setups.product_time is None:
             continue
-        if len({(one.step.setup, one.product) for one in visits}) > _MAX_NAMES:
+        if len({(visit.step.setup, visit.product) for visit in visits}) > _MAX_NAMES:
             raise InputError(
                 f"the limit is {_MAX_NAMES:,} pairs of a setup and a product at a station.",
                 key=f'station["{station.name}"].setups.product_time',
             )
-        has_setups = any(one.step.setup for one in visits)
+        has_setups = any(visit.step.setup for visit in visits)
         for visit in visits:
             if visit.step.setup_time is not None or (has_setups and not visit.step.setup):
                 raise InputError(
@@ -160,7 +160,9 @@ def _check_limits(factory: Factory, steps: list[list[Visit]]) -> None:
         if not ((limit := visit.step.limit) and limit.then):
             continue
         between = steps[limit.since : visit.number - 1]
-        least = sum(min(_shortest_stay(factory, one) for one in options) for options in between)
+        least = sum(
+            min(_shortest_stay(factory, option) for option in options) for options in between
+        )
         if least > limit.time and visit.step.sample == steps[limit.since - 1][0].step.sample == 1:
             raise InputError(
                 f"can never be met: the steps in between take at least {least:g}, and it is "

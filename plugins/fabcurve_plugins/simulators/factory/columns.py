@@ -141,7 +141,7 @@ def _columns(kind: type, keys: tuple[str, ...] = ()) -> dict[str, Column]:
         path = (*keys, field.name)
         if field.name == "either":  # a table gives each option a row
             continue
-        inner = next((one for one in get_args(field.type) if attrs.has(one)), field.type)
+        inner = next((member for member in get_args(field.type) if attrs.has(member)), field.type)
         inner = field.type if field.name == "needs" else inner
         columns["_".join(path)] = path, field.type
         columns |= _columns(inner, path) if attrs.has(inner) else {}
@@ -166,7 +166,9 @@ def _values(table: Table, name: str, key: str, wanted: Any, time_unit: str) -> l
     if key == "machines":
         is_count = int in get_args(wanted)
         cells = table.numbers_or_texts(name) if is_count else texts
-        return [_names(one, is_count) if one and isinstance(one, str) else one for one in cells]
+        return [
+            _names(cell, is_count) if cell and isinstance(cell, str) else cell for cell in cells
+        ]
     if wanted is bool:
         return [_FLAGS.get(text.lower(), text) for text in texts]
     if key in _SHARES:

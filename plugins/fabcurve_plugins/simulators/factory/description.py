@@ -37,7 +37,7 @@ class Description:
             counted(sum(station.count for station in factory.station), "machine"),
             counted(len(factory.product), "product"),
             counted(steps, "step"),
-            counted(sum(one.failure is not None for one in factory.station), "station")
+            counted(sum(station.failure is not None for station in factory.station), "station")
             + " with breakdowns",
             *[counted(len(factory.resource), "resource")] * bool(factory.resource),
         ]

@@ -52,10 +52,10 @@ class RunLimit:
             visit.mean / visit.usual_speed + (visit.step.setup_time or 0)
             for visit in factory.visits
         ]
-        times += [one.time.moments()[0] for one in factory.transport]
+        times += [move.time.moments()[0] for move in factory.transport]
         holds = filter(None, map(factory.hold_before, factory.visits))
         times += [hold.time.moments()[0] for hold in holds]
-        times += [one.time for station in factory.station for one in station.setups.times]
+        times += [setup.time for station in factory.station for setup in station.setups.times]
         return cls(file, dict(_outage_rates(factory)), max(times))
 
     def check(self, request: Request) -> None:
@@ -79,15 +79,15 @@ def _outage_rates(factory: Factory) -> Iterator[tuple[str, float]]:
         if failure := station.failure:
             between = failure.up.moments()[0] + failure.repair.moments()[0]
             yield f"{key}.failure.up", station.count / between
-        for number, one in enumerate(station.maintenance, 1):
-            if one.every:
-                yield f"{key}.maintenance[{number}].every", station.count / one.every
+        for number, service in enumerate(station.maintenance, 1):
+            if service.every:
+                yield f"{key}.maintenance[{number}].every", station.count / service.every
 
 
 def _services_by_wafers(factory: Factory) -> Iterator[tuple[str, float]]:
     for visit in factory.visits:
         station = factory.station[visit.station]
-        for number, one in enumerate(station.maintenance, 1):
-            if one.wafers:
+        for number, service in enumerate(station.maintenance, 1):
+            if service.wafers:
                 key = f'station["{station.name}"].maintenance[{number}].wafers'
-                yield key, visit.per_lot * visit.wafers / one.wafers
+                yield key, visit.per_lot * visit.wafers / service.wafers

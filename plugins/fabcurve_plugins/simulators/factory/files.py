@@ -153,10 +153,12 @@ class _Reader:
         if not _is_file(given):
             cure = "In the file itself, list them under each station's `machines`."
             raise InputError(f"must name a table of machines. {cure}", key="machine")
-        if not (isinstance(stations, list) and all(isinstance(one, Mapping) for one in stations)):
+        if not (
+            isinstance(stations, list) and all(isinstance(station, Mapping) for station in stations)
+        ):
             return stations  # the check of keys will say what is wrong with them
         table, stations = self._listed("machine", given, Machine), [*map(_lower, stations)]
-        places = Places("station", (str(one.get("name")) for one in stations))
+        places = Places("station", (str(station.get("name")) for station in stations))
         listed: dict[int, list[Row]] = {}
         rows = read_rows(table, Machine, self.time_unit, ("station",))
         for row, (machine, name) in enumerate(zip(rows, table.filled_down("station"), strict=True)):

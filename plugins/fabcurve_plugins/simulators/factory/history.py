@@ -26,10 +26,10 @@ class History:
     def __init__(self, factory: Factory, tables: Tables, request: Request) -> None:
         self._factory, self._tables, self._request = factory, tables, request
         self._written = 0
-        machines = [one.name for station in factory.station for one in station.each_machine]
+        machines = [machine.name for station in factory.station for machine in station.each_machine]
         self._machines = np.array(machines, object)
-        self._products = np.array([one.name for one in factory.product], object)
-        self._stations = np.array([one.name for one in factory.station], object)
+        self._products = np.array([product.name for product in factory.product], object)
+        self._stations = np.array([station.name for station in factory.station], object)
 
     def write(self, rows: Rows, first: int) -> None:
         """Pass on the run's rows from number `first` on, less those that an earlier try gave."""
@@ -65,7 +65,7 @@ class History:
 
         def lot_names() -> Rows:
             numbers, places = np.unique(lot, return_inverse=True)
-            names = [lot_name(self._factory, self._request, one) for one in numbers.tolist()]
+            names = [lot_name(self._factory, self._request, number) for number in numbers.tolist()]
             return np.array(names, object)[places]
 
         columns: dict[str, Callable[[], Rows]] = {
@@ -92,8 +92,8 @@ class History:
         floor = request.floor or (factory.floor if request.plain else ())
         there = np.array([factory.product_place(lot.product) for lot in floor], np.int32)
         product, first = np.append(request.products, there), len(request.products)
-        priority = np.array([one.priority for one in factory.product], np.int16)[product]
-        has_due = np.array([one.due is not None for one in factory.product])[product]
+        priority = np.array([product.priority for product in factory.product], np.int16)[product]
+        has_due = np.array([product.due is not None for product in factory.product])[product]
         for number, lot in enumerate(floor, first):
             priority[number] = priority[number] if lot.priority is None else lot.priority
             has_due[number] |= lot.due is not None

@@ -65,7 +65,7 @@ def _may_wake(other: Key, key: Key) -> bool:
 
 
 def _place(things: Sequence[Any], name: str) -> int | None:
-    return next((at for at, one in enumerate(things) if one.name.lower() == name.strip()), None)
+    return next((at for at, thing in enumerate(things) if thing.name.lower() == name.strip()), None)
 
 
 def _value(factory: Factory, key: Key) -> Any:
@@ -100,7 +100,10 @@ def _why_idle(factory: Factory, key: Key) -> str | None:
 
 def _why_idle_for_a_resource(factory: Factory, place: int) -> str | None:
     crews = (
-        crew for staffings in factory.staffing.values() for one in set(staffings) for crew in one
+        crew
+        for staffings in factory.staffing.values()
+        for staffing in set(staffings)
+        for crew in staffing
     )
     if any(resource == place for crew in crews for resource, _ in crew.units):
         return None
@@ -114,7 +117,7 @@ def _why_idle_at_a_station(factory: Factory, place: int, key: Key) -> str | None
         return f'no route visits "{station.name}". Add it to a route, or change another station.'
     if key[0] in ("time", "batch") and all(getattr(step, key[0]) is not None for step in steps):
         return f'every step at "{station.name}" has a {key[0]} of its own. {_OWN_ON_STEPS}'
-    if key[0] == "min_batch" and all(one.batch.max == 1 for one in factory.visits_at[place]):
+    if key[0] == "min_batch" and all(visit.batch.max == 1 for visit in factory.visits_at[place]):
         return f'"{station.name}" makes no batches. Give it a `batch`.'
     if key[0] == "location" and not factory.transport:
         return "the factory has no transport times. Add a [[transport]] table."
@@ -163,7 +166,7 @@ def _why_idle_for_a_product(factory: Factory, place: int, key: Key) -> str | Non
 
 
 def _counts_wafers(station: Station) -> bool:
-    return any(one.wafers for one in station.maintenance)
+    return any(service.wafers for service in station.maintenance)
 
 
 def _why_its_entries_are_idle(before: Factory, after: Factory, key: Key) -> str | None:
@@ -182,7 +185,7 @@ def _why_its_entries_are_idle(before: Factory, after: Factory, key: Key) -> str 
     else:
         return None
     old, new = set(_value(before, key)), set(_value(after, key))
-    is_used = any(_is_used(one, key, entry) for one in (before, after) for entry in old ^ new)
+    is_used = any(_is_used(tables, key, entry) for tables in (before, after) for entry in old ^ new)
     return reason if new - old and not is_used else None
 
 

@@ -29,10 +29,10 @@ def inputs_of(
         for part, share, error in _at_station(factory, place, stations[station.name]):
             key = key_of(station, part)
             found[key] = info(key, station.name, share, error)
-    for name, one in stations.items():
-        if one.is_resource and one.visits:
-            found[one.key.removeprefix("changes.")] = InputInfo(
-                key=one.key, value=one.machines, station=name, share=-1, is_whole=True
+    for name, resource in stations.items():
+        if resource.is_resource and resource.visits:
+            found[resource.key.removeprefix("changes.")] = InputInfo(
+                key=resource.key, value=resource.machines, station=name, share=-1, is_whole=True
             )
     return found
 
@@ -59,11 +59,11 @@ def _variation_of_spread(law: Distribution) -> float:
 def _of_all(factory: Factory) -> Iterator[tuple[str, float, float]]:
     """Yield each key, its share of the load, and its error."""
     rows = factory.learned.rows
-    if trips := [one.time for one in factory.transport if one.time.moments()[0]]:
+    if trips := [move.time for move in factory.transport if move.time.moments()[0]]:
         yield "transport", 0.0, _error(max(map(_variation, trips)), rows.get("transport", 0))
     if holds := [x for x in map(factory.hold_before, factory.visits) if x and x.share]:
         # Both how many lots are held and how long is in doubt.
-        variation = math.hypot(1, max(_variation(one.time) for one in holds))
+        variation = math.hypot(1, max(_variation(hold.time) for hold in holds))
         yield "hold", 0.0, _error(variation, rows.get("hold", 0))
     if share := max(x.step.rework.share if x.step.rework else 0 for x in factory.visits):
         yield "rework", share / (1 - share), _error(share**-0.5, rows.get("rework", 0))
@@ -91,7 +91,7 @@ def _at_station(
     if setups.times or setups.product_time or any(visit.step.setup_time for visit in visits):
         yield "setups", max(shares["setups"], _LIKELY_SETUPS), 0.0
     if station.maintenance:
-        variation = max(_variation(one.time) for one in station.maintenance)
+        variation = max(_variation(service.time) for service in station.maintenance)
         share = shares["maintenance"] / station.availability
         yield "maintenance", share, _error(variation, rows("maintenance"))
     if failure := station.failure:

@@ -41,7 +41,7 @@ class Pool:
         if len(loads) == 1:
             return loads[0]
         least, most = (
-            1 / sum(1 / (one or 1e-300) for one in side) for side in zip(*loads, strict=True)
+            1 / sum(1 / (load or 1e-300) for load in side) for side in zip(*loads, strict=True)
         )
         return least, most
 
@@ -65,7 +65,8 @@ def load_shares(pool: Pool, flows: Sequence[Flow]) -> dict[str, float]:
     """Return the shares of a station's load, by what takes its machines' time."""
     station = pool.station
     flows = [
-        (one if one.usual_speed == 1 else evolve(one, speed=one.usual_speed), x) for one, x in flows
+        (visit if visit.usual_speed == 1 else evolve(visit, speed=visit.usual_speed), x)
+        for visit, x in flows
     ]
     bare = _work(evolve(station, maintenance=()), flows)[0] if station.maintenance else None
     work, setups = _work(station, flows)[0], setup_work(station, flows, pool.urgent)[0]
@@ -102,7 +103,11 @@ def _work(station: Station, flows: Sequence[Flow]) -> tuple[float, float]:
     longest: dict[object, float] = defaultdict(float)
     for visit, _ in flows:
         longest[visit.family] = max(longest[visit.family], visit.mean)
-    per_wafer = sum(one.time.moments()[0] / one.wafers for one in station.maintenance if one.wafers)
+    per_wafer = sum(
+        service.time.moments()[0] / service.wafers
+        for service in station.maintenance
+        if service.wafers
+    )
     handling, work, more = station.load_time + station.unload_time, 0.0, 0.0
     for visit, flow in flows:
         size, sharing = visit.batch.max, visit.batch.max if visit.step.per == "batch" else 1
@@ -150,7 +155,9 @@ def setup_work(station: Station, flows: Sequence[Flow], urgent: float) -> tuple[
     setups, totals = station.setups, defaultdict[str, float](float)
     for visit, flow in flows:
         totals[visit.step.setup] += flow if visit.step.setup else 0
-    longest = {one.after: one.time for one in sorted(setups.times, key=lambda one: one.time)}
+    longest = {
+        setup.after: setup.time for setup in sorted(setups.times, key=lambda change: change.time)
+    }
     runs, total = dict(setups.min_run), sum(totals.values())
     likely = more = 0.0
     if len({visit.product for visit, _ in flows}) > 1:

@@ -105,7 +105,9 @@ class Factory:
         """Change the mix without checking it all again, which takes a second in a large fab."""
         mixed = copy.copy(self)
         # A product stays in the model, however rare.
-        products = (evolve(one, share=max(shares[one.name], 1e-12)) for one in self.product)
+        products = (
+            evolve(product, share=max(shares[product.name], 1e-12)) for product in self.product
+        )
         vars(mixed)["product"] = tuple(products)
         return mixed
 
@@ -115,25 +117,32 @@ class Factory:
         totals = [0.0] * len(self.product)
         for (owner, _), options in itertools.groupby(self.visits, lambda v: (v.product, v.number)):
             totals[owner] += min(
-                one.mean / one.top_speed * one.step.share_of_good_lots for one in options
+                option.mean / option.top_speed * option.step.share_of_good_lots
+                for option in options
             )
         return {
-            one.name: totals[owner] for one, owner in zip(self.product, self.owners, strict=True)
+            product.name: totals[owner]
+            for product, owner in zip(self.product, self.owners, strict=True)
         }
 
     @functools.cached_property
     def timetables(self) -> list[Timetable]:
         """Return when each station is open."""
         usual = self._timetable(self, "", Timetable())
-        return [self._timetable(one, f'station["{one.name}"]', usual) for one in self.station]
+        return [
+            self._timetable(station, f'station["{station.name}"]', usual)
+            for station in self.station
+        ]
 
     @functools.cached_property
     def resource_timetables(self) -> list[Timetable]:
         """Return when each resource is there. One with hours keeps the factory's holidays too."""
         holidays = Timetable(ALWAYS, self._timetable(self, "", Timetable()).closed)
         return [
-            self._timetable(one, f'resource["{one.name}"]', holidays if one.open else Timetable())
-            for one in self.resource
+            self._timetable(
+                resource, f'resource["{resource.name}"]', holidays if resource.open else Timetable()
+            )
+            for resource in self.resource
         ]
 
     def _timetable(
@@ -172,13 +181,14 @@ class Factory:
                 name, time = route.pop()
             route.append((name, time + visit.raw_time * visit.per_lot))
         return {
-            one.name: routes[owner] for one, owner in zip(self.product, self.owners, strict=True)
+            product.name: routes[owner]
+            for product, owner in zip(self.product, self.owners, strict=True)
         }
 
     @functools.cached_property
     def built_in_rules(self) -> list[str]:
         """Return each station's rule by name if the kernel has it built in, and else a blank."""
-        given = (self.rule if one.rule is None else one.rule for one in self.station)
+        given = (self.rule if station.rule is None else station.rule for station in self.station)
         uses = (x["use"] if isinstance(x, Mapping) and set(x) == {"use"} else x for x in given)
         names = (use.strip().lower() if isinstance(use, str) else "" for use in uses)
         return [name if name in RULES else "" for name in names]
@@ -193,8 +203,8 @@ class Factory:
     def operations(self) -> dict[str, list[str]]:
         routes = (self.product[owner].route for owner in self.owners)
         return {
-            one.name: [step.operation for step in route]
-            for one, route in zip(self.product, routes, strict=True)
+            product.name: [step.operation for step in route]
+            for product, route in zip(self.product, routes, strict=True)
         }
 
     @property

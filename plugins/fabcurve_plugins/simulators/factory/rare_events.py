@@ -27,7 +27,9 @@ def cycle(factory: Factory, loads: Workloads) -> float:
         ),
         default=0.0,
     )
-    shifts = {one.hours for one in (*factory.timetables, *factory.resource_timetables)} - {ALWAYS}
+    shifts = {
+        timetable.hours for timetable in (*factory.timetables, *factory.resource_timetables)
+    } - {ALWAYS}
     if factory.release.at:
         shifts.add(tuple((minute, minute + 1) for minute in read_moments(factory.release.at)))
     if not shifts:
@@ -53,7 +55,11 @@ def _outages(factory: Factory) -> Iterator[tuple[float, float, float, float]]:
             repair, sd = station.failure.repair.moments()
             between = station.failure.up.moments()[0] + repair
             yield between, repair, sd, 1 / between
-        for one in station.maintenance:
-            if one.every:  # the machines take it in turns
+        for service in station.maintenance:
+            if service.every:  # the machines take it in turns
                 machines = station.count
-                yield one.every / machines, *one.time.moments(), 1 / (one.every * machines**2)
+                yield (
+                    service.every / machines,
+                    *service.time.moments(),
+                    1 / (service.every * machines**2),
+                )

@@ -36,7 +36,9 @@ class ResourceWork:
         self._factory, self._uses = factory, defaultdict[int, list[_Use]](list)
         self._used_at = defaultdict[int, set[int]](set)
         for place, (empty, *staffings) in factory.staffing.items():
-            flows = [(one, shares[one.product] * one.per_lot) for one in factory.visits_at[place]]
+            flows = [
+                (visit, shares[visit.product] * visit.per_lot) for visit in factory.visits_at[place]
+            ]
             for crew, use in (
                 *_work_uses(factory, place, flows, staffings, urgent),
                 *_outage_uses(factory, place, flows, empty),
@@ -92,8 +94,8 @@ class ResourceWork:
             uses = self._uses[place]
             hours = {use.hours for use in uses}
             if any(
-                one.standing and one.station == station and open_share(one.hours) < 1
-                for one in uses
+                use.standing and use.station == station and open_share(use.hours) < 1
+                for use in uses
             ):
                 return math.inf  # repairs wait for the morning
             if self._is_ample(place):
@@ -117,10 +119,10 @@ class ResourceWork:
             and described.availability == 1
             and not described.maintenance
             and all(use.phase == "all" for use in self._uses[place])
-            and all(one.throughout.units for one in factory.staffing[station][1:])
+            and all(crew.throughout.units for crew in factory.staffing[station][1:])
             and not any(
-                one.qualified or one.step.same_machine_as or described.cascading
-                for one in factory.visits_at[station]
+                visit.qualified or visit.step.same_machine_as or described.cascading
+                for visit in factory.visits_at[station]
             )
         )
 
@@ -159,11 +161,11 @@ def _work_uses(
         # A step with options may never come here, or always.
         sure = [(visit, flow * (not visit.option)) for visit, flow in visit_flows]
         starts, sure_starts = (
-            sum(n / one.batch.max for one, n in side) for side in (visit_flows, sure)
+            sum(n / visit.batch.max for visit, n in side) for side in (visit_flows, sure)
         )
         setups = likely * (len(alike) == 1 and sure == visit_flows), likely + more
         usual = sum(flow * visit.share / visit.batch.max for visit, flow in visit_flows)
-        is_mixed = urgent or station.cascading or len({one.family for one, _ in flows}) > 1
+        is_mixed = urgent or station.cascading or len({visit.family for visit, _ in flows}) > 1
         if is_mixed and any(visit.batch.max > 1 for visit, _ in visit_flows):
             starts = math.inf
         loading = sure_starts * handling, starts * handling if handling else 0.0
@@ -197,6 +199,6 @@ def _outage_uses(
         time = service.time.moments()[0]
         standing = station.count * time / service.every if service.every else 0.0
         per_wafer = time / service.wafers if service.wafers else 0.0
-        least = per_wafer * sum(n * one.wafers for one, n in flows if not one.option)
-        most = per_wafer * sum(n * one.wafers for one, n in flows)
+        least = per_wafer * sum(n * visit.wafers for visit, n in flows if not visit.option)
+        most = per_wafer * sum(n * visit.wafers for visit, n in flows)
         yield staffing.maintenance, _Use(place, "maintenance", 1, (), calls, least, most, standing)

@@ -159,6 +159,7 @@ def _may_be_a_slip(
 def _is_mistyped(name: str, used: Sequence[str]) -> bool:
     """Tell whether it is a used name with letters swapped, lost or doubled. A200 is not A100."""
     return any(
-        sorted(name) == sorted(one) or (len(name) != len(one) and not re.search(r"\d", name + one))
-        for one in difflib.get_close_matches(name, used, cutoff=_VERY_ALIKE)
+        sorted(name) == sorted(similar)
+        or (len(name) != len(similar) and not re.search(r"\d", name + similar))
+        for similar in difflib.get_close_matches(name, used, cutoff=_VERY_ALIKE)
     )

@@ -32,7 +32,10 @@ def read_factors(factory: Factory, given: Mapping[str, Any]) -> dict[str, float]
     """Return the factors by their keys as `key_of` spells them, from a nested or a flat table."""
     if not given:
         return {}
-    keys = [*OF_ALL, *(key_of(one, part) for one in factory.station for part in OF_A_STATION)]
+    keys = [
+        *OF_ALL,
+        *(key_of(station, part) for station in factory.station for part in OF_A_STATION),
+    ]
     known, factors = {_unquoted(key): key for key in keys}, {}
     for name, factor in _flat(given, ""):
         if (key := known.get(_unquoted(name))) is None:
@@ -55,8 +58,10 @@ def _flat(table: Mapping[str, Any], start: str) -> Iterator[tuple[str, Any]]:
 
 def scaled(factory: Factory, factors: Factors) -> Factory:
     by_station = {
-        spelling(one.name): {part: factors.get(key_of(one, part), 1.0) for part in OF_A_STATION}
-        for one in factory.station
+        spelling(station.name): {
+            part: factors.get(key_of(station, part), 1.0) for part in OF_A_STATION
+        }
+        for station in factory.station
     }
     transport, hold, rework = (factors.get(key, 1.0) for key in OF_ALL)
 
@@ -72,7 +77,9 @@ def scaled(factory: Factory, factors: Factors) -> Factory:
 
     return evolve(
         factory,
-        station=tuple(_station(one, by_station[spelling(one.name)]) for one in factory.station),
+        station=tuple(
+            _station(station, by_station[spelling(station.name)]) for station in factory.station
+        ),
         product=tuple(evolve(x, route=tuple(map(scaled_step, x.route))) for x in factory.product),
         transport=tuple(evolve(x, time=_law(x.time, transport)) for x in factory.transport),
         hold=_hold(factory.hold, hold),
@@ -100,11 +107,14 @@ def _station(station: Station, factors: Factors) -> Station:
         unload_time=_time(station.unload_time, factors["load_time"]),
         failure=failure,
         maintenance=tuple(
-            evolve(one, time=_law(one.time, factors["maintenance"])) for one in station.maintenance
+            evolve(service, time=_law(service.time, factors["maintenance"]))
+            for service in station.maintenance
         ),
         setups=evolve(
             setups,
-            times=tuple(evolve(one, time=_time(one.time, setting_up)) for one in setups.times),
+            times=tuple(
+                evolve(setup, time=_time(setup.time, setting_up)) for setup in setups.times
+            ),
             product_time=_time(setups.product_time, setting_up),
             both_time=_time(setups.both_time, setting_up),
         ),

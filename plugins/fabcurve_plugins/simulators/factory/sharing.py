@@ -32,7 +32,7 @@ def linked_stations(factory: Factory) -> list[list[int]]:
         if visit.option or visit.qualified:
             group = groups.get(first, {first}) | groups.get(visit.station, {visit.station})
             groups |= dict.fromkeys(group, group)
-    return [list(group) for group in sorted({tuple(sorted(one)) for one in groups.values()})]
+    return [list(group) for group in sorted({tuple(sorted(group)) for group in groups.values()})]
 
 
 class Sharing:

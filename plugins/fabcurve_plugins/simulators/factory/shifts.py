@@ -31,7 +31,7 @@ def read_hours(texts: Sequence[str]) -> Hours:
 
     Each text holds a shift, or several with semicolons between. Shifts may overlap.
     """
-    shifts = [part.strip() for text in texts for part in text.split(";") if part.strip()]
+    shifts = [part.strip() for line in texts for part in line.split(";") if part.strip()]
     if not shifts:
         raise InputError(f"is never open. {_EXAMPLE}")
     return joined(span for shift in shifts for span in _spans(shift))
@@ -57,7 +57,7 @@ def common_hours(one: Hours, other: Hours) -> Hours:
 def read_moments(texts: Sequence[str]) -> tuple[int, ...]:
     """Return the minutes from Monday 00:00 of times such as "Mon-Fri 07:00, 15:00", in order."""
     moments = set[int]()
-    for text in filter(None, (part.strip() for one in texts for part in one.split(";"))):
+    for text in filter(None, (part.strip() for line in texts for part in line.split(";"))):
         if not (match := _MOMENTS.fullmatch(_plain(text))):
             raise InputError(f'"{text}" cannot be read. {_MOMENT_EXAMPLE}')
         times = [60 * int(hour) + int(minute) for hour, minute in re.findall(_CLOCK, match[2])]

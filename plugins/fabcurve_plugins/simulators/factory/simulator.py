@@ -84,11 +84,13 @@ class KernelSimulator(Simulator):
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the rules. Another process loads their files for itself."""
-        return {key: one for key, one in vars(self).items() if key not in ("_policies", "_tables")}
+        return {
+            key: value for key, value in vars(self).items() if key not in ("_policies", "_tables")
+        }
 
     @functools.cached_property
     def _limit(self) -> RunLimit:
-        paths = (one for one in astuple(self, recurse=False) if isinstance(one, Path))
+        paths = (value for value in astuple(self, recurse=False) if isinstance(value, Path))
         return RunLimit.of(self._read[0], next(paths, ""))
 
     def describe(self) -> ModelInfo:
@@ -106,7 +108,9 @@ class KernelSimulator(Simulator):
             floor=factory.floor,
             operations=factory.operations,
             honours=("ready", "machine", "stops", *["wafers"] * factory.counts_wafers),
-            priorities={one.name: one.priority for one in factory.product if one.priority},
+            priorities={
+                product.name: product.priority for product in factory.product if product.priority
+            },
             capacity=capacity,
             bottleneck=station,
             processing_times=factory.processing_times,
@@ -114,10 +118,12 @@ class KernelSimulator(Simulator):
             release=factory.release.gaps,
             release_at=SetTimes(times, factory.week) if times else None,
             follows_now=bool(moments or timetables != {Timetable()}),
-            has_closed_days=any(one.closed for one in timetables),
+            has_closed_days=any(timetable.closed for timetable in timetables),
             records=True,
             notes=tuple(filter(None, [factory.learned.summary])),
-            doubts=tuple(f"When the model was learned: {one}" for one in factory.learned.doubts),
+            doubts=tuple(
+                f"When the model was learned: {doubt}" for doubt in factory.learned.doubts
+            ),
             misfit=factory.learned.misfit,
             schedule=factory.rate.schedule() if factory.rate else None,
             files=(*files, *self._policies.files),
@@ -126,7 +132,9 @@ class KernelSimulator(Simulator):
             if any(x.rule for x in factory.station)
             else "changes.rule",
             gate_key="changes.gate",
-            due_times={one.name: one.due for one in factory.product if one.due is not None},
+            due_times={
+                product.name: product.due for product in factory.product if product.due is not None
+            },
             has_limits=any(visit.step.limit for visit in factory.visits),
             compiles=True,
             declarative=True,

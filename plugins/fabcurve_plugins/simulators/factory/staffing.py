@@ -41,7 +41,7 @@ class Roster:
 
     def __init__(self, resources: Sequence[Resource], timetables: Sequence[Timetable]) -> None:
         self._resources, self._timetables = resources, timetables
-        self._places = Places("resource", (one.name for one in resources))
+        self._places = Places("resource", (resource.name for resource in resources))
 
     def needs(self, given: Mapping[str, Need]) -> dict[int, Need]:
         """Look up the resources, and refuse a need that can never be met."""
@@ -87,7 +87,7 @@ class Roster:
                     key="needs",
                 )
             extra = ((place, count - kept.get(place, 0)) for place, count in sorted(taken.items()))
-            return Crew(tuple(one for one in extra if one[1] > 0), timetable)
+            return Crew(tuple(unit_need for unit_need in extra if unit_need[1] > 0), timetable)
 
         loading = crew(_units(needs, "load"), hours, kept)
         has_outage = station.failure is not None, bool(station.maintenance)

@@ -84,7 +84,7 @@ def _deadlock(
     def names(units: Counter[int]) -> str:
         return " and ".join(f'"{factory.resource[place].name}"' for place in units)
 
-    machines = [one.name for station in factory.station for one in station.each_machine]
+    machines = [machine.name for station in factory.station for machine in station.each_machine]
     parts, since = [], 0.0
     for slot, holdings in stuck.items():
         job = fab["lots"][slot]

@@ -189,7 +189,7 @@ class Station:
 
     @functools.cached_property
     def names(self) -> list[str]:
-        return [one.name for one in self.each_machine]
+        return [machine.name for machine in self.each_machine]
 
     @functools.cached_property
     def speeds(self) -> list[float]:
@@ -199,7 +199,9 @@ class Station:
 
     @functools.cached_property
     def machine_places(self) -> Places:
-        return Places("machine", (one.name for one in self.each_machine), f' at "{self.name}"')
+        return Places(
+            "machine", (machine.name for machine in self.each_machine), f' at "{self.name}"'
+        )
 
     def speeds_of(self, places: Sequence[int] | None) -> Sequence[float]:
         """Return the speeds of some of its machines, or of all. One stands for many alike."""
@@ -210,5 +212,9 @@ class Station:
     @property
     def availability(self) -> float:
         """Return the share of time that breakdowns and maintenance by the calendar leave."""
-        planned = sum(one.time.moments()[0] / one.every for one in self.maintenance if one.every)
+        planned = sum(
+            service.time.moments()[0] / service.every
+            for service in self.maintenance
+            if service.every
+        )
         return (self.failure.availability if self.failure else 1.0) - planned

@@ -38,7 +38,7 @@ def read_days(texts: Sequence[str]) -> frozenset[Days]:
 
 
 def _days(texts: Sequence[str]) -> Iterator[Days]:
-    for text in filter(None, (part.strip() for one in texts for part in one.split(";"))):
+    for text in filter(None, (part.strip() for line in texts for part in line.split(";"))):
         # A workbook's cell that holds a date comes with a time of midnight.
         if not (match := _DAYS.fullmatch(re.sub(r"[ T]00:00(:00)?$", "", text))):
             raise InputError(

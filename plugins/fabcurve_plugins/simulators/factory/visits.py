@@ -146,7 +146,7 @@ def _qualified(step: Step, station: Station) -> tuple[int, ...] | None:
 
 
 def _check_apart(visit: Visit, earlier: Sequence[Visit]) -> None:
-    for other in (one for one in earlier if one.station == visit.station):
+    for other in (before for before in earlier if before.station == visit.station):
         if not (visit.qualified and other.qualified) or {*visit.qualified} & {*other.qualified}:
             raise InputError(
                 f"can use a machine that option {other.option} can use too. Remove one, or give "
@@ -156,9 +156,11 @@ def _check_apart(visit: Visit, earlier: Sequence[Visit]) -> None:
 
 def _shared_out(visits: Sequence[Visit], stations: Sequence[Station]) -> list[Visit]:
     paces = [
-        len(one.qualified or range(stations[one.station].count))
-        * one.batch.max
-        / max(one.raw_time, _LEAST_TIME)
-        for one in visits
+        len(visit.qualified or range(stations[visit.station].count))
+        * visit.batch.max
+        / max(visit.raw_time, _LEAST_TIME)
+        for visit in visits
     ]
-    return [evolve(one, share=pace / sum(paces)) for one, pace in zip(visits, paces, strict=True)]
+    return [
+        evolve(visit, share=pace / sum(paces)) for visit, pace in zip(visits, paces, strict=True)
+    ]

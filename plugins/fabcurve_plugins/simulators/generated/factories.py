@@ -18,7 +18,7 @@ RULES = ["fifo", "spt", "lpt", "edd", "cr"]
 def draw_factory(draw: Draw, least_products: int = 1) -> Table:
     names = "abcdef"[: draw.choice([1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 6])]
     products = _products(draw, names, max(draw.choice([1, 1, 2, 2, 3]), least_products))
-    visited = {step["station"] for one in products for step in one.get("route", ())}
+    visited = {step["station"] for product in products for step in product.get("route", ())}
     is_balanced = draw.chance(0.25)
     stations = [
         _station(draw, name, products, 1 if is_balanced else draw.uniform(0.4, 1))
@@ -86,12 +86,14 @@ def _add_detours(draw: Draw, route: list[Table]) -> None:
 
 
 def _station(draw: Draw, name: str, products: list[Table], load: float) -> Table:
-    owners = [one for one in products if "route" in one]
-    visits = [(one, step) for one in owners for step in one["route"] if step["station"] == name]
+    owners = [product for product in products if "route" in product]
+    visits = [
+        (owner, step) for owner in owners for step in owner["route"] if step["station"] == name
+    ]
     station: Table = {"name": name, "machines": draw.choice([1, 1, 1, 2, 2, 3, 4])}
     kind = draw.choices(["plain", "batch", "setups", "cascading"], [58, 20, 16, 6])[0]
     size = draw.choice([2, 3, 4, 6, 12]) if kind == "batch" else 1
-    flow = sum(one["share"] for one, _ in visits) / sum(one["share"] for one in owners)
+    flow = sum(visit["share"] for visit, _ in visits) / sum(owner["share"] for owner in owners)
     mean = load * station["machines"] * size / max(flow, 0.3)
     station["time"] = draw.times(mean, (0.1, 0.3, 0.5, 1.0, 1.5))
     for product, step in visits:
@@ -148,7 +150,7 @@ def _add_setups(draw: Draw, station: Table, steps: list[Table], mean: float) -> 
 
 
 def _tie_to_machines(draw: Draw, name: str, owners: list[Table]) -> None:
-    for route in (one["route"] for one in owners):
+    for route in (owner["route"] for owner in owners):
         numbers = [n for n, step in enumerate(route, 1) if step["station"] == name]
         if len(numbers) > 1 and draw.chance(0.2):
             route[numbers[1] - 1]["same_machine_as"] = numbers[0]
@@ -178,8 +180,8 @@ def _add_transport(draw: Draw, factory: Table) -> None:
         station["location"] = draw.choice(["east", "west"])
     places = sorted({station["location"] for station in factory["station"]})
     factory["transport"] = [
-        {"origin": one, "destination": other, "time": draw.times(0.2 if one == other else 1)}
-        for one in places
+        {"origin": place, "destination": other, "time": draw.times(0.2 if place == other else 1)}
+        for place in places
         for other in places
     ]
 

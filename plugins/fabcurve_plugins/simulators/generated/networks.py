@@ -35,9 +35,9 @@ def mean_cycle_time(
 ) -> float:
     """Return the exact mean, with other counts of `machines` at some stations."""
     total = 0.0
-    for name, one in stations.items():
-        count, work = machines.get(name, one.machines), rate * one.processing
+    for name, station in stations.items():
+        count, work = machines.get(name, station.machines), rate * station.processing
         if work >= count:
             return math.inf
-        total += one.processing * (1 + erlang_c(count, work / count) / (count - work))
+        total += station.processing * (1 + erlang_c(count, work / count) / (count - work))
     return total

@@ -26,7 +26,9 @@ class Census:
 
     def imported(self) -> None:
         """Call when the model's files have run, and before its function does."""
-        self._on_import = {type(one) for one in self.components.values() if one._process}
+        self._on_import = {
+            type(component) for component in self.components.values() if component._process
+        }
 
     def built(self) -> None:
         self._on_import = set()
@@ -41,8 +43,8 @@ class Census:
             )
         env = salabim.default_env()
         maker = type(getattr(env, "_current_component", None))
-        if any(isinstance(one, Lot | kind) for one in arguments):
-            if any(isinstance(one, Lot) for one in arguments):
+        if any(isinstance(argument, Lot | kind) for argument in arguments):
+            if any(isinstance(argument, Lot) for argument in arguments):
                 self._handle_lots.update((kind, maker))
         elif kind in self._handle_lots and maker not in self._handle_lots:
             self._without_lots[maker, kind] += 1

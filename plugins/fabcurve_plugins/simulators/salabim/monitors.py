@@ -58,11 +58,11 @@ def monitors_as_needed(needs: dict[str, Kept]) -> Iterator[None]:
         )
 
     def check(need: Kept, *given: Any) -> None:
-        for one in given:
-            if isinstance(one, list | tuple):
-                check(need, *one)
-            elif isinstance(one, salabim.Monitor) and _kept(one) < need:
-                needs[_kind(one)] = max(need, needs.get(_kind(one), need))
+        for monitor in given:
+            if isinstance(monitor, list | tuple):
+                check(need, *monitor)
+            elif isinstance(monitor, salabim.Monitor) and _kept(monitor) < need:
+                needs[_kind(monitor)] = max(need, needs.get(_kind(monitor), need))
                 raise NotKept
 
     def reading(method: Callable[..., Any], need: Kept) -> Callable[..., Any]:

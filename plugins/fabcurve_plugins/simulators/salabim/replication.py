@@ -92,7 +92,10 @@ class Replication:
                 seed_globals(request.streams, "processing")
                 products = list(self.model.products)
                 log = run_releases(env, release, products, request, self.yieldless)
-                ends = {name: one() if callable(one) else one for name, one in figures.items()}
+                ends = {
+                    name: figure() if callable(figure) else figure
+                    for name, figure in figures.items()
+                }
                 return attrs.evolve(log, figures=ends), units
 
     @contextmanager

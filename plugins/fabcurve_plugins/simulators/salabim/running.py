@@ -105,7 +105,9 @@ class _Book:
             gc.collect()
         inside = np.flatnonzero(np.isnan(self.finish)).tolist()
         inside = [number for number in inside if not self.released <= number < self.first_on_floor]
-        if lost := sum(one not in self.claims and one not in self.on_hold for one in inside):
+        if lost := sum(
+            component not in self.claims and component not in self.on_hold for component in inside
+        ):
             if not thoroughly:  # to count them all
                 self.check_none_lost(thoroughly=True)
             raise RunError(
@@ -130,7 +132,7 @@ def run_releases(
     book, read, count = _Book(env, request), set[str](), len(request.release_times)
 
     def releases() -> Iterator[float]:
-        on_floor = sorted((one.ready or 0.0, at) for at, one in enumerate(request.floor, count))
+        on_floor = sorted((lot.ready or 0.0, at) for at, lot in enumerate(request.floor, count))
         new = zip(request.release_times.tolist(), range(count), strict=True)
         for moment, number in heapq.merge(on_floor, new, key=lambda pair: pair[0]):
             if moment or number < count:

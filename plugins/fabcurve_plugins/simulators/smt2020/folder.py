@@ -152,12 +152,18 @@ class Testbed:
         stem = re.escape(name.lower().removesuffix(".txt"))
         if name in self._in_use and name.lower() != (self._kinds[name] or "").lower():
             raise self.error(f"has no {name}, which options.def names. Add it, or put a ~ there.")
-        others = [one for one in self._paths if one.removesuffix(".txt") not in _OPTIONAL]
-        alike = [one for one in others if re.search(rf"(?<![a-z]){stem}(?![a-z]{{2}})", one)]
+        others = [path for path in self._paths if path.removesuffix(".txt") not in _OPTIONAL]
+        alike = [
+            file_name
+            for file_name in others
+            if re.search(rf"(?<![a-z]){stem}(?![a-z]{{2}})", file_name)
+        ]
         alike += difflib.get_close_matches(name.lower(), others, cutoff=0.85)
         known = [*map(str.lower, (*self._in_use, *self._switched_off))]
-        alike = [one for one in alike if not one.endswith(".rep")]  # the simulator's reports
-        if alike := [one for one in alike if one not in known]:
+        alike = [
+            file_name for file_name in alike if not file_name.endswith(".rep")
+        ]  # the simulator's reports
+        if alike := [file_name for file_name in alike if file_name not in known]:
             other = self._paths[alike[0]].name
             raise self.error(f'has no {name}, but has "{other}". Rename that, or take it out.')
         if needed or name.lower() in map(str.lower, self._in_use):

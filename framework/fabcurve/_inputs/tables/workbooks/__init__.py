@@ -45,9 +45,11 @@ class Workbook:
             raise
         except Exception as error:  # a damaged archive fails in many ways
             raise self._unreadable(error) from None
-        sheets = [one for one in self._book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-        self.names = [one.name for one in sheets]
-        self.visible = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
+        sheets = [
+            sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet
+        ]
+        self.names = [sheet.name for sheet in sheets]
+        self.visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
 
     def _unreadable(self, error: Exception) -> InputError:
         return InputError(

@@ -88,7 +88,9 @@ def as_shown(cell: object, number_format: str) -> object:
     digits = f"{cell:.0f}".zfill(pieces.count("0"))
     surplus = len(digits) - pieces.count("0") + 1  # the first zero takes what the others cannot
     taken = iter([digits[:surplus], *digits[surplus:]])
-    return "".join(next(taken) if one == "0" else one.strip('"').lstrip("\\") for one in pieces)
+    return "".join(
+        next(taken) if piece == "0" else piece.strip('"').lstrip("\\") for piece in pieces
+    )
 
 
 def text_of(cell: object) -> str:

@@ -47,10 +47,12 @@ def linked_part(archive: zipfile.ZipFile, links: str, key: str) -> bytes:
 
 def xlsx_marks(archive: zipfile.ZipFile, name: str) -> Marks:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    sheet = next(one for one in book.iterfind(".//{*}sheet") if one.get("name") == name)
+    sheet = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == name)
     key = next(value for key, value in sheet.items() if key.endswith("}id"))
     # Programs that cannot calculate save 0 for each formula, and ask the spreadsheet to do it.
-    is_unsolved = any(_is_true(one.get("fullCalcOnLoad")) for one in book.iterfind("{*}calcPr"))
+    is_unsolved = any(
+        _is_true(element.get("fullCalcOnLoad")) for element in book.iterfind("{*}calcPr")
+    )
     reader = _XlsxSheet(_cell_formats(archive), is_unsolved)
     xml = linked_part(archive, "xl/_rels/workbook.xml.rels", key)
     _parse(xml, reader.start, reader.end, reader.text)
@@ -63,10 +65,10 @@ def _cell_formats(archive: zipfile.ZipFile) -> dict[str, str]:
         return {}
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
     codes = {str(number): code for number, code in BUILT_IN_FORMATS.items()}
-    for one in styles.iterfind("{*}numFmts/{*}numFmt"):
-        codes[one.get("numFmtId", "")] = one.get("formatCode", "")
+    for element in styles.iterfind("{*}numFmts/{*}numFmt"):
+        codes[element.get("numFmtId", "")] = element.get("formatCode", "")
     cells = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-    return {str(number): codes.get(one.get("numFmtId", ""), "") for number, one in cells}
+    return {str(number): codes.get(cell.get("numFmtId", ""), "") for number, cell in cells}
 
 
 @functools.cache

@@ -93,7 +93,7 @@ class CapacitySearch:
         spread = self._mixes[farthest(self._mixes, middle, _MOST_ROUNDS * (count + 1))]
         order = np.vstack([middle, spread])
         first = order[: max(2 * count + 2, _FEWEST_ASKED)]
-        models = [self._context.model_at(mix=mix_of(self._parts, one)) for one in first]
+        models = [self._context.model_at(mix=mix_of(self._parts, shares)) for shares in first]
         told = Queues(parts=self._parts, stations=self._stations(models), times={})
         capacities = np.array([model.capacity or math.nan for model in models])
         is_told = any(any(station.work) for station in told.stations)
@@ -179,11 +179,11 @@ class CapacitySearch:
             runs = {at: self._overload(mixes[at], rate) for at, rate in offered.items()}
             done = yield Batch("finding the capacity at each mix", list(runs.values()))
             for at, at_mix in runs.items():
-                summaries = [one.summary for one in done if one.runs is at_mix]
-                gaps = np.array([one["gap"] for one in summaries])
+                summaries = [outcome.summary for outcome in done if outcome.runs is at_mix]
+                gaps = np.array([summary["gap"] for summary in summaries])
                 excess = offered[at] * gaps.mean()
                 if least < excess < most:
-                    counts = homes @ np.sum([one["products"] for one in summaries], axis=0)
+                    counts = homes @ np.sum([summary["products"] for summary in summaries], axis=0)
                     error = gaps.std(ddof=1) / math.sqrt(len(gaps)) / gaps.mean()
                     rate = yield from self._level_rate(mixes[at], offered[at], summaries)
                     found[at] = counts / counts.sum(), 1 / rate, float(error)
@@ -203,13 +203,13 @@ class CapacitySearch:
         Lots that a rule starves are left for last, when they make full batches and need few setups.
         So if more pile up than the time to empty explains, try lower rates until none do.
         """
-        rate = float(1 / np.mean([one["gap"] for one in summaries]))
-        growth = float(np.mean([one.get("growth", 0) for one in summaries]))
+        rate = float(1 / np.mean([summary["gap"] for summary in summaries]))
+        growth = float(np.mean([summary.get("growth", 0) for summary in summaries]))
         is_suspect = growth > _MORE_THAN_EXPLAINED * (1 - rate / offered)
         for _ in range(_MOST_LOWERINGS * (is_suspect and self._context.model.compiles)):
             lower = (1 - _STEP_DOWN) * rate
             done = yield Batch("finding the capacity at each mix", [self._overload(shares, lower)])
-            less = float(np.mean([one.summary.get("growth", 0) for one in done]))
+            less = float(np.mean([outcome.summary.get("growth", 0) for outcome in done]))
             if less < _LEVEL:
                 break
             slope = max((growth - less) / (offered - lower), _LEAST_SLOPE / lower)

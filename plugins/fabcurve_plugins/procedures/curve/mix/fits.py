@@ -90,9 +90,9 @@ class ProductFit:
         self.fit: SurfaceFit = context.components["metamodel"].fit(samples)
 
     def _layers(self, context: Context, asked: Sequence[float]) -> list[Layer]:
-        summaries = [one for site in self.sites for one in site.point.summaries]
+        summaries = [summary for site in self.sites for summary in site.point.summaries]
         raw = raw_processing_time(context, self.product)
-        least = min(raw, *(one.get("min", raw) for one in product_parts(summaries, self.product)))
+        least = min(raw, *(part.get("min", raw) for part in product_parts(summaries, self.product)))
         layers = [
             Layer(quantity="mean", floor=raw),
             *(
@@ -101,7 +101,7 @@ class ProductFit:
             ),
             Layer(quantity="sd"),
         ]
-        has_scrap = any("stays" in one for one in summaries)
+        has_scrap = any("stays" in summary for summary in summaries)
         return layers + [Layer(quantity="stay"), Layer(quantity="yield")] * has_scrap
 
     def _pseudo_values(self, site: Site) -> Floats:

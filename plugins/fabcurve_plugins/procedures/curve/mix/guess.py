@@ -30,7 +30,9 @@ def calibrated(queues: Queues, visits: Mapping[str, Floats], sites: Sequence[Sit
     waits, times = queues.waits(places), {}
     overall = np.array([_means(site, None) for site in sites]).T
     for at, part in enumerate(queues.parts):
-        part_visits = np.array([visits[one.name][at] if one.name else 1 for one in stations])
+        part_visits = np.array(
+            [visits[station.name][at] if station.name else 1 for station in stations]
+        )
         # Measured waits count by their visits. The others' weights are fitted one by one.
         routes = np.vstack(
             [part_visits * is_measured, np.diag(part_visits > 0)[~np.array(is_measured)]]

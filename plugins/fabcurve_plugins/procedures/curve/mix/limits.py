@@ -60,7 +60,7 @@ def fit_limits(
                     [*(mixes @ x.work + kernel @ x.bend for x in limits), known]
                 )
                 misfit = np.sum((times.max(axis=1) / gaps - 1) ** 2) / noise**2
-                if (score := float(misfit) + sum(one.cost for one in limits)) < best[0]:
+                if (score := float(misfit) + sum(limit.cost for limit in limits)) < best[0]:
                     best = score, limits
                 busiest = times.argmax(axis=1)
                 if np.array_equal(
@@ -74,7 +74,7 @@ def fit_limits(
         for x in best[1]
     ]
     return evolve(
-        bent if any(one.bend for one in found) else told, stations=(*told.stations, *found)
+        bent if any(station.bend for station in found) else told, stations=(*told.stations, *found)
     )
 
 

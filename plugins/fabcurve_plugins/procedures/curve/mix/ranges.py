@@ -29,7 +29,7 @@ def read_parts(mix: Mapping[str, tuple[float, float]], model: ModelInfo) -> tupl
     unit = 100 if any(high > 1 for _, high in mix.values()) else 1
 
     def part(name: str, products: Mapping[str, float], low: float, high: float) -> MixPart:
-        usual_share = sum(model.products[one] for one in products)
+        usual_share = sum(model.products[product] for product in products)
         return MixPart(
             name=name, products=products, low=low / unit, high=high / unit, own=usual_share
         )

@@ -166,8 +166,8 @@ class Sites:
                 mix=mix_of(self._queues.parts, site.place[1:]),
             )
         owners = {id(site_runs): site for site, site_runs in runs.items()}
-        for one in (yield Batch(stage, list(runs.values()))):
-            owners[id(one.runs)].point.summaries.append(one.summary)
+        for outcome in (yield Batch(stage, list(runs.values()))):
+            owners[id(outcome.runs)].point.summaries.append(outcome.summary)
 
     def design(self) -> list[DesignPoint]:
         names = [part.name for part in self._queues.parts]

@@ -207,7 +207,7 @@ class MixRun:
 
     def _answer(self) -> Answer:
         options, sites, audited = self._options, self._sites.all, self._sites.audited
-        summaries = [one for site in sites for one in site.point.summaries]
+        summaries = [summary for site in sites for summary in site.point.summaries]
         samples = [site.point.sample(None) for site in sites if site.point.count > 4]
         tail = tail_doubt([evolve(sites[0].point, summaries=summaries)])
         is_final = bool(self._widths(with_sd=False).max() <= options.precision)

@@ -39,7 +39,7 @@ class MixTrials:
             misses = [*self._misses[product], *((new.observed[:, fresh] - values) / errors).T]
             # A fit that has widened its own band since has answered for that much of them.
             then, now = (np.mean(fit.foreseen(probes)[1], axis=1) for fit in (old, new))
-            self._misses[product] = [one * np.minimum(then / now, 1) for one in misses]
+            self._misses[product] = [miss * np.minimum(then / now, 1) for miss in misses]
 
     def widening(self, fit: ProductFit) -> Floats:
         """Return each layer's widening: as much as its latest misses exceed chance."""

@@ -53,7 +53,7 @@ class Tuned:
 
 def as_toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{key} = {as_toml(one)}' for key, one in value.items())} }}"
+        return f"{{ {', '.join(f'{key} = {as_toml(entry)}' for key, entry in value.items())} }}"
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
@@ -92,7 +92,9 @@ def answer_of(found: Tuned) -> Answer:
         status="done" if found.is_sure and not found.untried else "short",
         best=Choice(
             decisions=ways.decided(found.winner),
-            machines={name: one.machines for name, one in ways.todays_model.stations.items()},
+            machines={
+                name: station.machines for name, station in ways.todays_model.stations.items()
+            },
             spend=0.0,
             objective=estimate,
         ),
@@ -111,7 +113,7 @@ def _change(new: Floats, old: Floats) -> Estimate:
     """Return the change as a share of the old mean, from pairs of runs."""
     ratio, scale = new.mean() / (old.mean() or 1), abs(old.mean()) or 1
     error = mean_of((new - ratio * old) / scale)
-    return Estimate(*(float(ratio - 1 + one) * bool(old.any()) for one in error))
+    return Estimate(*(float(ratio - 1 + offset) * bool(old.any()) for offset in error))
 
 
 def _percent(change: Estimate) -> str:
@@ -123,7 +125,9 @@ def _products(pool: Pool, winner: Candidate) -> list[dict[str, Any]]:
     names, rows = list(pool.summaries[TODAY][0].get("products", ())), []
     for name in (None, *names):
         old, new = (
-            pseudo_values([one | {"controls": {}} for one in pool.summaries[x]], name, [_TAIL])
+            pseudo_values(
+                [summary | {"controls": {}} for summary in pool.summaries[x]], name, [_TAIL]
+            )
             for x in (TODAY, winner)
         )
         if old and new:
@@ -212,7 +216,7 @@ def _warnings(found: Tuned, pool: Pool) -> list[str]:
             "its figures cannot be trusted. Give a longer `warmup` and `length`."
         )
     stations = ways.context.model_at(ways.decided(found.winner)).stations
-    if foreseeing := [name for name, one in stations.items() if one.foresees]:
+    if foreseeing := [name for name, station in stations.items() if station.foresees]:
         warnings.append(
             f"At {listed(foreseeing)}, the rule ranks lots by the random times that they will "
             'take. If a dispatcher cannot know those, list the `rules` without "spt": "sept" goes '
@@ -225,7 +229,7 @@ def _who_pays(rows: Sequence[Mapping[str, Any]], words: Wording) -> Findings:
     units = words.units
 
     def cells(row: Mapping[str, Any], key: str) -> list[str]:
-        times = (f"{row[one] * units.time:,.3g}" for one in (f"{key}_today", key))
+        times = (f"{row[column] * units.time:,.3g}" for column in (f"{key}_today", key))
         return [*times, _percent(row[f"{key}_change"])]
 
     shown = [
@@ -256,7 +260,7 @@ def _who_pays(rows: Sequence[Mapping[str, Any]], words: Wording) -> Findings:
 
 
 def _causes(pool: Pool, winner: Candidate, words: Wording) -> Findings:
-    before, after = (pool.by_station(one, "causes") for one in (TODAY, winner))
+    before, after = (pool.by_station(candidate, "causes") for candidate in (TODAY, winner))
     rows: list[dict[str, Any]] = [
         {
             "cause": cause,
@@ -281,7 +285,7 @@ def _rivals(found: Tuned, words: Wording) -> Findings:
     if found.contest is None:
         return Findings()
     pool, rows = found.contest[0], []
-    for other in (one for one in found.contest[1] if one != found.winner):
+    for other in (candidate for candidate in found.contest[1] if candidate != found.winner):
         if (gaps := pool.gaps(other, found.winner)) is not None:
             way = "; ".join(settings(found.ways.way(other))) or "today's way"
             rows.append({"way": way, "worse_by": mean_of(gaps)})

@@ -75,11 +75,15 @@ class Tuning:
         return dict(sorted(found.items(), key=lambda pair: -pair[1]))
 
     def _cycle_time(self) -> float:
-        return float(np.mean([one["all"]["mean"] for one in self._pool.summaries[TODAY]]))
+        return float(np.mean([summary["all"]["mean"] for summary in self._pool.summaries[TODAY]]))
 
     def _batch_stations(self) -> dict[str, tuple[int, int]]:
         stations = self._model.stations.items()
-        return {name: one.batch for name, one in stations if one.batch_key and one.batch[1] > 1}
+        return {
+            name: station.batch
+            for name, station in stations
+            if station.batch_key and station.batch[1] > 1
+        }
 
     def _thresholds(self, sizes: Mapping[str, int]) -> Way:
         stations = self._model.stations
@@ -93,17 +97,20 @@ class Tuning:
         sizes = [
             {n: max(round(fill * most), 1) for n, (_, most) in stations.items()} for fill in _FILLS
         ]
-        tried = {self._ways.add(self._thresholds(one)): one for one in sizes}
+        tried = {self._ways.add(self._thresholds(size)): size for size in sizes}
         tried[TODAY] = {name: least for name, (least, _) in stations.items()}
         runs = max(int(budget / 2 / len(tried)), 1)
         scores = yield from self._races.scored(list(tried), runs)
-        waits = {one: self._waits(one, runs) for one in scores}
+        waits = {candidate: self._waits(candidate, runs) for candidate in scores}
         if not waits:
             return
         least = _WORTH_A_SETTING * self._options.tolerance * self._cycle_time() / len(stations)
         each = {}
         for name in stations:
-            best = min(waits, key=lambda one: waits[one].get(name, 0) + least * (one != TODAY))
+            best = min(
+                waits,
+                key=lambda candidate: waits[candidate].get(name, 0) + least * (candidate != TODAY),
+            )
             each[name] = tried[best][name]
         by_station = self._ways.add(self._thresholds(each))
         yield from self._take_the_best([by_station, *list(scores)[:2]], budget / 2)
@@ -130,17 +137,20 @@ class Tuning:
         self.untried = sum(
             not (self._pool.count(x) or x in self._ways.set_aside) for x in candidates
         )
-        self.single_rules = [one for one in ranked if one in candidates]
+        self.single_rules = [rule for rule in ranked if rule in candidates]
         # A rule that starves a product everywhere may still do good at one station.
-        starving = [one for one in candidates if one in self._ways.starving]
+        starving = [rule for rule in candidates if rule in self._ways.starving]
         self._rules = [
-            candidates[one] for one in (*self.single_rules[:4], *starving, *self.single_rules[4:])
+            candidates[rule] for rule in (*self.single_rules[:4], *starving, *self.single_rules[4:])
         ]
         self.finalists += self.single_rules[:2]
 
     def _weights(self, budget: float) -> Steps[None]:
-        stations = [one for one in self._model.stations.values() if not one.is_resource]
-        visits, work = sum(one.visits for one in stations), sum(one.processing for one in stations)
+        stations = [station for station in self._model.stations.values() if not station.is_resource]
+        visits, work = (
+            sum(station.visits for station in stations),
+            sum(station.processing for station in stations),
+        )
         wait = sum(self._waits(TODAY).values()) / visits
         if not (wait and work):
             return
@@ -162,7 +172,7 @@ class Tuning:
         ]
         busy = busy[: min(_MOST_STATIONS, int(budget / _RUNS_PER_STATION))]
         for name in busy:
-            share = budget * waits[name] / sum(waits[one] for one in busy)
+            share = budget * waits[name] / sum(waits[busy_name] for busy_name in busy)
             changes = self._changes_at(name, has_others=len(waits) > 1)
             candidates = [self._ways.changed(self.best, change) for change in changes]
             ranked = yield from self._races.ranked([self.best, *candidates], share)
@@ -180,7 +190,7 @@ class Tuning:
         if "batches" in self._options.vary and name in self._batch_stations():
             size = self._ways.way(self.best).get(station.batch_key, station.batch[0])
             near = (size - 1, size + 1, size + 2)
-            changes += [{station.batch_key: one} for one in near if 1 <= one <= station.batch[1]]
+            changes += [{station.batch_key: size} for size in near if 1 <= size <= station.batch[1]]
         return changes
 
     def _gate(self, budget: float) -> Steps[None]:
@@ -193,7 +203,9 @@ class Tuning:
             (x for x in stations if not x.is_resource), key=lambda x: x.load
         ).processing
         fewest = sum(
-            one.batch[1] * max(math.ceil(one.visits), 1) for one in stations if one.batch[1] > 1
+            station.batch[1] * max(math.ceil(station.visits), 1)
+            for station in stations
+            if station.batch[1] > 1
         )
         limits = sorted(
             {

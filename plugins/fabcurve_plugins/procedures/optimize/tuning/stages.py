@@ -54,7 +54,11 @@ def tune(
     most = min(_MOST_OVER_PLAN * planned, ways.affordable_runs(lengths))
     room = int(np.clip((1 - _FINAL_SHARE) * most / _RUNS_PER_FINALIST, 3, _MOST_FINALISTS))
     others = [search.best, *search.single_rules[:1], *reversed(search.finalists)]
-    listed = [one for one in dict.fromkeys([TODAY, *others]) if one not in ways.set_aside][:room]
+    listed = [
+        candidate
+        for candidate in dict.fromkeys([TODAY, *others])
+        if candidate not in ways.set_aside
+    ][:room]
     found = Tuned(
         ways, tried=len(searched.summaries), untried=search.untried, favourite=search.best
     )

@@ -82,9 +82,15 @@ class Ways(Trials):
 def _by_product(summaries: Sequence[Mapping[str, Any]]) -> dict[str, tuple[float, float]]:
     """Return each product's mean cycle time, and that of its slow lots."""
     found = {}
-    each = [one.get("products") or {"": one["all"]} for one in summaries if "all" in one]
+    each = [
+        summary.get("products") or {"": summary["all"]} for summary in summaries if "all" in summary
+    ]
     for name in each[0] if each else ():
-        rows = [(x["count"], x["mean"], x["variance"]) for one in each if (x := one[name])["count"]]
+        rows = [
+            (x["count"], x["mean"], x["variance"])
+            for products in each
+            if (x := products[name])["count"]
+        ]
         counts, means, variances = np.transpose(rows) if rows else np.zeros((3, 1))
         if counts.sum() >= _LEAST_LOTS:
             mean = float(np.average(means, weights=counts))

@@ -54,11 +54,11 @@ def best_blends(
     search, found = CMAEvolutionStrategy(start, _FIRST_SPREAD, settings), dict[Candidate, float]()
     for _ in range(generations):
         points: Sequence[Floats] = search.ask()
-        candidates = [races.ways.changed(base, {key: blend(one, scales)}) for one in points]
+        candidates = [races.ways.changed(base, {key: blend(point, scales)}) for point in points]
         if not (scores := (yield from races.scored(candidates, runs))):
             break
         found |= scores
         worst = 2 * abs(max(scores.values())) + 1
-        search.tell(points, [scores.get(one, worst) for one in candidates])
+        search.tell(points, [scores.get(candidate, worst) for candidate in candidates])
     middle = races.ways.changed(base, {key: blend(search.mean, scales)})
     return [middle, *sorted(found, key=found.__getitem__)[:_KEPT]] if found else []

@@ -62,7 +62,9 @@ _SPANS_OF_SURPLUS = 3
 
 def markets_of(options: PlanOptions, seed: int) -> list[Market]:
     among, steps = len(options.planned), options.periods * options.steps_per_period
-    return [market_of(one, seed, name, among, steps) for name, one in options.planned.items()]
+    return [
+        market_of(planned, seed, name, among, steps) for name, planned in options.planned.items()
+    ]
 
 
 def paths_of(courses: Courses, product: int | None) -> Paths:
@@ -213,11 +215,11 @@ class ProductJudge:
     def _bands(self, courses: Courses) -> dict[str, Band]:
         some = Courses(courses.releases[:256], courses.good[:256], courses.wip[:256])
         periods, found = self.options.periods, dict[str, Band]()
-        due = [np.cumsum(one.demand(0, len(some.wip)), axis=1) for one in self.markets]
+        due = [np.cumsum(market.demand(0, len(some.wip)), axis=1) for market in self.markets]
         by_period = sum(
             lots[:, lots.shape[1] // periods - 1 :: lots.shape[1] // periods] for lots in due
         )
-        stock = sum(one.stock for one in self.markets)
+        stock = sum(market.stock for market in self.markets)
         whole = evolve(self.markets[0], futures=np.diff(by_period, prepend=0), stock=stock)
         for at, name in enumerate(self.options.product if len(self.markets) > 1 else ()):
             product_bands = bands_of(

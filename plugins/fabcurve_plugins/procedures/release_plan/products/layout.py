@@ -19,7 +19,7 @@ def metamodel_steps(options: PlanOptions) -> int:
 
     Every due date is at the end of one.
     """
-    dates = math.lcm(*(one.demand.shape[1] for one in options.planned.values()))
+    dates = math.lcm(*(planned.demand.shape[1] for planned in options.planned.values()))
     fitting = _MOST_CELLS // (len(options.planned) * options.periods * dates)
     return min(max(fitting, 1) * dates, options.steps_per_period)
 

@@ -189,9 +189,10 @@ def courses_of(summaries: Sequence[Summary], *, in_full: bool = False) -> Course
         summaries = list(map(_in_full, summaries))
     none = np.zeros_like(summaries[0]["output"])
     releases, good, scrap = (
-        np.cumsum([one.get(key, none) for one in summaries], axis=2, dtype=float) for key in _COUNTS
+        np.cumsum([summary.get(key, none) for summary in summaries], axis=2, dtype=float)
+        for key in _COUNTS
     )
-    start = np.array([one["wip"] for one in summaries])[..., np.newaxis]
+    start = np.array([summary["wip"] for summary in summaries])[..., np.newaxis]
     return Courses(releases, good, start + releases - good - scrap)
 
 

@@ -73,7 +73,7 @@ class ProductSearch:
     def _from_front(self, judge: ProductJudge, goal: Goal) -> ScoredPlan:
         """Return the front's best plan that reaches the goal, moved toward the next cheaper one."""
         front, firsts = self.front(judge)
-        margins = np.array([margin(one, goal) for one in front])
+        margins = np.array([margin(scored, goal) for scored in front])
         if margins.max() < 0:
             return judge.predict(releases_of(front[margins.argmax()]))
         best = int(np.where(margins >= 0, firsts, np.inf).argmin())
@@ -125,14 +125,14 @@ class ProductSearch:
         sampler, books = judge.sampler("front", 0, count), judge.books(0, count, "front")
         for plan in plans:
             courses = judge.model.courses(sampler(plan), count)
-            one = judge.scored(plan, estimates([judge.tally(courses, books, plan)]), courses)
-            row = [reported_value(objective, one) for objective in self._objectives]
+            candidate = judge.scored(plan, estimates([judge.tally(courses, books, plan)]), courses)
+            row = [reported_value(objective, candidate) for objective in self._objectives]
             if not are_all_reported(self._objectives):
                 sampled = self._values(plan, courses, books)
                 row = [b if a is None else a for a, b in zip(row, sampled, strict=True)]
-            scored.append(one)
+            scored.append(candidate)
             values.append(row)
-        rows = [at for at, one in enumerate(scored) if may_reach(one, self._floors)]
+        rows = [at for at, candidate in enumerate(scored) if may_reach(candidate, self._floors)]
         rows, table = rows or list(range(len(scored))), np.array(values)
         kept = [rows[at] for at in unbeaten(table[rows])]
         kept.sort(key=lambda row: scored[row].fill_rate.value)

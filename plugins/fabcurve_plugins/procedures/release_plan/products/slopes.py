@@ -41,8 +41,10 @@ class Slopes:
 
         def moments(plans: Iterator[Floats]) -> Iterator[Floats]:
             together = max(_CELLS_TOGETHER // noise.size, 1)
-            while some := [judge.shop.expected(one) for one in islice(plans, together)]:
-                runs = [one + noise * np.sqrt((one + 1) / (expected + 1)) for one in some]
+            while some := [
+                judge.shop.expected(other_plan) for other_plan in islice(plans, together)
+            ]:
+                runs = [course + noise * np.sqrt((course + 1) / (expected + 1)) for course in some]
                 for so_far, means in zip(
                     some, judge.model.means_of_each(np.array(runs)), strict=True
                 ):

@@ -110,7 +110,7 @@ class ProductPlanRun:
         precision = _TRIALS_SLACK * self._options.precision
         for number in range(_MOST_ROUNDS):
             chosen = [search.choose(judge, goal) for goal in goals]
-            predicted = {one.releases_text(): one for one in chosen}.values()
+            predicted = {scored.releases_text(): scored for scored in chosen}.values()
             plans = list(map(releases_of, predicted))
             found = yield from try_plans(
                 judge, "correcting", plans, precision, first=10_000 * number, share=0.5

@@ -47,9 +47,9 @@ def tuned(judge: ProductJudge, flow: Flow, plan: Floats, goal: Goal) -> ScoredPl
         now = np.where(counted, each, np.inf).min(axis=1)
         starts = np.where(gaps[-1] < 0, now, sizes[-1])
         sizes.append(starts + np.clip((precision / 8 - gaps[-1]) / slopes, -longest, longest))
-    if enough := [one for one in tries if margin(one, goal) >= 0]:
-        return min(enough, key=lambda one: one.cost_mean.value)
-    return max(tries, key=lambda one: margin(one, goal))
+    if enough := [scored for scored in tries if margin(scored, goal) >= 0]:
+        return min(enough, key=lambda scored: scored.cost_mean.value)
+    return max(tries, key=lambda scored: margin(scored, goal))
 
 
 def _one_deviation_more(flow: Flow) -> Floats:

@@ -45,9 +45,11 @@ def policies_of(factory: Factory, busiest: int, catalog: Catalog, folder: Path) 
     gate = None if factory.gate is None else build(factory.gate, Gate, "gate")
     if name := getattr(gate, "station", ""):
         with located(key="gate.station"):
-            busiest = Places("station", (one.name for one in factory.station))[name]
-    files = [path for one in built.values() for path in one.files]
-    digests = {name: digest for one in built.values() for name, digest in one.digests.items()}
+            busiest = Places("station", (station.name for station in factory.station))[name]
+    files = [path for compiled in built.values() for path in compiled.files]
+    digests = {
+        name: digest for compiled in built.values() for name, digest in compiled.digests.items()
+    }
     return Policies(rules, gate, busiest, files, digests)
 
 
@@ -55,7 +57,9 @@ def _check_due_dates(factory: Factory, place: int, rule: DispatchRule, key: str)
     """Refuse a rule that can rank only lots with due dates, if some that come have none."""
     owners = {visit.product for visit in factory.visits_at[place]}
     products = zip(factory.product, factory.owners, strict=True)
-    undated = [one.name for one, owner in products if owner in owners and one.due is None]
+    undated = [
+        product.name for product, owner in products if owner in owners and product.due is None
+    ]
     lot = WaitingLot(*[1.0] * len(WaitingLot._fields))._replace(limit_due=math.inf, work=2.0)
     try:
         dated, without = (rule.score(lot._replace(due=due), 2.0) for due in (5.0, math.inf))

@@ -40,7 +40,7 @@ def numbers_of(component: Any) -> dict[str, Any]:
     options = (
         attrs.asdict(component, recurse=False) if attrs.has(type(component)) else vars(component)
     )
-    return {name: one for name, one in options.items() if isinstance(one, int | float)}
+    return {name: option for name, option in options.items() if isinstance(option, int | float)}
 
 
 def address_of(component: Any, method: str, seen: Any) -> int:
@@ -49,7 +49,7 @@ def address_of(component: Any, method: str, seen: Any) -> int:
     others = sorted(names_used(function) - set(numbers))
     values = ((name, getattr(component, name, None)) for name in others if name[0] != "_")
     constants = tuple(pair for pair in values if isinstance(pair[1], int | float | str | tuple))
-    kinds = tuple((name, type(one).__name__) for name, one in numbers.items())
+    kinds = tuple((name, type(number).__name__) for name, number in numbers.items())
     return int(_compiled(function, seen, kinds, constants).address)
 
 
@@ -86,7 +86,7 @@ def _not_compiled(function: Any, error: Exception) -> InputError:
     places = re.findall(r'File "([^"]+)", line (\d+)', text)
     lines = [int(number) for name, number in places if file.endswith(name.lstrip("./\\"))]
     line = lines[0] if lines else function.__code__.co_firstlineno
-    reasons = (one.strip() for one in text.splitlines() if not one.startswith("Failed in "))
+    reasons = (line.strip() for line in text.splitlines() if not line.startswith("Failed in "))
     reason = next(filter(None, reasons), "")
     if unknown := re.match(r"Unknown attribute '(\w+)' of type (\w+)", reason):
         owner = "it has no such option" if unknown[2] == "Options" else "there is no such field"

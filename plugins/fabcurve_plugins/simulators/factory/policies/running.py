@@ -21,17 +21,20 @@ def policy_tables(policies: Policies) -> dict[str, Rows]:
     """Return a policy for each station and then the gate's, and the numbers of their options."""
     rows, options = list[dict[str, int]](), list[float]()
     made: dict[int, dict[str, int]] = {id(None): {}}
-    for one in (*policies.rules, policies.gate):
-        if id(one) not in made:
+    for policy in (*policies.rules, policies.gate):
+        if id(policy) not in made:
             from fabcurve_plugins.simulators.factory.policies.compiling import (
                 address_of,
                 numbers_of,
             )
 
-            method, seen = ("opens", AtGate) if one is policies.gate else ("score", WaitingLot)
-            made[id(one)] = {"address": address_of(one, method, seen), "first_option": len(options)}
-            options += numbers_of(one).values()
-        rows.append(made[id(one)])
+            method, seen = ("opens", AtGate) if policy is policies.gate else ("score", WaitingLot)
+            made[id(policy)] = {
+                "address": address_of(policy, method, seen),
+                "first_option": len(options),
+            }
+            options += numbers_of(policy).values()
+        rows.append(made[id(policy)])
     rows = rows if len(made) > 1 else []
     return {"policies": rows_of(Policy, rows), "options": np.array([*options, 0.0], float)}
 

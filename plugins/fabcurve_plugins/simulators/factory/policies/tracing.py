@@ -79,11 +79,11 @@ def helpers_of(function: Callable[..., Any], seen: set[Any]) -> Iterator[tuple[s
     """Yield the name and the function of each plain function that it calls, once."""
     for name in _names(function.__code__):
         if (
-            isinstance(one := function.__globals__.get(name), types.FunctionType)
-            and one not in seen
+            isinstance(named := function.__globals__.get(name), types.FunctionType)
+            and named not in seen
         ):
-            seen.add(one)
-            yield name, one
+            seen.add(named)
+            yield name, named
 
 
 def names_used(function: Callable[..., Any], seen: set[Any] | None = None) -> set[str]:
@@ -91,10 +91,12 @@ def names_used(function: Callable[..., Any], seen: set[Any] | None = None) -> se
     it reads.
     """
     seen = set() if seen is None else seen
-    helpers = [one for _, one in helpers_of(function, seen)]
-    return _names(function.__code__).union(*(names_used(one, seen) for one in helpers))
+    helpers = [helper for _, helper in helpers_of(function, seen)]
+    return _names(function.__code__).union(*(names_used(helper, seen) for helper in helpers))
 
 
 def _names(code: types.CodeType) -> set[str]:
-    inner = (_names(one) for one in code.co_consts if isinstance(one, types.CodeType))
+    inner = (
+        _names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)
+    )
     return set(code.co_names).union(*inner)

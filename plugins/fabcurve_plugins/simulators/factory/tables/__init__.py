@@ -88,8 +88,8 @@ def build_tables(factory: Factory, policies: Policies, *, dated: bool) -> Tables
     rows |= {"families": families, "queues": queues}
     rows |= {"crews": crews, "needs": needs, "resources": resources}
     free = [
-        [row["free"], *range(row["first_machine"], row["first_machine"] + one.count)]
-        for row, one in zip(stations, factory.station, strict=True)
+        [row["free"], *range(row["first_machine"], row["first_machine"] + station.count)]
+        for row, station in zip(stations, factory.station, strict=True)
     ]
     arrays = {name: rows_of(tables_of(Fab)[name], given) for name, given in rows.items()} | {
         "values": np.array(laws.values, float),
@@ -120,8 +120,8 @@ def _slots_per_lot(factory: Factory, stations: Sequence[Row]) -> int:
 def _transport(factory: Factory, laws: Laws) -> list[Row]:
     count = len(factory.locations)
     trips: list[Row] = [{}] * ((1 + count) * count)
-    for one in factory.transport:
-        ends = (one.origin, one.destination)
+    for move in factory.transport:
+        ends = (move.origin, move.destination)
         origin, destination = (factory.locations.index(name.lower()) for name in ends)
-        trips[(1 + origin) * count + destination] = {"law": laws.place(one.time)}
+        trips[(1 + origin) * count + destination] = {"law": laws.place(move.time)}
     return trips

@@ -38,7 +38,7 @@ def ahead_rows(factory: Factory, policies: Policies, steps: Sequence[Row]) -> li
         owner: _along(factory, route, policies.gate_station) for owner, route in routes.items()
     }
     visits = (step.get("visit") for step in steps)
-    return [found[one.product][one.number - 1] if one else {} for one in visits]
+    return [found[visit.product][visit.number - 1] if visit else {} for visit in visits]
 
 
 def _along(factory: Factory, route: Sequence[Row], gate_station: int) -> list[Row]:

@@ -54,10 +54,10 @@ class Clocks:
         self, timetables: list[Timetable], week: float, now: datetime.datetime | None
     ) -> None:
         self._week = week
-        self._seasons = [self._seasons_of(one, now) for one in timetables]
+        self._seasons = [self._seasons_of(timetable, now) for timetable in timetables]
         rows, edges = list[dict[str, float]](), list[float]()
         # Each timetable's first season has the timetable's place, and the later ones follow all.
-        for season in (one for turn in zip(*self._seasons, strict=True) for one in turn):
+        for season in (season for turn in zip(*self._seasons, strict=True) for season in turn):
             until, shifts, holidays, carried = season
             rows.append(
                 {
@@ -126,7 +126,9 @@ class Clocks:
         if place == NONE:
             return end - start
         start, end = (
-            self._open_by(next(one for one in self._seasons[place] if time <= one.until), time)
+            self._open_by(
+                next(season for season in self._seasons[place] if time <= season.until), time
+            )
             for time in (start, end)
         )
         return end - start

@@ -41,7 +41,7 @@ def staff(
             for resource, _ in kept:
                 keepers[resource][place] = None
     for place, staffings in factory.staffing.items():
-        taken = (one for staffing in staffings for crew in staffing for one, _ in crew.units)
+        taken = (unit for staffing in staffings for crew in staffing for unit, _ in crew.units)
         if any(keepers[resource] for resource in taken):
             stations[place]["is_contested"] = True
     resources, users = [], list[int]()
@@ -50,6 +50,7 @@ def staff(
         resources.append({"calendar": calendar, "first_user": len(users), "users": len(its_users)})
         users += its_users
     counted = [
-        row | {"free": one.count} for row, one in zip(resources, factory.resource, strict=True)
+        row | {"free": resource.count}
+        for row, resource in zip(resources, factory.resource, strict=True)
     ]
     return crews, needs, counted, users

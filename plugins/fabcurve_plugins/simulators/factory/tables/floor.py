@@ -116,7 +116,7 @@ def _whole_step(
     lots = batch if visit.step.per != "batch" else batch[:1]
     each = [evolve(visit, wafers=lot.wafers or visit.wafers, speed=row["speed"]) for lot in lots]
     unloading = tables["stations"]["unload_time"][row["station"]]
-    return each[0].extra + unloading, sum(one.scale for one in each)
+    return each[0].extra + unloading, sum(distribution.scale for distribution in each)
 
 
 def _with_room(

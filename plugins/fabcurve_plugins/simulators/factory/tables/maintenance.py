@@ -26,24 +26,24 @@ def set_maintenance(factory: Factory, fab: Mapping[str, Rows], request: Request)
             continue
         first, kinds = fab["machines"]["first_service"][machine], len(station.maintenance)
         dues = fab["services"]["due"][first : first + kinds * station.count].reshape(-1, kinds)
-        if request.underway and any(one.first is None for one in station.maintenance):
+        if request.underway and any(service.first is None for service in station.maintenance):
             # By the machine's own seed, so that variants of a factory share their luck.
             _draw_phases(
                 station, dues, random.Random(key ^ int(fab["machines"]["identity"][machine]))
             )
         name = station.name.lower()
-        if known := [one.due for one in request.maintenance if one.station.lower() == name]:
-            intervals = [one.every or np.inf for one in station.maintenance]
+        if known := [entry.due for entry in request.maintenance if entry.station.lower() == name]:
+            intervals = [service.every or np.inf for service in station.maintenance]
             dues[: len(known), np.argmin(intervals)] = known
 
 
 def _draw_phases(station: Station, dues: Floats, chance: random.Random) -> None:
     """Fill in a column of `dues` for each kind of maintenance that the file gives no `first`."""
-    for kind, one in enumerate(station.maintenance):
-        if one.first is None and one.wafers:
-            dues[:, kind] = [one.wafers * chance.random() for _ in range(station.count)]
-        elif one.first is None:
-            dues[:, kind] = _in_turns(one, station.count, chance)
+    for kind, service in enumerate(station.maintenance):
+        if service.first is None and service.wafers:
+            dues[:, kind] = [service.wafers * chance.random() for _ in range(station.count)]
+        elif service.first is None:
+            dues[:, kind] = _in_turns(service, station.count, chance)
 
 
 def _in_turns(maintenance: Maintenance, machines: int, chance: random.Random) -> Floats:

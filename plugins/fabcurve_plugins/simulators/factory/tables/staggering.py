@@ -34,7 +34,7 @@ def first_starts(factory: Factory) -> Floats:
     would be lost; any later and a backlog would build, which a full fab takes months to clear.
     """
     reached, begins, times = [0.0] * len(factory.product), dict[int, float](), dict[int, float]()
-    carrying = max((one.time.moments()[0] for one in factory.transport), default=0.0)
+    carrying = max((move.time.moments()[0] for move in factory.transport), default=0.0)
     for visit in factory.visits:
         reached[visit.product] += visit.step.sample * (visit.raw_time + visit.share * carrying)
         mean, sd = visit.time.moments()

@@ -21,7 +21,7 @@ def station_rows(
     stations: list[Row] = []
     machines: list[Row] = []
     services: list[Row] = []
-    in_all, count = sum(one.count for one in factory.station), len(factory.station)
+    in_all, count = sum(station.count for station in factory.station), len(factory.station)
     for place, station in enumerate(factory.station):
         failure, setups, times = (
             station.failure,
@@ -79,11 +79,11 @@ def _drifts_apart(failure: Failure) -> bool:
 def _services(station: Station, share: float, laws: Laws) -> list[Row]:
     return [
         {
-            "due": share * (every if one.first is None else one.first),
+            "due": share * (every if service.first is None else service.first),
             "every": every,
-            "law": laws.place(one.time),
-            "by_wafers": one.every is None,
+            "law": laws.place(service.time),
+            "by_wafers": service.every is None,
         }
-        for one in station.maintenance
-        if (every := one.every or one.wafers)
+        for service in station.maintenance
+        if (every := service.every or service.wafers)
     ]

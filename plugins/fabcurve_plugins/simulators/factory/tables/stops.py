@@ -19,7 +19,7 @@ def take_down(factory: Factory, fab: Mapping[str, Rows], down: Sequence[Outage])
 
     A station's last machines go first, since its first have the lots in process.
     """
-    places, used = Places("station", (one.name for one in factory.station)), Counter[int]()
+    places, used = Places("station", (station.name for station in factory.station)), Counter[int]()
     for outage in down:
         with located(key="down"):
             used[place := places[outage.station]] += 1
@@ -30,8 +30,11 @@ def take_down(factory: Factory, fab: Mapping[str, Rows], down: Sequence[Outage])
 
 def plan_stops(factory: Factory, fab: Mapping[str, Rows], stops: Sequence[Stop]) -> Rows:
     """Point each machine to its first stop, and return the table of them all."""
-    places, spans = Places("station", (one.name for one in factory.station)), defaultdict(list)
-    for stop in (one for one in stops if one.until > 0):
+    places, spans = (
+        Places("station", (station.name for station in factory.station)),
+        defaultdict(list),
+    )
+    for stop in (stop for stop in stops if stop.until > 0):
         with located(key="down"):
             station = factory.station[place := places[stop.station]]
             stopped = (
@@ -42,7 +45,7 @@ def plan_stops(factory: Factory, fab: Mapping[str, Rows], stops: Sequence[Stop])
     rows, machines = list[dict[str, float]](), fab["machines"]
     for machine, own_stops in spans.items():
         machines["stop"][machine] = len(rows)
-        for start, end in joined((one.start, one.until) for one in own_stops):
+        for start, end in joined((stop.start, stop.until) for stop in own_stops):
             if start <= 0:
                 machines["down_until"][machine] = max(machines["down_until"][machine], end)
             else:
