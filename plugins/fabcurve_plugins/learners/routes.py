@@ -155,24 +155,24 @@ def _doubt_short_ends(shop: Shop, draft: Draft, skipping: Floats) -> None:
     history, journeys = shop.history, shop.journeys
     if history.is_scrapped is not None:
         return
-    stay = (
-        np.nanmean(journeys.left - journeys.release)
-        if np.isfinite(journeys.left - journeys.release).any()
-        else np.inf
-    )
+    stays = journeys.left - journeys.release
+    if not np.isfinite(stays).any():
+        return
     for last in journeys.bounds[1:] - 1:
-        rows = journeys.step == last if skipping[last] > _LEAST_SKIPPED else []
-        if np.any(rows) and (visit := np.nanmean((history.end - journeys.ready)[rows])):
-            weight = np.sum(rows) / len(journeys.left)
-            if (
-                more := weight * skipping[last] / (1 - skipping[last]) * visit / stay
-            ) > _WORRYING_ERROR:
-                draft.doubts.append(
-                    f"{skipping[last]:.0%} of the lots end without {shop.step_name(last)}, and are "
-                    f"taken to skip it. If they were scrapped, good lots take about {more:.0%} "
-                    "longer than the model says. Then replace its `sample` by `scrap` at the step "
-                    "before."
-                )
+        if skipping[last] <= _LEAST_SKIPPED:
+            continue
+        visits = (history.end - journeys.ready)[journeys.step == last]
+        if not np.isfinite(visits).any():
+            continue
+        skippers_per_lot = len(visits) / len(stays) * skipping[last] / (1 - skipping[last])
+        longer = skippers_per_lot * np.nanmean(visits) / np.nanmean(stays)
+        if longer > _WORRYING_ERROR:
+            draft.doubts.append(
+                f"{skipping[last]:.0%} of the lots end without {shop.step_name(last)}, and are "
+                f"taken to skip it. If they were scrapped, good lots take about {longer:.0%} "
+                "longer than the model says. Then replace its `sample` by `scrap` at the step "
+                "before."
+            )
 
 
 def _doubts(shop: Shop, draft: Draft) -> None:

@@ -193,6 +193,16 @@ def test_times_to_the_minute_a_renamed_machine_and_a_name_like_a_formula(tmp_pat
         assert not any(cell.startswith("=") for cell in cells)
 
 
+def test_a_last_step_whose_stay_is_never_seen_gives_no_stray_warning(tmp_path):
+    """One rare lot shows only at the last step, and the others end before it."""
+    rare = [
+        CLEAN[place] | {"lot": f"R{place}", "product": "rare", "release": "", "operation": step}
+        for place, step in [(0, "2"), *((place, "1") for place in range(200, 2000, 200))]
+    ]
+    learned = fabcurve.learn(saved(tmp_path / "log.csv", CLEAN + rare), out=tmp_path / "m")
+    assert "rare,2," in (learned.folder / "routes.csv").read_text()
+
+
 def test_a_slip_in_a_machines_name_adds_no_machine(tmp_path):
     rows = [dict(row) for row in CLEAN]
     next(row for row in rows[500:] if row["machine"] == "etch-1")["machine"] = "etch-l"
