@@ -1,8 +1,10 @@
 """Plans from today's floor: python benchmarks/floor_plans.py PART [FACTORY]
 
-The parts are accuracy, and savings (three-products, HVLM or LVHM).
+The parts are accuracy, and savings (three-products, HVLM or LVHM). SEED=2 gives the study of
+savings another seed.
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -17,6 +19,8 @@ from fabcurve_plugins.procedures.release_plan.products.search import ProductSear
 from fresh_runs import fresh, options_of, testbed
 
 WEEKS = 26
+MOST_TRIES, SAME_FILL_RATE = 9, 0.0003  # a baseline's cost moves by about 0.1% within this
+SEED = int(os.environ.get("SEED", "1"))
 
 
 def planning_study(name):
@@ -140,13 +144,32 @@ def at_fill_rate(result, plan_at, target=0.95):
     return np.interp(target, fills[pair], safeties[pair])
 
 
+def matched(plan_at, score, safety, target):
+    """A baseline's costs and fill rate, with the safety stock that gives the target in fresh runs.
+
+    Cost is convex in the fill rate, so a line between two distant plans would overstate it.
+    """
+    tried, short, enough = [], None, None
+    for _ in range(MOST_TRIES):
+        cost, fill = score(plan_at(safety))
+        tried.append((cost, fill.mean()))
+        if abs(fill.mean() - target) < SAME_FILL_RATE:
+            break
+        short, enough = (safety, enough) if fill.mean() < target else (short, safety)
+        if short is None or enough is None:
+            safety += 0.5 if enough is None else -0.5
+        else:
+            safety = (short + enough) / 2
+    return min(tried, key=lambda pair: abs(pair[1] - target))
+
+
 def savings(_, name):
     from fabcurve_plugins.optimizers.clearing_functions import linear_plans
 
     study, start, flows = planning_study(name), time.time(), []
     begin = ProductSearch.__init__
     ProductSearch.__init__ = lambda self, *given: flows.append(given[2]) or begin(self, *given)
-    result = fabcurve.run(study, out=f"runs/plan-{name}")
+    result = fabcurve.run(study, seed=SEED, out=f"runs/plan-{name}-{SEED}")
     print(f"{result.status}, {result.lots:,} lots, {time.time() - start:.0f} s", *result.warnings)
     [flow], [chosen] = flows, result.planning.chosen
     bounds = np.array([own["releases"] for own in study["procedure"]["product"].values()])
@@ -158,28 +181,23 @@ def savings(_, name):
         "one lead time early": lambda safety: early(flow, bounds, lead, safety),
         "clearing functions": lambda safety: linear_plans(flow, bounds, (safety,))[0],
     }
-    plans = [as_array(chosen.simulated)]
-    for plan_at in rivals.values():
-        safety = at_fill_rate(result, plan_at)
-        plans += [plan_at(safety - 0.25), plan_at(safety + 0.25)]
-    cost, fill = scores(study, plans, 600 if name == "three-products" else 20)
+
+    def score(plan):
+        [cost], [fill] = scores(study, [plan], 600 if name == "three-products" else 20)
+        return cost, fill
+
+    cost, fill = score(as_array(chosen.simulated))
     print("claimed:", chosen.simulated.cells(), "predicted:", chosen.predicted.cells())
     print(
-        f"fresh: cost {cost[0].mean():,.0f} ({error(cost[0]):,.0f}), sd {cost[0].std():,.0f},",
-        f"fill rate {fill[0].mean():.2%} ({error(fill[0]):.2%})",
+        f"fresh: cost {cost.mean():,.0f} ({error(cost):,.0f}), sd {cost.std():,.0f},",
+        f"fill rate {fill.mean():.2%} ({error(fill):.2%})",
     )
-    for at, rival in enumerate(rivals):
-        (cheap, dear), (low, high) = (
-            cost[1 + 2 * at : 3 + 2 * at],
-            fill[1 + 2 * at : 3 + 2 * at].mean(axis=(1, 2)),
-        )
-        along = np.clip((fill[0].mean() - low) / (high - low), -1, 2)
-        theirs = cheap + along * (dear - cheap)
+    for rival, plan_at in rivals.items():
+        theirs, reached = matched(plan_at, score, at_fill_rate(result, plan_at), fill.mean())
         print(
-            f"{rival}: fill rates {low:.2%} and {high:.2%}; at "
-            f"{low + along * (high - low):.2%}, ours",
-            f"saves {1 - cost[0].mean() / theirs.mean():.2%} "
-            f"({error(theirs - cost[0]) / theirs.mean():.2%})",
+            f"{rival}: at a fill rate of {reached:.2%}, ours",
+            f"saves {1 - cost.mean() / theirs.mean():.2%} "
+            f"({error(theirs - cost) / theirs.mean():.2%})",
             flush=True,
         )
 
