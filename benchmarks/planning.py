@@ -178,7 +178,11 @@ def memory(folder):
     for number, size in enumerate([(3, 500, 40), (30, 50, 400), (0, 1500, 13), (0, 10, 2000)]):
         study, out = large_study(folder, *size), f"{folder}/large-{number}"
         seconds, megabytes = command("run", study, "--out", out, "--workers", 1)
-        print(f"products, periods, steps in each {size}: {seconds:.0f} s, {megabytes:,.0f} MB")
+        result = fabcurve.load(out)
+        print(
+            f"products, periods, steps in each {size}: {result.lots:,} lots, {seconds:.0f} s,",
+            f"{megabytes:,.0f} MB; simulated: {result.planning.chosen[0].simulated.cells()}",
+        )
 
 
 if __name__ == "__main__":

@@ -87,6 +87,15 @@ def test_maintenance_waits_for_its_technician(factory):
     assert finishes(line, [6, 6], [0, 1]) == [16, 26]
 
 
+@pytest.mark.parametrize("gate", [{}, {"gate": {"use": "conwip", "limit": 1}}])
+def test_the_last_lots_wait_for_an_operator_who_is_busy_with_an_idle_machine(factory, gate):
+    serviced = {"time": 1, "maintenance": [{"every": 100, "time": 10, "first": 5}]}
+    serviced["needs"] = {"operator": "maintenance"}
+    stations = {"a": serviced, "b": {"time": 1, "needs": {"operator": "all"}}}
+    line = factory(stations, [{"route": ["b"]}, {"route": ["a"]}], resource=ONE_OPERATOR, **gate)
+    assert finishes(line, [6, 6]) == [16, 17]
+
+
 def test_a_machine_runs_on_after_hours_and_is_unloaded_in_the_morning(factory):
     station = {"time": 4, "load_time": 1, "unload_time": 1, "needs": {"operator": "load"}}
     resource = [{"name": "operator", "open": ["Mon-Fri 06:00-14:00"]}]

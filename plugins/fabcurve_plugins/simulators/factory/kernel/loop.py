@@ -138,6 +138,15 @@ def _admit(fab: Fab, number: int) -> None:
     send(fab, slot, NONE)
 
 
+@outlined
+def _waits_for_a_crew(fab: Fab) -> bool:
+    """Tell whether some lot lacks only a resource, which a repair or maintenance will give back."""
+    for place in range(fab.run.machines):
+        if fab.stations[fab.machines[place].station].is_blocked:
+            return True
+    return False
+
+
 @inlined
 def _is_over(fab: Fab) -> bool:
     """Past the window, tell whether nothing is left to wait for, or no lot can ever move again."""
@@ -145,7 +154,7 @@ def _is_over(fab: Fab) -> bool:
     if run.counted_left == 0 and not run.drain:
         return True
     is_still = run.events + run.later == run.chores and run.unfinished == 0
-    return is_still and run.released == run.releases
+    return is_still and run.released == run.releases and not (GENERAL and _waits_for_a_crew(fab))
 
 
 def simulate(fab: Fab) -> int:
