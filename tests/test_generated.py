@@ -16,14 +16,14 @@ from generated.comparing import (
     rank_among_kernels_runs,
     with_constant_times,
 )
-from generated.direct import LongRun, simulator_of
+from generated.direct import LongRun, draw_products, simulator_of
 from generated.draws import Draw
 from generated.exports import try_export
 from generated.files import toml
 from generated.reference import Reference
 from generated.reference.chance import Chance
 from generated.shrinking import shrink
-from support import assert_agrees, factory_keys
+from support import assert_agrees, factory_keys, request
 
 MM1 = {
     "station": [{"name": "a", "time": {"dist": "exponential", "mean": 1}}],
@@ -43,6 +43,22 @@ def test_drawn_factories_are_valid_and_follow_their_seed(tmp_path):
         case = draw_case("curve", seed)
         assert case == draw_case("curve", seed) != draw_case("curve", seed + 1)
         assert simulator_of(case.factory, tmp_path).describe().stations
+
+
+def test_a_run_that_drains_ends_as_one_that_is_kept_going(tmp_path):
+    """The last factory's one operator also repairs, which few others' do."""
+    for kind, seed in [*(("curve", seed) for seed in range(450, 500)), ("plan", 1022)]:
+        factory = draw_case(kind, seed, plant=True).factory
+        simulator = simulator_of(factory, tmp_path)
+        times, products = (
+            0.3 * np.arange(150),
+            draw_products(factory, np.random.default_rng(1), 150),
+        )
+        drained, kept_going = (
+            simulator.run(request(times, products, window=(0.0, end))).finish
+            for end in (times[-1], 30_000.0)
+        )
+        np.testing.assert_array_equal(drained, kept_going, err_msg=f"Seed {seed} differs.")
 
 
 def test_the_direct_judge_agrees_with_theory_and_sees_an_overload(tmp_path):

@@ -140,10 +140,10 @@ def test_a_need_that_cannot_be_met_is_refused_with_its_place(factory, needs, mes
         ).describe()
 
 
-def crossed(factory, count):
+def crossed(factory, count, **keys):
     """Each station holds one resource throughout, and loads with the other's."""
     stations = {
-        name: {"time": 5, "load_time": 1, "needs": {kept: "all", other: "load"}}
+        name: {"time": 5, "load_time": 1, "needs": {kept: "all", other: "load"}} | keys
         for name, kept, other in (("a", "crane", "jig"), ("b", "jig", "crane"))
     }
     resource = [{"name": name, "count": count} for name in ("crane", "jig")]
@@ -155,6 +155,11 @@ def test_a_deadlock_names_its_lots_and_resources(factory):
         finishes(crossed(factory, 1), [0, 2], [0, 1])
     assert 'L000001 on a-1 holds "crane" and waits for "jig"' in str(caught.value)
     assert 'L000002 on b-1 holds "jig" and waits for "crane"' in str(caught.value)
+
+
+def test_a_deadlock_is_found_while_its_machines_go_on_failing(factory):
+    with pytest.raises(InputError, match="deadlocks"):
+        finishes(crossed(factory, 1, failure={"up": 10, "repair": 1}), [0, 2], [0, 1])
 
 
 def test_lots_that_only_wait_when_a_run_ends_are_no_deadlock(factory):

@@ -142,7 +142,8 @@ def _admit(fab: Fab, number: int) -> None:
 def _waits_for_a_crew(fab: Fab) -> bool:
     """Tell whether some lot lacks only a resource, which a repair or maintenance will give back."""
     for place in range(fab.run.machines):
-        if fab.stations[fab.machines[place].station].is_blocked:
+        station = fab.stations[fab.machines[place].station]
+        if station.is_blocked and station.waiting >= station.batch_min:  # else its lots have left
             return True
     return False
 

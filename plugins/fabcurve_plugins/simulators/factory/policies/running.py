@@ -69,7 +69,8 @@ def check_gate_not_stuck(fab: Mapping[str, Rows]) -> None:
     """Refuse a gate that waits for lots to leave, while those wait for lots at the gate."""
     run = fab["run"][0]
     is_still = run["events"] + run["later"] == run["chores"] and not run["unfinished"]
-    is_still &= not fab["stations"]["is_blocked"].any()
+    stations = fab["stations"]
+    is_still &= not (stations["is_blocked"] & (stations["waiting"] >= stations["batch_min"])).any()
     if run["has_gate"] and is_still and run["admitted"] < run["released"]:
         raise InputError(
             f"stays shut for good: the {run['in_process']} lots inside wait for batches that only "
